@@ -12,7 +12,8 @@ from scipy import sparse
 
 import sc_consensus as sct
 from sc_consensus import cli
-from sc_consensus._io import files
+from sc_consensus._io import atomic
+from sc_consensus.cli._document import read_file
 from support import FIVE, blobs, frozen
 from test_input_containers import split
 from test_saving import reopened
@@ -26,7 +27,7 @@ def run(*words):
 
 def read(path):
     with warnings.catch_warnings(action="ignore"):
-        return files.read_file(path)
+        return read_file(path)
 
 
 def contents(path):
@@ -172,7 +173,7 @@ def test_a_kill_while_writing_damages_nothing(rich, tmp_path, name):
 
 
 def test_a_store_is_replaced_where_folders_cannot_be_swapped(rich, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "_exchange", lambda *_: False)
+    monkeypatch.setattr(atomic, "_exchange", lambda *_: False)
     reopened(rich, path := tmp_path / "a.zarr")
     assert run("comds", path, path) == 0
     assert "X_comds" in read(path).obsm

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from ._io import View
+from .._io import View
 
 _NOT_FLAGS = ("data", "query", "copy")
 _VIEW_FLAGS = ("keys", "use_rep")
@@ -14,7 +14,7 @@ _TEXT_FLAGS = ("key", "key_added", "labels", "toward", "init", "basis", "referen
 _LIST_FLAGS = (*_VIEW_FLAGS, "methods", "weights", "percentile", "tau")
 _WORDS = {"none": None, "true": True, "false": False}
 _VIEW = re.compile(
-    r"(?P<key>.+?)(\[(?P<start>\d*):(?P<stop>\d*)\])?(@(?P<metric>euclidean|cosine|correlation))?"
+    r"(?P<key>.+?)(\[(?P<start>\d*):(?P<stop>\d*)\])?(@(?P<metric>[a-z][a-z0-9_-]*))?"
 )
 
 

@@ -1,9 +1,6 @@
 """Reading .h5ad, .h5mu and zarr, and writing them so that no failure damages a file."""
 
-import ctypes
-import os
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,11 +10,10 @@ import anndata
 import h5py
 import mudata
 
-from .containers import Data, is_mudata, rebuilt
-from .slots import recorded_slots
+from .._io.containers import Data, is_mudata, rebuilt
+from .._io.slots import recorded_slots
 
 _MAPPINGS = ("obsm", "obsp", "uns")
-_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
 def read_file(path: Path, *, backed: bool = False) -> Data:
@@ -106,36 +102,6 @@ def check_writable(target: Path) -> None:
         raise IsADirectoryError(
             f"{target} is a folder, and will not be replaced. Choose another name."
         )
-
-
-@contextmanager
-def atomic(target: Path) -> Iterator[Path]:
-    """Yield a path to write to, which replaces `target` in one step if all goes well."""
-    target = target.resolve()
-    with tempfile.TemporaryDirectory(prefix=".sc-consensus-", dir=target.parent) as folder:
-        draft = Path(folder) / target.name
-        yield draft
-        for entry in (draft, *draft.rglob("*")) if draft.is_dir() else (draft,):
-            if entry.is_file():
-                with entry.open("r+b") as file:
-                    os.fsync(file.fileno())
-        if not (target.exists() and (target.is_dir() or draft.is_dir())):
-            draft.replace(target)
-        elif not _exchange(draft, target):
-            aside = Path(tempfile.mkdtemp(prefix=f"{target.name}.previous-", dir=target.parent))
-            target.rename(aside / target.name)  # a kill here leaves the old store whole, beside it
-            draft.rename(target)
-            shutil.rmtree(aside)
-
-
-def _exchange(a: Path, b: Path) -> bool:
-    """Swap two paths in one step, where the system can: a rename cannot replace a folder."""
-    with suppress(AttributeError, OSError, TypeError):
-        return (
-            ctypes.CDLL(None).renameat2(_AT_FDCWD, bytes(a), _AT_FDCWD, bytes(b), _RENAME_EXCHANGE)
-            == 0
-        )
-    return False
 
 
 @contextmanager

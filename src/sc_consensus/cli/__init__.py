@@ -1,0 +1,45 @@
+"""The `sc-consensus` command, for Snakemake, Nextflow and the shell."""
+
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .._feedback import ConsensusWarning, settings
+from ._parser import parser
+from ._run import run
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = parser().parse_args(argv)
+    before = settings.progress_bar
+    settings.progress_bar = before and sys.stderr.isatty()
+    try:
+        with warnings.catch_warnings(action="ignore"):  # libraries' notices are not for a pipeline
+            warnings.simplefilter("always", ConsensusWarning)
+            warnings.showwarning = lambda message, *_: _say("warning", message)
+            run(options)
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return 130
+    except Exception as error:
+        if options.traceback:
+            raise
+        _say("error", str(error) or type(error).__name__)
+        return 1
+    finally:
+        settings.progress_bar = before
+    return 0
+
+
+def _script() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop also tidies up
+    sys.exit(main())
+
+
+def _say(kind: str, message: Any) -> None:
+    print(f"sc-consensus: {kind}: {' '.join(str(message).split())}", file=sys.stderr)

@@ -1,0 +1,83 @@
+"""For each tool, how the command saves its result and how it draws it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _io, pl, pp, tl
+
+
+@dataclass(frozen=True)
+class Output:
+    """A kind of output: its line of help, and its suffixes unless it is the object itself."""
+
+    help: str
+    suffixes: tuple[str, ...] = ()
+
+
+OBJECT = Output("The input with the result; it may be the input itself.")
+TABLE = Output("A .csv or .tsv table.", (".csv", ".tsv"))
+
+
+@dataclass(frozen=True)
+class Run:
+    """A tool that has run, with the `color` and `gene_symbols` that were given for its figure."""
+
+    name: str
+    data: _io.Data
+    arguments: dict[str, Any]
+    result: Any
+    colors: dict[str, str]
+
+    @property
+    def key(self) -> dict[str, str]:
+        """The argument that tells a plot under which name the result lies."""
+        return {"key": self.arguments["key_added"]} if "key_added" in self.arguments else {}
+
+    def plot(self, name: str, *arguments: Any, **options: Any) -> Any:
+        """Return the figure that `pl.<name>` draws of the object."""
+        return getattr(pl, name)(self.data, *arguments, return_fig=True, **options)
+
+
+def _own_map(run: Run) -> Any:
+    return run.plot(run.name, **run.key, **run.colors)
+
+
+def _candidates(run: Run) -> Any:
+    return run.plot("compare", run.result[0], keys=run.result[1:] or run.result, **run.colors)
+
+
+def _projection(run: Run) -> Any:
+    basis = run.arguments.get("key_added", run.arguments.get("key", "locomds"))
+    return run.plot("embedding", basis, **run.colors)
+
+
+def _reliability(run: Run) -> Any:
+    return run.plot("reliability", run.arguments["basis"], **run.key, **run.colors)
+
+
+def _by_group(plot: str) -> Callable[[Run], Any]:
+    return lambda run: run.plot(plot, groupby=run.colors.get("color"), **run.key)
+
+
+@dataclass(frozen=True)
+class Tool:
+    """A subcommand. By default it saves the object, and is drawn by its namesake in `pl`."""
+
+    function: Callable[..., Any]
+    output: Output = OBJECT
+    draw: Callable[[Run], Any] | None = _own_map
+
+
+TOOLS = {
+    "candidates": Tool(pp.candidates, draw=_candidates),
+    **{name: Tool(getattr(tl, name)) for name in tl.__all__},
+} | {
+    "eigenscores": Tool(tl.eigenscores, draw=_by_group("eigenscores")),
+    "evaluate": Tool(tl.evaluate, TABLE, lambda run: pl.tradeoff(run.result, return_fig=True)),
+    "mantel": Tool(tl.mantel, TABLE, draw=None),
+    "neighbors": Tool(tl.neighbors, draw=_by_group("view_weights")),
+    "project": Tool(tl.project, draw=_projection),
+    "rashomon_set": Tool(tl.rashomon_set, draw=lambda run: run.plot("rashomon_set", **run.key)),
+    "reliability": Tool(tl.reliability, draw=_reliability),
+}
