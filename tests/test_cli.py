@@ -13,7 +13,7 @@ from scipy import sparse
 import sc_consensus as sct
 from sc_consensus import cli
 from sc_consensus._io import atomic
-from sc_consensus.cli._document import read_file
+from sc_consensus.cli._stores import read_file
 from support import FIVE, blobs, frozen
 from test_input_containers import split
 from test_saving import reopened

@@ -80,7 +80,7 @@ def _flush(draft: Path) -> None:
 
 
 def _keep_access(old: Path, new: Path) -> None:
-    """Give each entry of `new` the access of its namesake in `old`, or else of its nearest folder."""
+    """Give each entry of `new` the access of its counterpart in `old`."""
     if new.is_symlink():
         return
     status = old.stat()
@@ -95,7 +95,16 @@ def _keep_access(old: Path, new: Path) -> None:
     with suppress(OSError):  # some network drives have no modes
         new.chmod(mode | stat.S_IWUSR)  # a link may have led to something read-only
     for child in new.iterdir() if new.is_dir() else ():
-        _keep_access(old / child.name if (old / child.name).exists() else old, child)
+        _keep_access(_counterpart(old, child), child)
+
+
+def _counterpart(old: Path, entry: Path) -> Path:
+    """Return the namesake of `entry` in `old`, or else another file there, or else `old`."""
+    if (old / entry.name).exists():
+        return old / entry.name
+    if entry.is_file() and old.is_dir():
+        return next((file for file in old.iterdir() if file.is_file()), old)
+    return old
 
 
 def _move(draft: Path, target: Path) -> None:

@@ -1,36 +1,22 @@
-"""Reading .h5ad, .h5mu and zarr, and writing them so that no failure damages a file."""
+"""An object from a file, and how to save it with a result and all else as it was."""
 
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import anndata
 import h5py
-import mudata
 
-from .._io.containers import Data, is_mudata, rebuilt
+from .._io import Data
+from .._io.atomic import entries, place
+from .._io.containers import is_mudata, rebuilt
 from .._io.slots import recorded_slots
+from ._consolidated import enclosing_groups, listings_of, relisted
+from ._paths import has_content, is_same
+from ._stores import attribute, kind_of, links_in, opened, read_file, zarr_format
 
 _MAPPINGS = ("obsm", "obsp", "uns")
-
-
-def read_file(path: Path, *, backed: bool = False) -> Data:
-    """Read an object. With `backed`, an .h5ad's `.X` stays on disk."""
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist.")
-    try:
-        kind = _encoding(path)
-    except Exception as error:
-        raise ValueError(f"{path} is not an .h5ad, .h5mu or zarr file ({error}).") from None
-    if kind == "MuData" or path.suffix == ".h5mu":
-        return mudata.read_zarr(path) if path.is_dir() else mudata.read_h5mu(path)
-    return (
-        anndata.read_zarr(path)
-        if path.is_dir()
-        else anndata.read_h5ad(path, backed="r" if backed else None)
-    )
+_REWRITTEN = ("obs", *_MAPPINGS, "zarr.json", ".zattrs", ".zmetadata", "zmetadata")
 
 
 class Document:
@@ -40,35 +26,34 @@ class Document:
     stays exactly as it was, even what anndata does not know. Otherwise anndata writes it anew.
     """
 
-    def __init__(self, source: Path, target: Path | None) -> None:
-        self._source = source
-        same_format = target is None or source.is_dir() == (target.suffix == ".zarr")
-        self._patchable = same_format and _is_current(source)
+    def __init__(self, source: Path, target: Path) -> None:
+        self._source, self._target = source, target
+        self._as_zarr = _is_for_zarr(source, target)
+        self._enclosing_format = zarr_format(place(target).parent) if self._as_zarr else None
+        self._patchable = (
+            source.is_dir() == self._as_zarr
+            and self._enclosing_format in (None, zarr_format(source))
+            and _takes_patches(source)
+        )
         self.data = read_file(source, backed=self._patchable)
-        own = ".h5mu" if is_mudata(self.data) else ".h5ad"
-        if target is not None and target.suffix not in (own, ".zarr"):
-            raise ValueError(f"{target} must end in {own} or .zarr.")
         self._before = {name: dict(getattr(self.data, name)) for name in _MAPPINGS}
 
-    def save(self, path: Path) -> None:
-        """Write the object to a new `path`."""
-        if not self._patchable or _cell_names(self._source) != list(self.data.obs_names):
-            _write_anew(self.data, path)
-            return
-        (shutil.copytree if self._source.is_dir() else shutil.copy)(self._source, path)
-        for entry in (path, *path.rglob("*")) if path.is_dir() else (path,):
-            entry.chmod(entry.stat().st_mode | 0o200)
-        with _group(path, "r+") as root:
-            self._patch(root)
-        if path.is_dir():
-            import zarr
-
-            zarr.consolidate_metadata(path)
-
-    def close(self) -> None:
-        """Let go of the source file."""
-        if self.data.isbacked:
-            self.data.file.close()
+    def save(self, draft: Path) -> None:
+        """Write the object to the new path `draft`."""
+        with anndata.settings.override(allow_write_nullable_strings=True):
+            if self._patchable and _cell_names(self._source) == list(self.data.obs_names):
+                _copy(self._source, draft)
+                with opened(draft, "r+") as root:
+                    self._patch(root)
+            elif self._enclosing_format:
+                with anndata.settings.override(zarr_write_format=self._enclosing_format):
+                    _write_anew(self.data, draft, as_zarr=True)
+            else:
+                _write_anew(self.data, draft, as_zarr=self._as_zarr)
+        if self._enclosing_format and zarr_format(self._target):
+            _keep_attributes(self._target, draft)
+        for listing in listings_of(draft):
+            listing.write_text(relisted(listing, draft, draft))
 
     def _patch(self, root: Any) -> None:
         columns: set[str] = set()
@@ -83,53 +68,75 @@ class Document:
                     columns.update(
                         recorded_slots(before.get(key), "obs"), recorded_slots(now.get(key), "obs")
                     )
-        obs, order = self.data.obs, [str(column) for column in root["obs"].attrs["column-order"]]
-        for column in columns:
-            _replace(root["obs"], column, obs[column].values if column in obs else None)
-        kept = [column for column in order if column not in columns or column in obs]
         if columns:
-            root["obs"].attrs["column-order"] = kept + [
-                c for c in obs.columns if c in columns and c not in kept
-            ]
+            _patch_columns(root["obs"], self.data.obs, columns)
 
 
-def check_writable(target: Path) -> None:
-    """Check that `target` can be written, and is no folder that replacing would destroy."""
-    if not target.resolve().parent.is_dir():
-        raise FileNotFoundError(f"The folder of {target} does not exist.")
-    is_store = any((target / marker).exists() for marker in ("zarr.json", ".zgroup"))
-    if target.is_dir() and any(target.iterdir()) and not (target.suffix == ".zarr" and is_store):
-        raise IsADirectoryError(
-            f"{target} is a folder, and will not be replaced. Choose another name."
-        )
+def restore_links(source: Path, target: Path, draft: Path) -> None:
+    """In place, give `draft` back those links of the store that lie outside what we write.
+
+    The draft has copies until it is checked, since a relative link leads nowhere from there.
+    """
+    if target.is_symlink() or not is_same(source, target):
+        return
+    for link in links_in(source):
+        name = link.relative_to(source.resolve())
+        if name.parts[0] not in _REWRITTEN and (copy := draft / name).exists():
+            shutil.rmtree(copy) if copy.is_dir() else copy.unlink()
+            copy.symlink_to(link.readlink())
 
 
-@contextmanager
-def _group(path: Path, mode: Any) -> Iterator[Any]:
-    if path.is_dir():
-        import zarr
+def _is_for_zarr(source: Path, target: Path) -> bool:
+    """Return whether `target` is to be zarr. What exists keeps its format, whatever its name."""
+    suffix, kind = target.suffix.lower(), kind_of(source)
+    own = ".h5mu" if kind == "MuData" else ".h5ad"
+    misnamed = suffix in (".h5ad", ".h5mu") and suffix != own
+    if has_content(target) and (is_same(source, target) or not misnamed):
+        return target.is_dir()
+    if suffix == ".zarr" or (not suffix and enclosing_groups(target)):
+        return True
+    if kind and suffix != own:
+        raise ValueError(f"{target} must end in {own} or .zarr.")
+    return False
 
-        yield zarr.open_group(path, mode=mode, use_consolidated=False)
-    else:
-        with h5py.File(path, mode) as file:
-            yield file
+
+def _takes_patches(path: Path) -> bool:
+    """Return whether a file stands alone, and has an element per column, as since anndata 0.8."""
+    if not kind_of(path):
+        return False
+    with opened(path) as root:
+        is_current = (attribute(root["obs"], "encoding-version") or "") >= "0.2"
+        return is_current and (path.is_dir() or not _reaches_other_files(root))
 
 
-def _encoding(path: Path) -> str | None:
-    with _group(path, "r") as root:
-        return root.attrs.get("encoding-type")
+def _reaches_other_files(group: h5py.Group) -> bool:
+    """Return whether there is an external link, through which HDF5 would write to another file."""
+    for key in group:
+        link = group.get(key, getlink=True)
+        is_group = isinstance(link, h5py.HardLink) and isinstance(group[key], h5py.Group)
+        if isinstance(link, h5py.ExternalLink) or (is_group and _reaches_other_files(group[key])):
+            return True
+    return False
 
 
 def _cell_names(path: Path) -> list[str]:
-    with _group(path, "r") as root:
-        return list(anndata.io.read_elem(root["obs"][root["obs"].attrs["_index"]]))
+    with opened(path) as root:
+        return list(anndata.io.read_elem(root["obs"][attribute(root["obs"], "_index")]))
 
 
-def _is_current(path: Path) -> bool:
-    """Return whether a file keeps each column of `obs` as an element, as anndata has since 0.8."""
-    with suppress(Exception), _group(path, "r") as root:  # `read_file` says what is wrong
-        return bool(root["obs"].attrs["encoding-version"] >= "0.2")
-    return False
+def _copy(source: Path, draft: Path) -> None:
+    """Make a writable copy. It holds no links, so no write can reach what they lead to."""
+    (shutil.copytree if source.is_dir() else shutil.copy)(source, draft)
+    for entry in entries(draft):
+        entry.chmod(entry.stat().st_mode | 0o200)
+
+
+def _patch_columns(group: Any, obs: Any, columns: set[str]) -> None:
+    order = attribute(group, "column-order")
+    for column in columns:
+        _replace(group, column, obs[column].values if column in obs else None)
+    kept = [column for column in order if column not in columns or column in obs]
+    group.attrs["column-order"] = kept + [c for c in obs.columns if c in columns and c not in kept]
 
 
 def _replace(group: Any, key: str, value: Any) -> None:
@@ -139,11 +146,18 @@ def _replace(group: Any, key: str, value: Any) -> None:
         anndata.io.write_elem(group, key, value)
 
 
-def _write_anew(data: Data, path: Path) -> None:
+def _write_anew(data: Data, path: Path, *, as_zarr: bool) -> None:
     if is_mudata(data):
         # mudata 0.4 reads `axis` from an .h5mu as a NumPy integer, which it cannot write to zarr.
         data = data if isinstance(data.axis, int) else rebuilt(data)
-        (data.write_zarr if path.suffix == ".zarr" else data.write_h5mu)(path)
+        (data.write_zarr if as_zarr else data.write_h5mu)(path)
     else:
-        write = data.write_zarr if path.suffix == ".zarr" else data.write_h5ad
+        write = data.write_zarr if as_zarr else data.write_h5ad
         write(path, convert_strings_to_categoricals=False)
+
+
+def _keep_attributes(old: Path, new: Path) -> None:
+    """Keep what a larger store has noted on its member, as SpatialData does on a table."""
+    with opened(old) as theirs, opened(new, "r+") as ours:
+        if lost := {key: value for key, value in theirs.attrs.items() if key not in ours.attrs}:
+            ours.attrs.update(lost)

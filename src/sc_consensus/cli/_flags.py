@@ -4,18 +4,20 @@ import argparse
 import inspect
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from .._io import View
 
 _NOT_FLAGS = ("data", "query", "copy")
 _VIEW_FLAGS = ("keys", "use_rep")
-_TEXT_FLAGS = ("key", "key_added", "labels", "toward", "init", "basis", "reference", "methods")
+_TEXT_FLAGS = (
+    *("key", "key_added", "basis", "init", "toward", "reference", "methods"),
+    *("labels", "groupby", "color"),
+)
 _LIST_FLAGS = (*_VIEW_FLAGS, "methods", "weights", "percentile", "tau")
 _WORDS = {"none": None, "true": True, "false": False}
-_VIEW = re.compile(
-    r"(?P<key>.+?)(\[(?P<start>\d*):(?P<stop>\d*)\])?(@(?P<metric>[a-z][a-z0-9_-]*))?"
-)
+_COLUMNS = re.compile(r"(?P<key>.+)\[(?P<start>\d*):(?P<stop>\d*)\]")
 
 
 def summary(tool: Callable[..., Any]) -> str:
@@ -68,13 +70,19 @@ def _value(text: str) -> Any:
 
 
 def _view(text: str) -> View:
-    parts: Any = _VIEW.fullmatch(text) or {"key": text, "start": None, "metric": None}
-    dims = (
-        None
-        if parts["start"] is None
-        else slice(int(parts["start"] or 0), int(parts["stop"]) if parts["stop"] else None)
-    )
-    return View(parts["key"], dims=dims, metric=parts["metric"] or "euclidean")
+    """Read `KEY[start:stop]@metric`. What follows `@` is part of the key unless it is a metric."""
+    rest, _, metric = text.rpartition("@")
+    if rest:
+        with suppress(ValueError):
+            return _columns(rest, metric)
+    return _columns(text, "euclidean")
+
+
+def _columns(text: str, metric: Any) -> View:
+    if not (parts := _COLUMNS.fullmatch(text)):
+        return View(text, metric=metric)
+    dims = slice(int(parts["start"] or 0), int(parts["stop"]) if parts["stop"] else None)
+    return View(parts["key"], dims=dims, metric=metric)
 
 
 def _descriptions(tool: Callable[..., Any]) -> dict[str, str]:

@@ -37,6 +37,7 @@ def parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     whole.add_argument("--version", action="version", version=__version__)
+    whole.set_defaults(figure=None)
     commands = whole.add_subparsers(dest="tool", required=True, metavar="TOOL", title="tools")
     for name, tool in TOOLS.items():
         summary = _flags.summary(tool.function)

@@ -1,43 +1,99 @@
-"""One run of the command: check the paths, read, compute, draft, and only then replace."""
+"""One run of the command: check the paths, compute, draft, check the drafts, and then replace."""
 
 import argparse
-from contextlib import ExitStack
+import gc
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from .._io.atomic import atomic
-from . import _flags
-from ._document import Document, check_writable, read_file
+from .._io import Data
+from .._io.atomic import atomic, place
+from . import _figures, _flags, _paths
+from ._consolidated import enclosing_groups, listings_of, relisted
+from ._document import Document, restore_links
+from ._outline import check_draft, outline
+from ._stores import read_file
 from ._tables import save_table
-from ._tools import OBJECT, TABLE, TOOLS, Run
+from ._tools import OBJECT, TOOLS, Run
 
 
 def run(options: argparse.Namespace) -> None:
     """Do what the parsed `options` ask."""
-    tool, given, figure = TOOLS[options.tool], vars(options), getattr(options, "figure", None)
+    _check_paths(options)
+    with ExitStack() as drafts:  # nothing is replaced until everything is written and checked
+        figure = drafts.enter_context(atomic(options.figure)) if options.figure else None
+        if TOOLS[options.tool].output is OBJECT:
+            draft = drafts.enter_context(_object_draft(options.input, options.output))
+            expected = _save_object(options, draft, figure)
+            gc.collect()  # so that the object and its draft are not in memory together
+            check_draft(draft, expected)
+        else:
+            with _closing(read_file(options.input, backed=True)) as data:
+                table = _compute(options, data, figure)
+            save_table(table, drafts.enter_context(atomic(options.output)))
+
+
+def _check_paths(options: argparse.Namespace) -> None:
+    output = TOOLS[options.tool].output
+    reference = Path(options.reference) if options.tool == "project" else None
+    read = {"input": options.input, "reference": reference}
+    if output is OBJECT:
+        _paths.check_object_path(options.output, options.input, reference)
+    else:
+        _paths.check_file_path(options.output, output.suffixes, read)
+    if options.figure:
+        _paths.check_file_path(options.figure, _figures.SUFFIXES, read | {"output": options.output})
+
+
+def _save_object(options: argparse.Namespace, draft: Path, figure: Path | None) -> set[str]:
+    """Run the tool, save the object with its result, and return what the draft should hold."""
+    document = Document(options.input, options.output)
+    with _closing(document.data) as data:
+        _compute(options, data, figure)
+        expected = outline(data)
+        document.save(draft)
+    return expected
+
+
+def _compute(options: argparse.Namespace, data: Data, figure: Path | None) -> Any:
+    """Return the tool's result, after drawing it if that was asked for."""
+    tool, given = TOOLS[options.tool], vars(options)
     arguments = _flags.arguments(tool.function, given)
-    for path in filter(None, (options.output, figure)):
-        check_writable(path)
-    if figure and figure.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
-        raise ValueError(f"{figure} must end in .png, .pdf, .svg or .jpg.")
-    if tool.output is TABLE and options.output.suffix.lower() not in TABLE.suffixes:
-        raise ValueError(f"{options.output} must end in .csv or .tsv.")
-    document = Document(options.input, options.output if tool.output is OBJECT else None)
     if options.tool == "project":
         arguments["reference"] = read_file(Path(options.reference))
         arguments["keys"] = dict(pair.partition("=")[::2] for pair in given.get("keys", []))
+    result = tool.function(data, **arguments)
+    if figure and tool.draw:
+        colors = {name: given[name] for name in ("color", "gene_symbols") if given[name]}
+        _figures.save_figure(
+            partial(tool.draw, Run(options.tool, data, arguments, result, colors)), figure
+        )
+    return result
 
-    result = tool.function(document.data, **arguments)
-    with ExitStack() as drafts:  # nothing is replaced until everything is written
-        draft = drafts.enter_context(atomic(options.output, folder=True))
-        drafts.callback(document.close)
-        if figure and tool.draw:
-            import matplotlib
 
-            matplotlib.use("agg")
-            colors = {name: given[name] for name in ("color", "gene_symbols") if given[name]}
-            drawn = tool.draw(Run(options.tool, document.data, arguments, result, colors))
-            drawn.savefig(drafts.enter_context(atomic(figure)), dpi=150)
-        if tool.output is TABLE:
-            save_table(result, draft)
-        else:
-            document.save(draft)
+@contextmanager
+def _object_draft(source: Path, target: Path) -> Iterator[Path]:
+    """Yield a draft of `target`, which the stores around it will list once it is in place."""
+    is_member = target.is_dir() or target.suffix.lower() in ("", ".zarr")
+    groups = enclosing_groups(target) if is_member else []
+    with ExitStack() as drafts:
+        listings = {
+            listing: drafts.enter_context(atomic(listing))
+            for group in groups
+            for listing in listings_of(group)
+        }
+        yield (draft := drafts.enter_context(atomic(target, folder=True)))
+        for listing, new in listings.items():
+            new.write_text(relisted(listing, place(target), draft))
+        restore_links(source, target, draft)
+
+
+@contextmanager
+def _closing(data: Data) -> Iterator[Data]:
+    try:
+        yield data
+    finally:
+        if data.isbacked:
+            data.file.close()

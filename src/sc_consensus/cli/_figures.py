@@ -1,0 +1,26 @@
+"""Figures as files."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+_LAST_BYTES = {
+    ".png": b"IEND\xaeB`\x82",
+    ".pdf": b"%%EOF",
+    ".svg": b"</svg>",
+    ".jpg": b"\xff\xd9",
+    ".jpeg": b"\xff\xd9",
+}
+SUFFIXES = tuple(_LAST_BYTES)
+
+
+def save_figure(draw: Callable[[], Any], path: Path) -> None:
+    """Draw a figure without a screen, save it, and check that the file is complete."""
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    figure = draw()
+    figure.savefig(path, dpi=150)
+    plt.close(figure)
+    if not path.read_bytes().rstrip().endswith(_LAST_BYTES[path.suffix.lower()]):
+        raise OSError(f"The new {path.name} is cut short, so nothing was replaced.")

@@ -1,0 +1,96 @@
+"""Recognising, opening and reading HDF5 files and zarr stores, by content and not by name."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import anndata
+import h5py
+import mudata
+import numpy as np
+
+from .._io import Data
+from .._io.atomic import entries
+
+_MUDATA_PARTS = ("obs", "var", "obsm", "varm", "obsp", "varp", "uns", "obsmap", "varmap")
+
+
+@contextmanager
+def opened(path: Path, mode: Any = "r") -> Iterator[Any]:
+    """Yield the root group of a file or a store."""
+    if path.is_dir():
+        import zarr
+
+        unconsolidated = {} if zarr.__version__.startswith("2.") else {"use_consolidated": False}
+        yield zarr.open_group(str(path), mode=mode, **unconsolidated)
+    else:
+        with h5py.File(path, mode) as file:
+            yield file
+
+
+def attribute(node: Any, name: str) -> Any:
+    """Return an attribute, or None, with `str` for the bytes that R, Julia and others write."""
+    return _decoded(node.attrs.get(name))
+
+
+def _decoded(value: Any) -> Any:
+    if isinstance(value, np.ndarray | list):
+        return [_decoded(item) for item in value]
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def kind_of(path: Path) -> str | None:
+    """Return "AnnData" or "MuData" for what `path` holds, or None if it is neither."""
+    if path.is_file() or path.is_dir():  # opening a pipe would wait for ever
+        with suppress(Exception), opened(path) as root:
+            named = attribute(root, "encoding-type") in ("anndata", "MuData", None)
+            if named and "obs" in root and "var" in root:
+                return "MuData" if "mod" in root else "AnnData"
+    return None
+
+
+def zarr_format(path: Path) -> int | None:
+    """Return the format of the zarr group at `path`, or None if there is none."""
+    return 3 if (path / "zarr.json").is_file() else 2 if (path / ".zgroup").is_file() else None
+
+
+def links_in(path: Path) -> list[Path]:
+    """Return the symbolic links inside a store."""
+    return [entry for entry in entries(path.resolve()) if entry.is_symlink()]
+
+
+def read_file(path: Path, *, backed: bool = False) -> Data:
+    """Read an object. With `backed`, an .h5ad's `.X` stays on disk."""
+    for needed in (path, *links_in(path)):  # zarr would read zeros for a lost chunk
+        if not needed.exists():
+            fault = "is a broken link" if needed.is_symlink() else "does not exist"
+            raise FileNotFoundError(f"{needed} {fault}.")
+    kind = kind_of(path)
+    if kind is None:
+        raise ValueError(_why_unreadable(path))
+    if kind == "MuData":
+        return _read_mudata_store(path) if path.is_dir() else mudata.read_h5mu(path)
+    if path.is_dir():
+        return anndata.read_zarr(path)
+    return anndata.read_h5ad(path, backed="r" if backed else None)
+
+
+def _why_unreadable(path: Path) -> str:
+    try:
+        with opened(path) as root:
+            advice = f" Name a table, as {path / 'tables' / 'NAME'}." if "tables" in root else ""
+    except Exception as error:
+        return f"{path} is not an .h5ad, .h5mu or zarr file ({error})."
+    return f"{path} holds no AnnData or MuData.{advice}"
+
+
+def _read_mudata_store(path: Path) -> Data:
+    """Read a MuData with its `axis`, which mudata 0.3's `read_zarr` forgets."""
+    with opened(path) as root:
+        if not (axis := attribute(root, "axis")):
+            return mudata.read_zarr(path)
+        names = attribute(root["mod"], "mod-order") or list(root["mod"])
+        mods = {name: anndata.io.read_elem(root["mod"][name]) for name in names}
+        parts = {name: anndata.io.read_elem(root[name]) for name in _MUDATA_PARTS if name in root}
+    return mudata.MuData(mods, axis=axis, **parts)
