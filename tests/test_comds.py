@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
@@ -5,6 +7,7 @@ from scipy.stats import spearmanr
 
 import sc_consensus as sct
 from sc_consensus.core.landmarks import choose_landmarks
+from sc_consensus.core.mds.objective import Objective
 from sc_consensus.core.mds.terms import Locality
 from sc_consensus.core.views import Views
 from support import EIGHT, FIVE, annotated, blobs, cpd, frozen, knn, mantel, purity, rotation
@@ -156,6 +159,30 @@ def test_stopping_early_is_reported():
     with pytest.warns(UserWarning, match="max_iter=2"):
         sct.tl.comds(adata, FIVE, max_iter=2)
     assert not adata.uns["comds"]["converged"]
+
+
+def test_a_failed_line_search_is_reported(monkeypatch):
+    evaluate = Objective.__call__
+
+    def with_a_gradient_that_leads_uphill(self, layout, scalings):
+        found = evaluate(self, layout, scalings)
+        return replace(found, by_layout=-found.by_layout, by_scalings=-found.by_scalings)
+
+    monkeypatch.setattr(Objective, "__call__", with_a_gradient_that_leads_uphill)
+    adata = blobs()
+    with pytest.warns(UserWarning, match="stalled.*`init`"):
+        sct.tl.comds(adata, FIVE, init="random")
+    assert not adata.uns["comds"]["converged"]
+
+
+@pytest.mark.parametrize("name", ["comds", "locomds"])
+@pytest.mark.parametrize("n", [3, 4, 10, 200])
+@pytest.mark.parametrize("keys", ["a", FIVE])
+def test_a_fit_that_ends_at_float32s_precision_has_converged(name, n, keys):
+    adata = blobs(n)
+    for init in ("auto", "X_a"):
+        getattr(sct.tl, name)(adata, keys, init=init)
+        assert adata.uns[name]["converged"]
 
 
 def test_a_misplaced_cell_has_the_highest_stress():

@@ -78,8 +78,10 @@ class MdsRun:
         landmarks = choose_landmarks(views, self.n_landmarks, rng)
         found = fit(views, landmarks, settings, self._starting_layout(landmarks, settings, rng))
         solution, terms = found.solution, found.model.anchors.terms
-        if not solution.converged:
+        if solution.ending == "out of steps":
             warn(f"The map was still improving after `max_iter={self._max_iter}` steps. Raise it.")
+        elif solution.ending == "stalled":
+            warn("The solver stalled before it reached a minimum. Try another `init`.")
         mass = np.zeros(views.n_cells, np.float32)
         mass[landmarks.cells] = landmarks.mass
         by_view = np.nanmean(found.view_stress, axis=0, dtype=np.float64)
@@ -97,7 +99,7 @@ class MdsRun:
             "stress_share": by_view / (by_view.sum() or 1),
             "loss": solution.history[-1],
             "history": solution.history,
-            "converged": solution.converged,
+            "converged": solution.ending == "converged",
             "terms": {"unit": terms.unit, "radius": terms.radius, "repulsion": terms.repulsion},
         }
         return self._output.write(

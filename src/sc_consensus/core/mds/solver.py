@@ -11,9 +11,11 @@ from ..arrays import Floats, skew_signs
 from .objective import Objective
 
 Constraint = Literal["indscal", "idioscal", "isotropic", "identity"]
+Ending = Literal["converged", "out of steps", "stalled"]
 
 _PATIENCE = 3
 _RUNAWAY = 30.0
+_OUT_OF_STEPS, _STOPPED_BY_US = 1, 99  # SciPy's status codes
 
 
 class DivergenceError(ValueError):
@@ -27,7 +29,7 @@ class Solution:
     layout: Floats
     scalings: Floats
     history: Floats
-    converged: bool
+    ending: Ending
 
 
 def solve(
@@ -72,8 +74,11 @@ def solve(
         advance(1)
         history.append(intermediate_result.fun)
         gain = history[-1 - _PATIENCE] - history[-1] if len(history) > _PATIENCE else np.inf
-        if gain < tolerance * stress + 1e-11:
+        if is_negligible(gain):
             raise StopIteration
+
+    def is_negligible(gain: float) -> bool:
+        return gain < tolerance * stress + 1e-11
 
     options = {"maxiter": max_iter, "maxfun": 20 * max_iter, "ftol": 0, "gtol": 0}
     origin = np.zeros(n * p + len(scales) * len(basis))
@@ -81,7 +86,20 @@ def solve(
         evaluate, origin, jac=True, method="L-BFGS-B", callback=watch, options=options
     )
     gauged = _fix_gauge(objective, *unpack(result.x), constraint)
-    return Solution(*gauged, np.array(history), converged=result.status != 1)
+    return Solution(*gauged, np.array(history), _ending(result, is_negligible))
+
+
+def _ending(result: OptimizeResult, is_negligible: Callable[[float], bool]) -> Ending:
+    """Say why L-BFGS-B stopped.
+
+    Its line search also fails at a minimum, where float32 hides any further gain. The variables
+    are scaled to a curvature near 1, so half the squared gradient is about what is left to gain.
+    """
+    if result.status == _OUT_OF_STEPS:
+        return "out of steps"
+    if result.status == _STOPPED_BY_US or is_negligible(result.jac @ result.jac / 2):
+        return "converged"
+    return "stalled"
 
 
 def _basis(constraint: Constraint, p: int) -> Floats:
