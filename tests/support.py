@@ -1,8 +1,10 @@
 """Simulated data, and measures that share no code with the package."""
 
 import json
+import random
 from pathlib import Path
 
+import igraph
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -11,7 +13,7 @@ from scipy import sparse
 from scipy.spatial.distance import pdist
 from scipy.stats import spearmanr
 from sklearn.cluster import KMeans
-from sklearn.metrics import normalized_mutual_info_score
+from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 from sklearn.neighbors import NearestNeighbors
 
 EIGHT = ["X_pca2", "X_tsne", "X_artsne", "X_umap", "X_pacmap", "X_trimap", "X_phate", "X_fa2"]
@@ -84,6 +86,20 @@ def edge_purity(graph, labels):
     """Per cell, the share of its stored edges that reach its own label."""
     labels, edges = np.asarray(labels), sparse.coo_matrix(graph)
     return np.bincount(edges.row, labels[edges.row] == labels[edges.col]) / np.bincount(edges.row)
+
+
+def leiden(connectivities, resolutions=(0.3, 0.6, 1.0), seed=0):
+    """Return igraph's clusters at each resolution."""
+    edges = sparse.triu(connectivities).tocoo()
+    graph = igraph.Graph(edges.shape[0], np.column_stack([edges.row, edges.col]).tolist())
+    igraph.set_random_number_generator(random.Random(seed))
+    weights = edges.data.tolist()
+    found = [graph.community_leiden("modularity", weights, resolution=r) for r in resolutions]
+    return [np.array(clusters.membership) for clusters in found]
+
+
+def leiden_ari(connectivities, labels, seed=0):
+    return np.mean([adjusted_rand_score(labels, c) for c in leiden(connectivities, seed=seed)])
 
 
 def overlap(a, b):

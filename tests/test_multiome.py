@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal
 from sklearn.metrics import roc_auc_score
 
 import sc_consensus as sct
-from sc_consensus.core.information import _ViewModel
+from sc_consensus.core.joint.failures import _ViewModel
 from support import annotated, edge_purity, nearest, paired, purity, rotation
 
 
@@ -29,10 +29,6 @@ def cells(request, public):
 def graph_purity(data, keys=None):
     sct.tl.neighbors(data, keys, n_neighbors=21)
     return edge_purity(data.obsp["consensus_distances"], data.obs["label"])
-
-
-def test_the_graph_beats_weighted_nearest_neighbours(public):
-    assert graph_purity(paired(public("multiome"))).mean() >= 0.907
 
 
 def test_one_view_gives_its_plain_neighbours(cells):

@@ -25,9 +25,9 @@ def test_clusters_that_no_view_separates(pretrain):
     assert kmeans_nmi(adata.obsm["X_multisne"], adata.obs["label"]) < 0.7
 
 
-def test_noise_gets_the_lowest_weight():
+def test_the_papers_weights_follow_each_views_loss():
     adata = three_views()
-    sct.tl.multisne(adata)
+    sct.tl.multisne(adata, weights="kl")
     record = adata.uns["multisne"]
     history = record["history"]
     assert record["weights"].argmin() == record["kl"].argmax() == 3
@@ -52,8 +52,9 @@ def test_auto_pretraining_leaves_embeddings_alone():
     adata.obsm["components"] = PCA(50).fit_transform(adata.obsm["X_v1"])
     sct.tl.multisne(adata, ["pca", "components"])
     assert adata.uns["multisne"]["params"]["pretrain"] == "none"
-    sct.tl.multisne(adata, ["pca", "v1"])
-    assert list(adata.uns["multisne"]["pretrain_maps"]) == ["1"]
+    for reduced in ("pca", "components"):
+        sct.tl.multisne(adata, [reduced, "v2"])
+        assert list(adata.uns["multisne"]["pretrain_maps"]) == ["1"]
 
 
 @pytest.mark.parametrize(("p", "n"), [(1, 2000), (3, 4000), (5, 300)])
@@ -69,8 +70,8 @@ def test_multisne_on_digits(public, standardise):
     adata = public("digits")
     for key in adata.obsm if standardise else []:
         adata.obsm[key] = scale(adata.obsm[key].astype(float))
-    sct.tl.multisne(adata)
-    assert kmeans_nmi(adata.obsm["X_multisne"], adata.obs["label"]) >= 0.88
+    maps = [sct.tl.multisne(adata, rng=seed, copy=True).obsm["X_multisne"] for seed in range(3)]
+    assert np.median([kmeans_nmi(y, adata.obs["label"]) for y in maps]) >= 0.88
 
 
 def test_multisne_on_multiome_beats_each_modality(public):
@@ -85,16 +86,16 @@ def test_multisne_on_multiome_beats_each_modality(public):
 
 def test_dreams_on_genomes(public):
     adata = public("genomes")
-    sct.tl.dreams(adata)
-    y, x = adata.obsm["X_dreams"], adata.obsm["X_pca"]
-    assert knn(y, x) >= 0.345
-    assert np.mean([cpd(y, x, seed) for seed in range(5)]) >= 0.765
+    maps = [sct.tl.dreams(adata, rng=seed, copy=True).obsm["X_dreams"] for seed in range(3)]
+    x = adata.obsm["X_pca"]
+    assert np.median([knn(y, x) for y in maps]) >= 0.345
+    assert np.median([np.mean([cpd(y, x, seed) for seed in range(5)]) for y in maps]) >= 0.765
 
 
 def test_dreams_toward_comds_beats_every_input(public):
     adata = public("duo8eq")
-    sct.tl.dreams(adata, EIGHT, reference="comds")
-    assert purity(adata.obsm["X_dreams"], adata.obs["label"]) >= max(
+    runs = [sct.tl.dreams(adata, EIGHT, reference="comds", rng=s, copy=True) for s in range(3)]
+    assert np.median([purity(run.obsm["X_dreams"], adata.obs["label"]) for run in runs]) >= max(
         purity(adata.obsm[key], adata.obs["label"]) for key in EIGHT
     )
 

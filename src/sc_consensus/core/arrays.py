@@ -33,6 +33,13 @@ def principal_components(x: Floats, n_components: int) -> Floats:
     return (x - x.mean(axis=0, dtype=np.float64)) @ principal_axes(x, n_components)
 
 
+def whitened(x: Floats, most: int) -> Floats:
+    """Return up to `most` principal components at unit variance, without any that are flat."""
+    components = principal_components(x, min(most, x.shape[1]))
+    spreads = components.std(axis=0)
+    return (components / np.maximum(spreads, 1e-30))[:, spreads > 1e-4 * spreads[0]]
+
+
 def skew_signs(centred: Floats) -> Floats:
     """Return, per column, the sign that makes its third moment non-negative."""
     return np.where((centred * centred * centred).sum(axis=0) < 0, -1.0, 1.0)

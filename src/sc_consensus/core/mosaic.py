@@ -6,7 +6,11 @@ from .arrays import Bools, Floats, Ints, principal_components
 from .neighbors import Neighbors, nearest_neighbors
 from .views import Views
 
-_DONORS, _GUIDES = 10, 2
+# A mean of more donors is so much smoother than a measured row that each kind of cell finds its own.
+# With a tenth of multiome's cells paired, mixing is 0.5 at three donors and 0.2 at ten.
+_DONORS = 3
+_CONTEXT = 0.2  # on cbmc_cite, any share from 0.05 up stops the proteins from mixing rare types
+_GUIDES = 2  # more views would need a search for every pattern of them
 
 
 def filled(views: Views) -> Views:
@@ -59,6 +63,15 @@ def side_by_side(views: Views, weights: Floats) -> Floats:
     """Return one matrix whose squared distances are the weighted sum of the `filled` views'."""
     roots = np.sqrt(weights).astype(np.float32)
     return np.hstack([root * x for root, x in zip(roots, filled(views).arrays, strict=True)])
+
+
+def in_context(views: Views, weights: Floats) -> Views:
+    """Put beside each complete view a little of the others.
+
+    A view's neighbours are then still its own, but not across types that another view tells apart.
+    """
+    emphasis = _CONTEXT + (1 - _CONTEXT) * np.eye(len(views))
+    return Views.of([side_by_side(views, weights * row) for row in emphasis])
 
 
 def joint_components(views: Views, weights: Floats, n_components: int) -> Floats:

@@ -18,6 +18,7 @@ from ..core.mds.terms import Locality
 from ..core.mds.tuning import tune
 from ..core.parallel import threads
 from ._mds import Init, MdsRun
+from ._modalities import are_modalities, default_weights
 from ._shared import LandmarkCount
 
 
@@ -51,7 +52,7 @@ def comds(
         How a view may stretch the map: along each axis (`"indscal"`, the paper's), in any direction
         (`"idioscal"`), evenly (`"isotropic"`) or not at all (`"identity"`).
     weights
-        One weight per view. By default they are equal.
+        One weight per view. By default modalities count by their signal, and maps equally.
     n_landmarks
         How many cells to fit exactly; the others are placed against them. `"auto"` fits all of up to
         3,000 cells, and 2,000 beyond. None fits all.
@@ -78,9 +79,9 @@ def comds(
     inputs = _io.read_cells(data, keys)
     output = _io.Output(inputs, "comds", key_added, copy=copy)
     run = MdsRun(inputs, output, n_components, constraint, n_landmarks, init, max_iter)
-    shares = _checks.view_weights(weights, inputs.views.present)
     generator = _checks.generator(rng)
     with threads(n_jobs):
+        shares = default_weights(inputs, weights, generator)
         return run.finish(run.settings(shares), generator, {"rng": rng})
 
 
@@ -128,8 +129,8 @@ def locomds(
     constraint
         As in :func:`comds`.
     weights
-        One weight per view, or `"equal"`. By default they are equal, except that a view whose
-        neighbourhoods no other view shares is damped (not with `reach=None`).
+        One weight per view, or `"equal"`. By default modalities count by their signal. Maps count
+        equally, but one whose neighbourhoods no other view shares is damped (not with `reach=None`).
     denoise
         Average each cell with its nearest landmarks in views of four or more columns, and even out
         their density. `"auto"` does so if most views are that wide (not with `reach=None`).
@@ -158,14 +159,14 @@ def locomds(
         wide = [len(source.columns) >= WIDE for source in inputs.sources]
         denoise = reach is not None and 2 * sum(wide) > len(wide)
     grid = _grid(percentile, tau, reach, denoise=denoise, n_cells=run.n_landmarks)
-    shares = _checks.view_weights(weights, views.present)
     params: dict[str, Any] = {"rng": rng, "denoise": denoise}
     tuned = np.ndim(percentile) or np.ndim(tau)
     if tuned:
         params["use_rep"], reference = _io.read_reference(data, use_rep)
 
     with threads(n_jobs):
-        if weights is None and reach is not None:
+        shares = default_weights(inputs, weights, generator)
+        if weights is None and reach is not None and not are_modalities(inputs):
             shares = damped_weights(views, generator)
             if muted := [n for n, w in zip(inputs.names, shares, strict=True) if w < shares.max()]:
                 log(f"damping {', '.join(muted)}, which the other views do not support")

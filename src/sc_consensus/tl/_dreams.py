@@ -12,6 +12,7 @@ from ..core.parallel import threads
 from ..core.sne.dreams import TowardDecoder, TowardReference
 from ..core.sne.optimiser import Problem, assess, optimise
 from ..core.views import Moments, Views
+from ._modalities import are_modalities, mixed
 from ._multisne import layout_stats
 from ._shared import checked_perplexity, tsne_dimensions
 
@@ -51,7 +52,7 @@ def dreams(
         From 0, plain t-SNE, to 1, the reference itself.
     {perplexity}
     weights
-        One weight per view. By default they are equal.
+        One weight per view. By default modalities count by their signal, and maps equally.
     n_components
         The number of dimensions. More than 3 are limited to 20,000 cells.
     {common}
@@ -72,13 +73,15 @@ def dreams(
     views, generator = inputs.views, _checks.generator(rng)
     strength = _checks.number("strength", strength, high=1)
     n_components = tsne_dimensions(n_components, views.n_cells)
-    shares = _checks.view_weights(weights, views.present)
+    by_signal = weights is None and are_modalities(inputs)
+    fixed = None if by_signal else _checks.view_weights(weights, views.present)
     given = None
     if reference not in _BUILT_IN:
         reference, given = _read_reference(inputs, reference, n_components)
     perplexity = checked_perplexity(perplexity, views)
 
     with threads(n_jobs):
+        seen, shares = mixed(inputs, views, fixed, generator)
         if given is None:
             target = _build_reference(str(reference), views, shares, n_components, generator)
         else:
@@ -86,7 +89,7 @@ def dreams(
         penalty = TowardReference(target, strength)
         if reference == "decoder":
             penalty = TowardDecoder(side_by_side(views, shares), target, strength)
-        problem = Problem.of(views, perplexity, shares)
+        problem = Problem.of(seen, perplexity, shares)
         if strength == 1:
             layout = assess(problem, penalty.direction * np.float32(views.n_cells**0.75 / 3))
         else:

@@ -14,6 +14,7 @@ from ..core.mosaic import joint_components
 from ..core.parallel import threads
 from ..core.spectral import eigenscores as scoring
 from ..core.spectral.metaspec import MetaDistance
+from ._modalities import default_weights
 from ._shared import LandmarkCount, landmark_count, tsne_dimensions
 
 _MOST_PAIRS = 1e12
@@ -76,7 +77,7 @@ def metaspec(
     *,
     method: Literal["umap", "kpca", "tsne"] | None = "umap",
     n_neighbors: int = 30,
-    weights: Literal["eigenscore", "equal"] = "eigenscore",
+    weights: Literal["auto", "eigenscore", "equal"] = "auto",
     n_components: int = 2,
     n_landmarks: LandmarkCount = "auto",
     key_added: str | None = None,
@@ -95,7 +96,8 @@ def metaspec(
         scores and the graph.
     {n_neighbors}
     weights
-        Whether each cell weighs the views by its :func:`eigenscores`, or equally.
+        Whether each cell weighs the views by its :func:`eigenscores`, as in the paper, or equally.
+        `"auto"` is the former, and also weighs modalities by their signal.
     {n_components}
     n_landmarks
         As in :func:`eigenscores`. Neighbours are exact where the scores are.
@@ -115,7 +117,7 @@ def metaspec(
         Per view in `views`, its `mean` score; and the `ranking` of their names, best first.
     """
     _checks.choice("method", method, ("umap", "kpca", "tsne", None))
-    _checks.choice("weights", weights, ("eigenscore", "equal"))
+    _checks.choice("weights", weights, ("auto", "eigenscore", "equal"))
     inputs = _io.read_views(data, keys)
     output = _io.Output(inputs, "metaspec", key_added, copy=copy)
     views, generator = inputs.views, _checks.generator(rng)
@@ -125,9 +127,10 @@ def metaspec(
 
     with threads(n_jobs):
         found = scoring.eigenscores(views, choose_landmarks(views, count, generator))
-        distance = MetaDistance(views, found, equal=weights == "equal")
+        shares = default_weights(inputs, None if weights == "auto" else "equal", generator)
+        distance = MetaDistance(views, found, shares * len(views), equal=weights == "equal")
         graph = Graph.of(distance.neighbors(n_neighbors - 1, exact=count == views.n_cells))
-        start, embedding = joint_components(views, np.ones(len(views)), n_components), None
+        start, embedding = joint_components(views, shares * len(views), n_components), None
         if method == "kpca":
             embedding = distance.kernel_pca(
                 choose_landmarks(views, LANDMARKS, generator), n_components
@@ -135,7 +138,6 @@ def metaspec(
         elif method is not None:
             embedding = LAYOUTS[method](graph.connectivities, start, generator)
     params = {
-        "method": method or "umap",  # scanpy reads this as the kind of connectivities
         "layout": method or "none",
         "n_neighbors": n_neighbors,
         "weights": weights,

@@ -7,6 +7,7 @@ from .._docs import shared_parameters
 from ..core.mosaic import joint_components
 from ..core.parallel import threads
 from ..core.sne.optimiser import Layout, Problem, optimise
+from ._modalities import mixed
 from ._shared import (
     PRETRAININGS,
     Pretrain,
@@ -23,7 +24,7 @@ def multisne(
     keys: _io.Keys = None,
     *,
     perplexity: float = 30,
-    weights: _checks.Weights | Literal["auto", "equal"] = "auto",
+    weights: _checks.Weights | Literal["auto", "equal", "kl"] = "auto",
     n_components: int = 2,
     pretrain: Pretrain = "auto",
     key_added: str | None = None,
@@ -41,7 +42,9 @@ def multisne(
     {keys}
     {perplexity}
     weights
-        `"auto"` gives less weight to a view that the map fits worse. Or `"equal"`, or one per view.
+        `"auto"` weighs each view by how much signal it holds. `"kl"` is the paper's rule, which
+        favours the views that the map fits best, and so any narrow one, even if it is noise. Or
+        `"equal"`, or one per view.
     n_components
         The number of dimensions. More than 3 are limited to 20,000 cells.
     {pretrain}
@@ -62,15 +65,18 @@ def multisne(
     inputs = _io.read_views(data, keys)
     output = _io.Output(inputs, "multisne", key_added, copy=copy)
     n_components = tsne_dimensions(n_components, inputs.views.n_cells)
-    shares, generator = learned_or_given(weights, inputs.views), _checks.generator(rng)
+    if isinstance(weights, str):
+        _checks.choice("weights", weights, ("auto", "equal", "kl"))
+    by_loss = isinstance(weights, str) and weights == "kl"
+    given = learned_or_given("equal" if by_loss else weights, inputs.views)
+    generator = _checks.generator(rng)
     perplexity = checked_perplexity(perplexity, inputs.views)
 
     with threads(n_jobs):
         views, method, maps = pretrained(inputs, pretrain)
-        problem = Problem.of(views, perplexity, shares)
-        layout = optimise(
-            problem, joint_components(views, problem.first_weights, n_components), generator
-        )
+        seen, shares = mixed(inputs, views, given, generator)
+        problem = Problem.of(seen, perplexity, None if by_loss else shares)
+        layout = optimise(problem, joint_components(views, shares, n_components), generator)
     params = {
         "perplexity": perplexity,
         "weights": weights if isinstance(weights, str) else shares,

@@ -5,9 +5,10 @@ from typing import Literal
 from .. import _checks, _io
 from .._docs import shared_parameters
 from ..core.graph import Graph
-from ..core.joint import joint_neighbors
-from ..core.mosaic import joint_components
+from ..core.joint.graph import joint_graph
+from ..core.mosaic import cell_weights, joint_components
 from ..core.parallel import threads
+from ._modalities import joined
 from ._shared import learned_or_given
 
 _REP_COLUMNS = 10
@@ -25,7 +26,7 @@ def neighbors(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Build one neighbour graph from all views, with a weight for every cell and view.
+    """Build one neighbour graph from all views, and say which of them defines each population.
 
     It takes the place of muon's weighted nearest neighbours, and also takes cells that lack a
     modality. Pass `neighbors_key="consensus"` to `sc.tl.leiden`, `sc.tl.umap` and `sc.tl.paga`.
@@ -37,8 +38,8 @@ def neighbors(
     {keys}
     {n_neighbors}
     weights
-        `"auto"` learns them for each cell: informative views count alike, and a view counts for
-        little in cells where it is noise. Or `"equal"`, or one weight per view for all cells.
+        `"auto"` weighs each view by how much signal it holds, and drops it in cells where it failed.
+        A rare type that only a weak view sets apart is kept apart. Or `"equal"`, or one weight per view for all cells.
     {common}
 
     Returns
@@ -47,8 +48,11 @@ def neighbors(
 
     `obsp["consensus_distances"]`, `obsp["consensus_connectivities"]`, `uns["consensus"]`
         The graph. `uns` also holds the mean `weights` per view in `views`.
+    `obsm["consensus_contribution"]`
+        Cells × views: how much of what sets a cell's population apart comes from each view alone.
+        A row sums to 1, and is 0 for a view that the cell lacks. :func:`.pl.view_weights` shows it.
     `obsm["consensus_weights"]`
-        Cells × views. A row sums to 1, and is 0 for a view that the cell lacks.
+        Likewise, the weights by which each cell chose its neighbours. Good views count alike.
     `obsm["consensus_rep"]`
         The views' joint principal components, where scanpy's UMAP looks for a representation.
 
@@ -64,14 +68,18 @@ def neighbors(
     given = learned_or_given(weights, views)
     n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
     with threads(n_jobs):
-        found, shares = joint_neighbors(views, n_neighbors - 1, given, generator)
-        graph, mean = Graph.of(found), shares.mean(axis=0, dtype=float)
-        rep = joint_components(views, mean, min(_REP_COLUMNS, views.bounds[-1]))
+        complete, shares = joined(inputs, views, given, generator)
+        found = joint_graph(complete, shares, n_neighbors - 1, generator, by_cell=given is None)
+        graph = Graph.of(found.neighbors)
+        rep = joint_components(complete, shares, min(_REP_COLUMNS, views.bounds[-1]))
     params = {
         "n_neighbors": n_neighbors,
         "weights": weights if isinstance(weights, str) else given,
         "rng": rng,
     }
-    return output.write(
-        _io.Result(params, {"weights": mean}, obsm={"weights": shares}, graph=graph, rep=rep)
-    )
+    obsm = {
+        "weights": cell_weights(found.weights, views.present),
+        "contribution": cell_weights(found.contribution, views.present),
+    }
+    stats = {"weights": obsm["weights"].mean(axis=0, dtype=float)}
+    return output.write(_io.Result(params, stats, obsm=obsm, graph=graph, rep=rep))

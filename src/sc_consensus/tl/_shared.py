@@ -68,7 +68,10 @@ def pretrained(inputs: _io.Inputs[Views], pretrain: Pretrain) -> tuple[Views, st
         observed = [views.observed(view)[1] for view in range(len(views))]
         chosen = [pretrain == "pca"] * len(views)
         if pretrain == "auto":
-            unnamed = [not s.is_named_embedding and len(s.columns) > 3 for s in inputs.sources]
+            unnamed = [
+                not s.is_named_embedding and len(s.columns) > 3 and not maps.looks_reduced(x)
+                for s, x in zip(inputs.sources, observed, strict=True)
+            ]
             if any(maps.looks_raw(x) for x, flag in zip(observed, unnamed, strict=True) if flag):
                 chosen = unnamed
                 log(f"reducing {', '.join(np.array(inputs.names)[chosen])} by PCA")

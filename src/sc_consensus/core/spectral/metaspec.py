@@ -22,12 +22,20 @@ class MetaDistance:
     """The distance between any two cells, in time proportional to the number of views.
 
     A cell gives no weight to a view that it lacks, and its other weights grow to the usual sum.
+    `weights` multiply every cell's.
     """
 
-    def __init__(self, views: Views, found: Eigenscores, *, equal: bool = False) -> None:
+    def __init__(
+        self,
+        views: Views,
+        found: Eigenscores,
+        weights: Floats | float = 1.0,
+        *,
+        equal: bool = False,
+    ) -> None:
         counts = views.present.sum(axis=1, keepdims=True)
         scores = counts**-0.5 if equal else found.scores
-        factors = np.nan_to_num(scores / found.norms * np.sqrt(len(views) / counts))
+        factors = np.nan_to_num(weights * scores / found.norms * np.sqrt(len(views) / counts))
         self._halves = np.ascontiguousarray(factors / 2, dtype=np.float32)
         self._views = filled(views)
         seen = self._views.stretched()

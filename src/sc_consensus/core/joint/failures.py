@@ -1,27 +1,34 @@
-"""How much each view tells about each cell, in nats, whatever its number of columns.
+"""The cells in which one view's measurement failed, though it worked in the other cells.
 
 Each cell is in one of a few dozen states. Given its state, each view is either signal, from the
 state's own Gaussian, or noise, from one Gaussian with the whole view's covariance. Views are
 whitened, so that the noise is standard normal and all densities are taken relative to it.
 A state's Gaussian is diagonal: a full one overfits, and adopts noisy cells as signal.
+
+The model takes heavy tails for signal, so it may compare the cells of one view, but never two views.
 """
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.special import chdtri, expit
 
-from .arrays import Floats, principal_components
-from .neighbors import nearest_neighbors
-from .parallel import map_blocks
-from .views import Views
+from ..arrays import Floats, whitened
+from ..neighbors import nearest_neighbors
+from ..parallel import map_blocks
+from ..views import Views
 
-_COLUMNS = 20
-_SAMPLE = 8000
-_CELLS_PER_STATE, _MOST_STATES = 100, 30
-_BLUR, _PRIOR_CELLS = 0.02, 2.0
-_STEPS, _FIRST_SIGNAL = 20, 0.8
-_NATS_RANGE = (-3, 10)
+# Chosen on multiome and on simulated types, with one view replaced by noise in half of the cells.
+_COLUMNS = 20  # later components would add more noise than evidence
+_SAMPLE = 8000  # over 250 cells for each state
+_CELLS_PER_STATE, _MOST_STATES = 100, 30  # enough for a state's variances, and for a tissue's types
+_BLUR, _PRIOR_CELLS = 0.02, 2.0  # keep a state of few or equal cells from collapsing
+_STEPS, _FIRST_SIGNAL = 20, 0.8  # of expectation-maximisation, from a hopeful start
+_NATS_RANGE = (-3, 10)  # so that no one cell sways its state's mean
+_GOOD_QUANTILE, _LEAST_NATS = 0.75, 1.5  # a view's good cells; if they tell less, little is lost
+_STEEPNESS = 12  # trust is a half at half their information, and 0.05 at a quarter
+_TOO_FAR = 1e-4  # a cell that noise would reach so seldom may be of a rare type, and is trusted
 
 
 @dataclass(frozen=True)
@@ -53,14 +60,23 @@ class _ViewModel:
         return either, np.exp(signal - either)
 
 
-def information(views: Views, rng: np.random.Generator) -> Floats:
-    """Return log p(view | the cell's other views) − log p(view as noise), for complete views.
+def trust(views: Views, rng: np.random.Generator) -> Floats:
+    """Return cells × views, from 1 where a complete view is as telling as in its good cells, to 0."""
+    parts = [whitened(x, _COLUMNS) for x in views.arrays]
+    nats = _information(views, parts, rng)
+    good = np.quantile(nats, _GOOD_QUANTILE, axis=0)
+    lost = (good - nats) / np.maximum(good, _LEAST_NATS)
+    remote = [np.square(x).sum(axis=1) > chdtri(x.shape[1], _TOO_FAR) for x in parts]
+    return np.maximum(expit(_STEEPNESS * (0.5 - lost)), np.transpose(remote))
+
+
+def _information(views: Views, parts: list[Floats], rng: np.random.Generator) -> Floats:
+    """Return log p(view | the cell's other views) − log p(view as noise), given whitened `parts`.
 
     Noise scores 0 or less. A view scores high where it has structure of its own, or where the other
     views confirm it. One cell's figure is too noisy to use, so each cell gets the mean of those that
     share its state and, in that view, its being signal or noise.
     """
-    parts = [_whitened(x) for x in views.arrays]
     sample = rng.permutation(views.n_cells)[:_SAMPLE]
     few = [x[sample] for x in parts]
     membership = _first_states(views.take(sample).joined(), rng)
@@ -113,12 +129,6 @@ def _first_states(x: Floats, rng: np.random.Generator) -> Floats:
     n_states = int(np.clip(len(x) // _CELLS_PER_STATE, 1, _MOST_STATES))
     seeds = kmeans_plusplus(x, n_states, random_state=rng.integers(2**31))[0]
     return np.eye(n_states)[:, nearest_neighbors(seeds, 1, query=x).indices[:, 0]]
-
-
-def _whitened(x: Floats) -> Floats:
-    components = principal_components(x, min(_COLUMNS, x.shape[1]))
-    spreads = components.std(axis=0)
-    return (components / np.maximum(spreads, 1e-30))[:, spreads > 1e-4 * spreads[0]]
 
 
 def _log_sum(logs: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Several modalities as one: how much signal each holds, and their joint neighbours."""

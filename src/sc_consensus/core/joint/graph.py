@@ -1,0 +1,87 @@
+"""One neighbour graph from many views: plain neighbours in the weighted views side by side."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..mosaic import side_by_side
+from ..neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
+from ..parallel import map_blocks
+from ..views import Views
+from .failures import trust
+
+_LEAST_TRUST = 1e-4  # so that a cell in which every view failed keeps the views' own weights
+# A shift this small, in a view of variance 1, is what noise gives in datasets.multiome.
+_NO_SHIFT = 0.003
+
+
+@dataclass(frozen=True)
+class Joint:
+    """Each cell's neighbours, and cells × views: its weights, and what each view contributes."""
+
+    neighbors: Neighbors
+    weights: Floats
+    contribution: Floats
+
+
+def joint_graph(
+    views: Views, weights: Floats, k: int, rng: np.random.Generator, *, by_cell: bool
+) -> Joint:
+    """Find `k` neighbours in complete views. `by_cell` lets a cell drop a view that failed in it."""
+    shares = np.tile(weights.astype(np.float32), (views.n_cells, 1))
+    found = nearest_neighbors(side_by_side(views, weights), k)
+    if len(views) == 1:
+        return Joint(found, shares, shares)
+    own = [nearest_neighbors(x, k).indices for x in views.arrays]
+    if by_cell:
+        shares = _shares(shares * np.maximum(trust(views, rng), _least_trust(weights)))
+        found = _rank(views, shares, [found.indices, *own], k)
+    return Joint(found, shares, _shares(shares * _shifts(views, weights, own, found.indices)))
+
+
+def _least_trust(weights: Floats) -> Floats:
+    """A view may be dropped only as far as the best of the others can stand in for it."""
+    best_other = np.array([np.delete(weights, view).max() for view in range(len(weights))])
+    return np.maximum(1 - best_other / weights, 0) ** 3 + _LEAST_TRUST
+
+
+def _rank(views: Views, shares: Floats, candidates: list[Ints], k: int) -> Neighbors:
+    """Keep the candidates that are nearest by each cell's own weights."""
+
+    def rank(start: int, stop: int) -> Neighbors:
+        others = np.sort(np.hstack([part[start:stop] for part in candidates]), axis=1)
+        squared = np.square([distances_to(x[start:stop], x, others) for x in views.arrays])
+        total = np.einsum("im,mij->ij", shares[start:stop], squared)
+        total[:, 1:][others[:, 1:] == others[:, :-1]] = np.inf
+        return best_of(others, np.sqrt(total), k)
+
+    return by_blocks(rank, views.n_cells, 256)
+
+
+def _shifts(views: Views, weights: Floats, own: list[Ints], nearest: Ints) -> Floats:
+    """Return cells × views: how far a view puts a neighbourhood from where the others expect it.
+
+    The others expect a cell at the mean of its neighbours in them. What is left over is averaged
+    across the joint graph before it is squared, so that noise cancels and a population's shift stays.
+    """
+    shifts = []
+    for view, x in enumerate(views.arrays):
+        others = np.delete(np.arange(len(views)), view)
+        votes = _shares(weights[others] + 1e-9)
+        expected = sum(
+            vote * _mean_over(x, own[other]) for other, vote in zip(others, votes, strict=True)
+        )
+        shift = _mean_over(_mean_over(x - expected, nearest), nearest)
+        shifts.append(np.square(shift).sum(axis=1) + _NO_SHIFT)
+    return np.transpose(shifts)
+
+
+def _mean_over(x: Floats, nearest: Ints) -> Floats:
+    return np.concatenate(
+        map_blocks(lambda a, b: x[nearest[a:b].T].mean(axis=0), len(nearest), 512)
+    )
+
+
+def _shares(amounts: Floats) -> Floats:
+    return (amounts / amounts.sum(axis=-1, keepdims=True)).astype(np.float32, order="C")

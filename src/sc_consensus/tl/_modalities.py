@@ -1,0 +1,97 @@
+"""What the tools do when their views are modalities: weigh them by signal, fill them in, and warn."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _io
+from .._feedback import log, warn
+from ..core.arrays import Bools, Floats
+from ..core.joint.gaps import marked
+from ..core.joint.signal import Signal
+from ..core.mosaic import filled, in_context
+from ..core.views import Cells, Views
+
+# A modality should share a tenth of its cells with the others, or else this many. multiome's types
+# stay whole with 1,000 paired cells, and break into a clump per paired cell with 100.
+_PAIRED_SHARE, _PAIRED_CELLS = 0.1, 1000
+# A share of variance in common. Shuffled cells reach 0.01, scicar_a549 0.006 and snare_cortex 0.1.
+_UNRELATED = 0.02
+
+
+def are_modalities(inputs: _io.Inputs[Cells]) -> bool:
+    """Return whether the views are several measurements, and not pictures of one."""
+    return np.count_nonzero(_measurements(inputs)) > 1
+
+
+def default_weights(inputs: _io.Inputs[Cells], weights: Any, rng: np.random.Generator) -> Floats:
+    """Return the given weights; else those of the modalities' signal; else equal ones."""
+    given = _checks.view_weights(weights, inputs.views.present)
+    _warn_of_few_pairs(inputs)
+    if weights is not None or not are_modalities(inputs):
+        return given
+    among = _measurements(inputs)  # they share out their part, and any maps keep theirs
+    strengths = _signal(inputs, inputs.views, rng).strengths[among]
+    given[among] = given[among].sum() * strengths / strengths.sum()
+    return given
+
+
+def joined(
+    inputs: _io.Inputs[Cells], views: Views, weights: Floats | None, rng: np.random.Generator
+) -> tuple[Views, Floats]:
+    """Return complete views to put side by side, and their weights, by signal unless given."""
+    _warn_of_few_pairs(inputs)
+    if weights is not None:
+        return filled(views), weights
+    signal = _signal(inputs, views, rng)
+    strengths = np.where(_measurements(inputs), signal.strengths, 1)
+    return filled(marked(views, strengths, rng)), signal.weights
+
+
+def mixed(
+    inputs: _io.Inputs[Cells], views: Views, weights: Floats | None, rng: np.random.Generator
+) -> tuple[Views, Floats]:
+    """Return the views whose affinities to mix, and their weights, by signal unless given."""
+    if not are_modalities(inputs):
+        return views, _signal(inputs, views, rng).weights if weights is None else weights
+    complete, shares = joined(inputs, views, weights, rng)
+    return in_context(complete, shares) if weights is None else complete, shares
+
+
+def _measurements(inputs: _io.Inputs[Cells]) -> Bools:
+    return np.array([len(source.columns) > 3 for source in inputs.sources])
+
+
+def _signal(inputs: _io.Inputs[Cells], views: Cells, rng: np.random.Generator) -> Signal:
+    signal, names = Signal.of(views, rng), np.array(inputs.names)
+    if len(names) > 1:
+        log(f"weights by signal: {_listed(names, signal.weights)}")
+    among = np.flatnonzero(_measurements(inputs))
+    if len(among) > 1 and len(alone := among[signal.shared(among) < _UNRELATED]):
+        warn(
+            f"{' and '.join(names[alone])} share{'s' * (len(alone) == 1)} almost no structure with "
+            "the other modalities. One may have failed, or the cells may be mismatched: check each "
+            "modality's own UMAP, and that the same cell has the same name in each. The weights are "
+            f"{_listed(names, signal.weights)}."
+        )
+    return signal
+
+
+def _warn_of_few_pairs(inputs: _io.Inputs[Cells]) -> None:
+    among = _measurements(inputs)
+    present = inputs.views.present[:, among]
+    if among.sum() < 2 or present.all():
+        return
+    counts, paired = present.sum(axis=0), present[present.sum(axis=1) > 1].sum(axis=0)
+    worst = np.argmin(paired / counts)
+    if paired[worst] < min(_PAIRED_SHARE * counts[worst], _PAIRED_CELLS):
+        warn(
+            f"Too few cells are paired: only {paired[worst]:,} of the {counts[worst]:,} cells of "
+            f"{np.array(inputs.names)[among][worst]} have another modality. The others are placed "
+            "through those, and may form false clumps. Check the result by modality, or integrate "
+            "the modalities first."
+        )
+
+
+def _listed(names: np.ndarray, weights: Floats) -> str:
+    return ", ".join(f"{name} {weight:.2f}" for name, weight in zip(names, weights, strict=True))
