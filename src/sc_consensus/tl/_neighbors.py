@@ -6,7 +6,7 @@ from .. import _checks, _io
 from .._docs import shared_parameters
 from ..core.graph import Graph
 from ..core.joint.graph import joint_graph
-from ..core.mosaic import cell_weights, joint_components
+from ..core.mosaic import joint_components
 from ..core.parallel import threads
 from ._modalities import joined
 from ._shared import learned_or_given
@@ -39,7 +39,8 @@ def neighbors(
     {n_neighbors}
     weights
         `"auto"` weighs each view by how much signal it holds, and drops it in cells where it failed.
-        A rare type that only a weak view sets apart is kept apart. Or `"equal"`, or one weight per view for all cells.
+        A rare type that only a weak view sets apart is kept apart. Or `"equal"`, or one
+        weight per view for all cells.
     {common}
 
     Returns
@@ -69,17 +70,15 @@ def neighbors(
     n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
     with threads(n_jobs):
         complete, shares = joined(inputs, views, given, generator)
-        found = joint_graph(complete, shares, n_neighbors - 1, generator, by_cell=given is None)
+        learning = generator if given is None else None
+        found = joint_graph(complete, views.present, shares, n_neighbors - 1, learning)
         graph = Graph.of(found.neighbors)
-        rep = joint_components(complete, shares, min(_REP_COLUMNS, views.bounds[-1]))
+        rep = joint_components(views, shares, min(_REP_COLUMNS, views.bounds[-1]))
     params = {
         "n_neighbors": n_neighbors,
         "weights": weights if isinstance(weights, str) else given,
         "rng": rng,
     }
-    obsm = {
-        "weights": cell_weights(found.weights, views.present),
-        "contribution": cell_weights(found.contribution, views.present),
-    }
-    stats = {"weights": obsm["weights"].mean(axis=0, dtype=float)}
+    obsm = {"weights": found.weights, "contribution": found.contribution}
+    stats = {"weights": found.weights.mean(axis=0, dtype=float)}
     return output.write(_io.Result(params, stats, obsm=obsm, graph=graph, rep=rep))

@@ -22,14 +22,16 @@ _GAP, _MOST_IN_GAP = 3, 0.15
 # A common group must also lie off the centre of the other views, by this share of their variance.
 # Otherwise it is a batch: the ATAC of snare_cortex sets apart twelve such groups.
 _RARE, _OFF_CENTRE = 0.02, 0.1
-_APART = 2.0  # the mean squared distance between two cells of a standardised view
+_APART = (
+    10.0  # five times the mean squared distance of two cells, so that it holds `in_context` too
+)
 
 
 def marked(views: Views, strengths: Floats, rng: np.random.Generator) -> Views:
     """Give each weak view a column for each group that it sets apart.
 
-    Once the view is weighted by its strength, the column holds the group as far from the rest as
-    two random cells are in a good view.
+    Once the view is weighted by its strength, the column keeps any neighbourhood from reaching
+    across the gap.
     """
     arrays = list(views.arrays)
     for view in np.flatnonzero(strengths < 1).tolist():

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..mosaic import side_by_side
+from ..arrays import Bools, Floats, Ints
+from ..mosaic import cell_weights, side_by_side
 from ..neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
 from ..parallel import map_blocks
 from ..views import Views
 from .failures import trust
 
+_STAND_IN = 0.2  # a view with this share of another's weight can replace it; proteins have 0.4, weak ATAC 0.01
 _LEAST_TRUST = 1e-4  # so that a cell in which every view failed keeps the views' own weights
 # A shift this small, in a view of variance 1, is what noise gives in datasets.multiome.
 _NO_SHIFT = 0.003
@@ -26,24 +27,27 @@ class Joint:
 
 
 def joint_graph(
-    views: Views, weights: Floats, k: int, rng: np.random.Generator, *, by_cell: bool
+    views: Views, present: Bools, weights: Floats, k: int, rng: np.random.Generator | None
 ) -> Joint:
-    """Find `k` neighbours in complete views. `by_cell` lets a cell drop a view that failed in it."""
-    shares = np.tile(weights.astype(np.float32), (views.n_cells, 1))
+    """Find `k` neighbours in filled views. A cell chooses by those that are `present` for it.
+
+    With `rng`, it also drops a view that failed in it.
+    """
+    shares = cell_weights(weights, present)
     found = nearest_neighbors(side_by_side(views, weights), k)
     if len(views) == 1:
         return Joint(found, shares, shares)
     own = [nearest_neighbors(x, k).indices for x in views.arrays]
-    if by_cell:
+    if rng is not None:
         shares = _shares(shares * np.maximum(trust(views, rng), _least_trust(weights)))
-        found = _rank(views, shares, [found.indices, *own], k)
+    found = _rank(views, shares, [found.indices, *own], k)
     return Joint(found, shares, _shares(shares * _shifts(views, weights, own, found.indices)))
 
 
 def _least_trust(weights: Floats) -> Floats:
-    """A view may be dropped only as far as the best of the others can stand in for it."""
+    """Return how much of its weight each view keeps, for want of another that can stand in."""
     best_other = np.array([np.delete(weights, view).max() for view in range(len(weights))])
-    return np.maximum(1 - best_other / weights, 0) ** 3 + _LEAST_TRUST
+    return np.maximum(1 - best_other / (_STAND_IN * weights), _LEAST_TRUST)
 
 
 def _rank(views: Views, shares: Floats, candidates: list[Ints], k: int) -> Neighbors:
