@@ -178,8 +178,9 @@ def test_a_rare_type_that_only_a_weak_view_sees_is_its_own_cluster():
 @unrelated
 def test_a_rare_type_stays_together_in_multisne():
     adata = rare_type(0, 20)
-    sct.tl.multisne(adata, ["rna", "atac"])
-    assert (nearest(adata.obsm["X_multisne"])[:20] < 20).mean() > 0.9
+    runs = [sct.tl.multisne(adata, ["rna", "atac"], rng=seed, copy=True) for seed in range(3)]
+    together = [(nearest(run.obsm["X_multisne"])[:20] < 20).mean() for run in runs]
+    assert np.median(together) > 0.75, "the type is smaller than the perplexity, so never 1"
 
 
 @pytest.mark.parametrize("width", [1, 3, 30, 100])

@@ -11,7 +11,7 @@ from ..parallel import map_blocks
 from ..views import Views
 from .failures import trust
 
-_STAND_IN = 0.2  # a view with this share of another's weight can replace it; proteins have 0.4, weak ATAC 0.01
+_STAND_IN = 0.2  # of a view's weight, to replace it; ten proteins have 0.4 of RNA's, weak ATAC 0.01
 _LEAST_TRUST = 1e-4  # so that a cell in which every view failed keeps the views' own weights
 # A shift this small, in a view of variance 1, is what noise gives in datasets.multiome.
 _NO_SHIFT = 0.003
