@@ -1,79 +1,151 @@
-"""New cells beside a reference's: their places in its map, and how well they fit in."""
+"""New cells among their nearest reference cells, whose places and labels they take on."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats
-from .mosaic import cell_weights, filled
-from .neighbors import nearest_neighbors
+from .arrays import Bools, Floats, Ints
+from .mosaic import filled
+from .neighbors import best_of, nearest_neighbors
 from .parallel import map_blocks
 from .sne.affinities import conditionals
 from .views import Views
 
-_NEIGHBOURS, _PERPLEXITY, _STEPS = 30, 10, 20
-_FIT_NEIGHBOURS = 5
+MAP_WIDTH = 3  # a view of more columns describes the cells, and has noise of its own
+_PERPLEXITY = 15  # 10 mislabels more cells of duo8eq, and a wider vote outnumbers rare types
+_NEIGHBOURS, _CANDIDATES = 3 * _PERPLEXITY, 6 * _PERPLEXITY
+_NOISE_NEIGHBOURS = 10
+_STARTS, _STEPS = 5, 20
+_SPACING_RANK, _SPACING_SAMPLE = 10, 2000  # in a t-SNE, the tenth neighbour is about 1 away
 _SAME_CELL = 1e-5
 
 
-class Familiarity:
-    """Scores cells from 1, as near to the reference's cells as those are to each other, to 0."""
+@dataclass(frozen=True)
+class Kin:
+    """Each new cell's `nearest` reference cells, and their `shares` of its affinity."""
+
+    nearest: Ints
+    shares: Floats
+
+    def mean(self, values: Floats) -> Floats:
+        """Average one number per reference cell."""
+        return (values[self.nearest] * self.shares).sum(axis=1)
+
+    def vote(self, codes: Ints) -> tuple[Ints, Floats]:
+        """Return the code with the largest share among each cell's kin, and that share."""
+        theirs, rows = codes[self.nearest], np.arange(len(self.nearest))
+        support = np.column_stack(
+            [((theirs == column[:, None]) * self.shares).sum(axis=1) for column in theirs.T]
+        )
+        best = support.argmax(axis=1)
+        return theirs[rows, best], np.minimum(support[rows, best], 1)
+
+    def estimate(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the `mean`, and the share of the values' variance that is not left about it."""
+        mean = self.mean(values)
+        left = (np.square(values[self.nearest] - mean[:, None]) * self.shares).sum(axis=1)
+        return mean, np.clip(1 - left / (values.var() or np.inf), 0, 1)
+
+
+class KinSearch:
+    """Finds new cells' kin, in those of the views with any weight that each cell has.
+
+    In a wide view, a squared distance holds both cells' noise, so the quietest reference cells are
+    near to everything. Each one's own noise is therefore taken off.
+    """
 
     def __init__(self, reference: Views, weights: Floats) -> None:
+        self._present, self._arrays = reference.present, filled(reference).arrays
         self._weights = weights
-        self._views = []
-        for view in range(len(reference)):
-            x = reference.observed(view)[1]
-            k = min(_FIT_NEIGHBOURS, len(x) - 1)
-            gaps = nearest_neighbors(x, k).distances.mean(axis=1) + 1e-6
-            # Capped, so that a stray cell of the reference cannot vouch for a whole new type.
-            self._views.append((x, k, np.minimum(gaps, np.quantile(gaps, 0.95))))
 
-    def __call__(self, query: Views) -> Floats:
-        """Return one over the mean ratio of a cell's distance to the local spacing, at most 1."""
-        ratios = np.zeros(query.present.shape, np.float32)
-        for view, (x, k, gaps) in enumerate(self._views):
-            cells, own = query.observed(view)
-            if len(cells):
-                found = nearest_neighbors(x, k, query=own)
-                ratios[cells, view] = found.distances.mean(axis=1) / gaps[found.indices].mean(
-                    axis=1
-                )
-        return 1 / np.maximum((ratios * cell_weights(self._weights, query.present)).sum(axis=1), 1)
+    def __call__(self, query: Views) -> Kin:
+        """Return the kin. A cell equal to one of the reference gives it the whole share."""
+        k = min(_NEIGHBOURS, len(self._present))
+        kin = Kin(np.empty((query.n_cells, k), np.int32), np.empty((query.n_cells, k), np.float32))
+        patterns, pattern_of = _patterns(query.present)
+        for index, pattern in enumerate(patterns):
+            cells = np.flatnonzero(pattern_of == index)
+            weights = pattern * (self._weights if self._weights[pattern].any() else 1.0)
+            own = _joined(query.arrays, cells, weights)
+            kin.nearest[cells], kin.shares[cells] = self._search(own, weights, k)
+        return kin
+
+    def _search(self, own: Floats, weights: Floats, k: int) -> tuple[Ints, Floats]:
+        known = self._measured(weights > 0, k)
+        theirs = _joined(self._arrays, known, weights)
+        found = nearest_neighbors(theirs, min(_CANDIDATES, len(known)), query=own)
+        candidates = known[found.indices]
+        squares = (
+            np.square(found.distances) - (self._noise @ weights.astype(np.float32))[candidates]
+        )
+        best = best_of(candidates, np.sqrt(squares - squares.min(axis=1, keepdims=True)), k)
+        shares = conditionals(best.distances, min(_PERPLEXITY, k / 3))
+        same = found.distances[:, 0] < _SAME_CELL
+        best.indices[same, 0], shares[same] = candidates[same, 0], np.eye(k)[0]
+        return best.indices, shares
+
+    def _measured(self, views: Bools, fewest: int) -> Ints:
+        """Return the cells that have one of `views`, and not only stand-ins for them."""
+        cells = np.flatnonzero(self._present[:, views].any(axis=1))
+        return cells if len(cells) >= fewest else np.arange(len(self._present))
+
+    @cached_property
+    def _noise(self) -> Floats:
+        """Cells × views: half the mean squared distance to a cell's neighbours, or 0 in a map."""
+        noise = np.zeros(self._present.shape, np.float32)
+        k = min(_NOISE_NEIGHBOURS, len(noise) - 1)
+        for view, x in enumerate(self._arrays):
+            if k and x.shape[1] > MAP_WIDTH:
+                noise[:, view] = np.square(nearest_neighbors(x, k).distances).mean(axis=1) / 2
+        return noise
 
 
-def place_by_neighbors(
-    query: Views, reference: Views, layout: Floats, weights: Floats
-) -> tuple[Floats, np.ndarray, Floats]:
-    """Put each cell where t-SNE's attraction to its nearest reference cells balances.
+class NeighborPlacement:
+    """Puts each cell where t-SNE's attraction to its kin balances, in a map of any kind.
 
-    That is a mode of their places, so a cell between two clusters joins one. Also returns those
-    neighbours and their affinities. A cell equal to one of the reference takes its place.
+    That is a mode of their places, so a cell between two clusters joins one. It can be pickled, and
+    given to `Cells.map`.
     """
-    roots, complete = np.sqrt(weights + 1e-9).astype(np.float32), filled(reference)
-    k = min(_NEIGHBOURS, reference.n_cells)
-    nearest, p = np.empty((query.n_cells, k), np.int32), np.empty((query.n_cells, k), np.float32)
-    patterns, pattern_of = np.unique(query.present, axis=0, return_inverse=True)
-    for index, pattern in enumerate(patterns):
-        cells, shared = np.flatnonzero(pattern_of.ravel() == index), np.flatnonzero(pattern)
-        own = np.hstack([roots[view] * query.arrays[view][cells] for view in shared])
-        found = nearest_neighbors(
-            np.hstack([roots[v] * complete.arrays[v] for v in shared]), k, query=own
-        )
-        nearest[cells], p[cells] = (
-            found.indices,
-            conditionals(found.distances, min(_PERPLEXITY, k / 3)),
-        )
-        p[cells[found.distances[:, 0] < _SAME_CELL]] = np.eye(k)[0]
 
-    def settle(start: int, stop: int) -> Floats:
-        around, pull = layout[nearest[start:stop]], p[start:stop]
-        costs = (
-            np.log1p(np.square(around[:, :5, None] - around[:, None]).sum(axis=3))
-            @ pull[:, :, None]
-        )
-        y = around[np.arange(len(around)), costs.argmin(axis=1)[:, 0]]
-        for _ in range(_STEPS):
-            hold = pull / (1 + np.square(around - y[:, None]).sum(axis=2))
-            y = np.einsum("ik,ikc->ic", hold / hold.sum(axis=1, keepdims=True), around)
-        return y
+    def __init__(self, reference: Views, layout: Floats, weights: Floats) -> None:
+        self.kin, self._layout = KinSearch(reference, weights), layout
+        rows = np.arange(0, len(layout), -(-len(layout) // _SPACING_SAMPLE))
+        found = nearest_neighbors(layout, min(_SPACING_RANK, len(layout) - 1), rows=rows)
+        self._spacing = np.float32(np.median(found.distances[:, -1]) or layout.std() or 1)
 
-    return np.vstack(map_blocks(settle, query.n_cells, 512)), nearest, p
+    def __call__(self, block: Views) -> tuple[Floats]:
+        """Return the places of a block of cells."""
+        return (self.among(self.kin(block)),)
+
+    def among(self, kin: Kin) -> Floats:
+        """Return the places of cells with this kin."""
+
+        def settle(start: int, stop: int) -> Floats:
+            around = self._layout[kin.nearest[start:stop]] / self._spacing
+            return _mode(around, kin.shares[start:stop]) * self._spacing
+
+        return np.vstack(map_blocks(settle, len(kin.nearest), 512))
+
+
+def _mode(around: Floats, pull: Floats) -> Floats:
+    """Minimise Σ_j pull_j · log(1 + ‖y − around_j‖²) per cell, from the best of its first places."""
+    gaps = np.square(around[:, :_STARTS, None] - around[:, None]).sum(axis=3)
+    y = around[np.arange(len(around)), (np.log1p(gaps) @ pull[:, :, None]).argmin(axis=1)[:, 0]]
+    for _ in range(_STEPS):
+        hold = pull / (1 + np.square(around - y[:, None]).sum(axis=2))
+        y = np.einsum("ik,ikc->ic", hold / hold.sum(axis=1, keepdims=True), around)
+    return y
+
+
+def _patterns(present: Bools) -> tuple[Bools, Ints]:
+    """Return the distinct rows, and which of them each row is."""
+    if (present == present[0]).all():  # the usual case, and sorting rows is slow
+        return present[:1], np.zeros(len(present), int)
+    patterns, pattern_of = np.unique(present, axis=0, return_inverse=True)
+    return patterns, pattern_of.ravel()
+
+
+def _joined(arrays: tuple[Floats, ...], cells: Ints, weights: Floats) -> Floats:
+    roots = np.sqrt(weights).astype(np.float32)
+    return np.hstack([root * x[cells] for root, x in zip(roots, arrays, strict=True) if root])

@@ -1,25 +1,30 @@
 """New cells in an existing map."""
 
 from collections.abc import Mapping
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from .._feedback import warn
-from ..core.arrays import Floats
+from .._feedback import progress, warn
+from ..core.arrays import Floats, Ints
+from ..core.familiarity import Familiarity
 from ..core.landmarks import LANDMARKS, Landmarks, choose_landmarks
 from ..core.mds.model import Model
+from ..core.metrics import sample_rows
 from ..core.parallel import threads
-from ..core.projection import Familiarity, place_by_neighbors
+from ..core.projection import NeighborPlacement
 from ..core.views import Cells, Views
+from ._labels import Labels, LabelTransfer
 from ._mds import cell_stress, reopened_model
 from ._shared import as_pretrained
 
 _MDS_TOOLS = ("comds", "locomds")
 _CELL_COLUMNS = {"multisne": "kl", "dreams": "displacement", "steer": None}
+_GATHERED = 100_000  # of a Dask reference's cells: 20 MB of a PCA, which every worker gets
+_BLOCK = 50_000  # cells in memory: each block builds its searches anew, so blocks are large
 
 
 @shared_parameters
@@ -29,11 +34,12 @@ def project(
     key: str = "locomds",
     *,
     keys: Mapping[str, str] | None = None,
+    labels: str | None = None,
     key_added: str | None = None,
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Place new cells in a reference's map, without moving it.
+    """Place new cells in a reference's map, without moving it, and annotate them.
 
     The query must hold some or all of the map's views, **in the reference's coordinates**: from
     `sc.tl.ingest`, the reference's PCA loadings, or a shared scVI model. A PCA or UMAP of the query
@@ -42,7 +48,7 @@ def project(
     Parameters
     ----------
     query
-        The new cells. For CoMDS and LoCoMDS, views that are Dask arrays are read block by block.
+        The new cells. Views that are Dask arrays are read block by block.
     reference
         An object with a map from :func:`comds`, :func:`locomds`, :func:`multisne`, :func:`dreams`
         or :func:`steer`, and the views that it was made from. It is not changed.
@@ -51,6 +57,9 @@ def project(
     keys
         The query's key for each of the reference's views that it names differently, such as
         `{{"rna:X_pca": "X_pca"}}`.
+    labels
+        A column of the reference's `obs` to transfer. A cell's nearest labelled cells in the views
+        vote on it. A column of floats, such as pseudotime, is averaged instead.
     key_added
         The name to store under, in place of `key`.
     {n_jobs}
@@ -63,63 +72,150 @@ def project(
     slot names. (For the t-SNE maps these are the means of its nearest reference cells'.) Also:
 
     `obs["<key>_fit"]`
-        1 for a cell as near to the reference's cells as they are to each other, 0.5 for one twice as
+        1 for a cell as near to the reference's cells as its own median cell, 0.5 for one twice as
         far, and so on. Low values expose cell types that the reference lacks.
+    `obs["<key>_<labels>"]`, `obs["<key>_confidence"]`
+        With `labels`: each cell's label, and from 0 to 1 how well the voters agree. They can agree
+        on a cell that is like none of them, so read the fit too.
+
+    Examples
+    --------
+    >>> sct.tl.project(query, reference, "locomds", labels="cell_type")
+    >>> sct.pl.project(query, reference, color=["cell_type", "locomds_fit"])
     """
     _io.check_container(reference)
     key = _io.recorded_maps(reference).get(key, key)
-    record = _io.stored_result(reference, key, "locomds")
-    if record["tool"] not in (*_MDS_TOOLS, *_CELL_COLUMNS):
-        tools = ", ".join((*_MDS_TOOLS, *_CELL_COLUMNS))
-        raise ValueError(
-            f"{key!r} was made by `tl.{record['tool']}`. Cells can be projected into: {tools}."
-        )
-    is_mds, basis = record["tool"] in _MDS_TOOLS, str(record["basis"])
-    known = _io.read_as_recorded(reference, record, lazily=is_mds)
-    layout = _io.read_matrix(reference, basis)[1][known.cells].astype(np.float32)
-    if np.isnan(layout).any():
-        raise ValueError(
-            f"Some reference cells have no place in {basis!r}. Remove them, or rerun the tool."
-        )
-    inputs, places = _io.read_query(query, record, keys or {}, lazily=is_mds)
+    record = _projectable_record(reference, key)
+    known = _io.read_as_recorded(reference, record, lazily=True)
+    layout = _read_layout(known, str(record["basis"]))
+    inputs, places = _io.read_query(query, record, keys or {}, lazily=True)
     weights = np.array(record["weights"])
     _checks.view_weights(weights[places], inputs.views.present)
-    name = key_added if key_added is not None or basis == f"X_{key}" else key
+    name = key_added if key_added is not None or record["basis"] == f"X_{key}" else key
     if query is reference and key_added in (None, key) and not copy:
         raise ValueError(
             "The query is the reference, whose map would be replaced. Pass `key_added`."
         )
     output = _io.Output(inputs, "project", name, copy=copy, name=key)
-    widths = [len(source.columns) for source in known.sources]
+    column = None if labels is None else Labels.read(known, labels)
 
     with threads(n_jobs):
-        if is_mds:
+        projector = _Projector.of(known, key, record, layout, places, column)
+        embedding, diagnostic, fit, *voted = _by_blocks(inputs.views, projector)
+    obs, obsm = {"fit": fit}, {}
+    if projector.model is not None:
+        obs["stress"], obsm["view_stress"] = cell_stress(diagnostic, weights), diagnostic[:, places]
+    elif _cell_column(reference, key, record):
+        obs[str(_CELL_COLUMNS[record["tool"]])] = diagnostic
+    if column is not None:
+        obs |= column.decoded(*voted)
+    params = {"key": key, "reference_tool": record["tool"], "labels": labels}
+    stats = {"weights": weights[places] / weights[places].sum()}
+    return output.write(_io.Result(params, stats, embedding, obs, obsm))
+
+
+@dataclass(frozen=True)
+class _Projector:
+    """All that a block of the query needs of the reference, in a form that Dask can send."""
+
+    record: Mapping[str, Any]
+    places: list[int]
+    widths: list[int]
+    placement: NeighborPlacement
+    familiarity: Familiarity
+    model: Model | None
+    diagnostic: Floats
+    transfer: LabelTransfer | None
+
+    @classmethod
+    def of(
+        cls,
+        known: _io.Inputs[Cells],
+        key: str,
+        record: Mapping[str, Any],
+        layout: Floats,
+        places: list[int],
+        labels: Labels | None,
+    ) -> "_Projector":
+        weights, model = np.array(record["weights"]), None
+        needed = [] if labels is None else [labels.examples()]
+        if record["tool"] in _MDS_TOOLS:
             landmarks = _landmarks(known, key, record)
             model = reopened_model(record, landmarks, layout[landmarks.cells])
-            place = partial(_place, model, Familiarity(landmarks.views, weights), places, widths)
-            embedding, stress, fit = inputs.views.map(place, "Placing cells")
-            obs, obsm = {"stress": cell_stress(stress, weights)}, {"view_stress": stress[:, places]}
+            needed.append(landmarks.cells)
+        cells = _gathered(known.views, needed)
+        theirs = as_pretrained(known.views.take(cells), record)
+        diagnostic = np.zeros(len(cells))
+        if name := _cell_column(known.data, key, record):
+            diagnostic = _numbers(known, name, missing=np.nan)[cells]
+        return cls(
+            record,
+            places,
+            [len(source.columns) for source in known.sources],
+            NeighborPlacement(theirs, layout[cells], weights),
+            Familiarity(theirs, weights),
+            model,
+            diagnostic,
+            None if labels is None else LabelTransfer(theirs, weights, labels.values[cells]),
+        )
+
+    def __call__(self, block: Views) -> tuple[np.ndarray, ...]:
+        """Return the cells' places, diagnostic and fit, and any labels and their confidence."""
+        block = as_pretrained(block.among(self.places, self.widths), self.record)
+        if self.model is None:
+            kin = self.placement.kin(block)
+            placed = self.placement.among(kin), kin.mean(self.diagnostic)
         else:
-            theirs = as_pretrained(known.views.take(np.arange(len(layout))), record)
-            own = inputs.views.take(np.arange(len(inputs.cells)))
-            own = as_pretrained(own.among(places, widths), record)
-            embedding, nearest, shares = place_by_neighbors(own, theirs, layout, weights)
-            fit, obs, obsm = Familiarity(theirs, weights)(own), {}, {}
-            if f"{key}_{(what := _CELL_COLUMNS[record['tool']])}" in reference.obs.columns:
-                values = _io.obs_column(reference, f"{key}_{what}").to_numpy(
-                    float, na_value=np.nan
-                )[known.cells]
-                obs[str(what)] = (values[nearest] * shares).sum(axis=1)
-    params = {"key": key, "reference_tool": record["tool"]}
-    stats = {"weights": weights[places] / weights[places].sum()}
-    return output.write(_io.Result(params, stats, embedding, obs | {"fit": fit}, obsm))
+            placed = self._place_by_model(self.model, block)
+        return *placed, self.familiarity(block), *(self.transfer(block) if self.transfer else ())
+
+    def _place_by_model(self, model: Model, block: Views) -> tuple[Floats, Floats]:
+        """Place a cell that lacks views among its kin: the map is the optimum of all views only."""
+        whole = block.present[:, model.weights > 0].all(axis=1)
+        places = np.empty((block.n_cells, model.layout.shape[1]), np.float32)
+        stress = np.empty(block.present.shape, np.float32)
+        if len(cells := np.flatnonzero(whole)):
+            places[cells], stress[cells] = model.place(block.take(cells))
+        if len(cells := np.flatnonzero(~whole)):
+            (places[cells],) = self.placement(rest := block.take(cells))
+            stress[cells] = model.stress(rest, places[cells])
+        return places, stress
+
+
+def _projectable_record(reference: _io.Data, key: str) -> Mapping[str, Any]:
+    record, tools = _io.stored_result(reference, key, "locomds"), (*_MDS_TOOLS, *_CELL_COLUMNS)
+    if record["tool"] not in tools:
+        raise ValueError(
+            f"{key!r} was made by `tl.{record['tool']}`. Cells can be projected into: "
+            f"{', '.join(tools)}."
+        )
+    return record
+
+
+def _read_layout(known: _io.Inputs[Cells], basis: str) -> Floats:
+    layout = _io.read_matrix(known.data, basis)[1][known.cells].astype(np.float32)
+    if np.isnan(layout).any():
+        raise ValueError(
+            f"Some reference cells have no place in {basis!r}. Remove them, or rerun the tool."
+        )
+    return layout
+
+
+def _cell_column(reference: _io.Data, key: str, record: Mapping[str, Any]) -> str | None:
+    """Return the column of `obs` with a t-SNE map's diagnostic, if the reference still has it."""
+    what = _CELL_COLUMNS.get(record["tool"])
+    return f"{key}_{what}" if what and f"{key}_{what}" in reference.obs.columns else None
+
+
+def _numbers(known: _io.Inputs[Cells], column: str, *, missing: float) -> Floats:
+    return _io.obs_column(known.data, column).to_numpy(np.float64, na_value=missing)[known.cells]
 
 
 def _landmarks(known: _io.Inputs[Cells], key: str, record: Mapping[str, Any]) -> Landmarks:
     """Return the fit's landmarks, or new ones if the reference has lost some."""
     column = f"{key}_landmark_mass"
     if column in known.data.obs.columns:
-        mass = _io.obs_column(known.data, column).to_numpy(np.float64, na_value=0)[known.cells]
+        mass = _numbers(known, column, missing=0)
         if len(cells := np.flatnonzero(mass)) == record["params"]["n_landmarks"]:
             return Landmarks(cells, known.views.take(cells), mass[cells])
     warn(
@@ -129,8 +225,19 @@ def _landmarks(known: _io.Inputs[Cells], key: str, record: Mapping[str, Any]) ->
     return choose_landmarks(known.views, LANDMARKS, np.random.default_rng(0))
 
 
-def _place(
-    model: Model, familiarity: Familiarity, places: list[int], widths: list[int], block: Views
-) -> tuple[Floats, ...]:
-    block = block.among(places, widths)
-    return *model.place(block), familiarity(block)
+def _gathered(cells: Cells, needed: list[Ints]) -> Ints:
+    """Return all cells if they are in memory, or else a sample with those that are `needed`."""
+    most = cells.n_cells if isinstance(cells, Views) else _GATHERED
+    sample = sample_rows(cells.n_cells, most, np.random.default_rng(0))
+    return np.unique(np.concatenate([sample, *needed]))
+
+
+def _by_blocks(cells: Cells, projector: _Projector) -> tuple[np.ndarray, ...]:
+    if not isinstance(cells, Views):
+        return cells.map(projector, "Placing cells")
+    blocks = []
+    with progress("Placing cells", cells.n_cells) as advance:
+        for start in range(0, cells.n_cells, _BLOCK):
+            blocks.append(projector(block := cells.take(slice(start, start + _BLOCK))))
+            advance(block.n_cells)
+    return tuple(np.concatenate(parts) for parts in zip(*blocks, strict=True))

@@ -189,12 +189,14 @@ def place_cells(
     scalings: Floats,
     images: Floats,
     terms: Floats,
+    held: bool,
     out: Floats,
     stress: Floats,
 ) -> None:
     """Minimise each cell's loss against fixed anchors by BFGS, from its nearest anchor's place.
 
-    A cell that is an anchor stays there. `stress[i, m]` gets Σ_j mass_j · stress at the result.
+    A cell that is an anchor stays there, and `held` cells stay at `out`. `stress[i, m]` gets
+    Σ_j mass_j · stress at the result.
     """
     n_views, p, n_anchors = images.shape
     targets = np.empty((n_views, n_anchors), np.float32)
@@ -209,12 +211,12 @@ def place_cells(
         problem = (targets, present[i], weights, mass, scalings, images, terms)
         nearest, gap, curvature = _survey_cell(problem, joint, shared)
         for c in range(p):
-            z[c] = layout[nearest, c]
+            z[c] = out[i, c] if held else layout[nearest, c]
             for e in range(p):
                 inverse[c, e] = (c == e) / (curvature + 1e-30)
         loss = _cell_loss(z, problem, gradient, stress[i], buffers)
         shrink = 1.0
-        for _ in range(_MAX_STEPS if gap > 1e-5 else 0):
+        for _ in range(_MAX_STEPS if gap > 1e-5 and not held else 0):
             length = 0.0
             for c in range(p):
                 step[c] = 0

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
+from ..parallel import map_blocks
 from ..views import Views
 from .kernels import place_cells
 from .lens import Lens
@@ -23,12 +24,18 @@ class Model:
 
     def place(self, views: Views) -> tuple[Floats, Floats]:
         """Return each cell's best place with the map held still, and its stress in each view."""
-        anchors = self.anchors
         places = np.empty((views.n_cells, self.layout.shape[1]), np.float32)
-        sums = np.full(views.present.shape, np.nan, np.float32)
-        place_cells(
-            anchors.rescaled(self.lens(views)),
-            np.ascontiguousarray(views.present),
+        return places, self._run(views, places, held=False)
+
+    def stress(self, views: Views, places: Floats) -> Floats:
+        """Return the stress in each view of cells at given `places`."""
+        return self._run(views, np.array(places, np.float32, order="C"), held=True)
+
+    def _run(self, views: Views, places: Floats, *, held: bool) -> Floats:
+        anchors = self.anchors
+        rows, present = anchors.rescaled(self.lens(views)), np.ascontiguousarray(views.present)
+        sums = np.full(present.shape, np.nan, np.float32)
+        fixed = (
             anchors.columns,
             anchors.bounds,
             self.weights,
@@ -37,7 +44,11 @@ class Model:
             np.ascontiguousarray(self.scalings),
             (self.scalings @ self.layout.T).astype(np.float32),
             anchors.table,
-            places,
-            sums,
         )
-        return places, anchors.per_cell(sums)
+
+        def run(start: int, stop: int) -> None:
+            at = slice(start, stop)
+            place_cells(rows[at], present[at], *fixed, held, places[at], sums[at])
+
+        map_blocks(run, views.n_cells, 512)
+        return anchors.per_cell(sums)

@@ -1,0 +1,71 @@
+"""How well new cells fit in with a reference's.
+
+A cell's residual is its offset from the mean of its nearest reference cells. It is measured against
+the residuals of the whole reference, not those nearby: a batch shift adds the same to all cells, and
+would make the cells of dense regions look the strangest.
+"""
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .mosaic import cell_weights
+from .neighbors import nearest_neighbors
+from .projection import MAP_WIDTH
+from .views import Views
+
+_NEIGHBOURS = 10
+_SAMPLE = 4000
+_RIDGE = 0.1  # of the mean variance, so that no direction counts without limit
+
+
+class Familiarity:
+    """Scores cells from 1, as near to the reference as its own median cell, down to 0."""
+
+    def __init__(self, reference: Views, weights: Floats) -> None:
+        self._weights = weights
+        self._is_wide = np.array([x.shape[1] > MAP_WIDTH for x in reference.arrays])
+        self._gauges = [_Gauge(reference.observed(view)[1]) for view in range(len(reference))]
+
+    def __call__(self, query: Views) -> Floats:
+        """Return one over the mean size of a cell's residuals, at most 1.
+
+        Maps count only for a cell that has nothing else, since a new cell is drawn into them beside
+        the reference's cells, however unlike them it is.
+        """
+        wide = query.present & self._is_wide & (self._weights > 0)
+        counted = np.where(wide.any(axis=1, keepdims=True), wide, query.present)
+        sizes = np.zeros(counted.shape, np.float32)
+        for view, gauge in enumerate(self._gauges):
+            if len(cells := np.flatnonzero(counted[:, view])):
+                sizes[cells, view] = gauge(query.arrays[view][cells])
+        return 1 / np.maximum((sizes * cell_weights(self._weights + 1e-9, counted)).sum(axis=1), 1)
+
+
+class _Gauge:
+    """One view's Mahalanobis length of residuals, in units of the reference's median."""
+
+    def __init__(self, x: Floats) -> None:
+        self._x, self._k = x, min(_NEIGHBOURS, len(x) - 1)
+        if self._k < 1:
+            return
+        rows = np.arange(0, len(x), -(-len(x) // _SAMPLE))
+        residuals = self._residuals(x[rows], nearest_neighbors(x, self._k, rows=rows).indices)
+        fitted, held_out = residuals[::2], residuals[1::2]
+        _, spreads, axes = np.linalg.svd(fitted, full_matrices=False)
+        ridge = _RIDGE * np.square(spreads).sum() / x.shape[1] + 1e-30
+        self._noise = axes.T * (spreads / np.sqrt(spreads**2 + ridge))
+        self._unit = max(np.median(self._lengths(held_out)), 1e-6)
+
+    def __call__(self, query: Floats) -> Floats:
+        if self._k < 1:
+            return np.ones(len(query))
+        nearest = nearest_neighbors(self._x, self._k, query=query).indices
+        return self._lengths(self._residuals(query, nearest)) / self._unit
+
+    def _residuals(self, cells: Floats, nearest: Ints) -> Floats:
+        return cells - sum(self._x[column].astype(np.float64) for column in nearest.T) / self._k
+
+    def _lengths(self, residuals: Floats) -> Floats:
+        """Return √(rᵀ (C + ridge)⁻¹ r), up to a factor, by Woodbury's identity."""
+        squares = np.square(residuals).sum(axis=1) - np.square(residuals @ self._noise).sum(axis=1)
+        return np.sqrt(np.maximum(squares, 0))
