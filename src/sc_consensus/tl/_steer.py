@@ -12,6 +12,7 @@ from ..core.parallel import threads
 from ..core.sne.optimiser import Problem, optimise
 from ..core.sne.steering import TowardConcept, TowardDirections, completed
 from ..core.views import Views
+from ._modalities import are_modalities, mixed
 from ._multisne import layout_stats
 from ._shared import checked_perplexity
 
@@ -73,8 +74,9 @@ def steer(
     perplexity = checked_perplexity(perplexity, views)
 
     with threads(n_jobs):
-        weights = _checks.view_weights(None, views.present)
-        problem, x = Problem.of(views, perplexity, weights), side_by_side(views, weights)
+        equal = None if are_modalities(inputs) else _checks.view_weights(None, views.present)
+        seen, weights = mixed(inputs, views, equal, generator)
+        problem, x = Problem.of(seen, perplexity, weights), side_by_side(views, weights)
         pca = principal_components(x, 2)
         layout = plain = optimise(problem, pca, generator)
         neighbours = sum(problem.affinities[1:], problem.affinities[0])
