@@ -1,17 +1,20 @@
 import io
 from functools import partial
+from itertools import combinations
 
 import anndata as ad
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import scanpy as sc
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
 from scipy.linalg import orthogonal_procrustes
 
 import sc_consensus as sct
 from every_tool import TOOLS
+from sc_consensus.pl._colors import BAD
 from support import FIVE, blobs, frozen, mantel
 
 AWKWARD = [r"$\nope$", "_hidden", "5$ or 6$"]
@@ -25,6 +28,7 @@ MAPS = [
     "multiisomap",
     "steer",
     "stable_neighbors",
+    "consensus_map",
 ]
 PLOTS = {name: partial(getattr(sct.pl, name), color="$type$") for name in [*MAPS, "compare"]} | {
     "embedding": partial(
@@ -50,6 +54,7 @@ def results():
     for tool in TOOLS:
         tool.run(adata, keys)
     sct.tl.locomds(adata, keys, percentile=[0.2, 0.4])
+    adata.obsm["X_consensus_map"] = adata.obsm["X_multisne"]
     return adata
 
 
@@ -62,10 +67,14 @@ def test_every_plot_is_covered():
 
 
 @pytest.mark.parametrize("name", PLOTS)
-def test_a_plot_keeps_text_literal_and_the_object_unchanged(results, name):
+def test_a_plot_saves_what_it_shows_as_literal_text_and_changes_nothing(results, name, tmp_path):
     before = frozen(results)
-    figure = PLOTS[name](results, return_fig=True)
-    figure.savefig(io.BytesIO())
+    with plt.rc_context({"savefig.dpi": 40}):
+        figure = PLOTS[name](results, return_fig=True, save=tmp_path / "saved.png")
+        figure.savefig(tmp_path / "shown.png", bbox_inches="tight")
+    saved, shown = (plt.imread(tmp_path / f"{file}.png") for file in ("saved", "shown"))
+    np.testing.assert_allclose(saved.shape, shown.shape, atol=2)  # the layout settles by a pixel
+    np.testing.assert_allclose(saved.mean(), shown.mean(), atol=0.005)
     assert frozen(results) == before
     assert name == "tuning" or any("$" in text for text in texts(figure))
     if name in (*MAPS, "compare", "reliability"):
@@ -155,3 +164,101 @@ def test_shared_axes(results):
 def test_three_dimensions(results):
     ax = sct.pl.embedding(results, "pca", color="label", projection="3d", show=False)
     assert ax.get_zlabel() == "pca 3"
+
+
+def test_save_follows_scanpys_settings(results, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sct.pl.locomds(results, color=["label", "comds_stress"], save="_two.png", show=False)
+    sct.pl.tuning(results, save=True, show=False)
+    sct.pl.comds(results, save=f"{tmp_path}/own/place.svg", show=False)
+    sc.settings.autosave = True
+    try:
+        sct.pl.compare(results, "comds", show=False)
+    finally:
+        sc.settings.autosave = False
+    written = {file.relative_to(tmp_path).as_posix() for file in tmp_path.rglob("*.*")}
+    names = {"locomds_two.png", "tuning.pdf", "compare.pdf"}
+    assert written == {"own/place.svg", *(f"figures/{name}" for name in names)}
+
+
+@pytest.fixture
+def forty():
+    adata = blobs(400)
+    names = [f"CD{i} positive, alpha-beta memory T cell of the lung" for i in range(40)]
+    adata.obs["long"] = pd.Categorical(np.resize(names, 400))
+    return adata
+
+
+@pytest.mark.parametrize("where", ["right margin", "on data"])
+def test_a_long_legend_leaves_the_frame_square_and_is_whole(forty, where):
+    ax = sct.pl.embedding(forty, "a", color="long", legend_loc=where, show=False)
+    ax.figure.draw_without_rendering()
+    legend = ax.get_legend().get_window_extent()
+    assert ax.bbox.width == pytest.approx(ax.bbox.height)
+    assert legend.width < ax.bbox.width
+    assert all(ax.figure.bbox.contains(*corner) for corner in legend.corners())
+    assert set(forty.obs["long"]) <= texts(ax.figure)
+
+
+@pytest.mark.parametrize(("color", "first"), [("long", "1"), ("few", "naive T")])
+def test_names_on_the_data_do_not_overlap(forty, color, first):
+    forty.obs["few"] = pd.Categorical(np.resize(["naive T", "regulatory T", "tired T"], 400))
+    ax = sct.pl.embedding(forty, "a", color=color, legend_loc="on data", show=False)
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert (len(boxes), ax.texts[0].get_text()) == (forty.obs[color].nunique(), first)
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_bad_has_one_colour_and_lies_on_top(results):
+    adata = results.copy()
+    adata.obs["oxidative_stress"] = adata.obs["comds_stress"]
+    colors = ["comds_stress", "multisne_kl", "pca_reliability", "oxidative_stress"]
+    *ours, users = sct.pl.comds(adata, color=colors, show=False)
+    for ax in ours:
+        points = ax.collections[0]
+        assert to_hex(points.to_rgba(points.get_array()[-1])) == BAD[-1]
+    assert users.collections[0].cmap.name == "viridis"
+    for plot, worst in [(sct.pl.view_stress, 1.0), (sct.pl.eigenscores, 0.0)]:
+        cmap = plot(adata, basis="comds", show=False)[0].collections[0].cmap
+        assert (to_hex(cmap(worst)), to_hex(cmap(1 - worst))) == (BAD[-1], BAD[0])
+
+
+def test_one_poor_view_does_not_take_the_eigenscores_whole_scale(results):
+    adata = results.copy()
+    adata.obsm["eigenscores"][:, 0] /= 5
+    good = [ax.collections[0] for ax in sct.pl.eigenscores(adata, basis="a", show=False)[:-1]]
+    shades = np.concatenate([points.norm(points.get_array()).data for points in good])
+    assert np.subtract(*np.percentile(shades, [75, 25])) > 0.3
+
+
+@pytest.mark.parametrize("entry", ["contribution", "weights"])
+def test_each_group_has_a_bar_split_among_the_views(results, entry):
+    adata = results.copy()
+    if entry == "weights":
+        del adata.obsm["consensus_contribution"]
+    ax = sct.pl.view_weights(adata, groupby="label", show=False)
+    means = (
+        pd.DataFrame(adata.obsm[f"consensus_{entry}"]).groupby(adata.obs["label"].to_numpy()).mean()
+    )
+    rows = [label.get_text() for label in ax.get_yticklabels()]
+    widths = np.transpose([bars.datavalues for bars in ax.containers])
+    np.testing.assert_allclose(widths, means.rename(index=str).loc[rows], atol=1e-6)
+    assert entry.removesuffix("s") in ax.get_xlabel()
+
+
+def test_compare_leads_with_the_consensus_map_if_there_is_one(results):
+    adata = results.copy()
+    assert sct.pl.compare(adata, keys="a", show=False)[0].get_title() == "consensus_map"
+    del adata.obsm["X_consensus_map"]
+    assert sct.pl.compare(adata, keys="a", show=False)[0].get_title() == "locomds"
+
+
+def test_an_outlier_does_not_squash_a_wide_input():
+    adata = blobs(1000)
+    adata.obsm["X_pca"][0] *= 100
+    ax = sct.pl.compare(adata, "a", keys="pca", show=False)[1]
+    ax.figure.draw_without_rendering()
+    bulk = np.ptp(ax.collections[0].get_offsets()[1:], axis=0).max()
+    assert np.ptp(ax.get_xlim()) < 2 * bulk
+    assert ax.get_title() == f"pca (2 of {adata.obsm['X_pca'].shape[1]} dimensions)"

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from .. import _checks
+from .._feedback import log
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,13 +19,18 @@ if TYPE_CHECKING:
 
 Target: TypeAlias = "Axes | Sequence[Axes] | None"
 Drawn: TypeAlias = "Figure | Axes | list[Axes] | None"
+Save: TypeAlias = bool | str | os.PathLike[str] | None
 
 PANEL = 3.6  # inches
 INK, ACCENT = "#4c72b0", "#c44e52"
+_LEAST_DPI = 150  # below which scanpy, too, calls a saved figure coarse
 
 
 class Canvas:
-    """A grid of panels: the user's `ax`, or a new figure with a `margin` on the right."""
+    """A grid of panels: the user's `ax`, or a new figure with a `margin` on the right.
+
+    `beside` gives the size of one more panel, which stands to the right of the whole grid.
+    """
 
     def __init__(
         self,
@@ -32,11 +41,13 @@ class Canvas:
         size: tuple[float, float] = (PANEL, PANEL),
         margin: float = 0.0,
         projection: str | None = None,
+        beside: tuple[float, float] | None = None,
     ) -> None:
         import matplotlib.pyplot as plt
 
         self.is_own = ax is None
         if ax is not None:
+            n_panels += beside is not None
             self.axes: list[Any] = list(np.ravel(np.array(ax, dtype=object)))
             if len(self.axes) < n_panels:
                 raise ValueError(
@@ -47,16 +58,29 @@ class Canvas:
             return
         ncols = min(_checks.integer("ncols", ncols), n_panels)
         nrows = -(-n_panels // ncols)
+        width, height = ncols * size[0] + margin, nrows * size[1]
+        extra = beside or (0, 0)
         self.figure = plt.figure(
-            figsize=(ncols * size[0] + margin, nrows * size[1]), layout="constrained"
+            figsize=(width + extra[0], max(height, extra[1])), layout="constrained"
         )
-        self.axes = [
-            self.figure.add_subplot(nrows, ncols, i + 1, projection=projection)
-            for i in range(n_panels)
-        ]
+        if beside:
+            left, right = self.figure.add_gridspec(1, 2, width_ratios=[width, beside[0]])
+            places = [*left.subgridspec(nrows, ncols)][:n_panels]
+            places.append(right.subgridspec(1, 1)[0])
+        else:
+            places = [*self.figure.add_gridspec(nrows, ncols)][:n_panels]
+        self.axes = [self.figure.add_subplot(place, projection=projection) for place in places]
 
-    def finish(self, *, show: bool | None, return_fig: bool) -> Drawn:
-        """Keep all text literal, then show or return the plot as scanpy would."""
+    def square(self, panels: Sequence[Any] | None = None) -> None:
+        """Keep the frames of maps square, whatever stands beside them. A user's axes stay as given."""
+        for panel in (self.axes if panels is None else panels) if self.is_own else ():
+            if panel.name != "3d":
+                panel.set_box_aspect(1)
+
+    def finish(
+        self, *, show: bool | None, return_fig: bool, save: Save = None, name: str = "plot"
+    ) -> Drawn:
+        """Keep all text literal, then save under `name`, show or return the plot as scanpy would."""
         import matplotlib.pyplot as plt
         import scanpy as sc
         from matplotlib.text import Text
@@ -64,17 +88,65 @@ class Canvas:
         for owner in [self.figure] if self.is_own else self.axes:
             for text in owner.findobj(Text):
                 text.set(parse_math=False, usetex=False)
+        if path := _figure_path(sc.settings.autosave if save is None else save, name):
+            _write(self.figure, path)
         if show or (show is None and self.is_own and not return_fig and sc.settings.autoshow):
             plt.show()
             return self.figure if return_fig else None
         if return_fig:
             return self.figure
+        if path and self.is_own:
+            plt.close(self.figure)
         return self.axes[0] if len(self.axes) == 1 else self.axes
 
 
-def text_width(labels: Sequence[Any]) -> float:
-    """Return roughly how many inches the longest label takes."""
-    return 0.085 * max((len(str(label)) for label in labels), default=0)
+def _figure_path(save: Save, name: str) -> Path | None:
+    """Return a path as it is. For True or a file name's ending, follow scanpy's settings."""
+    import scanpy as sc
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    if not isinstance(save, bool | str | os.PathLike):
+        raise TypeError(f"`save` must be True, the ending of a file name or a path, not {save!r}.")
+    if save is False:
+        return None
+    ending = "" if save is True else os.fspath(save)
+    stem, dot, extension = ending.rpartition(".")
+    if not dot or extension.lower() not in FigureCanvasBase.get_supported_filetypes():
+        stem, extension = ending, sc.settings.file_format_figs
+    if isinstance(save, os.PathLike) or Path(ending).name != ending:
+        return Path(f"{stem}.{extension}").expanduser()
+    name = re.sub(r"[^\w.-]+", "_", name)
+    return Path(sc.settings.figdir, f"{name}{stem}{sc.settings.plot_suffix}.{extension}")
+
+
+def _write(figure: Any, path: Path) -> None:
+    from matplotlib import rcParams
+
+    figure = figure.figure  # the whole, if this is a subfigure
+    dpi = rcParams["savefig.dpi"]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(
+        path, dpi=max(figure.dpi, _LEAST_DPI) if dpi == "figure" else dpi, bbox_inches="tight"
+    )
+    log(f"saved the figure as {path}")
+
+
+def font_inches(font: Any) -> float:
+    """Return a font size, given as matplotlib takes it, in inches."""
+    from matplotlib.font_manager import FontProperties
+
+    return FontProperties(size=font).get_size_in_points() / 72
+
+
+def text_width(labels: Sequence[Any], font: Any = None) -> float:
+    """Return how many inches the widest label takes."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    lines = [line for label in labels for line in str(label).splitlines()]
+    measure, style = text_to_path.get_text_width_height_descent, FontProperties(size=font)
+    longest = sorted(lines, key=len)[-10:]
+    return max((measure(line, style, ismath=False)[0] for line in longest), default=0.0) / 72
 
 
 def display_name(key: str) -> str:

@@ -7,21 +7,24 @@ import pandas as pd
 
 from .. import _checks, _io, tl
 from .._docs import shared_parameters
-from ..core.arrays import Floats
 from ._canvas import (
     ACCENT,
     INK,
     Canvas,
     Drawn,
+    Save,
     Target,
     display_names,
+    font_inches,
     heat_map,
     plain_axes,
     text_width,
 )
+from ._colors import bad_scale
+from ._labels import label_places
 
 _AXIS_LABELS = {"knn": "local: neighbours kept (KNN)", "cpd": "global: distance correlation (CPD)"}
-_LABEL_HEIGHT, _LETTER_WIDTH = 0.04, 0.014  # as shares of the axes
+_DOT = 0.014  # the room that a point needs, as a share of the axes
 
 
 @shared_parameters
@@ -32,6 +35,7 @@ def tuning(
     ax: Target = None,
     show: bool | None = None,
     return_fig: bool = False,
+    save: Save = None,
 ) -> Drawn:
     """Show how well each tuned setting of LoCoMDS keeps neighbourhoods of each size.
 
@@ -83,7 +87,7 @@ def tuning(
     panel.minorticks_off()
     panel.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
     plain_axes(panel)
-    return canvas.finish(show=show, return_fig=return_fig)
+    return canvas.finish(show=show, return_fig=return_fig, save=save, name="tuning")
 
 
 @shared_parameters
@@ -95,6 +99,7 @@ def tradeoff(
     ax: Target = None,
     show: bool | None = None,
     return_fig: bool = False,
+    save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
     """Plot local against global faithfulness, one point per embedding. Top right is best.
@@ -126,7 +131,9 @@ def tradeoff(
     plain_axes(panel)
     (left, right), (bottom, top) = panel.get_xlim(), panel.get_ylim()
     names = display_names(list(table.index))
-    places = _label_places((points - (left, bottom)) / (right - left, top - bottom), names)
+    inches = np.array([(text_width([name], "small"), 1.4 * font_inches("small")) for name in names])
+    shares = (points - (left, bottom)) / (right - left, top - bottom)
+    places = label_places(shares, inches * canvas.figure.dpi / panel.bbox.size, _DOT)
     for name, point, place in zip(names, points, places, strict=True):
         line = {"arrowstyle": "-", "color": "0.7", "linewidth": 0.6, "shrinkA": 0}
         panel.annotate(
@@ -139,26 +146,7 @@ def tradeoff(
             fontsize="small",
             arrowprops=line,
         )
-    return canvas.finish(show=show, return_fig=return_fig)
-
-
-def _label_places(points: Floats, names: list[str]) -> list[Floats]:
-    """Give each label in turn the nearest spot where it covers no point and no other label."""
-    boxes = [(point, np.array([0.012, 0.012])) for point in points]
-    for point, name in zip(points, names, strict=True):
-        half = np.array([_LETTER_WIDTH * len(name), _LABEL_HEIGHT]) / 2
-        turns = [np.array([np.cos(angle), np.sin(angle)]) for angle in np.arange(12) * np.pi / 6]
-        spots = [
-            point + turn * (half + gap) for gap in np.arange(0.02, 0.6, 0.02) for turn in turns
-        ]
-        free = (
-            spot
-            for spot in spots
-            if (np.abs(spot - 0.5) + half < 0.5).all()
-            and all((np.abs(spot - at) > half + size).any() for at, size in boxes)
-        )
-        boxes.append((next(free, spots[0]), half))
-    return [spot for spot, _ in boxes[len(points) :]]
+    return canvas.finish(show=show, return_fig=return_fig, save=save, name="tradeoff")
 
 
 @shared_parameters
@@ -169,6 +157,7 @@ def rashomon_set(
     ax: Target = None,
     show: bool | None = None,
     return_fig: bool = False,
+    save: Save = None,
 ) -> Drawn:
     """Show the soft Jaccard distances between embeddings, the most central first.
 
@@ -195,11 +184,11 @@ def rashomon_set(
         names,
         names,
         "soft Jaccard distance",
-        cmap="viridis_r",
+        cmap=bad_scale(),
         vmin=0,
     )
     for labels in (panel.get_xticklabels(), panel.get_yticklabels()):
         for index in np.flatnonzero(outside):
             labels[index].set_color(ACCENT)
     panel.set_title(f"{np.count_nonzero(~outside)} of {len(names)} in the Rashomon set")
-    return canvas.finish(show=show, return_fig=return_fig)
+    return canvas.finish(show=show, return_fig=return_fig, save=save, name="rashomon_set")

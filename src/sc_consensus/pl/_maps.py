@@ -7,12 +7,13 @@ import numpy as np
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ._canvas import ACCENT, PANEL, Canvas, Drawn, Target, display_name
-from ._scatter import Scatter, read_layout
+from ._canvas import ACCENT, PANEL, Canvas, Drawn, Save, Target, display_name
+from ._legends import Legend
+from ._scatter import Scatter, dot_size, read_layout
 
 Colors = str | Sequence[str] | None
 
-_LEGEND_ROWS = 16
+_TITLE = 0.25  # inches
 
 
 @shared_parameters
@@ -26,6 +27,7 @@ def embedding(
     ax: Target = None,
     show: bool | None = None,
     return_fig: bool = False,
+    save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
     """Draw any map of an AnnData or a MuData, at equal aspect.
@@ -43,8 +45,25 @@ def embedding(
     {figure}
     **kwargs
         Options of `scanpy.pl.embedding`, such as `palette`, `cmap`, `size`, `vmax`, `groups`,
-        `legend_loc`, `layer` and `use_raw`.
+        `legend_loc`, `layer` and `use_raw`. With `legend_loc="on data"`, names that would hide the
+        map are replaced by numbers, which a legend explains.
     """
+    canvas = draw_embedding(data, basis, color=color, title=title, ncols=ncols, ax=ax, **kwargs)
+    name = _io.short_name(basis if isinstance(basis, str) else basis.key)
+    return canvas.finish(show=show, return_fig=return_fig, save=save, name=name)
+
+
+def draw_embedding(
+    data: _io.Data,
+    basis: _io.Key,
+    *,
+    color: Colors = None,
+    title: str | Sequence[str] | None = None,
+    ncols: int = 3,
+    ax: Target = None,
+    **kwargs: Any,
+) -> Canvas:
+    """Draw as :func:`embedding` does, on a canvas that is still to be finished."""
     name, layout = read_layout(data, basis)
     colors: list[str | None] = (
         [color] if color is None or isinstance(color, str) else [*color] or [None]
@@ -52,25 +71,23 @@ def embedding(
     titles = [title] if isinstance(title, str) else [*(title or [])]
     titles += [entry or "" for entry in colors[len(titles) :]]
     scatter = Scatter.of(data, colors, kwargs)
-    in_margin = kwargs.get("legend_loc", "right margin") == "right margin"
-    width = (
-        PANEL
-        + np.mean([scatter.legend_shape(entry, _LEGEND_ROWS)[1] for entry in colors[:ncols]])
-        * in_margin
-    )
+    legends = [Legend.of(scatter, entry, PANEL, kwargs) for entry in colors]
+    ncols = min(_checks.integer("ncols", ncols), len(colors))
+    side = max(PANEL, *(legend.shape.height for legend in legends))
+    margin = sum(max(legend.shape.width for legend in legends[i::ncols]) for i in range(ncols))
     projection = "3d" if kwargs.get("projection") == "3d" else None
-    canvas = Canvas(len(colors), ax, ncols=ncols, size=(width, PANEL), projection=projection)
-    font = {"fontsize": kwargs["legend_fontsize"]} if kwargs.get("legend_fontsize") else {}
-    for panel, entry, heading in zip(canvas.axes, colors, titles, strict=False):
-        scatter.draw(
-            panel, layout, entry, heading, **kwargs | ({"legend_loc": "none"} if in_margin else {})
-        )
+    size = (side, side + _TITLE)
+    canvas = Canvas(len(colors), ax, ncols=ncols, size=size, margin=margin, projection=projection)
+    canvas.square()
+    kwargs.setdefault("size", dot_size(len(layout), side if canvas.is_own else PANEL))
+    for panel, entry, heading, legend in zip(canvas.axes, colors, titles, legends, strict=False):
+        scatter.draw(panel, layout, entry, heading, **kwargs | legend.options)
         for axis in (panel.xaxis, panel.yaxis, *([panel.zaxis] if projection else [])):
             axis.set_label_text(axis.get_label_text().replace("X_map", f"{display_name(name)} "))
-        if entry and in_margin and scatter.categories(entry):
-            place = {"loc": "center left", "bbox_to_anchor": (1, 0.5)} | font
-            scatter.add_legend(panel, entry, _LEGEND_ROWS, kwargs.get("groups"), **place)
-    return canvas.finish(show=show, return_fig=return_fig)
+        legend.draw(panel, loc="center left", bbox_to_anchor=(1, 0.5))
+        if canvas.is_own and legend.shape.ncols:
+            panel.set_anchor("E")  # or the layout takes the slack beside a square for room to spare
+    return canvas
 
 
 def _plot_of(tool: str, name: str | None = None) -> Callable[..., Drawn]:
@@ -84,11 +101,12 @@ def _plot_of(tool: str, name: str | None = None) -> Callable[..., Drawn]:
         ax: Target = None,
         show: bool | None = None,
         return_fig: bool = False,
+        save: Save = None,
         **kwargs: Any,
     ) -> Drawn:
         basis = _io.stored_basis(data, key, tool)
         return embedding(
-            data, basis, color=color, ax=ax, show=show, return_fig=return_fig, **kwargs
+            data, basis, color=color, ax=ax, show=show, return_fig=return_fig, save=save, **kwargs
         )
 
     plot.__name__ = plot.__qualname__ = tool
@@ -99,6 +117,7 @@ def _plot_of(tool: str, name: str | None = None) -> Callable[..., Drawn]:
     return plot
 
 
+consensus_map = _plot_of("consensus_map")
 comds = _plot_of("comds")
 locomds = _plot_of("locomds")
 multisne = _plot_of("multisne")
@@ -120,6 +139,7 @@ def reliability(
     ax: Target = None,
     show: bool | None = None,
     return_fig: bool = False,
+    save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
     """Colour a map by :func:`sc_consensus.tl.reliability`, and mark the cells that fail its test.
@@ -146,9 +166,7 @@ def reliability(
     _io.check_version(data, score)
     colors = [score, *([color] if isinstance(color, str) else color or [])]
     kwargs.setdefault("title", "reliability")
-    figure: Any = embedding(data, basis, color=colors, ax=ax, show=False, **kwargs)
-    canvas = Canvas(len(colors), figure)
-    canvas.is_own = ax is None
+    canvas = draw_embedding(data, basis, color=colors, ax=ax, **kwargs)
     doubted = _io.obs_column(data, score).notna().to_numpy() & _io.obs_column(data, flag).eq(
         False
     ).to_numpy(bool, na_value=False)
@@ -165,4 +183,4 @@ def reliability(
         frameon=False,
         markerscale=(14 / size) ** 0.5,
     )
-    return canvas.finish(show=show, return_fig=return_fig)
+    return canvas.finish(show=show, return_fig=return_fig, save=save, name=score)

@@ -10,10 +10,13 @@ from natsort import natsorted
 
 from .. import _io
 from ..core.arrays import Floats
-from ._canvas import text_width
+from ._canvas import PANEL
+from ._colors import MISSING, bad_end, bad_scale, default_palette
+from ._labels import LegendShape, add_legend, tidy_names
 
 _RASTER_CELLS = 5000
-_LONG_TAILED = ("_stress", "_kl", "_displacement")  # a few cells would take the whole colour scale
+COLORBAR = 0.8  # inches
+NAME_FONT = "small"
 
 
 class Scatter:
@@ -25,6 +28,7 @@ class Scatter:
             index=np.arange(n_cells).astype(str),
         )
         self._holder = AnnData(obs=obs)
+        self.bad_ends: dict[str | None, int] = {}
 
     @classmethod
     def of(cls, data: _io.Data, colors: list[str | None], options: dict[str, Any]) -> "Scatter":
@@ -37,6 +41,7 @@ class Scatter:
             options["mask_obs"] = _io.obs_column(data, options["mask_obs"]).to_numpy(bool)
         scatter = cls(data.n_obs, columns)
         for name in columns:
+            scatter.bad_ends[name] = 0 if scatter.categories(name) else bad_end(data, name)
             if (palette := _io.palette_of(data, name)) and (labels := scatter.categories(name)):
                 known = {str(label): colour for label, colour in palette.items()}
                 if known.keys() >= set(labels):
@@ -50,57 +55,109 @@ class Scatter:
             list(column.cat.categories) if column is not None and column.dtype == "category" else []
         )
 
+    def values(self, color: str) -> pd.Series:
+        """Return a colour's column, as floats or as categories."""
+        return self._holder.obs[color]
+
+    def palette(self, color: str, shown: Any = None) -> dict[str, Any]:
+        """Return the colour of each category, or of those `shown`: as drawn, stored or by default."""
+        labels = self.categories(color)
+        colors = self._holder.uns.get(f"{color}_colors")
+        pairs = zip(
+            labels, default_palette(len(labels)) if colors is None else colors, strict=False
+        )
+        return {label: c for label, c in pairs if shown is None or label in np.ravel(shown)}
+
     def legend_shape(self, color: str | None, rows: int) -> tuple[int, float]:
         """Return how many columns of `rows` entries a colour's legend takes, and how many inches."""
         if not (labels := self.categories(color)):
-            return 0, 0.0 if color is None else 0.7
-        ncols = -(-len(labels) // rows)
-        return ncols, ncols * (text_width(labels) + 0.45)
+            return 0, 0.0 if color is None else COLORBAR
+        shape = LegendShape.of(labels, rows)
+        return shape.ncols, shape.width
 
-    def draw(self, ax: Any, layout: Floats, color: str | None, title: str, **options: Any) -> None:
-        """Draw one panel, at equal aspect."""
+    def draw(
+        self,
+        ax: Any,
+        layout: Floats,
+        color: str | None,
+        title: str,
+        *,
+        numbered: bool = False,
+        **options: Any,
+    ) -> None:
+        """Draw one panel, at equal aspect. If `numbered`, names on the data become numbers."""
         import scanpy as sc
 
         self._holder.obsm["X_map"] = layout
-        options.setdefault("size", float(np.clip(60_000 / len(layout), 0.5, 80)))
-        if color and color.endswith(_LONG_TAILED) and not options.keys() & {"norm", "vmax"}:
-            options["vmax"] = "p99"
-        before = len(ax.collections)
+        options = self._defaults(color, options) | options
+        n_collections, n_texts = len(ax.collections), len(ax.texts)
         sc.pl.embedding(
-            self._holder, "X_map", color=color, title=title, ax=ax, show=False, **options
+            self._holder,
+            "X_map",
+            color=color,
+            title=title,
+            ax=ax,
+            show=False,
+            save=False,
+            **options,
         )
-        for points in ax.collections[before:]:
+        for points in ax.collections[n_collections:]:
             points.set_rasterized(len(layout) > _RASTER_CELLS)
         is_shared = len(ax.get_shared_x_axes().get_siblings(ax)) > 1  # whose limits are not its own
         ax.set_aspect("equal", adjustable="box" if is_shared else "datalim")
+        if ax.name == "3d":
+            return
+        points = ax.collections[n_collections:][-1]
+        if self.bad_ends.get(color, 0) < 0 and options.get("sort_order", True):
+            _lowest_on_top(points)
+        if color and (names := ax.texts[n_texts:]):
+            badges = self.palette(color, options.get("groups")) if numbered else None
+            side = min(ax.bbox.size) / ax.figure.dpi
+            tidy_names(ax, names, np.ma.filled(points.get_offsets(), np.nan), side, badges)
+
+    def _defaults(self, color: str | None, given: Mapping[str, Any]) -> dict[str, Any]:
+        defaults: dict[str, Any] = {"size": dot_size(self._holder.n_obs, PANEL)}
+        if given.get("legend_loc") == "on data":
+            defaults |= {
+                "legend_fontsize": NAME_FONT,
+                "legend_fontoutline": 2,
+                "na_in_legend": False,
+            }
+        if end := self.bad_ends.get(color):
+            if not given.keys() & {"cmap", "color_map"}:
+                defaults |= {"cmap": bad_scale(high_is_bad=end > 0), "na_color": MISSING}
+            if end > 0 and "norm" not in given:
+                defaults["vmax"] = top_of_scale
+        return defaults
 
     def add_legend(
         self, owner: Any, color: str, rows: int, shown: Any = None, **place: Any
     ) -> None:
         """Give a figure or axes the legend of a colour that has been drawn."""
-        from matplotlib.lines import Line2D
+        entries = self.palette(color, shown)
+        add_legend(owner, entries, ncols=max(-(-len(entries) // rows), 1), **place)
 
-        pairs = zip(self.categories(color), self._holder.uns[f"{color}_colors"], strict=False)
-        entries = {
-            label: colour for label, colour in pairs if shown is None or label in np.ravel(shown)
-        }
-        dots = [
-            Line2D([], [], marker="o", linestyle="", color=colour) for colour in entries.values()
-        ]
-        style = {
-            "frameon": False,
-            "fontsize": "small",
-            "handletextpad": 0.1,
-            "columnspacing": 0.6,
-            "labelspacing": 0.3,
-        }
-        legend = owner.legend(
-            dots, [" "] * len(dots), ncols=self.legend_shape(color, rows)[0], **style | place
-        )
-        for text, label in zip(legend.get_texts(), entries, strict=True):
-            text.set_text(
-                label
-            )  # afterwards, because matplotlib may drop a label that starts with _
+
+def dot_size(n_cells: int, side: float) -> float:
+    """Return the size at which the cells cover a like share of any map of `side` inches."""
+    return float(np.clip(4600 * side**2 / n_cells, 0.5, 6 * side**2))
+
+
+def top_of_scale(values: Floats) -> float:
+    """Return where a fault's colour scale ends: a few cells would otherwise take all of it."""
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return 1.0
+    top = np.percentile(known, 99)
+    return float(top if top > known.min() else known.max() or 1.0)
+
+
+def _lowest_on_top(points: Any) -> None:
+    values = points.get_array()
+    order = np.argsort(np.ma.filled(-values, -np.inf), kind="stable")
+    points.set(offsets=points.get_offsets()[order], array=values[order])
+    if len(points.get_sizes()) > 1:
+        points.set_sizes(points.get_sizes()[order])
 
 
 def _plottable(column: pd.Series) -> pd.Series:

@@ -1,0 +1,132 @@
+"""A value for every cell and view: as distributions, on a map, or by group."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .. import _io
+from ..core.arrays import Floats
+from ._canvas import INK, Canvas, Target, heat_map, plain_axes, text_width
+from ._colors import MISSING, bad_scale
+from ._scatter import COLORBAR, Scatter, dot_size, read_layout
+
+_PANEL, ROW = 2.9, 0.2  # inches
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """Cells × views of a fault, which is bad when high. Subclasses show other kinds of value."""
+
+    values: Floats
+    names: list[str]
+    label: str
+    lowest_first: ClassVar[bool] = True
+
+    def draw(
+        self,
+        data: _io.Data,
+        basis: _io.Key | None,
+        groupby: str | None,
+        ncols: int,
+        ax: Target,
+        options: dict[str, Any],
+    ) -> Canvas:
+        """Draw a map per view, the groups' means, both, or without either the distributions."""
+        table = pd.DataFrame(self.values.astype(np.float64), columns=self.names)
+        table = table[table.mean().sort_values(ascending=self.lowest_first, kind="stable").index]
+        means = None
+        if groupby is not None:
+            means = table.groupby(_io.obs_column(data, groupby), observed=True).mean()
+            means = means.dropna(how="all").rename(index=str)
+        if basis is not None:
+            canvas = self._maps(table, read_layout(data, basis)[1], means, ncols, ax, options)
+        elif means is not None:
+            canvas = Canvas(1, ax, size=self.groups_size(means))
+        else:
+            canvas = Canvas(1, ax, size=(4 + text_width(self.names), 1 + 0.28 * len(self.names)))
+            self._boxes(canvas.axes[0], table)
+        if means is not None:
+            self.draw_groups(canvas.axes[-1], means, options)
+        return canvas
+
+    def colors(self, values: Floats, tail: float) -> dict[str, Any]:
+        """Return the colour scale for `values`, of which `tail` percent may lie beyond each end."""
+        low, high = np.nanpercentile(values, [tail, 100 - tail])
+        return {"cmap": bad_scale(high_is_bad=self.lowest_first), "vmin": low, "vmax": high}
+
+    def groups_size(self, means: pd.DataFrame) -> tuple[float, float]:
+        """Return the inches that `draw_groups` needs."""
+        return (
+            2.2 + text_width(means.index, "small") + 0.35 * means.shape[1],
+            1.2 + text_width(self.names) / 1.4 + ROW * len(means),
+        )
+
+    def draw_groups(self, ax: Any, means: pd.DataFrame, options: dict[str, Any]) -> None:
+        """Draw the groups' means as a heat map."""
+        style = self.colors(means.to_numpy(), 0)
+        style["cmap"] = options.get("cmap", style["cmap"])
+        heat_map(
+            ax, means.to_numpy(), list(means.index), list(means), f"mean {self.label}", **style
+        )
+
+    def _boxes(self, ax: Any, table: pd.DataFrame) -> None:
+        quantiles, rows = (
+            table.quantile([0.05, 0.25, 0.5, 0.75, 0.95]).to_numpy(),
+            np.arange(table.shape[1]),
+        )
+        ax.hlines(rows, quantiles[0], quantiles[4], color=INK, linewidth=1)
+        ax.hlines(rows, quantiles[1], quantiles[3], color=INK, linewidth=8)
+        ax.plot(quantiles[2], rows, "o", color="white", markeredgecolor="black", markersize=5)
+        ax.set_yticks(rows, list(table))
+        ax.set(xlabel=self.label, ylim=(len(rows) - 0.5, -0.5))
+        ax.set_title("median, middle 50% and middle 90% of cells", fontsize="small", color="0.4")
+        plain_axes(ax)
+
+    def _maps(
+        self,
+        table: pd.DataFrame,
+        layout: Floats,
+        means: pd.DataFrame | None,
+        ncols: int,
+        ax: Target,
+        options: dict[str, Any],
+    ) -> Canvas:
+        scatter = Scatter(len(table), dict(table.items()))
+        beside = None if means is None else self.groups_size(means)
+        size = (_PANEL, _PANEL + 0.25)
+        canvas = Canvas(table.shape[1], ax, ncols=ncols, size=size, margin=COLORBAR, beside=beside)
+        panels = canvas.axes[: table.shape[1]]
+        canvas.square(panels)
+        style = self.colors(table.to_numpy(), 1)
+        if options.keys() & {"vmin", "vmax", "vcenter", "norm"}:
+            limits = {} if "norm" in options else Diagnostic.colors(self, table.to_numpy(), 1)
+            style = limits | {"cmap": style["cmap"]}
+        style |= {"size": dot_size(len(table), _PANEL), "sort_order": False, "na_color": MISSING}
+        for panel, name in zip(panels, table, strict=True):
+            scatter.draw(panel, layout, name, name, **style | options | {"colorbar_loc": None})
+            panel.set(xlabel="", ylabel="")
+        bar = canvas.figure.colorbar(panels[0].collections[-1], ax=panels, shrink=0.7, aspect=30)
+        bar.set_label(self.label)
+        if "norm" in style:
+            ticks = bar.norm.inverse(np.linspace(0, 1, 6))
+            bar.set_ticks(ticks, labels=[f"{tick:.4g}" for tick in ticks])
+        return canvas
+
+
+class Scores(Diagnostic):
+    """Scores, which are bad when low, and of which most lie close to the best."""
+
+    lowest_first = False
+
+    def colors(self, values: Floats, tail: float) -> dict[str, Any]:
+        """Give each step of the scale to as many values, or one poor view would take it all."""
+        from matplotlib.colors import FuncNorm
+
+        steps = np.unique(np.nanpercentile(values, np.linspace(tail, 100 - tail, 21)))
+        if len(steps) < 3 or not tail:
+            return super().colors(values, tail)
+        ranks = np.linspace(0, 1, len(steps))
+        pair = (lambda x: np.interp(x, steps, ranks), lambda rank: np.interp(rank, ranks, steps))
+        return {"cmap": bad_scale(high_is_bad=False), "norm": FuncNorm(pair, steps[0], steps[-1])}

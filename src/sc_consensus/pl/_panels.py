@@ -1,0 +1,85 @@
+"""A map and its inputs, as flat pictures that lie alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import orthogonal_procrustes
+
+from .. import _io
+from ..core.arrays import Floats, principal_components
+from ._canvas import display_names
+from ._scatter import read_layout
+
+_OUTLYING = 0.2  # percent of cells at each end; a few cells of an LSI lie far beyond the rest
+
+
+@dataclass(frozen=True)
+class Panel:
+    """An embedding of `width` columns, drawn in two. A cell that it lacks has a NaN row."""
+
+    key: str
+    title: str
+    layout: Floats
+    width: int
+
+    @property
+    def heading(self) -> str:
+        """The title, and what the picture leaves out."""
+        return f"{self.title} (2 of {self.width} dimensions)" if self.width > 2 else self.title
+
+    @property
+    def bounds(self) -> Floats:
+        """The corners of what to show: all of a map, and the bulk of a wide representation."""
+        tail = _OUTLYING if self.width > 3 else 0
+        low, high = np.nanpercentile(self.layout, [tail, 100 - tail], axis=0)
+        margin = (high - low) / 4
+        ends = np.nanmin(self.layout, axis=0), np.nanmax(self.layout, axis=0)
+        return np.array([np.maximum(low - margin, ends[0]), np.minimum(high + margin, ends[1])])
+
+
+def leading_map(data: _io.Data) -> str:
+    """Return the map of `tl.consensus_map`, or else LoCoMDS's, or else the first of ours."""
+    _io.check_container(data)
+    recorded = _io.recorded_maps(data).items()
+    renamed = [basis for basis, key in recorded if data.uns[key]["tool"] == "consensus_map"]
+    found = [basis for basis in ("X_consensus_map", *renamed) if basis in data.obsm]
+    return found[0] if found else _io.first_map(data)
+
+
+def inputs_of(data: _io.Data, name: str) -> list[_io.Key]:
+    """Return the views that a map was made from, or else the object's default views."""
+    if record := _io.recorded_maps(data).get(name):
+        return [*_io.stored_views(_io.stored_result(data, record, "locomds"))]
+    return [key for key in _io.default_keys(data) if key != name]
+
+
+def aligned_panels(data: _io.Data, basis: _io.Key, keys: _io.Keys) -> list[Panel]:
+    """Return a map, then each of `keys` flattened, and rotated or mirrored to match it."""
+    name, lead = read_layout(data, basis)
+    found = [(name, lead[:, :2], lead.shape[1])]
+    if not isinstance(keys, list) or keys:
+        inputs = _io.read_views(data, keys, linked=False, quiet=True)
+        for view, key in enumerate(inputs.names):
+            cells, x = inputs.views.observed(view)
+            found.append((key, _aligned(x, inputs.cells[cells], lead[:, :2]), x.shape[1]))
+    titles = display_names([key for key, _, _ in found])
+    return [Panel(key, title, *rest) for title, (key, *rest) in zip(titles, found, strict=True)]
+
+
+def balanced_columns(n_panels: int) -> int:
+    """Return the width of a landscape grid that leaves few gaps."""
+    nrows = 1 if n_panels <= 4 else max(2, round((n_panels / 1.5) ** 0.5))
+    return -(-n_panels // nrows)
+
+
+def _aligned(x: Floats, cells: np.ndarray, target: Floats) -> Floats:
+    flat, goal = principal_components(x, 2), target[cells]
+    known = ~np.isnan(goal[:, 0])
+    layout = np.full(target.shape, np.nan)
+    turn = (
+        orthogonal_procrustes(flat[known], goal[known] - goal[known].mean(axis=0))[0]
+        if known.any()
+        else np.eye(2)
+    )
+    layout[cells] = flat @ turn
+    return layout

@@ -1,0 +1,99 @@
+"""How much each view counts: in each population, or in a whole map."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats
+from ._canvas import INK, Canvas, Target, display_names, plain_axes, text_width
+from ._colors import AMOUNT, ink_on, scale, view_palette
+from ._diagnostic import ROW, Diagnostic
+from ._labels import add_legend
+
+_LEAST_LABELLED = 0.12  # a narrower part of a bar has no room for its number
+
+
+class Shares(Diagnostic):
+    """Each view's share of a cell, where a cell's shares sum to 1."""
+
+    lowest_first = False
+
+    def colors(self, values: Floats, tail: float) -> dict[str, Any]:
+        """Centre the scale on equal shares, and keep it wide enough that small differences look so."""
+        equal = 1 / len(self.names)
+        reach = max(np.abs(np.nanpercentile(values, [tail, 100 - tail]) - equal).max(), equal / 4)
+        return {"cmap": scale(AMOUNT), "vmin": max(equal - reach, 0), "vmax": min(equal + reach, 1)}
+
+    def groups_size(self, means: pd.DataFrame) -> tuple[float, float]:
+        """Return the inches that `draw_groups` needs."""
+        legend = ROW * -(-len(self.names) // 2)
+        return 4.2 + text_width(means.index, "small"), 0.9 + legend + 1.1 * ROW * len(means)
+
+    def draw_groups(self, ax: Any, means: pd.DataFrame, options: dict[str, Any]) -> None:
+        """Split a bar per group among the views, with the groups that one view defines together."""
+        means = by_leading_view(means[self.names].fillna(0))
+        palette = dict(zip(self.names, view_palette(len(self.names)), strict=True))
+        rows, starts = np.arange(len(means)), means.cumsum(axis=1) - means
+        for name, color in palette.items():
+            bars = ax.barh(rows, means[name], 0.82, starts[name], color=color)
+            labels = [f"{x:.0%}" if x >= _LEAST_LABELLED else "" for x in means[name]]
+            ax.bar_label(bars, labels, label_type="center", fontsize="x-small", color=ink_on(color))
+        ax.set_yticks(rows, list(means.index), fontsize="small")
+        ax.set_xticks([0, 0.5, 1], ["0%", "50%", "100%"], fontsize="small")
+        ax.set(xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5), xlabel=f"mean {self.label}")
+        ax.tick_params(axis="y", length=0)
+        ax.spines[:].set_visible(False)
+        ax.grid(False)
+        add_legend(ax, palette, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+
+
+def by_leading_view(means: pd.DataFrame) -> pd.DataFrame:
+    """Sort groups × views by the view with the largest share, from the first view to the last."""
+    shares = means.to_numpy()
+    leader, lead = shares.argmax(axis=1), shares.max(axis=1)
+    return means.iloc[np.lexsort((np.where(leader == shares.shape[1] - 1, lead, -lead), leader))]
+
+
+def global_weights(record: Mapping[str, Any], ax: Target) -> Canvas:
+    """Draw the weights of a tool that has one per view: their course if they changed, else bars."""
+    if "weights" not in record:
+        raise ValueError(
+            f"`tl.{record['tool']}` has no view weights. Give the `key` of another run."
+        )
+    names, final = display_names(record["views"]), np.asarray(record["weights"])
+    order = np.argsort(-final, kind="stable")
+    history = record.get("history")
+    if not isinstance(history, Mapping) or not np.ptp(history["weights"], axis=0).any():
+        canvas = Canvas(1, ax, size=(4 + text_width(names), 1 + 0.28 * len(names)))
+        canvas.axes[0].barh(
+            range(len(names)),
+            final[order[::-1]],
+            color=INK,
+            tick_label=[names[v] for v in order[::-1]],
+        )
+        canvas.axes[0].set_xlabel("weight")
+    else:
+        from matplotlib import colormaps
+
+        canvas = Canvas(1, ax, size=(5.4 + text_width(names), max(3.2, 0.2 * len(names) + 0.6)))
+        palette = colormaps["tab10" if len(names) <= 10 else "tab20"]
+        for rank, view in enumerate(order):
+            label = f" {names[view]}  {final[view]:.3f}"
+            canvas.axes[0].plot(
+                history["step"],
+                history["weights"][:, view],
+                color=palette(rank % palette.N),
+                label=label,
+            )
+        canvas.axes[0].set(xlabel="step", ylabel="weight")
+        canvas.axes[0].legend(
+            loc="center left",
+            bbox_to_anchor=(1, 0.5),
+            frameon=False,
+            fontsize="small",
+            labelspacing=0.3,
+        )
+    plain_axes(canvas.axes[0])
+    return canvas
