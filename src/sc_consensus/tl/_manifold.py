@@ -11,6 +11,7 @@ from ..core.parallel import threads
 from ..core.spectral.isomap import multi_isomap
 from ..core.spectral.lle import multi_lle
 from ..core.views import Views
+from ._modalities import default_weights
 from ._shared import PRETRAININGS, LandmarkCount, Pretrain, landmark_count, pretrained
 
 
@@ -52,7 +53,7 @@ def multille(
     {keys}
     {n_neighbors}
     weights
-        One weight per view. By default they are equal.
+        One weight per view. By default modalities count by their signal, and maps equally.
     {n_components}
     {pretrain}
     n_landmarks
@@ -92,7 +93,7 @@ def multiisomap(
     {keys}
     {n_neighbors}
     weights
-        One weight per view. By default they are equal.
+        One weight per view. By default modalities count by their signal, and maps equally.
     {n_components}
     {pretrain}
     n_landmarks
@@ -128,7 +129,7 @@ def _run(
     n_components, generator = _checks.integer("n_components", n_components), _checks.generator(rng)
     inputs = _io.read_views(data, keys)
     output = _io.Output(inputs, method.tool, key_added, copy=copy)
-    n, shares = inputs.views.n_cells, _checks.view_weights(weights, inputs.views.present)
+    n = inputs.views.n_cells
     count = landmark_count(n_landmarks, n, n if n <= method.exact_limit else method.landmarks)
     _checks.memory(
         (32.0 * count + method.bytes_per_cell_and_landmark * n) * count,
@@ -137,6 +138,7 @@ def _run(
     )
     n_neighbors = _checks.neighbor_count(n_neighbors, n)
     with threads(n_jobs):
+        shares = default_weights(inputs, weights, generator)
         views, reduction, _ = pretrained(inputs, pretrain)
         landmarks = choose_landmarks(views, count, generator)
         embedding = method.embed(views, landmarks, shares, n_neighbors - 1, n_components)
