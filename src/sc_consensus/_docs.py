@@ -44,14 +44,17 @@ _SHARED = {
 show
     Whether to show the figure. If it is not shown, the axes are returned.
 return_fig
-    Return the figure.""",
+    Return the figure.
+save
+    A path to write the figure to. Or, as in scanpy, True or an ending such as `"_cd4.png"`, which
+    writes to `sc.settings.figdir` under the plot's name.""",
 }
 _SHARED["common"] = "\n".join(_SHARED[name] for name in ("key_added", "rng", "n_jobs", "copy"))
 _SHARED["per_view"] = """basis
     A map on which to draw each view's values. Without this or `groupby`, their distributions are
     drawn, in rank order.
 groupby
-    A column of `obs`, for a heat map of the groups' means.
+    A column of `obs`, whose groups' means are drawn.
 {ncols}
 {figure}
 **kwargs
