@@ -4,6 +4,7 @@ from ._charts import rashomon_set, tradeoff, tuning
 from ._compare import compare
 from ._maps import (
     comds,
+    consensus_map,
     dreams,
     embedding,
     locomds,
@@ -16,10 +17,12 @@ from ._maps import (
     steer,
 )
 from ._per_view import eigenscores, view_stress, view_weights
+from ._project import project
 
 __all__ = [
     "comds",
     "compare",
+    "consensus_map",
     "dreams",
     "eigenscores",
     "embedding",
@@ -28,6 +31,7 @@ __all__ = [
     "multiisomap",
     "multille",
     "multisne",
+    "project",
     "rashomon_set",
     "reliability",
     "stable_neighbors",
