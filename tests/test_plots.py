@@ -63,7 +63,7 @@ def texts(figure):
 
 
 def test_every_plot_is_covered():
-    assert set(sct.pl.__all__) <= set(PLOTS)
+    assert set(sct.pl.__all__) <= {*PLOTS, "explore"}
 
 
 @pytest.mark.parametrize("name", PLOTS)

@@ -1,0 +1,77 @@
+"""Linked maps that run in a browser."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ... import _checks, _io
+from ..._docs import shared_parameters
+from .._panels import aligned_panels
+from .page import framed, require_bokeh
+from .scene import Cast, Scene, color_names, listed, score_reliability, shown_keys
+
+if TYPE_CHECKING:
+    from bokeh.models import Column
+
+
+@shared_parameters
+def explore(
+    data: _io.Data,
+    keys: _io.Keys = None,
+    *,
+    color: str | Sequence[str] | None = None,
+    basis: _io.Key | None = None,
+    use_rep: _io.Keys = None,
+    max_cells: int = 50_000,
+    layer: str | None = None,
+    use_raw: bool | None = None,
+    gene_symbols: str | None = None,
+    rng: _checks.Seed = 0,
+) -> Column:
+    """Show a consensus beside its inputs, linked: cells that you lasso in one light up in all.
+
+    It needs Bokeh, from the extra `report`, and no server. See :doc:`/report` for what it can do.
+
+    Parameters
+    ----------
+    {data}
+    keys
+        The embeddings to show beside `basis`. By default, the object's other maps and the views
+        that `basis` was made from.
+    color
+        Columns of `obs` and genes for the menu, which also lists our diagnostics. By default, the
+        column that is named most like a cell type or a cluster.
+    basis
+        The map that the others are turned to match. By default as in :func:`compare`, or else the
+        first map.
+    {use_rep}
+    max_cells
+        Above this, a sample is drawn, which keeps the rare groups of `color` and flagged cells.
+    layer, use_raw, gene_symbols
+        Where to find genes, as in scanpy.
+    rng
+        A seed for the sample.
+
+    Returns
+    -------
+    A Bokeh layout, which shows itself as the last line of a notebook's cell, or by `display`.
+    `data` is not changed.
+
+    Examples
+    --------
+    >>> sct.pl.explore(adata, color=["cell_type", "CD3E"])
+    """
+    require_bokeh()
+    from .widgets import linked_maps
+
+    where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
+    keys, use_rep = listed(keys), listed(use_rep)
+    read = [*(keys or []), *(use_rep or []), *(listed(basis) or [])]
+    cast = Cast.of(data, read, color_names(data, color), max_cells, rng, **where)
+    panels = aligned_panels(cast.light, *shown_keys(cast.light, basis, keys))
+    score_reliability(cast.light, panels[0].key, use_rep, rng)
+    layout = linked_maps(Scene.of(cast, panels, use_rep))
+    layout._repr_html_ = partial(framed, layout)  # type: ignore[method-assign]
+    return layout

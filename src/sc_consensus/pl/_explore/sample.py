@@ -1,0 +1,68 @@
+"""Which cells a page shows, when there are too many for a browser."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Bools, Ints
+
+# The most that each kind of special cell may take of a sample. The rest is drawn at random.
+_FOR_RARE, _FOR_FLAGGED = 0.25, 0.2
+_WHOLE_GROUP = 200  # cells that show a group's shape; a smaller group is kept whole
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Ascending `rows` of `n_cells` cells. The `extra` ones are there only for being flagged."""
+
+    n_cells: int
+    rows: Ints
+    extra: Ints
+
+    @classmethod
+    def draw(
+        cls, most: int, groupings: Sequence[Ints], flagged: Bools, rng: np.random.Generator
+    ) -> "Sample":
+        """Choose at most `most` cells: some of every group, flagged ones, and any others."""
+        n_cells = len(flagged)
+        if n_cells <= most:
+            return cls(n_cells, np.arange(n_cells), np.arange(0))
+        order = rng.permutation(n_cells)
+        rank = np.full(n_cells, _WHOLE_GROUP)
+        for codes in groupings:
+            rank = np.minimum(rank, _rank_in_group(codes[order]))
+        rare = np.argsort(rank, kind="stable")[: int(_FOR_RARE * most)]
+        is_kept = np.zeros(n_cells, bool)
+        is_kept[rare[rank[rare] < _WHOLE_GROUP]] = True
+        n_extra = min(np.count_nonzero(flagged), int(_FOR_FLAGGED * most))
+        is_kept[np.flatnonzero(~is_kept)[: most - n_extra - is_kept.sum()]] = True
+        extra = np.flatnonzero(flagged[order] & ~is_kept)[:n_extra]
+        is_kept[extra] = True
+        is_kept[np.flatnonzero(~is_kept)[: most - is_kept.sum()]] = True
+        return cls(n_cells, np.sort(order[is_kept]), np.sort(order[extra]))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether no cell is left out."""
+        return len(self.rows) == self.n_cells
+
+    @property
+    def note(self) -> str:
+        """What a reader must know of the sample, if it is one."""
+        if self.is_whole:
+            return ""
+        kept = "rare groups and flagged cells" if len(self.extra) else "rare groups"
+        return (
+            f"Showing a sample of {len(self.rows):,} of the {self.n_cells:,} cells. It favours "
+            f"{kept}, so these look more common than they are. Counts and saved names are of "
+            "the sample."
+        )
+
+
+def _rank_in_group(codes: Ints) -> Ints:
+    """Return how many earlier cells have each cell's code."""
+    order = np.argsort(codes, kind="stable")
+    rank = np.empty(len(codes), np.int64)
+    rank[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
+    return rank

@@ -1,0 +1,96 @@
+"""Opening a page in Chromium, offline, and using it as a reader would."""
+
+import io
+import os
+import shutil
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+AWKWARD = ["</script><b>x", "@{a} &amp; {{a}}", r"$x$ $$y$$ \(z\)"]
+FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+]
+MODEL = "name => Bokeh.documents[0].get_model_by_name(name)"
+
+
+@contextmanager
+def chromium():
+    playwright = pytest.importorskip("playwright.sync_api")
+    path = os.environ.get("SC_CONSENSUS_CHROMIUM") or shutil.which("chromium")
+    if not path:
+        pytest.skip("there is no `chromium` on the PATH, and SC_CONSENSUS_CHROMIUM is not set")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=path, args=FLAGS)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def opened(browser, path):
+    """Yield a reader of a file, and check that its page made no error and no request."""
+    context = browser.new_context(offline=True, viewport={"width": 1000, "height": 800})
+    page, faults = context.new_page(), []
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
+    page.goto(path.as_uri())
+    page.frames[-1].wait_for_function("() => window.Bokeh?.documents[0]?.is_idle")
+    yield Reader(page)
+    context.close()
+    assert not faults
+
+
+class Reader:
+    def __init__(self, page):
+        self.page, self.frame = page, page.frames[-1]
+        self.find = self.frame.locator
+
+    def model(self, name, expression):
+        return self.frame.evaluate(f"name => ({MODEL})(name).{expression}", name)
+
+    def column(self, name):
+        found = self.frame.evaluate(f"name => [...({MODEL})('cells').data[name]]", name)
+        return np.array(found)
+
+    def selected(self):
+        return sorted(self.model("cells", "selected.indices"))
+
+    def until_status(self, text):
+        self.find(".status").get_by_text(text).wait_for()
+
+    def press(self, text, **options):
+        self.frame.get_by_role("button", name=text, exact=True).click(**options)
+
+    def pixels(self, panel, points):
+        """Return where points of a panel lie on the screen."""
+        plot = self.find(".map").nth(panel)
+        plot.scroll_into_view_if_needed()
+        box, reach = plot.bounding_box(), self.model(f"map{panel}", "x_range.end")
+        shares = (np.atleast_2d(points) * (1, -1) / reach + 1) / 2
+        return shares * (box["width"], box["height"]) + (box["x"], box["y"])
+
+    def places(self, panel):
+        return np.column_stack([self.column(f"x{panel}"), self.column(f"y{panel}")])
+
+    def drag(self, panel, corners):
+        first, *rest = self.pixels(panel, corners)
+        self.page.mouse.move(*first)
+        self.page.mouse.down()
+        for corner in rest:
+            self.page.mouse.move(*corner, steps=4)
+        self.page.mouse.up()
+
+    def colors_at(self, panel, cells):
+        """Return the colour that the screen shows at each cell."""
+        x, y = self.pixels(panel, self.places(panel)[cells]).astype(int).T
+        self.frame.evaluate(
+            "() => Bokeh.index.roots[0].ready.then(() => new Promise(requestAnimationFrame))"
+        )
+        return imread(io.BytesIO(self.page.screenshot()))[y, x, :3]
