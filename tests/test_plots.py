@@ -40,6 +40,7 @@ PLOTS = {name: partial(getattr(sct.pl, name), color="$type$") for name in [*MAPS
     "view_weights": partial(sct.pl.view_weights, basis="comds", groupby="$type$"),
     "weight history": partial(sct.pl.view_weights, key="multisne"),
     "weight bars": partial(sct.pl.view_weights, key="locomds"),
+    "project": lambda data, **options: sct.pl.project(data, data, color="$type$", **options),
     "tuning": sct.pl.tuning,
     "tradeoff": sct.pl.tradeoff,
     "rashomon_set": sct.pl.rashomon_set,
