@@ -2,6 +2,7 @@
 
 from ._charts import rashomon_set, tradeoff, tuning
 from ._compare import compare
+from ._explore import explore
 from ._maps import (
     comds,
     consensus_map,
@@ -26,6 +27,7 @@ __all__ = [
     "dreams",
     "eigenscores",
     "embedding",
+    "explore",
     "locomds",
     "metaspec",
     "multiisomap",
