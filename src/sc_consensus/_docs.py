@@ -14,8 +14,9 @@ _SHARED = {
     or :class:`~sc_consensus.View` objects. By default, each modality's main representation, or an
     AnnData's embeddings.""",
     "use_rep": """use_rep
-    The high-dimensional reference, given as for `keys`. By default `X_pca`, or all modalities'
-    main representations side by side.""",
+    The high-dimensional reference, given as for `keys`. By default the main representation: the
+    one behind your `sc.pp.neighbors`, else a batch-corrected one, else the PCA. Several, as of
+    modalities, stand side by side, weighted by their signal.""",
     "n_components": """n_components
     The number of dimensions of the map.""",
     "n_neighbors": """n_neighbors

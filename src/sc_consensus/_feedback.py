@@ -58,6 +58,14 @@ def log(message: str) -> None:
         scanpy.logging.info(message)
 
 
+def say(message: str) -> None:
+    """Tell the user of a choice made for them, at scanpy's default verbosity."""
+    if scanpy := sys.modules.get("scanpy"):
+        scanpy.logging.warning(message)
+    else:
+        sys.stderr.write(f"{message}\n")
+
+
 class ConsensusWarning(UserWarning):
     """A warning of ours."""
 

@@ -2,7 +2,8 @@
 
 from .columns import cell_values, obs_column, palette_of
 from .containers import Data, check_container
-from .keys import Key, Keys, View, default_keys, embedding_keys, main_keys, short_name, without
+from .defaults import announced, default_keys, embedding_keys, main_keys, map_keys
+from .keys import Key, Keys, View, short_name, without
 from .read import Inputs, read_cells, read_matrix, read_reference, read_views, read_with_reference
 from .slots import recorded_maps
 from .stored import (
@@ -26,6 +27,7 @@ __all__ = [
     "Result",
     "View",
     "add_embeddings",
+    "announced",
     "cell_values",
     "check_container",
     "check_target",
@@ -34,6 +36,7 @@ __all__ = [
     "embedding_keys",
     "first_map",
     "main_keys",
+    "map_keys",
     "obs_column",
     "palette_of",
     "read_as_recorded",

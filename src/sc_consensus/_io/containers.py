@@ -32,6 +32,14 @@ def modalities(data: Data) -> dict[str, AnnData]:
     return dict(data.mod) if is_mudata(data) else {}
 
 
+def holders(data: Data) -> dict[str, Data]:
+    """Return the modalities at every depth. Those of a nested MuData are called `outer:inner`."""
+    found = {}
+    for name, mod in modalities(data).items():
+        found |= {name: mod} | {f"{name}:{inner}": held for inner, held in holders(mod).items()}
+    return found
+
+
 def rows_by_name(source: pd.Index, target: pd.Index, what: str) -> Ints | None:
     """Return the row in `source` of each `target` cell, -1 if absent, or None if they are equal.
 

@@ -9,13 +9,11 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from .. import _checks
-from .._feedback import log, warn
+from .._feedback import log
 from ..core.arrays import Ints
-from .containers import Data, check_container, is_mudata, modalities, rows_by_name
-from .slots import is_our_map, is_our_matrix
-
-_NARROW_X = 50  # scanpy's own limit for using .X in place of a PCA
-_EMBEDDING_WORDS = re.compile("pca|lsi|sne|map|phate|mds|scvi|totalvi|harmony|latent|emb", re.I)
+from . import first_column, roles
+from .containers import Data, check_container, holders, is_mudata, modalities, rows_by_name
+from .defaults import announced, default_keys, main_entry
 
 
 @dataclass(frozen=True)
@@ -68,16 +66,32 @@ class Source:
     columns: Ints
     metric: str
     rows: Ints | None
+    modality: str | None = None
+
+    @property
+    def entry(self) -> str:
+        """The key within its modality."""
+        return self.key.removeprefix(f"{self.modality}:") if self.modality else self.key
+
+    @property
+    def role(self) -> roles.Role:
+        """Whether the view describes the cells, or is a picture of them."""
+        return "representation" if self.entry == "X" else roles.role_by_width(len(self.columns))
+
+    @property
+    def is_picture(self) -> bool:
+        """Whether the key names a method for drawing cells."""
+        return roles.names_a_picture(self.entry)
 
     @property
     def is_named_embedding(self) -> bool:
         """Whether the key says that the matrix is already reduced."""
-        return bool(_EMBEDDING_WORDS.search(self.key))
+        return roles.names_a_method(self.entry)
 
 
 def resolve(data: Data, keys: Keys) -> list[Source]:
     """Find the matrix of every key, and give each a name of its own."""
-    sources = [resolve_one(data, key) for key in _listed(data, keys)]
+    sources = [resolve_one(data, key) for key in listed(data, keys)]
     for (key, *_), count in Counter((s.key, s.metric, *s.columns) for s in sources).items():
         if count > 1:
             raise ValueError(
@@ -92,57 +106,45 @@ def resolve(data: Data, keys: Keys) -> list[Source]:
 
 def without(data: Data, keys: Keys, name: str) -> list[Key]:
     """Return the keys, except any that stands for the entry `name`."""
-    return [key for key in _listed(data, keys) if resolve_one(data, key, advise=False).key != name]
+    return [key for key in listed(data, keys) if resolve_one(data, key, advise=False).key != name]
 
 
-def _listed(data: Data, keys: Keys) -> list[Key]:
+def listed(data: Data, keys: Keys) -> list[Key]:
+    """Return the keys as a list, by default those that we choose."""
     check_container(data)
     if keys is None:
-        keys = default_keys(data)
-        log(f"using the views {', '.join(keys)}")
-    listed = [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
-    if not listed:
+        keys = announced(data, default_keys(data))
+    given = [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
+    if not given:
         raise ValueError("`keys` is empty. Name at least one view, or pass None for the default.")
-    return listed
+    return given
 
 
 def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
     """Find one key's matrix. With `advise`, act on what its name says of its first column."""
     view = key if isinstance(key, View) else View(key)
     modality, entry = _locate(data, str(view.key))
-    holder = data if modality is None else data.mod[modality]
+    holder = data if modality is None else holders(data)[modality]
     name = entry if modality is None else f"{modality}:{entry}"
     matrix = holder.X if entry == "X" and entry not in holder.obsm else holder.obsm[entry]
     if matrix is None:
         raise ValueError(f"{name!r} is empty: the object has no `.X`. Name an entry of `.obsm`.")
+    if not hasattr(matrix, "dtype") and not hasattr(matrix, "columns"):
+        raise ValueError(
+            f"{name!r} is no matrix, but a ragged or nested {type(matrix).__name__}. A view must be "
+            "cells × columns of numbers: name another entry of `.obsm`."
+        )
     if len(matrix.shape) > 2 or 0 in matrix.shape[1:]:
         raise ValueError(f"{name!r} has shape {matrix.shape}. A view must be cells × columns.")
     width = matrix.shape[1] if len(matrix.shape) == 2 else 1
     columns = _columns(name, view.dims, width)
-    if view.dims is None and entry == "X_diffmap" and width > 1:
+    if view.dims is None and width > 1 and first_column.is_trivial(entry, matrix):
         log(f"leaving out the trivial column 0 of {name}")
         columns = columns[1:]
-    if view.dims is None and entry == "X_lsi" and advise:
-        warn(
-            f"The first column of {name!r} often tracks sequencing depth. If it does here, leave it "
-            f"out with `sct.View({name!r}, dims=slice(1, None))`; any `dims` ends this warning."
-        )
+    if view.dims is None and advise:
+        first_column.warn_of_depth(holder, entry, name)
     rows = None if modality is None else rows_by_name(holder.obs_names, data.obs_names, repr(name))
-    return Source(name, name, matrix, columns, view.metric, rows)
-
-
-def default_keys(data: Data) -> list[str]:
-    """Return each modality's main representation, or an AnnData's embeddings."""
-    check_container(data)
-    if is_mudata(data):
-        return [f"{name}:{main_entry(mod, name)}" for name, mod in data.mod.items()]
-    return embedding_keys(data)
-
-
-def main_keys(data: Data) -> list[str]:
-    """Return the main representation of an AnnData, or of each modality."""
-    check_container(data)
-    return default_keys(data) if is_mudata(data) else [main_entry(data)]
+    return Source(name, name, matrix, columns, view.metric, rows, modality)
 
 
 def short_name(key: str) -> str:
@@ -150,42 +152,8 @@ def short_name(key: str) -> str:
     return "_".join(part.removeprefix("X_") for part in re.split("[:/]", key))
 
 
-def embedding_keys(data: Data, *, with_results: bool = False) -> list[str]:
-    """Return the embeddings of the object and of its modalities, and on request our own maps."""
-    check_container(data)
-    keys: list[str] = []
-    others: list[str] = []
-    for prefix, holder in [("", data), *((f"{m}:", mod) for m, mod in modalities(data).items())]:
-        for key in holder.obsm:
-            if _may_be_view(holder, key):
-                (keys if _looks_embedded(key, holder.obsm[key]) else others).append(prefix + key)
-    keys = keys or others
-    if with_results:
-        keys += [key for key in data.obsm if is_our_map(data, key)]
-    if not keys:
-        raise ValueError(
-            "`.obsm` holds no embedding. Run `sc.pp.pca` and `sct.pp.candidates`, or pass `keys`."
-        )
-    return keys
-
-
-def main_entry(holder: Data, modality: str | None = None) -> str:
-    """Return the main representation of an AnnData: LSI, PCA, or `.X` when narrow."""
-    for entry in ("X_lsi", "X_pca"):
-        if entry in holder.obsm:
-            return entry
-    if 0 < holder.n_vars <= _NARROW_X and holder.X is not None:
-        return "X"
-    owner = f"Modality {modality!r}" if modality else "The object"
-    raise ValueError(
-        f"{owner} has no X_pca or X_lsi, and no `.X` of at most {_NARROW_X} columns. Run "
-        f"`sc.pp.pca` on it, or name one of its entries: "
-        f"{', '.join([*holder.obsm, 'X'])}."
-    )
-
-
 def _locate(data: Data, key: str) -> tuple[str | None, str]:
-    mods = modalities(data)
+    mods = holders(data)
     if key in mods:  # before obsm, where a mask has this name
         return key, main_entry(mods[key], key)
     places: list[tuple[str | None, Data, str]] = [(None, data, key)]
@@ -194,9 +162,18 @@ def _locate(data: Data, key: str) -> tuple[str | None, str]:
         for spelling in (entry, f"X_{entry}"):
             if spelling in holder.obsm or (spelling == "X" and not is_mudata(holder)):
                 return modality, spelling
-    known = [entry for entry in data.obsm if entry not in mods]
-    known += [f"{name}:{entry}" for name, mod in mods.items() for entry in mod.obsm]
+    for modality, holder, entry in places:
+        alike = [
+            own for own in _entries(holder) if roles.plain_name(own) == roles.plain_name(entry)
+        ]
+        if len(alike) == 1:
+            return modality, alike[0]
+    known = _entries(data) + [f"{m}:{entry}" for m, mod in mods.items() for entry in _entries(mod)]
     raise _checks.unknown("view", key, known + list(mods))
+
+
+def _entries(holder: Data) -> list[str]:
+    return [entry for entry in holder.obsm if entry not in modalities(holder)]
 
 
 def _columns(name: str, dims: Any, width: int) -> Ints:
@@ -215,17 +192,3 @@ def _columns(name: str, dims: Any, width: int) -> Ints:
             "Give a slice, positions counted from 0, or a number of leading columns."
         )
     return columns
-
-
-def _may_be_view(data: Data, key: str) -> bool:
-    matrix = data.obsm[key]
-    dtypes = matrix.dtypes if hasattr(matrix, "columns") else [getattr(matrix, "dtype", None)]
-    numeric = all(getattr(dtype, "kind", "O") in "fiu" for dtype in dtypes)
-    excluded = "spatial" in key.lower() or is_our_matrix(data, key)
-    return numeric and len(matrix.shape) == 2 and not excluded
-
-
-def _looks_embedded(key: str, matrix: Any) -> bool:
-    """Tell embeddings from the counts and scores that also live in `obsm`."""
-    drawable = matrix.shape[1] in (2, 3) and getattr(matrix, "dtype", np.dtype("O")).kind == "f"
-    return key.startswith("X_") or drawable or bool(_EMBEDDING_WORDS.search(key))

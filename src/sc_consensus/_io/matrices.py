@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,12 @@ from .._feedback import warn
 from ..core.arrays import Floats, Ints
 from ..core.views import Moments
 from .containers import take_rows
-from .keys import Source
+
+if TYPE_CHECKING:
+    from .keys import Source
+
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 500, 2000
+_NUMBERS_PER_READ = 2**24
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,41 @@ def is_dask(matrix: Any) -> bool:
     return hasattr(matrix, "__dask_graph__") and hasattr(matrix, "map_blocks")
 
 
-def load(source: Source) -> tuple[Floats, Survey]:
+def in_memory(matrix: Any) -> bool:
+    """Return whether any rows of `matrix` can be had at once, as those on disk or in Dask cannot."""
+    return isinstance(matrix, np.ndarray | pd.DataFrame) or sparse.issparse(matrix)
+
+
+def spaced(rows: Ints, *, at_start: bool = False) -> Ints:
+    """Return a few hundred of the `rows`: evenly spaced, or the first."""
+    return rows[:_SAMPLE_ROWS] if at_start else rows[:: len(rows) // _SAMPLE_ROWS + 1]
+
+
+def sample_of(matrix: Any, rows: Ints | None = None) -> Floats:
+    """Return some `rows` of a matrix, by default a sample of those that are not missing.
+
+    A matrix that is not in memory gives only its first rows, which count as missing if its chunks
+    are too large to read.
+    """
+    columns = np.arange(min(int(np.prod(matrix.shape[1:])), _SAMPLE_COLUMNS))
+    if not in_memory(matrix):
+        x = _head(matrix, columns)
+        return x[~np.isnan(x).all(axis=1)] if rows is None else x[rows]
+    if rows is None:
+        rows = spaced(np.flatnonzero(~np.isnan(as_numbers(matrix, columns[:1], "obsm")[:, 0])))
+    by_position = matrix.tocsr() if sparse.issparse(matrix) else getattr(matrix, "iloc", matrix)
+    return as_numbers(by_position[rows], columns, "obsm")
+
+
+def _head(matrix: Any, columns: Ints) -> Floats:
+    chunk = matrix.chunksize[0] if is_dask(matrix) else _SAMPLE_ROWS
+    if chunk * np.prod(matrix.shape[1:], dtype=float) > _NUMBERS_PER_READ:
+        return np.full((min(_SAMPLE_ROWS, matrix.shape[0]), len(columns)), np.nan)
+    head = getattr(matrix, "iloc", matrix)[:_SAMPLE_ROWS]
+    return as_numbers(head.compute() if is_dask(head) else head, columns, "obsm")
+
+
+def load(source: "Source") -> tuple[Floats, Survey]:
     """Read a whole view, aligned to the object's cells, with NaN rows for the missing ones."""
     n_rows, width = source.matrix.shape[0], len(source.columns)
     _checks.memory(
@@ -61,13 +100,14 @@ def load(source: Source) -> tuple[Floats, Survey]:
         "Reduce it with `sc.pp.pca` or `dims`. `tl.comds`, `tl.locomds` and `tl.eigenscores` can "
         "also stream Dask arrays.",
     )
-    matrix = source.matrix
+    matrix, columns = source.matrix, source.columns
     if is_dask(matrix):
         warn(
             f"Loading the Dask array {source.name!r} into memory ({n_rows * width / 25e4:,.1f} MB)."
         )
-        matrix = matrix.compute()
-    x = take_rows(as_numbers(matrix, source.columns, source.name), source.rows)
+        matrix = (matrix[:, columns] if matrix.ndim == 2 else matrix).compute()
+        columns = np.arange(width)
+    x = take_rows(as_numbers(matrix, columns, source.name), source.rows)
     x, survey = surveyed(x, source.metric)
     survey.check(source.name)
     return x, survey
@@ -75,8 +115,10 @@ def load(source: Source) -> tuple[Floats, Survey]:
 
 def as_numbers(matrix: Any, columns: Ints, name: str) -> Floats:
     """Return some columns of a matrix as a new float64 array."""
-    if hasattr(matrix, "to_memory"):  # a sparse matrix or a table on disk
+    if hasattr(matrix, "iloc") and hasattr(matrix, "to_memory"):  # a table on disk
         matrix = matrix.to_memory()
+    if not in_memory(matrix):
+        return _from_disk(matrix, columns, name)
     if isinstance(matrix, pd.DataFrame):
         table = matrix.iloc[:, columns]
         if text := [str(c) for c, dtype in table.dtypes.items() if dtype.kind not in "fiub"]:
@@ -88,12 +130,23 @@ def as_numbers(matrix: Any, columns: Ints, name: str) -> Floats:
     if sparse.issparse(matrix):
         matrix, columns = matrix.tocsr()[:, columns].toarray(), np.arange(len(columns))
     array = np.asarray(matrix)
-    array = (array[:, None] if array.ndim == 1 else array).take(columns, axis=1)
+    array = (array[:, None] if array.ndim == 1 else array)[:, columns]
     if array.dtype.kind == "O" and all(isinstance(value, int | float) for value in array.flat):
         array = array.astype(np.float64)
     if array.dtype.kind not in "fiub":
         raise ValueError(f"{name!r} holds {array.dtype} values. A view must hold real numbers.")
     return array.astype(np.float64, order="C", copy=False)
+
+
+def _from_disk(matrix: Any, columns: Ints, name: str) -> Floats:
+    """Read a few rows or stored columns at a time, so that only the wanted columns pile up."""
+    if getattr(matrix, "format", None) == "csc":
+        return np.hstack([as_numbers(matrix[:, c : c + 1], np.arange(1), name) for c in columns])
+    step = max(1, _NUMBERS_PER_READ // int(np.prod(matrix.shape[1:])))
+    blocks = (matrix[start : start + step] for start in range(0, matrix.shape[0], step))
+    return np.vstack(
+        [as_numbers(x if sparse.issparse(x) else np.asarray(x), columns, name) for x in blocks]
+    )
 
 
 def surveyed(x: Floats, metric: str) -> tuple[Floats, Survey]:

@@ -1,5 +1,6 @@
 """From an object to checked, aligned and standardised views."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -7,12 +8,15 @@ from typing import Generic, TypeVar
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._feedback import log, warn
-from ..core.arrays import Floats, Ints
+from .._feedback import warn
+from ..core.arrays import Bools, Floats, Ints
+from ..core.joint.signal import Signal
 from ..core.mosaic import side_by_side
+from ..core.parallel import threads
 from ..core.views import Cells, Moments, Views
 from .containers import Data, check_container, take_rows
-from .keys import Key, Keys, Source, embedding_keys, main_keys, resolve, resolve_one
+from .defaults import announced, embedding_keys, main_keys, map_keys
+from .keys import Key, Keys, Source, listed, resolve, resolve_one
 from .matrices import is_dask, load
 
 _FEWEST_CELLS = 3
@@ -34,6 +38,17 @@ class Inputs(Generic[V]):
     def names(self) -> list[str]:
         """The views' names."""
         return [source.name for source in self.sources]
+
+    @property
+    def measurements(self) -> Bools:
+        """Whether each view is a representation or, beside one, all that its modality gives."""
+        wide = np.array([source.role == "representation" for source in self.sources])
+        owners = Counter(source.modality for source in self.sources)
+        alone = [
+            source.modality is not None and owners[source.modality] == 1 and not source.is_picture
+            for source in self.sources
+        ]
+        return wide | (np.array(alone) & wide.any())
 
     @property
     def rows(self) -> Ints:
@@ -59,9 +74,19 @@ class Inputs(Generic[V]):
 
 
 def read_views(
-    data: Data, keys: Keys, *, linked: bool = True, fewest_views: int = 1, quiet: bool = False
+    data: Data,
+    keys: Keys,
+    *,
+    main: bool = False,
+    linked: bool = True,
+    fewest_views: int = 1,
+    quiet: bool = False,
 ) -> Inputs[Views]:
-    """Load views into memory. `linked` views must be joined to each other by shared cells."""
+    """Load views into memory. `linked` views must be joined to each other by shared cells.
+
+    With `main`, the default keys are the main representations alone.
+    """
+    keys = announced(data, main_keys(data)) if main and keys is None else keys
     inputs = load_sources(data, _resolve_enough(data, keys, fewest_views))
     _check_fit(inputs, linked=linked)
     if not quiet:
@@ -121,30 +146,53 @@ def read_matrix(data: Data, key: Key) -> tuple[str, Floats]:
 def read_reference(data: Data, use_rep: Keys) -> tuple[str, Floats]:
     """Return the name of the high-dimensional reference, and it standardised.
 
-    Several keys, as a MuData has by default, stand side by side at equal scale, and a cell that
-    lacks some borrows them from its neighbours. A cell that lacks all has a NaN row.
+    Several keys, as a MuData has by default, stand side by side, modalities weighted by their signal.
+    A cell that lacks some borrows them from its neighbours. A cell that lacks all has a NaN row.
     """
-    inputs = load_sources(data, resolve(data, main_keys(data) if use_rep is None else use_rep))
+    keys = announced(data, main_keys(data)) if use_rep is None else use_rep
+    inputs = load_sources(data, resolve(data, keys))
     _check_fit(inputs, linked=True)
-    joined = side_by_side(inputs.views, np.ones(len(inputs.sources)))
+    strengths = np.ones(len(inputs.sources))
+    with threads(1):
+        if inputs.measurements.sum() > 1:
+            signal = Signal.of(inputs.views, np.random.default_rng(0))
+            strengths = np.where(inputs.measurements, signal.strengths, 1)
+    joined = side_by_side(inputs.views, strengths)
     return " + ".join(inputs.names), take_rows(joined, inputs.rows)
 
 
 def read_with_reference(
-    data: Data, keys: Keys, use_rep: Keys, *, fewest_views: int = 1, with_results: bool = False
+    data: Data, keys: Keys, use_rep: Keys, *, fewest_views: int = 1, all_maps: bool = False
 ) -> tuple[Inputs[Views], str, Floats]:
     """Read embeddings and the reference that they show, for the cells that have both.
 
-    The default keys are the object's embeddings, without the reference itself.
+    The default keys are the object's embeddings, or with `all_maps` its maps and ours, without the
+    reference itself.
     """
-    name, reference = read_reference(data, use_rep)
+    chosen = main_keys(data) if use_rep is None else use_rep
+    name, reference = read_reference(data, chosen)
+    against = name.split(" + ")
     if keys is None:
-        found = embedding_keys(data, with_results=with_results)
-        keys = [key for key in found if key not in name.split(" + ")] or found
-        log(f"using the views {', '.join(keys)}")
+        found = _all_maps(data) if all_maps else embedding_keys(data)
+        keys = announced(
+            data, [key for key in found if key not in against] or found, against=against
+        )
+    elif use_rep is None:
+        keys = listed(data, keys)
+        named = [resolve_one(data, key, advise=False).key for key in keys]
+        announced(data, named, against=against)
     inputs = read_views(data, keys, linked=False, fewest_views=fewest_views)
     inputs = inputs.restricted_to(reference, name)
     return inputs, name, reference[inputs.cells]
+
+
+def _all_maps(data: Data) -> list[str]:
+    if keys := map_keys(data, with_results=True):
+        return keys
+    raise ValueError(
+        "`.obsm` holds no map of two or three columns. Run `sc.tl.umap` or `sct.pp.candidates`, or "
+        "name wider embeddings in `keys`."
+    )
 
 
 def _resolve_enough(data: Data, keys: Keys, fewest: int) -> list[Source]:

@@ -11,8 +11,9 @@ FORMAT_VERSION = 1
 
 _MAPS = {
     *("comds", "locomds", "multisne", "dreams", "metaspec"),
-    *("multille", "multiisomap", "stable", "steer"),
+    *("multille", "multiisomap", "stable", "steer", "consensus_map"),
 }
+_JOINT_SLOTS = ("consensus_weights", "consensus_contribution", "consensus_rep")
 _COLUMN_ENDINGS = ("_stress", "_kl", "_displacement")
 
 
@@ -42,10 +43,17 @@ def is_our_map(data: Data, key: str) -> bool:
     )
 
 
+def _has_our_graph(data: Data, name: str) -> bool:
+    return name in _MAPS or f"{name}_weights" in data.obsm or is_our_map(data, name)
+
+
 def is_our_matrix(data: Data, key: str) -> bool:
     """Return whether `obsm[key]` is one of our maps or diagnostics."""
     return (
         is_our_map(data, key)
         or any(key in recorded_slots(record, "obsm") for record in data.uns.values())
-        or key.endswith(("_view_stress", "eigenscores", "consensus_weights", "consensus_rep"))
+        or key.endswith(("_view_stress", "eigenscores"))
+        or key.startswith("consensus_map_")
+        or key in _JOINT_SLOTS
+        or (key.endswith("_rep") and _has_our_graph(data, key.removesuffix("_rep")))
     )

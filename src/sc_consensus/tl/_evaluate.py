@@ -37,7 +37,7 @@ def evaluate(
     ----------
     {data}
     keys
-        The embeddings. By default, all but `use_rep`, our own maps included.
+        The embeddings. By default the maps, of two or three columns, our own included.
     {use_rep}
     labels
         A column of `obs` with known cell types. Cells without one are left out of its measures.
@@ -64,7 +64,7 @@ def evaluate(
         With `labels`: the share of neighbours with a cell's label, the silhouette width, and how
         well k-means clusters match the labels.
     """
-    inputs, _, reference = _io.read_with_reference(data, keys, use_rep, with_results=True)
+    inputs, _, reference = _io.read_with_reference(data, keys, use_rep, all_maps=True)
     views, generator = inputs.views, _checks.generator(rng)
     codes = (
         None
@@ -108,7 +108,8 @@ def mantel(data: _io.Data, keys: _io.Keys = None, *, rng: _checks.Seed = 0) -> p
     -------
     A square table of Pearson's correlations, each over up to 2,000 cells that both embeddings have.
     """
-    keys = _io.embedding_keys(data, with_results=True) if keys is None else keys
+    if keys is None:
+        keys = _io.announced(data, _io.embedding_keys(data, with_results=True))
     inputs = _io.read_views(data, keys, linked=False)
     views, order = inputs.views, _checks.generator(rng).permutation(inputs.views.n_cells)
     table = np.eye(len(views))

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _checks, _io
 from .._feedback import log, warn
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Floats
 from ..core.joint.gaps import marked
 from ..core.joint.signal import Signal
 from ..core.mosaic import filled, in_context
@@ -21,7 +21,7 @@ _UNRELATED = 0.02
 
 def are_modalities(inputs: _io.Inputs[Cells]) -> bool:
     """Return whether the views are several measurements, and not pictures of one."""
-    return np.count_nonzero(_measurements(inputs)) > 1
+    return np.count_nonzero(inputs.measurements) > 1
 
 
 def default_weights(inputs: _io.Inputs[Cells], weights: Any, rng: np.random.Generator) -> Floats:
@@ -30,7 +30,7 @@ def default_weights(inputs: _io.Inputs[Cells], weights: Any, rng: np.random.Gene
     _warn_of_few_pairs(inputs)
     if weights is not None or not are_modalities(inputs):
         return given
-    among = _measurements(inputs)  # they share out their part, and any maps keep theirs
+    among = inputs.measurements  # they share out their part, and any maps keep theirs
     strengths = _signal(inputs, inputs.views, rng).strengths[among]
     given[among] = given[among].sum() * strengths / strengths.sum()
     return given
@@ -44,7 +44,7 @@ def joined(
     if weights is not None:
         return filled(views), weights
     signal = _signal(inputs, views, rng)
-    strengths = np.where(_measurements(inputs), signal.strengths, 1)
+    strengths = np.where(inputs.measurements, signal.strengths, 1)
     return filled(marked(views, strengths, rng)), signal.weights
 
 
@@ -58,15 +58,11 @@ def mixed(
     return in_context(complete, shares) if weights is None else complete, shares
 
 
-def _measurements(inputs: _io.Inputs[Cells]) -> Bools:
-    return np.array([len(source.columns) > 3 for source in inputs.sources])
-
-
 def _signal(inputs: _io.Inputs[Cells], views: Cells, rng: np.random.Generator) -> Signal:
     signal, names = Signal.of(views, rng), np.array(inputs.names)
     if len(names) > 1:
         log(f"weights by signal: {_listed(names, signal.weights)}")
-    among = np.flatnonzero(_measurements(inputs))
+    among = np.flatnonzero(inputs.measurements)
     if len(among) > 1 and len(alone := among[signal.shared(among) < _UNRELATED]):
         warn(
             f"{' and '.join(names[alone])} share{'s' * (len(alone) == 1)} almost no structure with "
@@ -78,7 +74,7 @@ def _signal(inputs: _io.Inputs[Cells], views: Cells, rng: np.random.Generator) -
 
 
 def _warn_of_few_pairs(inputs: _io.Inputs[Cells]) -> None:
-    among = _measurements(inputs)
+    among = inputs.measurements
     present = inputs.views.present[:, among]
     if among.sum() < 2 or present.all():
         return

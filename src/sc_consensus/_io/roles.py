@@ -1,0 +1,250 @@
+"""The one rule for what an entry of `obsm` is: a representation, a map, or neither.
+
+The whole words of its name speak first, in any case, and then a sample of its numbers. The less the
+name vouches for an entry, the more its numbers must show.
+"""
+
+# ruff: noqa: SIM905  (lists of words read best as text)
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..core.arrays import Floats
+from .containers import Data, is_mudata, modalities
+from .matrices import in_memory, sample_of, spaced
+from .slots import is_our_matrix, is_ours
+
+Role: TypeAlias = Literal["representation", "map"]
+
+MAP_WIDTH = 3
+NARROW_X = 50  # scanpy's own limit for using .X in place of a PCA
+
+_PICTURES = """umap densmap tsne sne fitsne opentsne artsne phate pacmap localmap trimap mde mds fa fle
+    draw diffmap isomap lle""".split()
+_BASES = ["lsi", "pca", "spectral"]  # in order of preference, as are the corrections
+_CORRECTIONS = """harmony scanvi scvi totalvi multivi peakvi poissonvi sysvi scpoli scanorama mnn fastmnn
+    liger inmf combat rpca cca glue scglue symphony corrected integrated""".split()
+_TOPICS = "topic topics lda cistopic nmf".split()
+_FACTORS = "mofa ica svd glmpca latent emb embed embedding embeddings scgpt geneformer".split()
+_MODALITIES = "rna gex atac adt prot protein".split()
+_METHODS = [*_PICTURES, *_BASES, *_CORRECTIONS, *_TOPICS, *_FACTORS]
+_NEGATIONS = "no non not pre before without uncorrected unintegrated".split()
+_NEVER = "velocity velocities delta variance loadings qzv".split()  # even as `velocity_umap`
+_TABLES = """spatial xy coords centroid centroids covs covariates membership memberships probabilities
+    probs proportions abundance fate lineages indices distances knn neighbors counts expression
+    normalized denoised imputed score scores estimate pvals padj qc""".split()  # unless as `spatial_pca`
+
+_CELLS_PER_CODE = 10  # a column that repeats its values so often holds codes, such as donors
+# Unrelated views share 2% of 10 neighbours among 500 cells, and stay within four deviations of that.
+_NEIGHBOURS, _DEVIATIONS, _FEWEST_CELLS = 10, 4, 50
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """An entry's `role`, or None and the `reason` why it has none."""
+
+    role: Role | None
+    reason: str = ""
+
+
+def role_by_width(n_columns: int) -> Role:
+    """Return the role of a view: whatever can be drawn is a map."""
+    return "map" if n_columns <= MAP_WIDTH else "representation"
+
+
+def plain_name(key: str) -> str:
+    """Return a name without its case and prefix: `pca` for `X_PCA`."""
+    return key.lower().removeprefix("x_")
+
+
+def says(key: str, words: Collection[str]) -> bool:
+    """Return whether a name has one of the `words` whole, as `wnnUMAP` and `X_umap3d` have `umap`."""
+    parts = re.findall("[a-z]+", key.lower()) + re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", key)
+    return any(part.lower() in words for part in parts)
+
+
+def names_a_method(key: str) -> bool:
+    """Return whether a name says that its matrix is already reduced."""
+    return says(key, _METHODS)
+
+
+def names_a_picture(key: str) -> bool:
+    """Return whether a name is that of a method for drawing cells."""
+    return says(key, _PICTURES)
+
+
+def verdicts(holder: Data) -> dict[str, Verdict]:
+    """Judge every entry of `obsm`, but for a MuData's masks."""
+    entries = {key: x for key, x in holder.obsm.items() if key not in modalities(holder)}
+    trusted = _behind_graphs(holder)
+    faults = {key: "" if key in trusted else _fault(holder, key) for key in entries}
+    views = {key: x for key, x in entries.items() if not faults[key]}
+    doubted = [key for key, x in views.items() if key not in trusted and _is_doubted(key, x)]
+    if len(strangers := _strangers(views, doubted)) < len(views):
+        faults |= dict.fromkeys(strangers, "unlike every other view")
+    return {
+        key: Verdict(None, fault) if fault else Verdict(role_by_width(entries[key].shape[1]))
+        for key, fault in faults.items()
+    }
+
+
+def chosen_entry(holder: Data) -> str | None:
+    """Return the representation behind the user's own neighbour graph, or else a corrected one."""
+    corrected = [
+        key
+        for word in _CORRECTIONS
+        for key in sorted(holder.obsm, key=lambda key: (len(key), key))
+        if says(key, [word]) and not says(key, [*_PICTURES, *_NEGATIONS])
+        if not _fault(holder, key) and holder.obsm[key].shape[1] > MAP_WIDTH
+    ]
+    return next(iter(_behind_graphs(holder) + corrected), None)
+
+
+def main_entries(holder: Data) -> list[str]:
+    """Return the main representation; or, if none stands out, all that could be it."""
+    if main := chosen_entry(holder) or _basis(holder, _BASES):
+        return [main]
+    if _has_narrow_x(holder):
+        return ["X"]
+    found = [key for key, verdict in verdicts(holder).items() if verdict.role == "representation"]
+    found = [key for key in found if not names_a_picture(key)]
+    return [key for key in found if _is_vouched_for(key)] or found
+
+
+def superseded(holder: Data) -> str | None:
+    """Return the PCA or LSI that the main representation corrects, if it does."""
+    main = chosen_entry(holder)
+    if main in (None, "X") or plain_name(str(main)) in _BASES or names_a_picture(str(main)):
+        return None
+    named = [word for word in _BASES if says(str(main), [word])]
+    return _basis(holder, named or ["pca", *_BASES])
+
+
+def _basis(holder: Data, names: list[str]) -> str | None:
+    found = (key for name in names for key in sorted(holder.obsm) if plain_name(key) == name)
+    return next((key for key in found if not _fault(holder, key)), None)
+
+
+def _has_narrow_x(holder: Data) -> bool:
+    return not is_mudata(holder) and 0 < holder.n_vars <= NARROW_X and holder.X is not None
+
+
+def _behind_graphs(holder: Data) -> list[str]:
+    """Return what `sc.pp.neighbors` was run on: the default graph's first, but a plain PCA last."""
+    found = []
+    for name in sorted(holder.uns, key=lambda name: (name != "neighbors", str(name))):
+        record = holder.uns[name]
+        if not isinstance(record, Mapping) or is_ours(record):
+            continue
+        params = record.get("params")
+        is_graph = name == "neighbors" or "connectivities_key" in record
+        # BBKNN corrects in the graph, so its PCA is not what the user meant.
+        if is_graph and isinstance(params, Mapping) and "bbknn" not in params:
+            found.append(params.get("use_rep", "X_pca"))
+    usable = [key for key in found if isinstance(key, str) and _can_be_main(holder, key)]
+    return sorted(usable, key=lambda key: plain_name(key) == "pca")
+
+
+def _can_be_main(holder: Data, key: str) -> bool:
+    if key not in holder.obsm:
+        return key == "X" and _has_narrow_x(holder)
+    matrix = holder.obsm[key]
+    if not _is_numeric(matrix) or is_our_matrix(holder, key):
+        return False
+    return matrix.shape[1] > MAP_WIDTH or not names_a_picture(key)
+
+
+def _fault(holder: Data, key: str) -> str:
+    """Say why an entry, taken by itself, is no embedding. Return "" if it may be one."""
+    matrix = holder.obsm[key]
+    if is_our_matrix(holder, key):
+        return "our own"
+    is_table = says(key, _TABLES) and not says(key, [*_PICTURES, *_BASES, *_TOPICS])
+    if key.startswith("_") or says(key, _NEVER) or is_table or not _is_numeric(matrix):
+        return "no embedding"
+    if not _is_vouched_for(key) and (hasattr(matrix, "columns") or hasattr(matrix, "nnz")):
+        return "a table"
+    return _fault_in_numbers(key, matrix)
+
+
+def _fault_in_numbers(key: str, matrix: Any) -> str:
+    x = sample_of(matrix)
+    if not len(x):
+        return "empty" if in_memory(matrix) else ""
+    if not np.isfinite(x).all():  # an error says more of an embedding that is broken
+        return "" if _is_vouched_for(key) else "incomplete"
+    is_whole, steps = (x == np.rint(x)).all(), np.diff(x, axis=1)
+    if x.min() >= 0:
+        may_be_shares = says(key, [*_TOPICS, *_MODALITIES]) or plain_name(key) in _METHODS
+        if np.allclose(x.sum(axis=1), 1, atol=0.01) and not may_be_shares:
+            return "probabilities"
+        if x.shape[1] > MAP_WIDTH and is_whole and np.diff(np.sort(x, axis=1), axis=1).all():
+            return "indices"
+        if x.shape[1] > MAP_WIDTH and ((steps >= 0).all() or (steps <= 0).all()):
+            return "sorted distances"
+    if (x == x[0]).all() and in_memory(matrix) and not names_a_method(key):
+        return "constant"
+    has_codes = any(1 < len(np.unique(column)) <= len(x) / _CELLS_PER_CODE for column in x.T)
+    if (has_codes and _is_doubted(key, matrix)) or (is_whole and not _is_prefixed_or_named(key)):
+        return "codes or counts"
+    return ""
+
+
+def _is_numeric(matrix: Any) -> bool:
+    dtypes = matrix.dtypes if hasattr(matrix, "columns") else [getattr(matrix, "dtype", None)]
+    shape = getattr(matrix, "shape", ())
+    numbers = all(getattr(dtype, "kind", "O") in "fiu" for dtype in dtypes)
+    return numbers and len(shape) == 2 and shape[1] > 1
+
+
+def _is_prefixed_or_named(key: str) -> bool:
+    return key.lower().startswith("x_") or names_a_method(key)
+
+
+def _is_vouched_for(key: str) -> bool:
+    return _is_prefixed_or_named(key) or says(key, _MODALITIES)
+
+
+def _is_doubted(key: str, matrix: Any) -> bool:
+    """Whether an entry must prove itself. A wide `X_...` need not: weak ATAC could not."""
+    is_named = names_a_method(key) or says(key, _MODALITIES)
+    return not is_named and (matrix.shape[1] <= MAP_WIDTH or not _is_vouched_for(key))
+
+
+def _strangers(views: Mapping[str, Any], doubted: list[str]) -> list[str]:
+    """Return the `doubted` views that can be compared with others, and are like none of them."""
+    loaded = {key: x for key, x in views.items() if in_memory(x)}
+
+    @cache
+    def sample(key: str) -> Floats:
+        return sample_of(loaded[key], spaced(np.arange(loaded[key].shape[0])))
+
+    def is_stranger(key: str) -> bool:
+        answers = set()
+        for other in loaded.keys() - {key}:
+            answers.add(_share_neighbours(sample(key), sample(other)))
+            if True in answers:
+                return False
+        return False in answers
+
+    return [key for key in doubted if key in loaded and is_stranger(key)]
+
+
+def _share_neighbours(a: Floats, b: Floats) -> bool | None:
+    """Return whether two samples have more neighbours in common than chance, or None if too small."""
+    both = np.isfinite(a).all(axis=1) & np.isfinite(b).all(axis=1)
+    if (n := int(both.sum())) < _FEWEST_CELLS:
+        return None
+    near = []
+    for x in (a[both], b[both]):
+        distances = cdist(x, x, "sqeuclidean") + np.diag(np.full(n, np.inf))
+        near.append(np.argpartition(distances, _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS])
+    expected = n * _NEIGHBOURS**2 / (n - 1)
+    shared = np.count_nonzero(near[0][:, :, None] == near[1][:, None, :])
+    return bool(shared > expected + _DEVIATIONS * np.sqrt(2 * expected))  # most edges are mutual
