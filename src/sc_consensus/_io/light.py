@@ -11,8 +11,9 @@ from mudata import MuData
 
 from ..core.arrays import Ints
 from .containers import Data, is_mudata, modalities, rows_by_name
-from .keys import _NARROW_X, Key, resolve_one
+from .keys import Key, resolve_one
 from .matrices import is_dask
+from .roles import NARROW_X
 
 
 def light_copy(data: Data, rows: Ints, keys: Sequence[Key]) -> Data:
@@ -42,7 +43,7 @@ def _copy(data: Data, rows: Ints, names: pd.Index, named: set[str], prefix: str)
         light = MuData(mods)
         rows, names = rows[names.get_indexer(light.obs_names)], light.obs_names
     else:
-        is_read = data.n_vars <= _NARROW_X or f"{prefix}X" in named
+        is_read = data.n_vars <= NARROW_X or f"{prefix}X" in named
         x = _take(data.X, rows) if is_read and data.n_vars and data.X is not None else None
         light = AnnData(x, obs=pd.DataFrame(index=names))
     light.obs = _take(data.obs, rows).set_axis(names)
