@@ -49,6 +49,7 @@ def _map(name, call=None, record=None, **traits):
 
 
 TOOLS = [
+    _map("consensus_map", chaotic=True),
     _map("comds"),
     _map("locomds"),
     _map("multisne", partial(sct.tl.multisne, perplexity=10), chaotic=True),

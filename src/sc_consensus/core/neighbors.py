@@ -71,7 +71,7 @@ def _search_tree(x: Floats, k: int, query: Floats, own: Ints) -> Neighbors:
 def _search_leaves(x: Floats, k: int, query: Floats, own: Ints, *, exact: bool) -> Neighbors:
     same = query is x
     x = np.ascontiguousarray(x, dtype=np.float32)
-    centres = _leaf_centres(x)
+    centres = group_centres(x, max(1, len(x) // _LEAF_SIZE))
     leaf = _nearest_centre(x, centres)
     members = np.argsort(leaf, kind="stable").astype(np.int32)
     bounds = np.searchsorted(leaf[members], np.arange(len(centres) + 1))
@@ -113,15 +113,14 @@ def _unfilled(n: int, k: int) -> Neighbors:
     return Neighbors(np.empty((n, k), np.int32), np.empty((n, k), np.float32))
 
 
-def _leaf_centres(x: Floats) -> Floats:
+def group_centres(x: Floats, count: int) -> Floats:
     """Run a few steps of k-means on a fixed sample."""
-    n_leaves = max(1, len(x) // _LEAF_SIZE)
-    sample = x[np.random.default_rng(0).permutation(len(x))[: 32 * n_leaves]]
-    centres = sample[:n_leaves].copy()
+    sample = x[np.random.default_rng(0).permutation(len(x))[: 32 * count]]
+    centres = sample[:count].copy()
     for _ in range(4):
         leaf = _nearest_centre(sample, centres)
         np.add.at(centres, leaf, sample)  # the old centre counts once, so no leaf is empty
-        centres /= 1 + np.bincount(leaf, minlength=n_leaves)[:, None]
+        centres /= 1 + np.bincount(leaf, minlength=count)[:, None]
     return centres
 
 

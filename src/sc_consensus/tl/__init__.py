@@ -1,6 +1,7 @@
 """Tools. Each checks its arguments, calls the core, and stores the result."""
 
 from ._comds import comds, locomds
+from ._consensus_map import consensus_map
 from ._dreams import dreams
 from ._evaluate import evaluate, mantel
 from ._manifold import multiisomap, multille
@@ -14,6 +15,7 @@ from ._steer import steer
 
 __all__ = [
     "comds",
+    "consensus_map",
     "dreams",
     "eigenscores",
     "evaluate",

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, Scalar
 from ..parallel import kernel, map_blocks
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
@@ -16,10 +16,14 @@ _EDGES_PER_BLOCK = 200_000
 
 @dataclass(frozen=True)
 class Attraction:
-    """One affinity matrix, whose rows sum to 1 on average, as CSR blocks of `size` rows."""
+    """One affinity matrix, whose rows sum to 1 on average, as CSR blocks of `size` rows.
+
+    t-SNE's edges soften as they stretch, until they snap. These soften no further than `stiffness`.
+    """
 
     blocks: list[tuple[Ints, Ints, Floats]]
     size: int
+    stiffness: float = 0.0
 
     @classmethod
     def of(
@@ -57,8 +61,8 @@ class Attraction:
         return cls(map_blocks(mix, n, size), size)
 
     def pull(self, block: int, y: Floats, out: Floats) -> None:
-        """Set one block's rows of `out` to Σ_j P_ij (y_i − y_j) / (1 + ‖y_i − y_j‖²)."""
-        _pull(block * self.size, *self.blocks[block], y, out)
+        """Set one block's rows of `out` to Σ_j P_ij (y_i − y_j) max(1 / (1 + ‖y_i − y_j‖²), stiffness)."""
+        _pull(block * self.size, *self.blocks[block], np.float32(self.stiffness), y, out)
 
 
 @kernel
@@ -93,7 +97,9 @@ def _merge(
 
 
 @kernel
-def _pull(start: int, indptr: Ints, indices: Ints, data: Floats, y: Floats, out: Floats) -> None:
+def _pull(
+    start: int, indptr: Ints, indices: Ints, data: Floats, stiffness: Scalar, y: Floats, out: Floats
+) -> None:
     p = y.shape[1]
     flat = y.ravel()
     for row in range(len(indptr) - 1):
@@ -107,7 +113,7 @@ def _pull(start: int, indptr: Ints, indices: Ints, data: Floats, y: Floats, out:
             for e in range(len(others)):
                 at = np.uint64(2) * others[e]
                 d0, d1 = x0 - flat[at], x1 - flat[at + np.uint64(1)]
-                force = weights[e] / (_ONE + d0 * d0 + d1 * d1)
+                force = weights[e] * max(_ONE / (_ONE + d0 * d0 + d1 * d1), stiffness)
                 f0 += force * d0
                 f1 += force * d1
             out[i, 0], out[i, 1] = f0, f1
@@ -118,6 +124,6 @@ def _pull(start: int, indptr: Ints, indices: Ints, data: Floats, y: Floats, out:
             j, spread = others[e], _ONE
             for c in range(p):
                 spread += (y[i, c] - y[j, c]) ** 2
-            force = weights[e] / spread
+            force = weights[e] * max(_ONE / spread, stiffness)
             for c in range(p):
                 out[i, c] += force * (y[i, c] - y[j, c])

@@ -72,35 +72,56 @@ class Layout:
         return float(self.weight_history[-1] @ self.kl_history[-1])
 
 
+class Descent:
+    """A layout `y` on its way, with the momentum and gains of each coordinate."""
+
+    def __init__(self, y: Floats) -> None:
+        self.y, self.forces = y, Forces(*y.shape)
+        self._update, self._gains = np.zeros_like(y), np.ones_like(y)
+
+    @classmethod
+    def starting(cls, shape: Floats, rng: np.random.Generator) -> Self:
+        """Begin from a tiny copy of a layout."""
+        y = (shape - shape.mean(axis=0)) / shape.std(axis=0).max()
+        y = y + rng.normal(scale=0.01, size=y.shape)  # parts duplicates, and opens a flat axis
+        return cls(np.ascontiguousarray(y * _START_SPREAD, dtype=np.float32))
+
+    def step(
+        self, attraction: Attraction, exaggeration: float, penalty: Penalty | None = None
+    ) -> None:
+        """Move the cells once."""
+        y, update = self.y, self._update
+        pull, push, total = self.forces(attraction, y)
+        _descend(pull, push, np.float32(len(y) / exaggeration / total), self._gains, update)
+        y += update if penalty is None else penalty.step(y, update, 1 / exaggeration)
+
+    def centred(self) -> Floats:
+        """Return the layout about its mean."""
+        return self.y - self.y.mean(axis=0, dtype=np.float64).astype(np.float32)
+
+
 def optimise(
     problem: Problem, start: Floats, rng: np.random.Generator, penalty: Penalty | None = None
 ) -> Layout:
     """Minimise Σ_m w_m KL(P_m ‖ Q) from the shape of `start`."""
-    n, n_views = problem.present.shape
-    y = (start - start.mean(axis=0)) / start.std(axis=0).max()
-    y = y + rng.normal(scale=0.01, size=y.shape)  # parts duplicates, and opens a flat axis
-    y = np.ascontiguousarray(y * _START_SPREAD, dtype=np.float32)
-    update, gains = np.zeros_like(y), np.ones_like(y)
-    forces, loss = Forces(*y.shape), Loss(problem.affinities, problem.present)
+    n_views, descent = len(problem.affinities), Descent.starting(start, rng)
+    loss = Loss(problem.affinities, problem.present)
     weights = mixed = problem.first_weights
-    attraction = _mixture(problem, mixed)
+    attraction = attraction_of(problem, mixed)
     exaggerations = [factor for steps, factor in _SCHEDULE for _ in range(steps)]
     history = []
     with progress("Optimising the map", len(exaggerations)) as advance:
         for step, exaggeration in enumerate(exaggerations):
-            pull, push, total = forces(attraction, y)
             if n_views > 1 and step % _REWEIGH_EVERY == 0:
-                kl = loss.by_view(y, total)
+                kl = loss.by_view(descent.y, descent.forces(attraction, descent.y)[2])
                 if problem.weights is None and step >= _EQUAL_STEPS:
                     weights = automatic_weights(kl)
                 if np.abs(weights - mixed).max() > _STALE_WEIGHTS / n_views:
-                    attraction, mixed = _mixture(problem, weights), weights
+                    attraction, mixed = attraction_of(problem, weights), weights
                 history.append((step, weights, kl))
-            _descend(pull, push, np.float32(n / exaggeration / total), gains, update)
-            y += update if penalty is None else penalty.step(y, update, 1 / exaggeration)
+            descent.step(attraction, exaggeration, penalty)
             advance(1)
-    y -= y.mean(axis=0, dtype=np.float64).astype(np.float32)
-    return _finish(y, weights, forces, loss, history, len(exaggerations))
+    return _finish(descent.centred(), weights, descent.forces, loss, history, len(exaggerations))
 
 
 def assess(problem: Problem, y: Floats) -> Layout:
@@ -123,7 +144,7 @@ def automatic_weights(kl: Floats) -> Floats:
     return (1 - kl / kl.sum()) / (len(kl) - 1)
 
 
-def _mixture(problem: Problem, weights: Floats) -> Attraction:
+def attraction_of(problem: Problem, weights: Floats) -> Attraction:
     """Mix the views. Most edges are light, and on many cells a sample of those does as well."""
     thinned = len(problem.present) > _THINNED_CELLS
     floor = 1 / (_EDGES_PER_PERPLEXITY * problem.perplexity) if thinned else 0.0

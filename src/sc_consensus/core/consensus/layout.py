@@ -1,0 +1,124 @@
+"""The three stages of the consensus map: gather the types, give them their shape, settle the cells."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ..._feedback import progress
+from ..arrays import Floats, Ints, principal_components
+from ..graph import edge_matrix
+from ..neighbors import Neighbors
+from ..parallel import map_blocks
+from ..sne.affinities import conditionals, largest_perplexity
+from ..sne.optimiser import Descent, Layout, Problem, assess, attraction_of
+from .groups import Groups
+from .pull import Pull
+from .votes import Voters
+
+# All were chosen on the six benchmark sets that have a PCA and labels, together.
+NEIGHBOURS, _PERPLEXITY = 90, 40  # wider than t-SNE's 30, which draws rounder types
+_NEAREST = 10  # cells that get nearly equal affinities too, which lifts KNN above t-SNE's
+_OWN_VOTE = 0.2  # the representation's, beside 1 for each map, so that one map cannot cut an edge
+_ROOM = 2.0  # stiff edges cramp the map, so it is enlarged by this before the cells settle
+_LINKED = 15  # neighbours that tie groups together at the start, as in scanpy's graph
+_RESTIFFEN_EVERY, _MEASURED_EDGES = 10, 5000  # the stiffness changes slowly, and need not be exact
+
+
+@dataclass(frozen=True)
+class _Stage:
+    """Some steps of t-SNE.
+
+    `near` is the nearest cells' share of the affinities. The longest `stiff` share of the edges are
+    springs that do not soften, so that the `pull` stretches a trajectory without snapping it.
+    """
+
+    steps: int
+    exaggeration: float
+    near: float
+    stiff: float
+    pull: float
+
+
+_GATHER = _Stage(
+    40, 12.0, near=0.0, stiff=0.0, pull=0.0
+)  # short, as the groups' layout has gathered them
+_SHAPE = _Stage(150, 1.0, near=0.4, stiff=0.1, pull=0.08)
+_SETTLE = _Stage(50, 1.0, near=0.6, stiff=0.1, pull=0.03)
+
+
+def perplexity_for(n_cells: int) -> float:
+    """Return the perplexity that so many cells allow."""
+    return min(_PERPLEXITY, largest_perplexity(n_cells))
+
+
+def consensus_layout(
+    x: Floats,
+    neighbors: Neighbors,
+    voters: Voters | None,
+    n_components: int,
+    strength: float,
+    rng: np.random.Generator,
+) -> Layout:
+    """Map cells by their `neighbors`, as far as the `voters` believe them, and by distances in `x`."""
+    n, components = len(x), principal_components(x, n_components + 1)
+    perplexity = perplexity_for(n)
+    wide, near = _affinities(neighbors, voters, perplexity)
+    problem, groups = Problem([wide, near], np.ones((n, 2), bool), perplexity, None), Groups(x)
+    pull = Pull(x, components[:, :-1], groups, near)
+
+    def run(descent: Descent, stage: _Stage) -> None:
+        shares = np.array([1 - stage.near, stage.near])
+        edges, ends = attraction_of(problem, shares), _typical_edges(problem, shares)
+        for step in range(stage.steps):
+            if stage.stiff and step % _RESTIFFEN_EVERY == 0:
+                squared = np.square(descent.y[ends[0]] - descent.y[ends[1]]).sum(axis=1)
+                edges = replace(edges, stiffness=1 / (1 + np.quantile(squared, 1 - stage.stiff)))
+            descent.step(edges, stage.exaggeration)
+            if stage.pull and strength:
+                descent.y += pull(descent.y, step, stage.pull * strength)
+            advance(1)
+
+    with progress("Optimising the map", _GATHER.steps + _SHAPE.steps + _SETTLE.steps) as advance:
+        descent = Descent.starting(groups.layout(components, neighbors.indices[:, :_LINKED]), rng)
+        run(descent, _GATHER)
+        run(descent, _SHAPE)
+        descent = Descent(descent.y * np.float32(_ROOM))
+        run(descent, _SETTLE)
+    return assess(Problem.single(wide, perplexity), descent.centred())
+
+
+def _typical_edges(problem: Problem, shares: Floats) -> Ints:
+    """Return the two ends of edges, drawn evenly along the mixed affinities."""
+    ends = []
+    for matrix, share in zip(problem.affinities, shares, strict=True):
+        rows = np.linspace(0, matrix.shape[0] - 1, int(share * _MEASURED_EDGES)).astype(int)
+        edges = matrix[rows].tocoo()
+        mass = np.cumsum(edges.data, dtype=np.float64)
+        drawn = np.searchsorted(mass, np.random.default_rng(0).random(len(rows)) * mass[-1:].sum())
+        ends.append([rows[edges.row[drawn]], edges.col[drawn]])
+    return np.hstack(ends)
+
+
+def _affinities(
+    neighbors: Neighbors, voters: Voters | None, perplexity: float
+) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    """Return t-SNE's affinities, and nearly equal ones on the nearest cells, both weighed by votes."""
+    indices = neighbors.indices
+    k = min(_NEAREST, int(perplexity))
+    wide, near = np.empty_like(neighbors.distances), np.empty((len(indices), k), np.float32)
+
+    def weigh(start: int, stop: int) -> None:
+        rows = slice(start, stop)
+        p = conditionals(neighbors.distances[rows], perplexity)
+        belief = (
+            np.ones_like(p)
+            if voters is None
+            else _OWN_VOTE / len(voters.maps) + voters(start, indices[rows])
+        )
+        for halves, values in (wide, p * belief), (near, np.sqrt(belief[:, :k])):
+            halves[rows] = values / (2 * values.sum(axis=1, keepdims=True))
+
+    map_blocks(weigh, len(indices), 1024)
+    first, second = edge_matrix(indices, wide), edge_matrix(indices[:, :k], near)
+    return first + first.T.tocsr(), second + second.T.tocsr()

@@ -1,0 +1,42 @@
+"""A map of a sample, and the other cells placed among it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..landmarks import LANDMARKS, choose_landmarks
+from ..metrics import sample_rows
+from ..projection import NeighborPlacement
+from ..sne.optimiser import Layout
+from ..views import Cells, Views
+
+
+def fitted_rows(cells: Cells, most: int, rng: np.random.Generator) -> Ints:
+    """Return all cells, or a random `most` of them and landmarks, which pass over no rare type."""
+    rows = sample_rows(cells.n_cells, most, rng)
+    if len(rows) == cells.n_cells:
+        return rows
+    return np.union1d(rows, choose_landmarks(cells, LANDMARKS, rng).cells)
+
+
+def extended(
+    cells: Cells, rows: Ints, fitted: Views, weights: Floats, layout: Layout
+) -> tuple[Floats, Floats]:
+    """Return every cell's place and KL divergence, given the `layout` of the `fitted` `rows`."""
+    if len(rows) == cells.n_cells:
+        return layout.embedding, layout.cell_kl
+    place = _Placer(NeighborPlacement(fitted, layout.embedding, weights), layout.cell_kl)
+    embedding, kl = cells.map(place, "Placing cells")
+    embedding[rows], kl[rows] = layout.embedding, layout.cell_kl
+    return embedding, kl
+
+
+@dataclass(frozen=True)
+class _Placer:
+    placement: NeighborPlacement
+    kl: Floats
+
+    def __call__(self, block: Views) -> tuple[Floats, Floats]:
+        kin = self.placement.kin(block)
+        return self.placement.among(kin), kin.mean(self.kl)

@@ -1,0 +1,176 @@
+"""The consensus map."""
+
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from .. import _checks, _io
+from .._docs import shared_parameters
+from .._feedback import warn
+from ..core.arrays import Bools, Floats
+from ..core.consensus.layout import NEIGHBOURS, consensus_layout, perplexity_for
+from ..core.consensus.placement import extended, fitted_rows
+from ..core.consensus.votes import Voters, elected_neighbors
+from ..core.joint.signal import Signal
+from ..core.mosaic import filled, side_by_side
+from ..core.neighbors import Neighbors, nearest_neighbors
+from ..core.parallel import threads
+from ..core.views import Cells, Views
+from ._modalities import joined
+from ._shared import tsne_dimensions
+
+_FITTED = 100_000  # of the cells of Dask views: seconds to fit, and 20 MB of a PCA for each worker
+_BYTES_PER_CELL = 3500.0  # at the peak, while the affinities of 90 neighbours are made symmetric
+_FEW_CELLS = 50  # with fewer, a neighbourhood is too small to average out noise
+
+
+@shared_parameters
+def consensus_map(
+    data: _io.Data,
+    keys: _io.Keys = None,
+    *,
+    strength: float = 0.5,
+    weights: _checks.Weights | None = None,
+    n_components: int = 2,
+    key_added: str | None = None,
+    rng: _checks.Seed = 0,
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> _io.Data | None:
+    """Draw one map that keeps neighbours as t-SNE does, and large distances as PCA does.
+
+    This is the map to start with. *Representations* (a PCA, Harmony, each modality) say which cells
+    are near, and how far apart the rest are. *Maps* (UMAP, t-SNE) vote on which of those neighbours
+    to believe. Either kind alone will do. Of views that are Dask arrays, about 100,000 cells are
+    fitted, and the others placed among them block by block.
+
+    Parameters
+    ----------
+    {data}
+    keys
+        Representations and maps, in any mix; a map is a view of up to three columns. By default the
+        main representation of the object or of each modality, and every map that is not our own.
+    strength
+        How hard large distances pull, against neighbourhoods. At 0 they set only the start. Above
+        about 1, trajectories thin out and cell types begin to break up.
+    weights
+        One weight per view: a representation's among the representations, and a map's among the
+        maps. By default modalities count by their signal, and each map has one vote.
+    n_components
+        The number of dimensions. More than 3 are limited to 20,000 cells.
+    {common}
+
+    Returns
+    -------
+    None, or the copy. These slots are written:
+
+    `obsm["X_consensus_map"]`
+        The map.
+    `obs["consensus_map_kl"]`
+        How far each cell's neighbours in the map are from those in the data. Lower is better.
+    `uns["consensus_map"]`
+        Per view in `views`, its role in `roles`, its share of the neighbours and distances in
+        `weights`, and its share of the `votes`.
+
+    Examples
+    --------
+    >>> sct.tl.consensus_map(adata)
+    >>> sct.pl.compare(adata, color="cell_type")
+    """
+    inputs = _io.read_cells(data, _default_keys(data) if keys is None else keys)
+    output = _io.Output(inputs, "consensus_map", key_added, copy=copy)
+    cells, generator = inputs.views, _checks.generator(rng)
+    strength = _checks.number("strength", strength)
+    given = None if weights is None else _checks.view_weights(weights, cells.present)
+    n_fitted = _fitted_count(cells)
+    n_components = tsne_dimensions(n_components, n_fitted)
+
+    with threads(n_jobs):
+        rows = fitted_rows(cells, n_fitted, generator)
+        views = cells if isinstance(cells, Views) else cells.take(rows)
+        found = _evidence(inputs, views, given, generator)
+        layout = consensus_layout(
+            found.x, found.neighbors, found.voters, n_components, strength, generator
+        )
+        embedding, kl = extended(cells, rows, views, found.weights, layout)
+    params = {
+        "strength": strength,
+        "weights": "auto" if given is None else given,
+        "n_components": n_components,
+        "perplexity": perplexity_for(len(rows)),
+        "n_fitted": len(rows),
+        "rng": rng,
+    }
+    roles = np.where(inputs.measurements, "representation", "map")
+    stats = {"roles": roles, "weights": found.weights, "votes": found.votes}
+    return output.write(_io.Result(params, stats, embedding, obs={"kl": kl}))
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """The space `x` of the large distances, the neighbours, their voters, and each view's shares."""
+
+    x: Floats
+    neighbors: Neighbors
+    voters: Voters | None
+    weights: Floats
+    votes: Floats
+
+
+def _default_keys(data: _io.Data) -> list[str]:
+    maps = _io.map_keys(data)
+    return _io.announced(data, _io.main_keys(data, required=not maps) + maps)
+
+
+def _fitted_count(cells: Cells) -> int:
+    n = cells.n_cells if isinstance(cells, Views) else min(cells.n_cells, _FITTED)
+    _checks.memory(
+        _BYTES_PER_CELL * n,
+        f"A map of {n:,} cells",
+        "Make the views Dask arrays, so that only a sample is fitted.",
+    )
+    if n < _FEW_CELLS:
+        warn(
+            f"The neighbourhoods are too large for {n} cells; using perplexity {perplexity_for(n):g}."
+        )
+    return n
+
+
+def _evidence(
+    inputs: _io.Inputs[Cells], views: Views, given: Floats | None, rng: np.random.Generator
+) -> _Evidence:
+    """Let the representations lead and the maps vote; or, if there are only maps, let them lead."""
+    counted = np.ones(len(views)) if given is None else given
+    leads, k = inputs.measurements & (counted > 0), min(NEIGHBOURS, views.n_cells - 1)
+    votes = np.where(inputs.measurements, 0, counted)
+    if not leads.any():
+        votes = Signal.of(views, rng).weights if given is None else votes
+        maps, shares = _chosen(views, votes > 0), votes[votes > 0]
+        found = elected_neighbors(maps, shares, k)
+        return _Evidence(side_by_side(maps, shares), found, None, votes, votes)
+
+    leading = _with_stand_ins(views, leads)
+    own = replace(inputs, sources=list(compress(inputs.sources, leads)), views=leading)
+    fixed = None if given is None else given[leads] / given[leads].sum()
+    marked, shares = joined(own, leading, fixed, rng)
+    found = nearest_neighbors(side_by_side(marked, shares), k)
+    voters = Voters.of(_chosen(views, votes > 0), votes[votes > 0]) if votes.any() else None
+    weights = np.zeros(len(views))
+    weights[leads] = shares
+    return _Evidence(
+        side_by_side(leading, shares), found, voters, weights, votes / (votes.sum() or 1)
+    )
+
+
+def _chosen(views: Views, chosen: Bools) -> Views:
+    return Views.of(list(compress(views.arrays, chosen)))
+
+
+def _with_stand_ins(views: Views, leads: Bools) -> Views:
+    """Return the leading views. A cell that is only in maps borrows them from its neighbours there."""
+    leading = _chosen(views, leads)
+    if (has := leading.present.any(axis=1, keepdims=True)).all():
+        return leading
+    pairs = zip(leading.arrays, _chosen(filled(views), leads).arrays, strict=True)
+    return Views.of([np.where(has, own, borrowed) for own, borrowed in pairs])
