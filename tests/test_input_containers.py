@@ -1,14 +1,17 @@
 """The objects that users bring, over every tool."""
 
+import tracemalloc
 import warnings
 
 import anndata as ad
 import mudata as md
 import numpy as np
 import pytest
+from scipy import sparse
 
 import sc_consensus as sct
 from every_tool import each_of, each_per_cell, each_tool, each_writer
+from sc_consensus import _io
 from support import FIVE, blobs, frozen, modality
 
 MODS = list("abcde")
@@ -217,3 +220,68 @@ def test_real_files(tool, name, data_file):
         else None
     )
     assert np.isfinite(tool.run(data, keys)).all()
+
+
+def test_a_copy_when_modalities_share_duplicate_names():
+    adata = blobs()
+    with warnings.catch_warnings(action="ignore"):
+        adata.obs_names = [f"c{i % 45}" for i in range(90)]
+        mdata = split(adata)
+        copy = sct.tl.comds(mdata, copy=True)
+    sct.tl.comds(mdata)
+    assert frozen(copy) == frozen(mdata)
+
+
+def test_columns_and_genes_of_modalities_that_are_different_cells():
+    adata = blobs()
+    adata = ad.AnnData(adata.obsm["X_pca"], obs=adata.obs.assign(age=np.arange(90.0)))
+    parts = {str(label): adata[adata.obs["label"] == label].copy() for label in range(3)}
+    with warnings.catch_warnings(action="ignore"):
+        mdata = md.MuData(parts, axis=1)
+    mdata.obs = mdata.obs[[]]
+    expected = adata[mdata.obs_names]
+    for name in ("label", "age"):
+        assert list(_io.obs_column(mdata, name)) == list(expected.obs[name])
+    gene = _io.cell_values(mdata, "2", layer=None, use_raw=None, gene_symbols=None)
+    np.testing.assert_array_equal(gene, expected.X[:, 2])
+
+
+def test_gene_symbols_that_were_added_after_raw():
+    adata = ad.AnnData(blobs().obsm["X_pca"])
+    adata.raw = adata
+    adata = adata[:, [4, 1]].copy()
+    adata.X = adata.X * 0
+    adata.var["symbol"] = ["CD4", "CD8A"]
+    found = _io.cell_values(adata, "CD4", layer=None, use_raw=None, gene_symbols="symbol")
+    np.testing.assert_array_equal(found, adata.raw.X[:, 4])
+
+
+def test_labels_that_are_all_missing():
+    adata = blobs()
+    adata.obs["none"] = np.nan
+    with pytest.raises(ValueError, match="'none' has no value for any cell"):
+        sct.tl.evaluate(adata, labels="none")
+
+
+@pytest.mark.filterwarnings("ignore:Support for Awkward")
+def test_a_ragged_array_is_no_view():
+    adata, awkward = blobs(), pytest.importorskip("awkward")
+    adata.obsm["airr"] = awkward.Array([[1.0] * (i % 3) for i in range(90)])
+    with pytest.raises(ValueError, match="'airr' is no matrix"):
+        sct.tl.comds(adata, ["airr", "X_a"])
+    assert "airr" not in _io.default_keys(adata)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
+def test_a_few_columns_of_a_backed_matrix_are_read_alone(form, tmp_path, monkeypatch):
+    x = np.random.default_rng(0).random((400, 2000))
+    ad.AnnData(form(x)).write_h5ad(tmp_path / "wide.h5ad")
+    backed = ad.read_h5ad(tmp_path / "wide.h5ad", backed="r")
+    monkeypatch.setattr(_io.matrices, "_NUMBERS_PER_READ", 20_000)
+    tracemalloc.start()
+    found = _io.read_matrix(backed, sct.View("X", dims=[7, 2, 5]))[1]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    backed.file.close()
+    np.testing.assert_array_equal(found, x[:, [7, 2, 5]])
+    assert peak < x.nbytes / 4

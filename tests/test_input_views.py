@@ -222,7 +222,7 @@ def test_bad_view_options():
         with pytest.raises(ValueError, match="does not fit 'X_pca', which has 6 columns"):
             sct.tl.comds(adata, sct.View("pca", dims=dims))
     with pytest.raises(ValueError, match="`metric` must be one of"):
-        sct.View("pca", metric="manhattan")
+        sct.View("pca", metric="manhatten")
     adata.obsm["X_a"][0] = 0
     with pytest.raises(ValueError, match="1 rows without a direction"):
         sct.tl.comds(adata, sct.View("a", metric="cosine"))

@@ -195,3 +195,13 @@ def test_the_progress_bar_can_be_turned_off(name, monkeypatch, capsys):
 def test_tools_are_silent_by_default(tool, capsys):
     tool.run(blobs())
     assert capsys.readouterr() == ("", "")
+
+
+def test_scanpys_n_jobs_counts_once_it_is_set():
+    code = (
+        "import scanpy as sc; from sc_consensus.core.parallel import threads, thread_count\n"
+        "def count(n_jobs):\n"
+        "    with threads(n_jobs): print(thread_count(), end=' ')\n"
+        "count(None); sc.settings.n_jobs = 2; count(None); count(3)"
+    )
+    assert python(code, NUMBA_NUM_THREADS="6").split() == ["6", "2", "3"]

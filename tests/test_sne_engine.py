@@ -139,8 +139,11 @@ def test_plain_tsne_is_as_good_as_opentsnes(public, source):
     x = adata.obsm["X_pca"]
     affinities = openTSNE.affinity.PerplexityBasedNN(x, 30, method="exact")
     theirs = np.asarray(openTSNE.TSNE(n_jobs=2, random_state=0).fit(x, affinities=affinities))
-    sct.tl.dreams(adata, strength=0)
-    ours, p = adata.obsm["X_dreams"], affinities.P.toarray()
-    assert dense_kl(p, ours) <= 1.01 * dense_kl(p, theirs)
-    assert adata.uns["dreams"]["loss"] == pytest.approx(dense_kl(p, ours), rel=5e-3)
-    assert knn(ours, x) >= 0.99 * knn(theirs, x)
+    p, scores = affinities.P.toarray(), []
+    for seed in range(3):
+        sct.tl.dreams(adata, strength=0, rng=seed)
+        scores.append((dense_kl(p, adata.obsm["X_dreams"]), knn(adata.obsm["X_dreams"], x)))
+        assert adata.uns["dreams"]["loss"] == pytest.approx(scores[-1][0], rel=5e-3)
+    kl, recall = np.median(scores, axis=0)
+    assert kl <= 1.01 * dense_kl(p, theirs)
+    assert recall >= 0.99 * knn(theirs, x)

@@ -13,6 +13,8 @@ _SHARED = {
     The views: entries of `obsm` such as `"X_umap"`, `"umap"` or `"rna:X_pca"`, modalities' names,
     or :class:`~sc_consensus.View` objects. By default, each modality's main representation, or an
     AnnData's embeddings.""",
+    "graphs": """\
+    A neighbour graph in `obsp`, such as `"connectivities"`, is a view too.""",
     "use_rep": """use_rep
     The high-dimensional reference, given as for `keys`. By default the main representation: the
     one behind your `sc.pp.neighbors`, else a batch-corrected one, else the PCA. Several, as of
@@ -30,7 +32,7 @@ _SHARED = {
     "rng": """rng
     A seed or a NumPy generator. One seed gives one result at any `n_jobs`.""",
     "n_jobs": """n_jobs
-    The number of threads; by default, all.""",
+    The number of threads; by default `sc.settings.n_jobs` if you set it, or else all.""",
     "key_added": """key_added
     The name to store under, in place of the tool's: `obsm[key_added]`, `uns[key_added]`,
     `obs["<key_added>_<what>"]`.""",

@@ -52,6 +52,18 @@ def progress(label: str, total: int | None) -> Iterator[Callable[[int], object]]
         yield bar.update
 
 
+def scanpy_n_jobs() -> int | None:
+    """Return `scanpy.settings.n_jobs` if the user set it.
+
+    Before 1.13, scanpy cannot tell a user's 1 from its own default.
+    """
+    if not (scanpy := sys.modules.get("scanpy")):
+        return None
+    chosen = getattr(scanpy.settings, "model_fields_set", None)
+    is_set = scanpy.settings.n_jobs != 1 if chosen is None else "n_jobs" in chosen
+    return scanpy.settings.n_jobs if is_set else None
+
+
 def log(message: str) -> None:
     """Log at scanpy's info level. If scanpy is not imported, nobody has asked for that level."""
     if scanpy := sys.modules.get("scanpy"):

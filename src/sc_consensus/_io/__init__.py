@@ -1,10 +1,19 @@
 """The only code that knows AnnData and MuData: keys to aligned views, and results to slots."""
 
-from .columns import cell_values, obs_column, palette_of
+from .columns import cell_values, obs_column, obs_groups, palette_of
 from .containers import Data, check_container
 from .defaults import announced, default_keys, embedding_keys, main_keys, map_keys
 from .keys import Key, Keys, View, short_name, without
-from .read import Inputs, read_cells, read_matrix, read_reference, read_views, read_with_reference
+from .matrices import needs_coordinates
+from .read import (
+    Inputs,
+    read_cells,
+    read_matrix,
+    read_reference,
+    read_reference_view,
+    read_views,
+    read_with_reference,
+)
 from .slots import recorded_maps
 from .stored import (
     check_version,
@@ -37,13 +46,16 @@ __all__ = [
     "first_map",
     "main_keys",
     "map_keys",
+    "needs_coordinates",
     "obs_column",
+    "obs_groups",
     "palette_of",
     "read_as_recorded",
     "read_cells",
     "read_matrix",
     "read_query",
     "read_reference",
+    "read_reference_view",
     "read_views",
     "read_with_reference",
     "recorded_maps",

@@ -1,5 +1,6 @@
 """One value per cell, by name: a column of `obs`, or a gene."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,26 @@ import pandas as pd
 from scipy import sparse
 
 from .. import _checks
-from .containers import Data, is_mudata, modalities, rows_by_name
+from .containers import Data, holders, is_mudata, rows_by_name
 from .matrices import is_dask
 
 
 def obs_column(data: Data, name: str) -> pd.Series:
-    """Return a column of `obs`, of the object or of a modality, by position in the object."""
-    for holder, key in _places(data, name):
-        if key in holder.obs.columns:
-            return _aligned(data, holder, _series(holder.obs[key]), name)
-    raise _checks.unknown("column of `obs` called", name, _obs_names(data))
+    """Return a column of `obs`, of the object or of its modalities, by position in the object."""
+    found = [(holder, key) for holder, key in _places(data, name) if key in holder.obs.columns]
+    if not found:
+        raise _checks.unknown("column of `obs` called", name, _obs_names(data))
+    if found[0][0] is data or found[0][1] != name:
+        found = found[:1]
+    return reduce(_completed, (_aligned(data, h, _series(h.obs[key]), name) for h, key in found))
+
+
+def obs_groups(data: Data, name: str) -> pd.Series:
+    """Return a column of `obs` that is to divide the cells into groups."""
+    column = obs_column(data, name)
+    if column.isna().all():
+        raise ValueError(f"{name!r} has no value for any cell. Fill it, or name another column.")
+    return column
 
 
 def cell_values(
@@ -31,21 +42,48 @@ def cell_values(
         if is_mudata(holder):
             continue
         raw = holder.raw is not None and (layer is None if use_raw is None else use_raw)
-        var = holder.raw.var if raw else holder.var
-        index = pd.Index(var[gene_symbols]) if gene_symbols in var.columns else var.index
+        index = _gene_names(holder, gene_symbols, raw=raw)
         genes += list(index)
         if key in index:
             matrix = holder.raw.X if raw else holder.X if layer is None else holder.layers[layer]
             found.append((holder, matrix, int(np.flatnonzero(index == key)[0])))
     if not found:
         raise _checks.unknown("column of `obs` or gene", name, _obs_names(data) + genes)
-    if len(found) > 1:
+    parts = [_aligned(data, holder, _gene(matrix, at), name) for holder, matrix, at in found]
+    if (sum(part.notna() for part in parts) > 1).any():
         raise ValueError(f"Several modalities have {name!r}. Name one, as in '<modality>:{name}'.")
-    holder, matrix, column = found[0]
+    return reduce(_completed, parts)
+
+
+def _gene_names(holder: Data, symbols: str | None, *, raw: bool) -> pd.Index:
+    """Name the genes of `.X` or `.raw`. Symbols added after `.raw` was set name its genes too."""
+    var = holder.raw.var if raw else holder.var
+    if symbols in var.columns:
+        return pd.Index(var[symbols])
+    if symbols not in holder.var.columns:
+        return var.index
+    known = dict(zip(holder.var_names, holder.var[symbols], strict=True))
+    return pd.Index([known.get(gene, gene) for gene in var.index])
+
+
+def _gene(matrix: Any, column: int) -> pd.Series:
     values = matrix[:, column : column + 1]
     values = values.compute() if is_dask(values) else values
     values = values.toarray() if sparse.issparse(values) else np.asarray(values)
-    return _aligned(data, holder, pd.Series(values.ravel().astype(np.float32)), name)
+    return pd.Series(values.ravel().astype(np.float32))
+
+
+def _completed(first: pd.Series, second: pd.Series) -> pd.Series:
+    """Fill a column's gaps from another modality's, unless the two disagree on any cell."""
+    both = first.notna() & second.notna()
+    if first.notna().all() or (first[both].astype(object) != second[both].astype(object)).any():
+        return first
+    values = first.astype(object).where(first.notna(), second.astype(object))
+    if not isinstance(first.dtype, pd.CategoricalDtype):
+        return values.where(values.notna(), np.nan).infer_objects()
+    categories = first.cat.categories.union(second.astype("category").cat.categories, sort=False)
+    ordered = first.cat.ordered and len(categories) == len(first.cat.categories)
+    return values.astype(pd.CategoricalDtype(categories, ordered))
 
 
 def palette_of(data: Data, name: str) -> dict[Any, str] | None:
@@ -63,13 +101,13 @@ def _places(data: Data, name: str) -> list[tuple[Data, str]]:
     """List where `name` may be. A named modality comes first: the MuData's copy may be stale."""
     if not isinstance(name, str):
         raise TypeError(f"Expected the name of a column, not {type(name).__name__}.")
-    mods = modalities(data)
+    mods = holders(data)
     named = [(mod, name[len(m) + 1 :]) for m, mod in mods.items() if name.startswith(f"{m}:")]
     return [*named, (data, name), *((mod, name) for mod in mods.values())]
 
 
 def _obs_names(data: Data) -> list[str]:
-    inner = [f"{m}:{key}" for m, mod in modalities(data).items() for key in mod.obs.columns]
+    inner = [f"{m}:{key}" for m, mod in holders(data).items() for key in mod.obs.columns]
     return list(dict.fromkeys([*data.obs.columns, *inner]))
 
 

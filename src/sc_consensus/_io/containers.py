@@ -75,14 +75,14 @@ def writable(data: Data, *, copy: bool) -> Data:
         if data.is_view:
             data.uns = deepcopy(dict(data.uns))
         return data
-    if not data.isbacked:
-        return data.copy()
-    return rebuilt(data) if is_mudata(data) else data.to_memory(copy=True)
+    if is_mudata(data) and (data.isbacked or not data.obs_names.is_unique):
+        return rebuilt(data)
+    return data.to_memory(copy=True) if data.isbacked else data.copy()
 
 
 def rebuilt(data: MuData) -> MuData:
-    """Return a copy in memory, which mudata itself cannot make of a backed object."""
-    mods = {name: mod.to_memory(copy=True) for name, mod in data.mod.items()}
+    """Return a copy in memory, which mudata cannot make if backed, and mixes up if names repeat."""
+    mods = {name: writable(mod, copy=True) for name, mod in data.mod.items()}
     loaded = MuData(mods, axis=int(data.axis))
     rows = rows_by_name(data.obs_names, loaded.obs_names, "The copy")
     order = slice(None) if rows is None else rows

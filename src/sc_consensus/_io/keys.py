@@ -4,16 +4,19 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import _checks
 from .._feedback import log
 from ..core.arrays import Ints
+from ..core.descent import metric_names
 from . import first_column, roles
 from .containers import Data, check_container, holders, is_mudata, modalities, rows_by_name
 from .defaults import announced, default_keys, main_entry
+
+_OWN_METRICS = ("euclidean", "cosine", "correlation")
 
 
 @dataclass(frozen=True)
@@ -23,12 +26,14 @@ class View:
     Parameters
     ----------
     key
-        An entry of `obsm` (`"X_umap"`, `"umap"`, `"rna:X_pca"`), a modality's name, or `"X"`.
+        An entry of `obsm` (`"X_umap"`, `"umap"`, `"rna:X_pca"`), a modality's name, `"X"`, or a
+        neighbour graph in `obsp` (`"connectivities"`, `"rna:distances"`).
     dims
         The columns to use: a slice, their positions counted from 0, or how many leading ones.
     metric
         Cosine distance is taken as the Euclidean distance between rows of unit length, which ranks
-        neighbours alike. Correlation centres each row first.
+        neighbours alike. Correlation centres each row first. Any other metric of pynndescent's, such
+        as `"jaccard"`, makes the view a neighbour graph, and leaves a sparse matrix sparse.
 
     Examples
     --------
@@ -38,7 +43,7 @@ class View:
     key: str
     _: KW_ONLY
     dims: slice | Sequence[int] | int | None = None
-    metric: Literal["euclidean", "cosine", "correlation"] = "euclidean"
+    metric: str = "euclidean"
 
     def __post_init__(self) -> None:
         if not isinstance(self.key, str):
@@ -46,7 +51,8 @@ class View:
                 f"A key must be a string or a `View`, not {type(self.key).__name__}. "
                 "Put a matrix in `.obsm` and give its name."
             )
-        _checks.choice("metric", self.metric, ("euclidean", "cosine", "correlation"))
+        if not isinstance(self.metric, str) or self.metric not in _OWN_METRICS:
+            _checks.choice("metric", self.metric, metric_names())
 
 
 Key: TypeAlias = str | View
@@ -67,6 +73,12 @@ class Source:
     metric: str
     rows: Ints | None
     modality: str | None = None
+    in_obsp: bool = False
+
+    @property
+    def is_graph(self) -> bool:
+        """Whether the view has only neighbours, and no coordinates."""
+        return self.in_obsp or self.metric not in _OWN_METRICS
 
     @property
     def entry(self) -> str:
@@ -76,7 +88,8 @@ class Source:
     @property
     def role(self) -> roles.Role:
         """Whether the view describes the cells, or is a picture of them."""
-        return "representation" if self.entry == "X" else roles.role_by_width(len(self.columns))
+        describes = self.in_obsp or self.entry == "X"
+        return "representation" if describes else roles.role_by_width(len(self.columns))
 
     @property
     def is_picture(self) -> bool:
@@ -126,6 +139,12 @@ def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
     modality, entry = _locate(data, str(view.key))
     holder = data if modality is None else holders(data)[modality]
     name = entry if modality is None else f"{modality}:{entry}"
+    rows = None if modality is None else rows_by_name(holder.obs_names, data.obs_names, repr(name))
+    if entry not in holder.obsm and entry != "X":
+        if view.dims is not None or view.metric != "euclidean":
+            raise ValueError(f"{name!r} is a neighbour graph. Give it without `dims` and `metric`.")
+        graph = holder.obsp[entry]
+        return Source(name, name, graph, np.arange(0), view.metric, rows, modality, in_obsp=True)
     matrix = holder.X if entry == "X" and entry not in holder.obsm else holder.obsm[entry]
     if matrix is None:
         raise ValueError(f"{name!r} is empty: the object has no `.X`. Name an entry of `.obsm`.")
@@ -143,7 +162,6 @@ def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
         columns = columns[1:]
     if view.dims is None and advise:
         first_column.warn_of_depth(holder, entry, name)
-    rows = None if modality is None else rows_by_name(holder.obs_names, data.obs_names, repr(name))
     return Source(name, name, matrix, columns, view.metric, rows, modality)
 
 
@@ -162,6 +180,8 @@ def _locate(data: Data, key: str) -> tuple[str | None, str]:
         for spelling in (entry, f"X_{entry}"):
             if spelling in holder.obsm or (spelling == "X" and not is_mudata(holder)):
                 return modality, spelling
+        if entry in holder.obsp:
+            return modality, entry
     for modality, holder, entry in places:
         alike = [
             own for own in _entries(holder) if roles.plain_name(own) == roles.plain_name(entry)
@@ -169,7 +189,8 @@ def _locate(data: Data, key: str) -> tuple[str | None, str]:
         if len(alike) == 1:
             return modality, alike[0]
     known = _entries(data) + [f"{m}:{entry}" for m, mod in mods.items() for entry in _entries(mod)]
-    raise _checks.unknown("view", key, known + list(mods))
+    graphs = [*data.obsp, *(f"{m}:{entry}" for m, mod in mods.items() for entry in mod.obsp)]
+    raise _checks.unknown("view", key, [*known, *mods, *graphs])
 
 
 def _entries(holder: Data) -> list[str]:

@@ -62,6 +62,32 @@ def in_memory(matrix: Any) -> bool:
     return isinstance(matrix, np.ndarray | pd.DataFrame) or sparse.issparse(matrix)
 
 
+def is_sparse(matrix: Any) -> bool:
+    """Return whether `matrix` is sparse: in memory, on disk, or in Dask's blocks."""
+    block = getattr(matrix, "_meta", matrix) if is_dask(matrix) else matrix
+    return sparse.issparse(block) or getattr(block, "format", None) in ("csr", "csc")
+
+
+def computed(matrix: Any, name: str) -> Any:
+    """Bring a whole matrix into memory, as sparse as it was."""
+    if is_dask(matrix):
+        warn(f"Loading the Dask array {name!r} into memory.")
+        return matrix.compute()
+    if hasattr(matrix, "to_memory"):
+        return matrix.to_memory()
+    return matrix if sparse.issparse(matrix) else np.asarray(matrix)
+
+
+def needs_coordinates(name: str) -> ValueError:
+    """Build the error for a graph that was given where coordinates are needed."""
+    return ValueError(
+        f"{name!r} gives only neighbours, and coordinates are needed here. Name an embedding such as "
+        "`X_pca`. A graph, or a metric such as Jaccard, works in `tl.multisne`, `tl.neighbors`, "
+        "`tl.multiisomap` and `tl.dreams` with a `reference` from `.obsm`, and as the `use_rep` of "
+        "`tl.rashomon_set`, `tl.stable_neighbors` and the neighbour methods of `pp.candidates`."
+    )
+
+
 def spaced(rows: Ints, *, at_start: bool = False) -> Ints:
     """Return a few hundred of the `rows`: evenly spaced, or the first."""
     return rows[:_SAMPLE_ROWS] if at_start else rows[:: len(rows) // _SAMPLE_ROWS + 1]
@@ -93,6 +119,8 @@ def _head(matrix: Any, columns: Ints) -> Floats:
 
 def load(source: "Source") -> tuple[Floats, Survey]:
     """Read a whole view, aligned to the object's cells, with NaN rows for the missing ones."""
+    if source.is_graph:
+        raise needs_coordinates(source.name)
     n_rows, width = source.matrix.shape[0], len(source.columns)
     _checks.memory(
         20.0 * n_rows * width,
@@ -144,9 +172,8 @@ def _from_disk(matrix: Any, columns: Ints, name: str) -> Floats:
         return np.hstack([as_numbers(matrix[:, c : c + 1], np.arange(1), name) for c in columns])
     step = max(1, _NUMBERS_PER_READ // int(np.prod(matrix.shape[1:])))
     blocks = (matrix[start : start + step] for start in range(0, matrix.shape[0], step))
-    return np.vstack(
-        [as_numbers(x if sparse.issparse(x) else np.asarray(x), columns, name) for x in blocks]
-    )
+    loaded = (x.compute() if is_dask(x) else computed(x, name) for x in blocks)
+    return np.vstack([as_numbers(x, columns, name) for x in loaded])
 
 
 def surveyed(x: Floats, metric: str) -> tuple[Floats, Survey]:

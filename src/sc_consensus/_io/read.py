@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -10,16 +10,20 @@ from scipy.sparse.csgraph import connected_components
 
 from .._feedback import warn
 from ..core.arrays import Bools, Floats, Ints
+from ..core.joint.graph import joint_graph
 from ..core.joint.signal import Signal
-from ..core.mosaic import side_by_side
+from ..core.links import Links
+from ..core.mosaic import filled, side_by_side
 from ..core.parallel import threads
 from ..core.views import Cells, Moments, Views
 from .containers import Data, check_container, take_rows
 from .defaults import announced, embedding_keys, main_keys, map_keys
+from .graphs import load_links
 from .keys import Key, Keys, Source, listed, resolve, resolve_one
-from .matrices import is_dask, load
+from .matrices import is_dask, is_sparse, load, surveyed
 
 _FEWEST_CELLS = 3
+_MOST_DENSE = 50_000_000  # numbers, which take a gigabyte to load
 
 V = TypeVar("V", bound=Cells, covariant=True)
 
@@ -78,16 +82,18 @@ def read_views(
     keys: Keys,
     *,
     main: bool = False,
+    neighbors: int = 0,
     linked: bool = True,
     fewest_views: int = 1,
     quiet: bool = False,
 ) -> Inputs[Views]:
     """Load views into memory. `linked` views must be joined to each other by shared cells.
 
-    With `main`, the default keys are the main representations alone.
+    With `main`, the default keys are the main representations alone. A tool that needs only so many
+    `neighbors` of each cell, and no coordinates, can take graphs.
     """
     keys = announced(data, main_keys(data)) if main and keys is None else keys
-    inputs = load_sources(data, _resolve_enough(data, keys, fewest_views))
+    inputs = load_sources(data, _resolve_enough(data, keys, fewest_views), neighbors=neighbors)
     _check_fit(inputs, linked=linked)
     if not quiet:
         warn_of_absent(inputs)
@@ -103,25 +109,38 @@ def read_cells(data: Data, keys: Keys, *, fewest_views: int = 1) -> Inputs[Cells
 
 
 def load_sources(
-    data: Data, sources: list[Source], frames: Sequence[Moments] | None = None
+    data: Data,
+    sources: list[Source],
+    frames: Sequence[Moments] | None = None,
+    *,
+    neighbors: int = 0,
 ) -> Inputs[Views]:
     """Load sources, and standardise them by their own moments or by a reference's `frames`."""
-    arrays, moments = [], []
+    arrays, moments, links = [], [], {}
     for place, source in enumerate(sources):
-        x, survey = load(source)
+        if neighbors and (source.is_graph or _is_better_searched(source)):
+            with threads(1):
+                links[place] = load_links(source, data.n_obs, neighbors)
+                x, survey = surveyed(links[place].stand_ins(), "euclidean")
+        else:
+            x, survey = load(source)
         moments.append(frames[place] if frames else _usable(source, survey.moments))
         arrays.append(moments[-1].standardise(x))
-    views = Views.of(arrays)
+    views = replace(Views.of(arrays), links=links)
     cells = np.flatnonzero(views.present.any(axis=1))
-    views = views if len(cells) == views.n_cells else views.take(cells)
-    return Inputs(data, sources, moments, cells, views)
+    return Inputs(data, sources, moments, cells, views.keep(cells))
+
+
+def _is_better_searched(source: Source) -> bool:
+    n_numbers = source.matrix.shape[0] * len(source.columns)
+    return source.metric != "euclidean" and is_sparse(source.matrix) and n_numbers > _MOST_DENSE
 
 
 def open_sources(
     data: Data, sources: list[Source], frames: Sequence[Moments] | None = None
 ) -> Inputs[Cells]:
     """Do as `load_sources`, but leave Dask arrays where they are."""
-    if not any(is_dask(source.matrix) for source in sources):
+    if any(s.is_graph for s in sources) or not any(is_dask(s.matrix) for s in sources):
         return load_sources(data, sources, frames)
     from .blocked import BlockedViews, cut_into_blocks, survey_blocks
 
@@ -144,33 +163,58 @@ def read_matrix(data: Data, key: Key) -> tuple[str, Floats]:
 
 
 def read_reference(data: Data, use_rep: Keys) -> tuple[str, Floats]:
-    """Return the name of the high-dimensional reference, and it standardised.
+    """Return the name of the high-dimensional reference, and its standardised coordinates."""
+    name, reference = read_reference_view(data, use_rep)
+    return name, reference.arrays[0]
+
+
+def read_reference_view(data: Data, use_rep: Keys, *, neighbors: int = 0) -> tuple[str, Views]:
+    """Return the reference's name, and it as one view, which with `neighbors` may be a graph.
 
     Several keys, as a MuData has by default, stand side by side, modalities weighted by their signal.
     A cell that lacks some borrows them from its neighbours. A cell that lacks all has a NaN row.
     """
     keys = announced(data, main_keys(data)) if use_rep is None else use_rep
-    inputs = load_sources(data, resolve(data, keys))
+    inputs = load_sources(data, resolve(data, keys), neighbors=neighbors)
     _check_fit(inputs, linked=True)
     strengths = np.ones(len(inputs.sources))
     with threads(1):
         if inputs.measurements.sum() > 1:
             signal = Signal.of(inputs.views, np.random.default_rng(0))
             strengths = np.where(inputs.measurements, signal.strengths, 1)
-    joined = side_by_side(inputs.views, strengths)
-    return " + ".join(inputs.names), take_rows(joined, inputs.rows)
+        reference = Views.of([take_rows(side_by_side(inputs.views, strengths), inputs.rows)])
+        if inputs.views.links:
+            reference = replace(reference, links={0: _joint_links(inputs, strengths, neighbors)})
+    return " + ".join(inputs.names), reference
+
+
+def _joint_links(inputs: Inputs[Views], weights: Floats, k: int) -> Links:
+    views = inputs.views
+    if len(views) == 1:
+        found = views.links[0].nearest(k)
+    else:
+        k = min(k, views.n_cells - 1)
+        found = joint_graph(filled(views), views.present, weights, k, None).neighbors
+    indices = inputs.cells[found.indices].astype(np.int32)
+    return Links(inputs.data.n_obs, inputs.cells, indices, found.distances)
 
 
 def read_with_reference(
-    data: Data, keys: Keys, use_rep: Keys, *, fewest_views: int = 1, all_maps: bool = False
-) -> tuple[Inputs[Views], str, Floats]:
+    data: Data,
+    keys: Keys,
+    use_rep: Keys,
+    *,
+    fewest_views: int = 1,
+    all_maps: bool = False,
+    neighbors: int = 0,
+) -> tuple[Inputs[Views], str, Views]:
     """Read embeddings and the reference that they show, for the cells that have both.
 
     The default keys are the object's embeddings, or with `all_maps` its maps and ours, without the
     reference itself.
     """
     chosen = main_keys(data) if use_rep is None else use_rep
-    name, reference = read_reference(data, chosen)
+    name, reference = read_reference_view(data, chosen, neighbors=neighbors)
     against = name.split(" + ")
     if keys is None:
         found = _all_maps(data) if all_maps else embedding_keys(data)
@@ -182,8 +226,8 @@ def read_with_reference(
         named = [resolve_one(data, key, advise=False).key for key in keys]
         announced(data, named, against=against)
     inputs = read_views(data, keys, linked=False, fewest_views=fewest_views)
-    inputs = inputs.restricted_to(reference, name)
-    return inputs, name, reference[inputs.cells]
+    inputs = inputs.restricted_to(reference.arrays[0], name)
+    return inputs, name, reference.keep(inputs.cells)
 
 
 def _all_maps(data: Data) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks
 from .._feedback import log
 from ..core.arrays import Floats
-from ..core.views import Cells, Moments
+from ..core.views import Cells, Moments, Views
 from .containers import Data, check_container
 from .keys import Source, View, resolve_one
 from .matrices import is_dask
@@ -19,6 +19,7 @@ from .slots import FORMAT_VERSION, is_our_map, is_ours
 
 def describe_views(inputs: Inputs[Cells]) -> dict[str, Any]:
     """Return the names of the views, and what it takes to read other cells in the same way."""
+    graphs = inputs.views.links if isinstance(inputs.views, Views) else {}
     frames = {
         str(place): {
             "key": source.key,
@@ -27,6 +28,7 @@ def describe_views(inputs: Inputs[Cells]) -> dict[str, Any]:
             "metric": source.metric,
             "centre": moments.centre,
             "scale": moments.scale,
+            "graph": place in graphs or None,
         }
         for place, (source, moments) in enumerate(zip(inputs.sources, inputs.moments, strict=True))
     }
@@ -94,7 +96,11 @@ def stored_matrix(data: Data, key: str, entry: str, rerun: str) -> tuple[Floats,
 def stored_views(record: Mapping[str, Any]) -> list[View]:
     """Return the views that a run read."""
     return [
-        View(str(frame["key"]), dims=[int(c) for c in frame["columns"]], metric=frame["metric"])
+        View(
+            str(frame["key"]),
+            dims=[int(c) for c in frame["columns"]] or None,
+            metric=frame["metric"],
+        )
         for frame in _frames(record)
     ]
 
@@ -137,6 +143,12 @@ def _matching(
     check_container(data)
     places, sources, moments = [], [], []
     for place, (view, frame) in enumerate(zip(stored_views(record), _frames(record), strict=True)):
+        if frame.get("graph"):
+            raise ValueError(
+                f"The map was made from the neighbours in {view.key!r}, which has no coordinates to "
+                "find new cells in. Make it from embeddings such as `X_pca`, with `tl.multisne`, "
+                "`tl.dreams` or `tl.locomds`."
+            )
         key = renamed.get(view.key, view.key)
         try:
             whole = resolve_one(data, View(key, dims=slice(None), metric=view.metric))

@@ -3,13 +3,15 @@
 import numpy as np
 
 from .arrays import Bools, Floats, Ints, principal_components
-from .neighbors import Neighbors, nearest_neighbors
+from .links import Links
+from .neighbors import Neighbors, best_of, nearest_neighbors
 from .views import Views
 
 # A mean of more donors is so much smoother than a measured row that each kind of cell finds its own.
 # With a tenth of multiome's cells paired, mixing is 0.5 at three donors and 0.2 at ten.
 _DONORS = 3
 _CONTEXT = 0.2  # on cbmc_cite, any share from 0.05 up stops the proteins from mixing rare types
+_STRANGER = 100.0  # times a piece's own distances, at which an edge's weight vanishes
 _GUIDES = 2  # more views would need a search for every pattern of them
 
 
@@ -41,16 +43,43 @@ def filled(views: Views) -> Views:
                 known[cells, target] = True
         if known.all():
             break
-    return Views.of([np.nan_to_num(x, copy=False) for x in arrays])  # no link at all: the centre
+    return views.with_arrays([np.nan_to_num(x, copy=False) for x in arrays])  # no donor: the centre
 
 
-def view_neighbors(views: Views, view: int, k: int) -> tuple[Ints, Neighbors]:
-    """Return a view's cells, and up to `k` neighbours of each, numbered among all cells."""
+def view_neighbors(
+    views: Views, view: int, k: int, *, distinct: bool = False
+) -> tuple[Ints, Neighbors]:
+    """Return a view's cells, and up to `k` neighbours of each, numbered among all cells.
+
+    A small piece of a graph lists its cells repeatedly or, if they must be `distinct`, far strangers.
+    """
     cells, x = views.observed(view)
+    if view in views.links:
+        return cells, _linked(views.links[view], cells, x, k, distinct=distinct)
     found = nearest_neighbors(x, min(k, len(x) - 1))
     if len(cells) == views.n_cells:
         return cells, found
     return cells, Neighbors(cells[found.indices].astype(np.int32), found.distances)
+
+
+def _linked(links: Links, cells: Ints, x: Floats, k: int, *, distinct: bool) -> Neighbors:
+    """Return a graph's own neighbours. Only cells that it lacks choose by their stand-ins `x`."""
+    own, has = links.nearest(k), links.has(cells)
+    k = own.indices.shape[1]
+    found = Neighbors(np.empty((len(cells), k), np.int32), np.empty((len(cells), k), np.float32))
+    found.indices[has], found.distances[has] = own.indices, own.distances
+    if len(rows := np.flatnonzero(~has)):
+        near = nearest_neighbors(x, k, rows=rows)
+        found.indices[rows], found.distances[rows] = cells[near.indices], near.distances
+    repeats = (found.indices[:, 1:] == found.indices[:, :1]).any(axis=1)
+    if distinct and len(rows := np.flatnonzero(repeats)):
+        strangers = cells[nearest_neighbors(x, k, rows=rows).indices]
+        others = np.sort(np.hstack([found.indices[rows], strangers]), axis=1)
+        lengths = links.lengths(cells[rows], others, np.full(others.shape, _STRANGER))
+        lengths[:, 1:][others[:, 1:] == others[:, :-1]] = np.inf
+        best = best_of(others, lengths, k)
+        found.indices[rows], found.distances[rows] = best.indices, best.distances
+    return found
 
 
 def cell_weights(weights: Floats, present: Bools) -> Floats:
@@ -71,7 +100,7 @@ def in_context(views: Views, weights: Floats) -> Views:
     A view's neighbours are then still its own, but not across types that another view tells apart.
     """
     emphasis = _CONTEXT + (1 - _CONTEXT) * np.eye(len(views))
-    return Views.of([side_by_side(views, weights * row) for row in emphasis])
+    return views.with_arrays([side_by_side(views, weights * row) for row in emphasis])
 
 
 def joint_components(views: Views, weights: Floats, n_components: int) -> Floats:

@@ -18,6 +18,8 @@ import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that threadpoolctl finds it)
 from threadpoolctl import ThreadpoolController
 
+from .._feedback import scanpy_n_jobs
+
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -73,12 +75,13 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def threads(n_jobs: int | None) -> Iterator[None]:
-    """Run the body on `n_jobs` threads: all if None or -1, all but one if -2, and so on.
+    """Run the body on `n_jobs` threads: all if -1, all but one if -2, and so on.
 
-    BLAS stays serial meanwhile, since its sums depend on its thread count.
+    None is the user's setting in scanpy, or else all. BLAS stays serial meanwhile, since its sums
+    depend on its thread count.
     """
     if n_jobs is None:
-        n_jobs = _MAX_THREADS
+        n_jobs = scanpy_n_jobs() or _MAX_THREADS
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(f"`n_jobs` must be a non-zero integer or None, not {n_jobs!r}.")
     wanted = n_jobs if n_jobs > 0 else _MAX_THREADS + 1 + n_jobs

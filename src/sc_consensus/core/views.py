@@ -1,13 +1,14 @@
 """Several descriptions of the same cells, in the form that every method takes."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Protocol, Self
 
 import numpy as np
 
 from .._feedback import progress
 from .arrays import Bools, Floats, Ints
+from .links import Links
 from .parallel import map_blocks
 
 _STEPS_PER_RADIUS = 2**20
@@ -43,10 +44,13 @@ class Views:
         One C-ordered float32 matrix per view, a row per cell. A missing cell's row is NaN.
     present
         Cells × views: whether the view has the cell.
+    links
+        By position, the true neighbours of each view that is a graph. Its array is only a stand-in.
     """
 
     arrays: tuple[Floats, ...]
     present: Bools
+    links: Mapping[int, Links] = field(default_factory=dict)
 
     @classmethod
     def of(cls, arrays: Sequence[Floats]) -> Self:
@@ -74,8 +78,19 @@ class Views:
         return cells, x if len(cells) == len(x) else x[cells]
 
     def take(self, cells: Ints | slice) -> Self:
-        """Return the same views of some of the cells."""
+        """Return the same views of some of the cells, without links."""
         return type(self)(tuple(x[cells] for x in self.arrays), self.present[cells])
+
+    def keep(self, cells: Ints) -> Self:
+        """Do as `take` for ascending `cells`, and keep the links between them."""
+        if len(cells) == self.n_cells:
+            return self
+        links = {view: own.among(cells) for view, own in self.links.items()}
+        return replace(self.take(cells), links=links)
+
+    def with_arrays(self, arrays: Sequence[Floats]) -> Self:
+        """Return other matrices for the same views and cells, with the same links."""
+        return replace(self.of(arrays), links=self.links)
 
     def among(self, places: Sequence[int], widths: Sequence[int]) -> Self:
         """Put these views at `places` in a longer list, whose other views all cells lack."""

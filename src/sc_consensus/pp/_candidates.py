@@ -37,6 +37,7 @@ def candidates(
         cells), `"sammon"`, `"lle"`, `"hlle"`, `"isomap"` (up to 10,000) and `"nmds"` (non-metric; up
         to 5,000). `"phate"` (30 and 50 neighbours) and `"pacmap"` need the extra `candidates`.
     {use_rep}
+        A graph serves for `"diffmap"`, `"tsne"`, `"umap"` and `"laplacian"`.
     n_seeds
         How often to run t-SNE, UMAP, PHATE and PaCMAP at each setting.
     {rng}
@@ -53,10 +54,16 @@ def candidates(
     >>> sct.tl.locomds(adata, keys)
     """
     n_seeds, generator = _checks.integer("n_seeds", n_seeds), _checks.generator(rng)
-    name, x = _io.read_reference(data, use_rep)
+    methods = [methods] if isinstance(methods, str) else None if methods is None else list(methods)
+    wanted = [METHODS[m].neighbours if m in METHODS else 1 for m in methods or DEFAULT]
+    listed = max(wanted) if methods is None or all(wanted) else 0
+    name, reference = _io.read_reference_view(data, use_rep, neighbors=listed)
+    x = reference.arrays[0]
     _io.check_target(data, "X_cand", copy=False)
     cells = np.flatnonzero(~np.isnan(x[:, 0]))
     chosen = _choose(methods, len(cells))
+    if reference.links:
+        chosen = [method for method in chosen if METHODS[method].neighbours]
     if len(cells) < len(x):
         warn(f"{len(x) - len(cells):,} cells are missing from {name}, and get NaN in the result.")
     most = max(METHODS[method].neighbours for method in chosen)
@@ -74,7 +81,7 @@ def candidates(
         for repeat in range(n_seeds if METHODS[method].random else 1)
     }
 
-    shared, embeddings = Shared(x[cells], most), {}
+    shared, embeddings = Shared(reference.keep(cells), most), {}
     with threads(n_jobs), progress("Making candidates", len(runs)) as advance:
         for key, (method, setting, repeat) in runs.items():
             run = Run(
@@ -89,10 +96,10 @@ def candidates(
     return list(embeddings)
 
 
-def _choose(methods: str | Iterable[str] | None, n_cells: int) -> list[str]:
+def _choose(methods: list[str] | None, n_cells: int) -> list[str]:
     if methods is None:
         return [name for name in DEFAULT if n_cells >= METHODS[name].fewest_cells]
-    chosen = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
+    chosen = list(dict.fromkeys(methods))
     if not chosen:
         raise ValueError(f"`methods` is empty. Choose from: {', '.join(METHODS)}.")
     for name in chosen:

@@ -10,11 +10,15 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import pdist, squareform
 
 from ..core.arrays import Floats, principal_components
+from ..core.foreign import call_safely
 from ..core.graph import Graph, bridges
 from ..core.layouts import umap_layout
+from ..core.mosaic import view_neighbors
 from ..core.neighbors import Neighbors, nearest_neighbors
+from ..core.parallel import thread_count, threads
 from ..core.sne.affinities import affinities, largest_perplexity
 from ..core.sne.optimiser import Problem, optimise
+from ..core.views import Views
 
 _GRAPH_NEIGHBOURS = 15
 
@@ -22,8 +26,8 @@ _GRAPH_NEIGHBOURS = 15
 class Shared:
     """The cells, and what the methods compute from them only once."""
 
-    def __init__(self, x: Floats, most_neighbours: int) -> None:
-        self.x, self._most = x, min(most_neighbours, len(x) - 1)
+    def __init__(self, view: Views, most_neighbours: int) -> None:
+        self.x, self._view, self._most = view.arrays[0], view, most_neighbours
 
     @cached_property
     def pca(self) -> Floats:
@@ -32,7 +36,9 @@ class Shared:
 
     @cached_property
     def _found(self) -> Neighbors:
-        return nearest_neighbors(self.x, self._most)
+        if self._view.links:
+            return view_neighbors(self._view, 0, self._most, distinct=True)[1]
+        return nearest_neighbors(self.x, min(self._most, len(self.x) - 1))
 
     def neighbors(self, k: int) -> Neighbors:
         """Return up to `k` neighbours per cell, from the one search."""
@@ -70,7 +76,10 @@ class Run:
 
 @dataclass(frozen=True)
 class Method:
-    """A method, the settings that it runs at (0 if it has none), and what it needs."""
+    """A method, the settings that it runs at (0 if it has none), and what it needs.
+
+    One that asks for `neighbours` needs no coordinates but for its start.
+    """
 
     embed: Callable[[Shared, Run], Floats]
     settings: tuple[int, ...] = (0,)
@@ -183,11 +192,16 @@ def _phate(cells: Shared, run: Run) -> Floats:
 
 
 def _pacmap(cells: Shared, run: Run) -> Floats:
+    return call_safely(thread_count(), _fit_pacmap, cells.x.copy(), run)
+
+
+def _fit_pacmap(x: Floats, run: Run) -> Floats:
     from pacmap import PaCMAP
 
-    return PaCMAP(random_state=run.seed).fit_transform(
-        cells.x.copy(), init="random" if run.repeat else "pca"
-    )
+    with threads(1):  # a new interpreter must hold BLAS at one thread too
+        return PaCMAP(random_state=run.seed).fit_transform(
+            x, init="random" if run.repeat else "pca"
+        )
 
 
 METHODS = {

@@ -64,12 +64,12 @@ def evaluate(
         With `labels`: the share of neighbours with a cell's label, the silhouette width, and how
         well k-means clusters match the labels.
     """
-    inputs, _, reference = _io.read_with_reference(data, keys, use_rep, all_maps=True)
-    views, generator = inputs.views, _checks.generator(rng)
+    inputs, _, shown = _io.read_with_reference(data, keys, use_rep, all_maps=True)
+    views, reference, generator = inputs.views, shown.arrays[0], _checks.generator(rng)
     codes = (
         None
         if labels is None
-        else pd.factorize(_io.obs_column(data, labels), sort=True)[0][inputs.cells]
+        else pd.factorize(_io.obs_groups(data, labels), sort=True)[0][inputs.cells]
     )
     k, seed = _checks.neighbor_count(n_neighbors, views.n_cells) - 1, int(generator.integers(2**31))
 

@@ -22,10 +22,11 @@ class _Method:
     exact_limit: int
     landmarks: int
     bytes_per_cell_and_landmark: int
+    takes_graphs: bool
 
 
-_LLE = _Method("multille", multi_lle, 3000, 3000, 0)
-_ISOMAP = _Method("multiisomap", multi_isomap, 2000, 300, 4)
+_LLE = _Method("multille", multi_lle, 3000, 3000, 0, takes_graphs=False)
+_ISOMAP = _Method("multiisomap", multi_isomap, 2000, 300, 4, takes_graphs=True)
 
 
 @shared_parameters
@@ -91,6 +92,7 @@ def multiisomap(
     ----------
     {data}
     {keys}
+    {graphs}
     {n_neighbors}
     weights
         One weight per view. By default modalities count by their signal, and maps equally.
@@ -127,7 +129,8 @@ def _run(
 ) -> _io.Data | None:
     _checks.choice("pretrain", pretrain, PRETRAININGS)
     n_components, generator = _checks.integer("n_components", n_components), _checks.generator(rng)
-    inputs = _io.read_views(data, keys)
+    listed = _checks.integer("n_neighbors", n_neighbors, least=2) if method.takes_graphs else 0
+    inputs = _io.read_views(data, keys, neighbors=listed)
     output = _io.Output(inputs, method.tool, key_added, copy=copy)
     n = inputs.views.n_cells
     count = landmark_count(n_landmarks, n, n if n <= method.exact_limit else method.landmarks)

@@ -15,6 +15,7 @@ from ._shared import (
     learned_or_given,
     pretrained,
     tsne_dimensions,
+    tsne_neighbors,
 )
 
 
@@ -40,6 +41,7 @@ def multisne(
     ----------
     {data}
     {keys}
+    {graphs}
     {perplexity}
     weights
         `"auto"` weighs each view by how much signal it holds. `"kl"` is the paper's rule, which
@@ -62,7 +64,7 @@ def multisne(
         Per view in `views`, its `weights` and `kl`; their `history`; and their product as `loss`.
     """
     _checks.choice("pretrain", pretrain, PRETRAININGS)
-    inputs = _io.read_views(data, keys)
+    inputs = _io.read_views(data, keys, neighbors=tsne_neighbors(perplexity))
     output = _io.Output(inputs, "multisne", key_added, copy=copy)
     n_components = tsne_dimensions(n_components, inputs.views.n_cells)
     if isinstance(weights, str):

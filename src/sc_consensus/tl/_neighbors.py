@@ -12,6 +12,7 @@ from ._modalities import joined
 from ._shared import learned_or_given
 
 _REP_COLUMNS = 10
+_LISTED = 4  # times as many of a graph's neighbours are ranked, since other views reorder them
 
 
 @shared_parameters
@@ -36,6 +37,7 @@ def neighbors(
     ----------
     {data}
     {keys}
+    {graphs}
     {n_neighbors}
     weights
         `"auto"` weighs each view by how much signal it holds, and drops it in cells where it failed.
@@ -63,7 +65,8 @@ def neighbors(
     >>> sc.tl.leiden(mdata, neighbors_key="consensus", flavor="igraph")
     >>> sc.tl.umap(mdata, neighbors_key="consensus")
     """
-    inputs = _io.read_views(data, keys)
+    listed = _LISTED * _checks.integer("n_neighbors", n_neighbors, least=2)
+    inputs = _io.read_views(data, keys, neighbors=listed)
     output = _io.Output(inputs, "neighbors", key_added, copy=copy, name="consensus")
     views, generator = inputs.views, _checks.generator(rng)
     given = learned_or_given(weights, views)

@@ -12,7 +12,7 @@ from ..core import rashomon
 from ..core.arrays import Floats, principal_components
 from ..core.graph import Graph
 from ..core.layouts import LAYOUTS
-from ..core.neighbors import nearest_neighbors
+from ..core.mosaic import view_neighbors
 from ..core.parallel import threads
 from ..core.views import Views
 
@@ -44,6 +44,7 @@ def rashomon_set(
     keys
         The embeddings. By default, all but `use_rep` and our own maps; by loss, our own maps.
     {use_rep}
+    {graphs}
     epsilon
         The largest mean distance of a member to all the embeddings. By default, halfway from the
         most central embedding to a shuffled one. By loss, the largest excess over the best loss,
@@ -74,7 +75,13 @@ def rashomon_set(
         keys = [
             basis for basis, key in _io.recorded_maps(data).items() if "loss" in data.uns[key]
         ] or None
-    inputs, reference_name, reference = _io.read_with_reference(data, keys, use_rep, fewest_views=2)
+    inputs, reference_name, reference = _io.read_with_reference(
+        data,
+        keys,
+        use_rep,
+        fewest_views=2,
+        neighbors=_checks.integer("n_neighbors", n_neighbors, 2),
+    )
     output = _io.Output(inputs, "rashomon_set", key_added, copy=copy)
     views, generator = inputs.views, _checks.generator(rng)
     gamma = _checks.number("gamma", gamma, above=True)
@@ -83,7 +90,7 @@ def rashomon_set(
     n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
 
     with threads(n_jobs):
-        edges = nearest_neighbors(reference, n_neighbors - 1).indices
+        edges = view_neighbors(reference, 0, n_neighbors - 1, distinct=True)[1].indices
         fullest = views.arrays[views.present.sum(axis=0).argmax()]
         with_null = Views.of([*views.arrays, generator.permutation(fullest)])
         distances = rashomon.soft_jaccard(with_null, edges, gamma)
@@ -141,6 +148,7 @@ def stable_neighbors(
     keys
         At least five embeddings. By default, all but `use_rep` and our own maps.
     {use_rep}
+    {graphs}
     {n_neighbors}
     n_candidates
         How many nearest cells in `use_rep` to choose from.
@@ -173,7 +181,7 @@ def stable_neighbors(
         "n_candidates", n_candidates, least=_checks.integer("n_neighbors", n_neighbors, 2) - 1
     )
     inputs, reference_name, reference = _io.read_with_reference(
-        data, keys, use_rep, fewest_views=_FEWEST_EMBEDDINGS
+        data, keys, use_rep, fewest_views=_FEWEST_EMBEDDINGS, neighbors=n_candidates
     )
     output = _io.Output(inputs, "stable_neighbors", key_added, copy=copy, name="stable")
     n = inputs.views.n_cells
@@ -182,7 +190,7 @@ def stable_neighbors(
     calibration = np.argsort(np.argsort(inputs.names)) % 2 == 0
 
     with threads(n_jobs):
-        candidates = nearest_neighbors(reference, n_candidates).indices
+        candidates = view_neighbors(reference, 0, n_candidates, distinct=True)[1].indices
         found = rashomon.stable_neighbors(
             inputs.views,
             calibration,
@@ -193,7 +201,7 @@ def stable_neighbors(
         )
         graph, start, embedding = (
             Graph.of(found.neighbors),
-            principal_components(reference, 2),
+            principal_components(reference.arrays[0], 2),
             None,
         )
         if layout is not None:

@@ -32,6 +32,11 @@ def landmark_count(value: LandmarkCount, n_cells: int, automatic: int) -> int:
     )
 
 
+def tsne_neighbors(perplexity: Any) -> int:
+    """Return how many neighbours of each cell t-SNE reads."""
+    return int(3 * _checks.number("perplexity", perplexity, low=1))
+
+
 def checked_perplexity(value: Any, views: Views) -> float:
     """Return the perplexity that the cells and the memory allow."""
     value, n = _checks.number("perplexity", value, low=1), views.n_cells
@@ -63,25 +68,31 @@ def pretrained(inputs: _io.Inputs[Views], pretrain: Pretrain) -> tuple[Views, st
     """Return the reduced views, the method really used, and the maps to store."""
     views = inputs.views
     if pretrain == "cca":
+        if views.links:
+            raise _io.needs_coordinates(inputs.names[min(views.links)])
         found: maps.Maps = maps.cca_maps(views)
     else:
         observed = [views.observed(view)[1] for view in range(len(views))]
         chosen = [pretrain == "pca"] * len(views)
         if pretrain == "auto":
             unnamed = [
-                not s.is_named_embedding and len(s.columns) > 3 and not maps.looks_reduced(x)
-                for s, x in zip(inputs.sources, observed, strict=True)
+                view not in views.links
+                and not s.is_named_embedding
+                and len(s.columns) > 3
+                and not maps.looks_reduced(x)
+                for view, (s, x) in enumerate(zip(inputs.sources, observed, strict=True))
             ]
             if any(maps.looks_raw(x) for x, flag in zip(observed, unnamed, strict=True) if flag):
                 chosen = unnamed
                 log(f"reducing {', '.join(np.array(inputs.names)[chosen])} by PCA")
         found = [
-            maps.pca_map(x) if flag else None for x, flag in zip(observed, chosen, strict=True)
+            maps.pca_map(x) if chosen[view] and view not in views.links else None
+            for view, x in enumerate(observed)
         ]
     found = maps.normalised(views, found)
     stored = {str(view): m for view, m in enumerate(found) if m is not None}
     return (
-        maps.reduced(views, found),
+        views.with_arrays(maps.reduced(views, found).arrays),
         "cca" if pretrain == "cca" else "pca" if stored else "none",
         stored,
     )

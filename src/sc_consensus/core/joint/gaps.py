@@ -43,7 +43,7 @@ def marked(views: Views, strengths: Floats, rng: np.random.Generator) -> Views:
         height = np.sqrt(_APART * (1 / strengths[view] - 1), dtype=np.float32)
         marks = np.where(views.present[:, [view]], height * groups[:, kept], np.float32(np.nan))
         arrays[view] = np.hstack([arrays[view], marks])
-    return Views.of(arrays)
+    return views.with_arrays(arrays)
 
 
 def separated_groups(x: Floats, rng: np.random.Generator) -> Bools:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..mosaic import cell_weights, side_by_side
+from ..links import Links
+from ..mosaic import cell_weights, side_by_side, view_neighbors
 from ..neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
 from ..parallel import map_blocks
 from ..views import Views
@@ -15,6 +16,9 @@ _STAND_IN = 0.2  # of a view's weight, to replace it; ten proteins have 0.4 of R
 _LEAST_TRUST = 1e-4  # so that a cell in which every view failed keeps the views' own weights
 # A shift this small, in a view of variance 1, is what noise gives in datasets.multiome.
 _NO_SHIFT = 0.003
+# The squared distance of the last cell in a graph's list. With twice this, the graph crowds out the
+# other view's neighbours in cbmc_cite, multiome and pbmc_multiome, and purity falls.
+_LIST_SPAN = 0.15
 
 
 @dataclass(frozen=True)
@@ -34,10 +38,10 @@ def joint_graph(
     With `rng`, it also drops a view that failed in it.
     """
     shares = cell_weights(weights, present)
-    found = nearest_neighbors(side_by_side(views, weights), k)
     if len(views) == 1:
-        return Joint(found, shares, shares)
-    own = [nearest_neighbors(x, k).indices for x in views.arrays]
+        return Joint(view_neighbors(views, 0, k, distinct=True)[1], shares, shares)
+    found = nearest_neighbors(side_by_side(views, weights), k)
+    own = [view_neighbors(views, view, k)[1].indices for view in range(len(views))]
     if rng is not None:
         shares = _shares(shares * np.maximum(trust(views, rng), _least_trust(weights)))
     found = _rank(views, shares, [found.indices, *own], k)
@@ -56,11 +60,24 @@ def _rank(views: Views, shares: Floats, candidates: list[Ints], k: int) -> Neigh
     def rank(start: int, stop: int) -> Neighbors:
         others = np.sort(np.hstack([part[start:stop] for part in candidates]), axis=1)
         squared = np.square([distances_to(x[start:stop], x, others) for x in views.arrays])
+        for view, links in views.links.items():
+            squared[view] = _by_rank(links, np.arange(start, stop), others, squared[view])
         total = np.einsum("im,mij->ij", shares[start:stop], squared)
         total[:, 1:][others[:, 1:] == others[:, :-1]] = np.inf
         return best_of(others, np.sqrt(total), k)
 
     return by_blocks(rank, views.n_cells, 256)
+
+
+def _by_rank(links: Links, cells: Ints, others: Ints, stand_in: Floats) -> Floats:
+    """Return squared distances in a graph, whose own lengths have no scale in common with a view's.
+
+    They rise with the logarithm of a neighbour's rank. Stand-ins order only the unlisted cells.
+    """
+    ranks, length = links.ranks(cells, others), links.indices.shape[1]
+    squared = _LIST_SPAN * np.log1p(ranks) / np.log1p(length) + stand_in * (ranks == length)
+    comparable = links.has(cells)[:, None] & links.has(others)
+    return np.where(comparable, squared, _LIST_SPAN / 2 + stand_in)
 
 
 def _shifts(views: Views, weights: Floats, own: list[Ints], nearest: Ints) -> Floats:

@@ -19,7 +19,7 @@ class Loss:
 
     def __init__(self, affinities: Sequence[sparse.csr_matrix], present: Bools) -> None:
         self._affinities, self._present = affinities, present
-        self._counts = present.sum(axis=0)
+        self._counts = present.sum(axis=0, dtype=np.float64)  # their squares overflow 32 bits
         self._mass = np.array([np.asarray(p.sum(axis=1), np.float64).ravel() for p in affinities])
         self._entropy = np.array([_weighted_logs(p, None) for p in affinities])
 

@@ -60,13 +60,15 @@ def joint_lengths(views: Views, weights: Floats, k: int) -> sparse.csr_matrix:
         )
         union += sparse.csr_matrix((np.ones(len(extra), np.float32), extra.T), shape=(n, n))
     edges = sparse.triu(union + union.T).tocoo()
-    lengths = sum(
-        f * _lengths(x, edges.row, edges.col) for f, x in zip(factors, complete.arrays, strict=True)
-    )
+    lengths = sum(f * _lengths(complete, m, edges.row, edges.col) for m, f in enumerate(factors))
     upper = sparse.csr_matrix((lengths + 1e-12, (edges.row, edges.col)), shape=(n, n))
     return upper + upper.T
 
 
-def _lengths(x: Floats, first: Ints, second: Ints) -> Floats:
-    parts = np.array_split(np.arange(len(first)), len(first) // 100_000 + 1)
-    return np.concatenate([distances_to(x[first[at]], x, second[at, None])[:, 0] for at in parts])
+def _lengths(views: Views, view: int, first: Ints, second: Ints) -> Floats:
+    x, parts = views.arrays[view], np.array_split(np.arange(len(first)), len(first) // 100_000 + 1)
+    lengths = np.concatenate([distances_to(x[first[at]], x, second[at, None]) for at in parts])
+    if links := views.links.get(view):
+        there, back = ((a, b[:, None], lengths) for a, b in ((first, second), (second, first)))
+        lengths = np.minimum(links.lengths(*there), links.lengths(*back))
+    return lengths[:, 0]
