@@ -1,6 +1,6 @@
 """The consensus map."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -9,12 +9,19 @@ from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import warn
 from ..core.arrays import Bools, Floats
-from ..core.consensus.layout import NEIGHBOURS, consensus_layout, perplexity_for
+from ..core.consensus.layout import (
+    FROM_MAPS,
+    FROM_REPRESENTATIONS,
+    NEIGHBOURS,
+    Evidence,
+    consensus_layout,
+    perplexity_for,
+)
 from ..core.consensus.placement import extended, fitted_rows
 from ..core.consensus.votes import Voters, elected_neighbors
 from ..core.joint.signal import Signal
 from ..core.mosaic import filled, side_by_side
-from ..core.neighbors import Neighbors, nearest_neighbors
+from ..core.neighbors import nearest_neighbors
 from ..core.parallel import threads
 from ..core.views import Cells, Views
 from ._modalities import joined
@@ -89,11 +96,9 @@ def consensus_map(
     with threads(n_jobs):
         rows = fitted_rows(cells, n_fitted, generator)
         views = cells if isinstance(cells, Views) else cells.take(rows)
-        found = _evidence(inputs, views, given, generator)
-        layout = consensus_layout(
-            found.x, found.neighbors, found.voters, n_components, strength, generator
-        )
-        embedding, kl = extended(cells, rows, views, found.weights, layout)
+        evidence, shares, votes = _weigh(inputs, views, given, generator)
+        layout = consensus_layout(evidence, n_components, strength, generator)
+        embedding, kl = extended(cells, rows, views, shares, layout)
     params = {
         "strength": strength,
         "weights": "auto" if given is None else given,
@@ -103,19 +108,8 @@ def consensus_map(
         "rng": rng,
     }
     roles = np.where(inputs.measurements, "representation", "map")
-    stats = {"roles": roles, "weights": found.weights, "votes": found.votes}
+    stats = {"roles": roles, "weights": shares, "votes": votes}
     return output.write(_io.Result(params, stats, embedding, obs={"kl": kl}))
-
-
-@dataclass(frozen=True)
-class _Evidence:
-    """The space `x` of the large distances, the neighbours, their voters, and each view's shares."""
-
-    x: Floats
-    neighbors: Neighbors
-    voters: Voters | None
-    weights: Floats
-    votes: Floats
 
 
 def _default_keys(data: _io.Data) -> list[str]:
@@ -137,30 +131,31 @@ def _fitted_count(cells: Cells) -> int:
     return n
 
 
-def _evidence(
+def _weigh(
     inputs: _io.Inputs[Cells], views: Views, given: Floats | None, rng: np.random.Generator
-) -> _Evidence:
-    """Let the representations lead and the maps vote; or, if there are only maps, let them lead."""
+) -> tuple[Evidence, Floats, Floats]:
+    """Let the representations lead and the maps vote; or, if there are only maps, let them lead.
+
+    Also returns each view's share of the lead, and of the votes.
+    """
     counted = np.ones(len(views)) if given is None else given
     leads, k = inputs.measurements & (counted > 0), min(NEIGHBOURS, views.n_cells - 1)
     votes = np.where(inputs.measurements, 0, counted)
+    votes /= votes.sum() or 1
     if not leads.any():
         votes = Signal.of(views, rng).weights if given is None else votes
-        maps, shares = _chosen(views, votes > 0), votes[votes > 0]
+        maps, shares = filled(_chosen(views, votes > 0)), votes[votes > 0]
         found = elected_neighbors(maps, shares, k)
-        return _Evidence(side_by_side(maps, shares), found, None, votes, votes)
+        return Evidence(side_by_side(maps, shares), found, None, FROM_MAPS), votes, votes
 
-    leading = _with_stand_ins(views, leads)
+    leading, weights = _with_stand_ins(views, leads), np.zeros(len(views))
     own = replace(inputs, sources=list(compress(inputs.sources, leads)), views=leading)
     fixed = None if given is None else given[leads] / given[leads].sum()
-    marked, shares = joined(own, leading, fixed, rng)
-    found = nearest_neighbors(side_by_side(marked, shares), k)
+    marked, weights[leads] = joined(own, leading, fixed, rng)
+    found = nearest_neighbors(side_by_side(marked, weights[leads]), k)
     voters = Voters.of(_chosen(views, votes > 0), votes[votes > 0]) if votes.any() else None
-    weights = np.zeros(len(views))
-    weights[leads] = shares
-    return _Evidence(
-        side_by_side(leading, shares), found, voters, weights, votes / (votes.sum() or 1)
-    )
+    x = side_by_side(leading, weights[leads])
+    return Evidence(x, found, voters, FROM_REPRESENTATIONS), weights, votes
 
 
 def _chosen(views: Views, chosen: Bools) -> Views:

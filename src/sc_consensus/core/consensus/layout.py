@@ -1,4 +1,4 @@
-"""The three stages of the consensus map: gather the types, give them their shape, settle the cells."""
+"""The stages of the consensus map: gather the types, give them their shape, settle the cells."""
 
 from dataclasses import dataclass, replace
 
@@ -20,31 +20,46 @@ from .votes import Voters
 NEIGHBOURS, _PERPLEXITY = 90, 40  # wider than t-SNE's 30, which draws rounder types
 _NEAREST = 10  # cells that get nearly equal affinities too, which lifts KNN above t-SNE's
 _OWN_VOTE = 0.2  # the representation's, beside 1 for each map, so that one map cannot cut an edge
-_ROOM = 2.0  # stiff edges cramp the map, so it is enlarged by this before the cells settle
 _LINKED = 15  # neighbours that tie groups together at the start, as in scanpy's graph
 _RESTIFFEN_EVERY, _MEASURED_EDGES = 10, 5000  # the stiffness changes slowly, and need not be exact
 
 
 @dataclass(frozen=True)
-class _Stage:
-    """Some steps of t-SNE.
+class Stage:
+    """Some steps of t-SNE, after which the map is enlarged by `room`, since stiff edges cramp it.
 
-    `near` is the nearest cells' share of the affinities. The longest `stiff` share of the edges are
-    springs that do not soften, so that the `pull` stretches a trajectory without snapping it.
+    `near` is the nearest cells' share of the affinities. The longest `stiff` share of the edges do
+    not soften, so that the `pull`, per step at a strength of 1, stretches a trajectory without
+    snapping it.
     """
 
     steps: int
-    exaggeration: float
-    near: float
-    stiff: float
-    pull: float
+    exaggeration: float = 1.0
+    near: float = 0.0
+    stiff: float = 0.0
+    pull: float = 0.0
+    room: float = 1.0
 
 
-_GATHER = _Stage(
-    40, 12.0, near=0.0, stiff=0.0, pull=0.0
-)  # short, as the groups' layout has gathered them
-_SHAPE = _Stage(150, 1.0, near=0.4, stiff=0.1, pull=0.08)
-_SETTLE = _Stage(50, 1.0, near=0.6, stiff=0.1, pull=0.03)
+_GATHER = Stage(40, exaggeration=12.0)  # short, since the start has gathered the groups
+# Stiffer edges close more gaps, and lose KNN. More room gains KNN, and breaks trajectories into beads.
+FROM_REPRESENTATIONS = (
+    _GATHER,
+    Stage(150, near=0.4, stiff=0.1, pull=0.1, room=2.0),
+    Stage(50, near=0.6, stiff=0.1, pull=0.04),
+)
+# A map's finest detail is noise, which t-SNE would draw as broken worms. Chosen on stuart.
+FROM_MAPS = (_GATHER, Stage(200, stiff=0.25, pull=0.05))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The space `x` of the large distances, the neighbours, their voters, and how to draw them."""
+
+    x: Floats
+    neighbors: Neighbors
+    voters: Voters | None
+    stages: tuple[Stage, ...]
 
 
 def perplexity_for(n_cells: int) -> float:
@@ -53,39 +68,35 @@ def perplexity_for(n_cells: int) -> float:
 
 
 def consensus_layout(
-    x: Floats,
-    neighbors: Neighbors,
-    voters: Voters | None,
-    n_components: int,
-    strength: float,
-    rng: np.random.Generator,
+    evidence: Evidence, n_components: int, strength: float, rng: np.random.Generator
 ) -> Layout:
-    """Map cells by their `neighbors`, as far as the `voters` believe them, and by distances in `x`."""
-    n, components = len(x), principal_components(x, n_components + 1)
-    perplexity = perplexity_for(n)
-    wide, near = _affinities(neighbors, voters, perplexity)
-    problem, groups = Problem([wide, near], np.ones((n, 2), bool), perplexity, None), Groups(x)
+    """Map cells by their neighbours, as far as the voters believe them, and by their distances."""
+    x, neighbors = evidence.x, evidence.neighbors
+    perplexity, components = perplexity_for(len(x)), principal_components(x, n_components + 1)
+    wide, near = _affinities(neighbors, evidence.voters, perplexity)
+    problem, groups = Problem([wide, near], np.ones((len(x), 2), bool), perplexity, None), Groups(x)
     pull = Pull(x, components[:, :-1], groups, near)
+    descent = Descent.starting(groups.layout(components, neighbors.indices[:, :_LINKED]), rng)
 
-    def run(descent: Descent, stage: _Stage) -> None:
-        shares = np.array([1 - stage.near, stage.near])
-        edges, ends = attraction_of(problem, shares), _typical_edges(problem, shares)
-        for step in range(stage.steps):
-            if stage.stiff and step % _RESTIFFEN_EVERY == 0:
-                squared = np.square(descent.y[ends[0]] - descent.y[ends[1]]).sum(axis=1)
-                edges = replace(edges, stiffness=1 / (1 + np.quantile(squared, 1 - stage.stiff)))
-            descent.step(edges, stage.exaggeration)
-            if stage.pull and strength:
-                descent.y += pull(descent.y, step, stage.pull * strength)
-            advance(1)
-
-    with progress("Optimising the map", _GATHER.steps + _SHAPE.steps + _SETTLE.steps) as advance:
-        descent = Descent.starting(groups.layout(components, neighbors.indices[:, :_LINKED]), rng)
-        run(descent, _GATHER)
-        run(descent, _SHAPE)
-        descent = Descent(descent.y * np.float32(_ROOM))
-        run(descent, _SETTLE)
+    with progress("Optimising the map", sum(stage.steps for stage in evidence.stages)) as advance:
+        for stage in evidence.stages:
+            shares = np.array([1 - stage.near, stage.near])
+            edges, ends = attraction_of(problem, shares), _typical_edges(problem, shares)
+            for step in range(stage.steps):
+                if stage.stiff and step % _RESTIFFEN_EVERY == 0:
+                    edges = replace(edges, stiffness=_stiffness(descent.y[ends], stage.stiff))
+                descent.step(edges, stage.exaggeration)
+                if stage.pull and strength:
+                    descent.y += pull(descent.y, step, stage.pull * strength)
+                advance(1)
+            if stage.room != 1:
+                descent = Descent(descent.y * np.float32(stage.room))
     return assess(Problem.single(wide, perplexity), descent.centred())
+
+
+def _stiffness(ends: Floats, share: float) -> float:
+    """Return t-SNE's q at the length that this `share` of some edges exceed."""
+    return 1 / (1 + float(np.quantile(np.square(ends[0] - ends[1]).sum(axis=1), 1 - share)))
 
 
 def _typical_edges(problem: Problem, shares: Floats) -> Ints:

@@ -14,6 +14,7 @@ _PAIRS = 10_000  # give the CPD to about 0.005
 # The pull is gentle, since it thins out trajectories. But while the map's CPD lags more than this
 # behind the PCA's, it grows: by up to the growth at each update, at a further lag of as much again.
 _SHORTFALL, _GROWTH, _MOST_URGENCY = 0.02, 1.5, 40.0
+_ENOUGH = 0.85  # a CPD beyond which urgency only shatters the map, as it does that of stuart's maps
 _MOST = 0.6  # of the way to the targets in one step; with more, it overshoots between updates
 
 
@@ -25,7 +26,7 @@ class Pull:
         self._smooth = sparse.diags(1 / np.asarray(edges.sum(axis=1)).ravel()) @ edges
         self._pairs = np.random.default_rng(0).integers(len(x), size=(2, _PAIRS))
         self._ranks = self._ranked(x)
-        self._goal, self._urgency = self._cpd(pca) - _SHORTFALL, 1.0
+        self._goal, self._urgency = min(self._cpd(pca) - _SHORTFALL, _ENOUGH), 1.0
         self._move = np.zeros_like(pca, np.float32)
 
     def __call__(self, y: Floats, step: int, rate: float) -> Floats:

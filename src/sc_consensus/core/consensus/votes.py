@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..mosaic import filled, side_by_side
+from ..mosaic import side_by_side
 from ..neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
 from ..views import Views
 
@@ -56,9 +56,8 @@ def elected_neighbors(maps: Views, weights: Floats, k: int) -> Neighbors:
     """Return each cell's `k` best-voted neighbours, where there is no representation to name them.
 
     A vote is bounded, so one map that misplaces a cell cannot outweigh the rest, as it would among
-    the maps side by side. An edge's length is the one that would earn its votes in a single map.
+    the complete `maps` side by side. An edge's length is the one that would earn its votes in a single map.
     """
-    maps = filled(maps)
     voters = Voters.of(maps, weights)
     nominees = [nearest_neighbors(side_by_side(maps, weights), k).indices]
     nominees += [nearest_neighbors(y, min(k, _NOMINEES)).indices for y in maps.arrays]

@@ -11,6 +11,9 @@ from ..arrays import Bools, Floats, Ints, Scalar
 from ..parallel import kernel, map_blocks
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
+# A stiff edge pulls at most so many times as hard as t-SNE's. Without a bound, the noise edges of
+# genomes drag cells out of their types, which costs 0.005 of purity.
+STIFFEST = np.float32(8)
 _EDGES_PER_BLOCK = 200_000
 
 
@@ -18,7 +21,8 @@ _EDGES_PER_BLOCK = 200_000
 class Attraction:
     """One affinity matrix, whose rows sum to 1 on average, as CSR blocks of `size` rows.
 
-    t-SNE's edges soften as they stretch, until they snap. These soften no further than `stiffness`.
+    t-SNE's edges soften as they stretch, until they snap. These soften no further than `stiffness`,
+    unless they are so long that they must be noise.
     """
 
     blocks: list[tuple[Ints, Ints, Floats]]
@@ -61,7 +65,7 @@ class Attraction:
         return cls(map_blocks(mix, n, size), size)
 
     def pull(self, block: int, y: Floats, out: Floats) -> None:
-        """Set one block's rows of `out` to Σ_j P_ij (y_i − y_j) max(1 / (1 + ‖y_i − y_j‖²), stiffness)."""
+        """Set one block's rows of `out` to Σ_j P_ij q_ij (y_i − y_j), with q = 1 / (1 + ‖y_i − y_j‖²) stiffened."""
         _pull(block * self.size, *self.blocks[block], np.float32(self.stiffness), y, out)
 
 
@@ -97,6 +101,11 @@ def _merge(
 
 
 @kernel
+def _stiffened(q: Scalar, stiffness: Scalar) -> Scalar:
+    return max(q, min(stiffness, STIFFEST * q))
+
+
+@kernel
 def _pull(
     start: int, indptr: Ints, indices: Ints, data: Floats, stiffness: Scalar, y: Floats, out: Floats
 ) -> None:
@@ -113,7 +122,7 @@ def _pull(
             for e in range(len(others)):
                 at = np.uint64(2) * others[e]
                 d0, d1 = x0 - flat[at], x1 - flat[at + np.uint64(1)]
-                force = weights[e] * max(_ONE / (_ONE + d0 * d0 + d1 * d1), stiffness)
+                force = weights[e] * _stiffened(_ONE / (_ONE + d0 * d0 + d1 * d1), stiffness)
                 f0 += force * d0
                 f1 += force * d1
             out[i, 0], out[i, 1] = f0, f1
@@ -124,6 +133,6 @@ def _pull(
             j, spread = others[e], _ONE
             for c in range(p):
                 spread += (y[i, c] - y[j, c]) ** 2
-            force = weights[e] * max(_ONE / spread, stiffness)
+            force = weights[e] * _stiffened(_ONE / spread, stiffness)
             for c in range(p):
                 out[i, c] += force * (y[i, c] - y[j, c])
