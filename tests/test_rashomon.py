@@ -167,22 +167,33 @@ def unsteered(request, public):
     return adata
 
 
-def test_the_first_axis_follows_a_sparsely_labelled_concept(unsteered):
+@pytest.fixture
+def seeds(request):
+    """Several seeds on duo8eq, the one set on which steering's margins are thin."""
+    return range(3 if request.node.callspec.params["unsteered"] == "duo8eq" else 1)
+
+
+def test_the_first_axis_follows_a_sparsely_labelled_concept(unsteered, seeds):
     adata, stage = unsteered, unsteered.obs["label"].cat.as_ordered()
     adata.obs["stage"] = stage.where(np.random.default_rng(0).random(adata.n_obs) < 0.1)
-    sct.tl.steer(adata, toward="stage")
-    y, x, record = adata.obsm["X_steer"], adata.obsm["X_pca"], adata.uns["steer"]
-    assert spearmanr(y[:, 0], stage.cat.codes)[0] >= 0.8
-    assert knn(y, x) >= 0.93 * knn(adata.obsm["plain"], x)
-    assert record["loss_unsteered"] == pytest.approx(adata.uns["plain"]["loss"], rel=0.01)
-    assert record["misalignment"] < record["misalignment_unsteered"]
+    x, scores = adata.obsm["X_pca"], []
+    for seed in seeds:
+        sct.tl.steer(adata, toward="stage", rng=seed)
+        y, record = adata.obsm["X_steer"], adata.uns["steer"]
+        scores.append((spearmanr(y[:, 0], stage.cat.codes)[0], knn(y, x), record["loss_unsteered"]))
+        assert record["misalignment"] < record["misalignment_unsteered"]
+    order, recall, loss = np.median(scores, axis=0)
+    assert order >= 0.8
+    assert recall >= 0.93 * knn(adata.obsm["plain"], x)
+    assert loss == pytest.approx(adata.uns["plain"]["loss"], rel=0.01)
 
 
-def test_pca_steering_raises_the_triplet_score(unsteered):
-    sct.tl.steer(unsteered)
-    plain, steered = (
-        row for _, row in sct.tl.evaluate(unsteered, ["plain", "steer"], labels="label").iterrows()
-    )
+def test_pca_steering_raises_the_triplet_score(unsteered, seeds):
+    keys = [f"steered_{seed}" for seed in seeds]
+    for seed, key in zip(seeds, keys, strict=True):
+        sct.tl.steer(unsteered, rng=seed, key_added=key)
+    table = sct.tl.evaluate(unsteered, ["plain", *keys], labels="label")
+    plain, steered = table.loc["plain"], table.loc[keys].median()
     assert steered["triplet_pca"] > plain["triplet_pca"]
     assert steered["knn"] >= 0.93 * plain["knn"]
 
