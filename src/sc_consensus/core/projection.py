@@ -79,11 +79,10 @@ class KinSearch:
         squares = (
             np.square(found.distances) - (self._noise @ weights.astype(np.float32))[candidates]
         )
-        best = best_of(candidates, np.sqrt(squares - squares.min(axis=1, keepdims=True)), k)
-        shares = conditionals(best.distances, min(_PERPLEXITY, k / 3))
+        kin = nearest_kin(candidates, squares, k, _PERPLEXITY)
         same = found.distances[:, 0] < _SAME_CELL
-        best.indices[same, 0], shares[same] = candidates[same, 0], np.eye(k)[0]
-        return best.indices, shares
+        kin.nearest[same, 0], kin.shares[same] = candidates[same, 0], np.eye(k)[0]
+        return kin.nearest, kin.shares
 
     def _measured(self, views: Bools, fewest: int) -> Ints:
         """Return the cells that have one of `views`, and not only stand-ins for them."""
@@ -92,37 +91,59 @@ class KinSearch:
 
     @cached_property
     def _noise(self) -> Floats:
-        """Cells × views: half the mean squared distance to a cell's neighbours, or 0 in a map."""
-        noise = np.zeros(self._present.shape, np.float32)
-        k = min(_NOISE_NEIGHBOURS, len(noise) - 1)
-        for view, x in enumerate(self._arrays):
-            if k and x.shape[1] > MAP_WIDTH:
-                noise[:, view] = np.square(nearest_neighbors(x, k).distances).mean(axis=1) / 2
-        return noise
+        return own_noise(Views.of(self._arrays))
+
+
+def nearest_kin(candidates: Ints, squares: Floats, k: int, perplexity: float) -> Kin:
+    """Keep the `k` candidates at the least squared distances, which noise may have made negative."""
+    distances = np.sqrt(squares - squares.min(axis=1, keepdims=True)).astype(np.float32)
+    best = best_of(candidates, distances, k)
+    return Kin(best.indices, conditionals(best.distances, min(perplexity, k / 3)))
+
+
+def own_noise(views: Views) -> Floats:
+    """Return cells × views: half the mean squared distance to a cell's neighbours, or 0 in a map."""
+    noise = np.zeros(views.present.shape, np.float32)
+    for view in range(len(views)):
+        cells, x = views.observed(view)
+        if x.shape[1] > MAP_WIDTH and len(x) > 1:
+            found = nearest_neighbors(x, min(_NOISE_NEIGHBOURS, len(x) - 1))
+            noise[cells, view] = np.square(found.distances).mean(axis=1) / 2
+    return noise
 
 
 class NeighborPlacement:
-    """Puts each cell where t-SNE's attraction to its kin balances, in a map of any kind.
+    """Puts each cell at the mode of its kin's places, in a map of any kind.
 
-    That is a mode of their places, so a cell between two clusters joins one. It can be pickled, and
-    given to `Cells.map`.
+    It can be pickled, and given to `Cells.map`.
     """
 
     def __init__(self, reference: Views, layout: Floats, weights: Floats) -> None:
-        self.kin, self._layout = KinSearch(reference, weights), layout
-        rows = np.arange(0, len(layout), -(-len(layout) // _SPACING_SAMPLE))
-        found = nearest_neighbors(layout, min(_SPACING_RANK, len(layout) - 1), rows=rows)
-        self._spacing = np.float32(np.median(found.distances[:, -1]) or layout.std() or 1)
+        self.kin, self.among = KinSearch(reference, weights), Modes(layout)
 
     def __call__(self, block: Views) -> tuple[Floats]:
         """Return the places of a block of cells."""
         return (self.among(self.kin(block)),)
 
-    def among(self, kin: Kin) -> Floats:
-        """Return the places of cells with this kin."""
+
+class Modes:
+    """Finds where t-SNE's attraction to a cell's kin balances, among the reference's `rows`.
+
+    A cell between two clusters thus joins one, where a mean would lie in empty space.
+    """
+
+    def __init__(self, rows: Floats) -> None:
+        self._rows, self._spacing = rows, np.float32(1)
+        if len(rows) > 1:
+            sample = np.arange(0, len(rows), -(-len(rows) // _SPACING_SAMPLE))
+            found = nearest_neighbors(rows, min(_SPACING_RANK, len(rows) - 1), rows=sample)
+            self._spacing = np.float32(np.median(found.distances[:, -1]) or rows.std() or 1)
+
+    def __call__(self, kin: Kin) -> Floats:
+        """Return a row for each cell."""
 
         def settle(start: int, stop: int) -> Floats:
-            around = self._layout[kin.nearest[start:stop]] / self._spacing
+            around = self._rows[kin.nearest[start:stop]] / self._spacing
             return _mode(around, kin.shares[start:stop]) * self._spacing
 
         return np.vstack(map_blocks(settle, len(kin.nearest), 512))

@@ -9,11 +9,12 @@ from anndata import AnnData
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ._canvas import ACCENT, Canvas, Drawn, Target
-from ._maps import Colors, embedding
+from ._canvas import ACCENT, Drawn, Save, Target
+from ._colors import default_palette
+from ._maps import Colors, draw_embedding
 from ._scatter import read_layout
 
-_FADED = 0.25
+_FADED, _SCANPYS_MOST = 0.25, 102
 _WHERE = ("layer", "use_raw", "gene_symbols")
 
 
@@ -27,6 +28,7 @@ def project(
     ax: Target = None,
     show: bool | None = None,
     return_fig: bool = False,
+    save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
     """Draw the cells placed by :func:`sc_consensus.tl.project` over their faded reference.
@@ -64,15 +66,13 @@ def project(
     front = {"size": size, "edgecolor": "0.15", "linewidths": 0.06 * size**0.5}
     front |= {} if colors else {"na_color": ACCENT}
     both.obsm[basis] = np.vstack([np.full_like(theirs, np.nan), own])
-    panels: Any = embedding(both, basis, color=colors, ax=ax, show=False, **front | kwargs)
-    canvas = Canvas(max(len(colors), 1), panels)
-    canvas.is_own = ax is None
+    canvas = draw_embedding(both, basis, color=colors, ax=ax, **front | kwargs)
     back = {"alpha": _FADED, "zorder": 0.5, "legend_loc": "none", "colorbar_loc": None}
     back |= {"title": [panel.get_title() for panel in canvas.axes], "na_color": "darkgrey"}
     both.obsm[basis] = np.vstack([theirs, np.full_like(own, np.nan)])
     kwargs.pop("size", None)
-    embedding(both, basis, color=colors, ax=canvas.axes, show=False, **kwargs | back)
-    return canvas.finish(show=show, return_fig=return_fig)
+    draw_embedding(both, basis, color=colors, ax=canvas.axes, **kwargs | back)
+    return canvas.finish(show=show, return_fig=return_fig, save=save, name="project")
 
 
 def _only_projection(query: _io.Data) -> str:
@@ -133,15 +133,9 @@ def _stacked(parts: list[pd.Series | None], lengths: list[int]) -> pd.Categorica
 
 def _palette(reference: _io.Data, name: str, column: pd.Series, count: int) -> list[str]:
     """Return the colours that the reference's own plots use, and unused ones up to `count`."""
-    from matplotlib import rcParams
     from matplotlib.colors import to_hex
-    from scanpy.pl import palettes
 
-    cycle = rcParams["axes.prop_cycle"].by_key()["color"]
-    stock = [cycle, palettes.default_20, palettes.default_28, palettes.default_102]
-    n_own = len(column.astype("category").cat.categories)
-    default = next((colors[:n_own] for colors in stock if len(colors) >= n_own), ["grey"] * n_own)
-    stored = _io.palette_of(reference, name)
-    used = [to_hex(color) for color in (stored.values() if stored else default)]
-    spare = [color for color in map(to_hex, palettes.default_102) if color not in used]
+    stored, n_own = _io.palette_of(reference, name), len(column.astype("category").cat.categories)
+    used = [to_hex(color) for color in stored.values()] if stored else default_palette(n_own)
+    spare = [color for color in default_palette(_SCANPYS_MOST) if color not in used]
     return [*used, *spare, *["grey"] * count][:count]

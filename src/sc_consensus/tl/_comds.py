@@ -10,14 +10,16 @@ import numpy as np
 from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import log
+from ..core.arrays import Bools, Floats
 from ..core.landmarks import LANDMARKS, choose_landmarks
-from ..core.mds.damping import damped_weights
+from ..core.mds.damping import supports
 from ..core.mds.lens import WIDE
 from ..core.mds.solver import Constraint
 from ..core.mds.terms import Locality
 from ..core.mds.tuning import tune
 from ..core.parallel import threads
-from ._mds import Init, MdsRun
+from ..core.views import Cells
+from ._mds import Init, MdsRun, mend_of
 from ._modalities import are_modalities, default_weights
 from ._shared import LandmarkCount
 
@@ -30,6 +32,7 @@ def comds(
     n_components: int = 2,
     constraint: Constraint = "indscal",
     weights: _checks.Weights | None = None,
+    robust: bool = True,
     n_landmarks: LandmarkCount = "auto",
     init: Init = "auto",
     max_iter: int = 500,
@@ -40,8 +43,8 @@ def comds(
 ) -> _io.Data | None:
     """Find the map that best keeps all distances of all views (CoMDS; An & Tang 2025).
 
-    It shows global structure well, but a view with extreme outliers distorts it. For most uses,
-    prefer :func:`locomds`. Views that are Dask arrays are read block by block.
+    It shows global structure well, but one bad view distorts it. For most uses, prefer
+    :func:`locomds`. Views that are Dask arrays are read block by block.
 
     Parameters
     ----------
@@ -53,6 +56,9 @@ def comds(
         (`"idioscal"`), evenly (`"isotropic"`) or not at all (`"identity"`).
     weights
         One weight per view. By default modalities count by their signal, and maps equally.
+    robust
+        Draw in the few cells that lie far outside a view, and let a cell that lacks a view borrow
+        it from similar cells. False is the published objective.
     n_landmarks
         How many cells to fit exactly; the others are placed against them. `"auto"` fits all of up to
         3,000 cells, and 2,000 beyond. None fits all.
@@ -82,7 +88,9 @@ def comds(
     generator = _checks.generator(rng)
     with threads(n_jobs):
         shares = default_weights(inputs, weights, generator)
-        return run.finish(run.settings(shares), generator, {"rng": rng})
+        return run.finish(
+            run.settings(shares, mend_of("comds", robust=robust)), generator, {"rng": rng}
+        )
 
 
 @shared_parameters
@@ -97,6 +105,7 @@ def locomds(
     constraint: Constraint = "isotropic",
     weights: _checks.Weights | Literal["equal"] | None = None,
     denoise: bool | Literal["auto"] = "auto",
+    robust: bool | Literal["auto"] = "auto",
     use_rep: _io.Keys = None,
     n_landmarks: LandmarkCount = "auto",
     init: Init = "auto",
@@ -118,13 +127,13 @@ def locomds(
     {keys}
     {n_components}
     percentile
-        The share of a view's pairs that count as neighbours. `"auto"` is 0.3, or 0.05 when
-        denoising. Give several values to tune it against `use_rep`.
+        The share of a view's pairs that count as neighbours. `"auto"` is 0.3 for maps, 0.05 for
+        denoised views, and between for a mixture. Give several values to tune it against `use_rep`.
     tau
-        How hard other pairs repel, in the paper's units and not the R package's. `"auto"` is 1, or
-        1 / `percentile` when denoising. Give several values to tune it.
+        How hard other pairs repel, in the paper's units and not the R package's. `"auto"` goes
+        likewise from 1 to 1 / `percentile`. Give several values to tune it.
     reach
-        Where the repulsion fades out, in neighbourhood radii. `"auto"` is 3, or 5 when denoising.
+        Where the repulsion fades out, in neighbourhood radii. `"auto"` goes likewise from 3 to 5.
         None never fades, as published.
     constraint
         As in :func:`comds`.
@@ -133,7 +142,11 @@ def locomds(
         equally, but one whose neighbourhoods no other view shares is damped (not with `reach=None`).
     denoise
         Average each cell with its nearest landmarks in views of four or more columns, and even out
-        their density. `"auto"` does so if most views are that wide (not with `reach=None`).
+        their density. `"auto"` does so, except with `reach=None`.
+    robust
+        As in :func:`comds`. Also, where one view puts a cell far from where all others do, ignore
+        it for that cell; its stress still shows the conflict. `"auto"` does so, except with
+        `reach=None`.
     {use_rep}
     n_landmarks, init, max_iter
         As in :func:`comds`.
@@ -154,23 +167,22 @@ def locomds(
     output = _io.Output(inputs, "locomds", key_added, copy=copy)
     run = MdsRun(inputs, output, n_components, constraint, n_landmarks, init, max_iter)
     views, generator = inputs.views, _checks.generator(rng)
-    if not isinstance(denoise, bool):
-        _checks.choice("denoise", denoise, ("auto",))
-        wide = [len(source.columns) >= WIDE for source in inputs.sources]
-        denoise = reach is not None and 2 * sum(wide) > len(wide)
-    grid = _grid(percentile, tau, reach, denoise=denoise, n_cells=run.n_landmarks)
-    params: dict[str, Any] = {"rng": rng, "denoise": denoise}
+    wide = np.array([len(source.columns) >= WIDE for source in inputs.sources])
+    wide_share = float(_checks.view_weights(weights, views.present) @ wide)
+    denoised = _switch("denoise", denoise, auto=reach is not None and bool(wide.any()))
+    mend = mend_of("locomds", robust=_switch("robust", robust, auto=reach is not None))
+    fineness = denoised * (round(wide_share**2, 6) if _is_auto(denoise) else 1)
+    grid = _grid(percentile, tau, reach, fineness, run.n_landmarks)
+    params: dict[str, Any] = {"rng": rng, "denoise": denoised}
     tuned = np.ndim(percentile) or np.ndim(tau)
     if tuned:
         params["use_rep"], reference = _io.read_reference(data, use_rep)
 
     with threads(n_jobs):
         shares = default_weights(inputs, weights, generator)
-        if weights is None and reach is not None and not are_modalities(inputs):
-            shares = damped_weights(views, generator)
-            if muted := [n for n, w in zip(inputs.names, shares, strict=True) if w < shares.max()]:
-                log(f"damping {', '.join(muted)}, which the other views do not support")
-        candidates = [run.settings(shares, locality, denoise=denoise) for locality in grid]
+        if weights is None and reach is not None:
+            shares = _damped(inputs, shares, wide, generator)
+        candidates = [run.settings(shares, mend, locality, denoise=denoised) for locality in grid]
         best, stats = 0, {}
         if tuned:
             landmarks = choose_landmarks(views, min(run.n_landmarks, LANDMARKS), generator)
@@ -181,19 +193,41 @@ def locomds(
         return run.finish(candidates[best], generator, params | asdict(grid[best]), stats)
 
 
-def _grid(percentile: Any, tau: Any, reach: Any, *, denoise: bool, n_cells: int) -> list[Locality]:
-    """Return every combination of the values given, with `"auto"` resolved."""
+def _damped(
+    inputs: _io.Inputs[Cells], shares: Floats, wide: Bools, rng: np.random.Generator
+) -> Floats:
+    """Lower the weights of unsupported views, except for modalities, which have their own rule."""
+    support = np.where(wide & are_modalities(inputs), 1, supports(inputs.views, rng))
+    if muted := [name for name, s in zip(inputs.names, support, strict=True) if s < 1]:
+        log(f"damping {', '.join(muted)}, which the other views do not support")
+    return shares * support / (shares @ support)
+
+
+def _grid(percentile: Any, tau: Any, reach: Any, fineness: float, n_cells: int) -> list[Locality]:
+    """Return every combination of the values given, with `"auto"` resolved.
+
+    The automatic values glide from those for maps, at `fineness` 0, to those for denoised views, at
+    1, so that no one view more or less changes the picture.
+    """
     if _is_auto(percentile):
-        percentile = float(np.clip(30 / n_cells, 0.05, 0.3)) if denoise else 0.3
+        finest = float(np.clip(30 / n_cells, 0.05, 0.3))
+        percentile = 0.3 ** (1 - fineness) * finest**fineness
     if _is_auto(reach):
-        reach = 5.0 if denoise else 3.0
+        reach = 3.0 + 2 * fineness
     reach = None if reach is None else _checks.number("reach", reach, above=True)
     grid = []
     for share, push in product(_listed("percentile", percentile), _listed("tau", tau)):
         share = _checks.number("percentile", share, high=1, above=True)
-        push = (1 / share if denoise else 1.0) if _is_auto(push) else _checks.number("tau", push)
+        push = share**-fineness if _is_auto(push) else _checks.number("tau", push)
         grid.append(Locality(share, push, reach))
     return grid
+
+
+def _switch(name: str, value: Any, *, auto: bool) -> bool:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    _checks.choice(name, value, ("auto", True, False))
+    return auto
 
 
 def _is_auto(value: Any) -> bool:

@@ -6,8 +6,9 @@ from .. import _checks, _io
 from .._docs import shared_parameters
 from ..core.arrays import Floats
 from ..core.landmarks import choose_landmarks
-from ..core.mds.fit import Settings, automatic_count, default_start, fit
+from ..core.mds.fit import Settings, automatic_count, fit
 from ..core.mosaic import filled, joint_components, side_by_side
+from ..core.outliers import without_tail, without_tails
 from ..core.parallel import threads
 from ..core.sne.dreams import TowardDecoder, TowardReference
 from ..core.sne.optimiser import Problem, assess, optimise
@@ -26,6 +27,7 @@ def dreams(
     *,
     reference: _io.Key = "pca",
     strength: float = 0.15,
+    robust: bool = True,
     perplexity: float = 30,
     weights: _checks.Weights | None = None,
     n_components: int = 2,
@@ -42,14 +44,17 @@ def dreams(
     ----------
     {data}
     keys
-        The views whose neighbours to keep: by default `X_pca`, or each modality's main
-        representation. Several are mixed as in :func:`multisne`.
+        The views whose neighbours to keep: by default the main representation of the object, or
+        of each modality. Several are mixed as in :func:`multisne`.
     reference
         The global layout. `"pca"` and `"mds"` reduce the views side by side, `"comds"` is their
         consensus, and `"decoder"` is whatever lets a linear map rebuild them best. Any other name
         is an entry of `obsm`, whose leading columns are used.
     strength
         From 0, plain t-SNE, to 1, the reference itself.
+    robust
+        Draw in the far tail of a built-in reference, so that a few remote cells cannot crowd
+        all others into a corner. False is the published method.
     {perplexity}
     weights
         One weight per view. By default modalities count by their signal, and maps equally.
@@ -68,7 +73,7 @@ def dreams(
     `uns["dreams"]`
         Per view in `views`, its `weights` and `kl`; their `history`; and their product as `loss`.
     """
-    inputs = _io.read_views(data, _io.main_keys(data) if keys is None else keys)
+    inputs = _io.read_views(data, keys, main=True)
     output = _io.Output(inputs, "dreams", key_added, copy=copy)
     views, generator = inputs.views, _checks.generator(rng)
     strength = _checks.number("strength", strength, high=1)
@@ -83,12 +88,14 @@ def dreams(
     with threads(n_jobs):
         seen, shares = mixed(inputs, views, fixed, generator)
         if given is None:
+            views = without_tails(views) if robust else views
             target = _build_reference(str(reference), views, shares, n_components, generator)
+            target = without_tail(target) if robust else target
         else:
             target = filled(Views.of([*views.arrays, given])).arrays[-1]
         penalty = TowardReference(target, strength)
         if reference == "decoder":
-            penalty = TowardDecoder(side_by_side(views, shares), target, strength)
+            penalty = TowardDecoder(side_by_side(views, shares), target, strength, robust=robust)
         problem = Problem.of(seen, perplexity, shares)
         if strength == 1:
             layout = assess(problem, penalty.direction * np.float32(views.n_cells**0.75 / 3))
@@ -101,6 +108,7 @@ def dreams(
     params = {
         "reference": reference,
         "strength": strength,
+        "robust": robust,
         "perplexity": perplexity,
         "weights": shares,
         "n_components": n_components,
@@ -138,4 +146,4 @@ def _build_reference(
         views, weights = Views.of([side_by_side(views, weights)]), np.ones(1)
     landmarks = choose_landmarks(views, automatic_count(views.n_cells), rng)
     settings = Settings(weights, n_components)
-    return fit(views, landmarks, settings, default_start(landmarks, settings)).embedding
+    return fit(views, landmarks, settings).embedding

@@ -9,8 +9,9 @@ from .. import _checks, _io
 from .._feedback import warn
 from ..core.arrays import Floats
 from ..core.landmarks import Landmarks, choose_landmarks
-from ..core.mds.fit import Settings, automatic_count, default_start, fit
+from ..core.mds.fit import Settings, automatic_count, fit
 from ..core.mds.lens import Lens
+from ..core.mds.mending import Mend, Mending
 from ..core.mds.model import Model
 from ..core.mds.objective import Anchors
 from ..core.mds.solver import Constraint
@@ -60,11 +61,16 @@ class MdsRun:
         self._start = None if self._init in ("auto", "random") else self._read_start(init)
 
     def settings(
-        self, weights: Floats, locality: Locality | None = None, *, denoise: bool = False
+        self,
+        weights: Floats,
+        mend: Mend,
+        locality: Locality | None = None,
+        *,
+        denoise: bool = False,
     ) -> Settings:
         """Return the settings of a fit."""
         shape = (self._n_components, self._constraint)
-        return Settings(weights, *shape, locality or Locality(), denoise, self._max_iter)
+        return Settings(weights, *shape, locality or Locality(), denoise, self._max_iter, mend)
 
     def finish(
         self,
@@ -76,7 +82,7 @@ class MdsRun:
         """Fit, and store the result with these further `params` and `stats`."""
         views = self._inputs.views
         landmarks = choose_landmarks(views, self.n_landmarks, rng)
-        found = fit(views, landmarks, settings, self._starting_layout(landmarks, settings, rng))
+        found = fit(views, landmarks, settings, self._starting_layout(landmarks, rng))
         solution, terms = found.solution, found.model.anchors.terms
         if solution.ending == "out of steps":
             warn(f"The map was still improving after `max_iter={self._max_iter}` steps. Raise it.")
@@ -92,6 +98,7 @@ class MdsRun:
             "n_landmarks": len(landmarks.cells),
             "init": self._init,
             "max_iter": self._max_iter,
+            "robust": settings.mend != "nothing",
         }
         measured = {
             "weights": settings.weights,
@@ -129,14 +136,19 @@ class MdsRun:
             raise ValueError("`init` must place every cell, and vary along every axis. Use 'auto'.")
         return x
 
-    def _starting_layout(
-        self, landmarks: Landmarks, settings: Settings, rng: np.random.Generator
-    ) -> Floats:
+    def _starting_layout(self, landmarks: Landmarks, rng: np.random.Generator) -> Floats | None:
         if self._start is not None:
             return self._start[landmarks.cells]
         if self._init == "random":
             return rng.normal(size=(len(landmarks.cells), self._n_components))
-        return default_start(landmarks, settings)
+        return None
+
+
+def mend_of(tool: str, *, robust: bool) -> Mend:
+    """Return what `robust` mends. CoMDS is the plain mean of its views, so it overrules none."""
+    if not robust:
+        return "nothing"
+    return "dissent too" if tool == "locomds" else "gaps and outliers"
 
 
 def cell_stress(view_stress: Floats, weights: Floats) -> Floats:
@@ -146,8 +158,12 @@ def cell_stress(view_stress: Floats, weights: Floats) -> Floats:
 
 def reopened_model(record: Mapping[str, Any], landmarks: Landmarks, layout: Floats) -> Model:
     """Rebuild a stored fit from its record, its landmarks and their places."""
-    params = record["params"]
+    params, weights = record["params"], np.array(record["weights"])
+    mending = Mending(
+        landmarks, weights, mend_of(record["tool"], robust=params.get("robust", False))
+    )
+    landmarks = mending.landmarks
     lens = Lens.of(landmarks.views, denoise=bool(params.get("denoise", False)))
     terms = Terms(**record["terms"], reach=params.get("reach"))
     anchors = Anchors(lens(landmarks.views), landmarks.mass, terms)
-    return Model(lens, anchors, layout, np.array(record["weights"]), np.array(record["scalings"]))
+    return Model(lens, anchors, layout, weights, np.array(record["scalings"]), mending)

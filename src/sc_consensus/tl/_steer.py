@@ -7,7 +7,8 @@ from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import warn
 from ..core.arrays import Floats, principal_components
-from ..core.mosaic import side_by_side
+from ..core.mosaic import joint_components, side_by_side
+from ..core.outliers import without_tail, without_tails
 from ..core.parallel import threads
 from ..core.sne.optimiser import Problem, optimise
 from ..core.sne.steering import TowardConcept, TowardDirections, completed
@@ -25,6 +26,7 @@ def steer(
     toward: str = "pca",
     strength: float = 1.0,
     tolerance: float = 0.2,
+    robust: bool = True,
     perplexity: float = 30,
     key_added: str | None = None,
     rng: _checks.Seed = 0,
@@ -39,8 +41,8 @@ def steer(
     ----------
     {data}
     keys
-        The views whose neighbours to keep: by default `X_pca`, or each modality's main
-        representation.
+        The views whose neighbours to keep: by default the main representation of the object, or
+        of each modality.
     toward
         `"pca"` aligns the directions between cells with the first two principal components. The
         name of a numeric or ordered categorical column of `obs`, such as pseudotime or stage, aligns
@@ -50,6 +52,9 @@ def steer(
     tolerance
         The rise in KL divergence, over the unsteered map, that still counts as equally good. A map
         beyond it has left the Rashomon set, and a warning says so.
+    robust
+        Draw in the far tail of the principal components, so that a few remote cells cannot crowd
+        all others into a corner. False is the published method.
     {perplexity}
     {common}
 
@@ -63,7 +68,7 @@ def steer(
         The KL divergence as `loss` and `loss_unsteered`, the penalty as `misalignment` and
         `misalignment_unsteered`, and whether the map is `in_rashomon_set`.
     """
-    inputs = _io.read_views(data, _io.main_keys(data) if keys is None else keys)
+    inputs = _io.read_views(data, keys, main=True)
     output = _io.Output(inputs, "steer", key_added, copy=copy)
     views, generator = inputs.views, _checks.generator(rng)
     strength, tolerance = (
@@ -83,6 +88,8 @@ def steer(
         penalty: TowardDirections | TowardConcept
         if concept is None:
             partners = TowardDirections.draw_partners(len(x), generator)
+            if robust:
+                pca = without_tail(joint_components(without_tails(views), weights, 2))
             penalty = TowardDirections(pca, neighbours, partners, strength)
         else:
             penalty = TowardConcept(x, completed(concept, x, plain.embedding, neighbours), strength)
@@ -103,6 +110,7 @@ def steer(
         "toward": toward,
         "strength": strength,
         "tolerance": tolerance,
+        "robust": robust,
         "perplexity": perplexity,
         "rng": rng,
     }

@@ -11,8 +11,8 @@ _NEAR = 0.2
 _FULL_WEIGHT = 0.6
 
 
-def damped_weights(cells: Cells, rng: np.random.Generator) -> Floats:
-    """Return equal weights, except for views that agree with the others far less than is typical.
+def supports(cells: Cells, rng: np.random.Generator) -> Floats:
+    """Return 1 per view, or less for one that agrees with the others far less than is typical.
 
     Agreement is the correlation between two views' near pairs. A view keeps its full weight down
     to 60% of the median view's mean agreement, and falls with the fourth power below that. Between
@@ -20,7 +20,7 @@ def damped_weights(cells: Cells, rng: np.random.Generator) -> Floats:
     """
     n_cells, n_views = cells.present.shape
     if n_views < 3:
-        return np.full(n_views, 1 / n_views)
+        return np.ones(n_views)
     views = cells.take(rng.choice(n_cells, min(n_cells, _SAMPLE), replace=False))
     near = np.array([_near_pairs(x) for x in views.arrays])
     known = (near != 0).astype(np.float32)
@@ -33,7 +33,7 @@ def damped_weights(cells: Cells, rng: np.random.Generator) -> Floats:
     weights = np.ones(n_views)
     if typical > 0.05:
         weights[judged] = np.clip(agreement[judged] / (_FULL_WEIGHT * typical), 0.1, 1) ** 4
-    return weights / weights.sum()
+    return weights
 
 
 def _near_pairs(x: Floats) -> Floats:

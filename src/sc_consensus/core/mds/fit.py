@@ -9,8 +9,10 @@ from ..._feedback import progress
 from ..arrays import Floats
 from ..landmarks import LANDMARKS, Landmarks
 from ..mosaic import joint_components
+from ..outliers import Fence
 from ..views import Cells, Views
 from .lens import Lens
+from .mending import Mend, Mending, variances
 from .model import Model
 from .objective import Anchors, Objective
 from .solver import Constraint, Solution, solve
@@ -18,7 +20,6 @@ from .terms import Locality, Terms
 
 EXACT_LIMIT = 3000
 _TOLERANCE = 2e-4
-_PULLED_IN = 0.02
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Settings:
     locality: Locality = Locality()  # noqa: RUF009  (frozen)
     denoise: bool = False
     max_iter: int = 500
+    mend: Mend = "nothing"
 
 
 @dataclass(frozen=True)
@@ -48,14 +50,17 @@ def automatic_count(n_cells: int) -> int:
     return n_cells if n_cells <= EXACT_LIMIT else LANDMARKS
 
 
-def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats) -> Fit:
-    """Map all cells, given where the landmarks start."""
+def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | None = None) -> Fit:
+    """Map all cells, given where the landmarks start, or from the `default_start`."""
+    mending = Mending(landmarks, settings.weights, settings.mend)
+    landmarks = mending.landmarks
+    start = default_start(landmarks, settings) if start is None else start
     lens = Lens.of(landmarks.views, denoise=settings.denoise)
     objective = objective_of(lens(landmarks.views), landmarks.mass, settings)
     with progress("Fitting the map", None) as advance:
         solution = descend(objective, start, settings, advance)
     layout = solution.layout.astype(np.float32)
-    model = Model(lens, objective.anchors, layout, settings.weights, solution.scalings)
+    model = Model(lens, objective.anchors, layout, settings.weights, solution.scalings, mending)
     embedding, view_stress = cells.map(model.place, "Placing cells")
     embedding[landmarks.cells] = layout
     return Fit(embedding, view_stress, model, solution)
@@ -91,23 +96,14 @@ def descend(
 def default_start(landmarks: Landmarks, settings: Settings) -> Floats:
     """Start CoMDS from the views' joint PCA, and LoCoMDS from a CoMDS that outliers cannot sway."""
     if settings.locality.percentile == 1:
-        return joint_components(landmarks.views, settings.weights, settings.n_components)
-    views = Views.of([_pulled_in(x) for x in landmarks.views.arrays])
+        weights = settings.weights / variances(landmarks.views)
+        return joint_components(landmarks.views, weights, settings.n_components)
+    views = Views.of([Fence.around(x, 1)(x) for x in landmarks.views.arrays])
     rough = replace(settings, locality=Locality(), max_iter=30)
     objective = objective_of(views.stretched(), landmarks.mass, rough)
     weights = settings.weights * objective.anchors.terms.unit**2
     start = joint_components(views, weights, settings.n_components)
     return descend(objective, start, rough, tolerance=1e-2).layout
-
-
-def _pulled_in(x: Floats) -> Floats:
-    present = ~np.isnan(x[:, 0])
-    if not present.any():
-        return x
-    x = x - np.median(x[present], axis=0)
-    radii = np.linalg.norm(x, axis=1, keepdims=True)
-    limit = np.quantile(radii[present], 1 - _PULLED_IN, method="lower")
-    return x * (limit / np.maximum(radii, limit)) if limit > 0 else x
 
 
 def _best_scales(objective: Objective, layout: Floats) -> Floats:

@@ -9,6 +9,7 @@ from ..parallel import map_blocks
 from ..views import Views
 from .kernels import place_cells
 from .lens import Lens
+from .mending import Mending
 from .objective import Anchors
 
 
@@ -21,11 +22,19 @@ class Model:
     layout: Floats
     weights: Floats
     scalings: Floats
+    mending: Mending | None = None
 
     def place(self, views: Views) -> tuple[Floats, Floats]:
-        """Return each cell's best place with the map held still, and its stress in each view."""
+        """Return each cell's best place with the map held still, and its stress in each view.
+
+        The place is that of the mended rows, and the stress that of the rows as given.
+        """
+        mended = self.mending(views) if self.mending else views
         places = np.empty((views.n_cells, self.layout.shape[1]), np.float32)
-        return places, self._run(views, places, held=False)
+        stress = self._run(mended, places, held=False)
+        if len(changed := np.flatnonzero((mended.joined() != views.joined()).any(axis=1))):
+            stress[changed] = self.stress(views.take(changed), places[changed])
+        return places, np.where(views.present, stress, np.nan)
 
     def stress(self, views: Views, places: Floats) -> Floats:
         """Return the stress in each view of cells at given `places`."""

@@ -11,6 +11,7 @@ from ..landmarks import Landmarks
 from ..metrics import lcmc_curves
 from .fit import Settings, default_start, descend, objective_of
 from .lens import Lens
+from .mending import Mending
 from .solver import DivergenceError
 
 _FLAT = 1e-3
@@ -29,6 +30,7 @@ class Tuning:
 def tune(landmarks: Landmarks, reference: Floats, grid: Sequence[Settings]) -> Tuning:
     """Fit the landmarks under every setting, and compare each layout with their `reference` rows."""
     known = ~np.isnan(reference[:, 0])
+    landmarks = Mending(landmarks, grid[0].weights, grid[0].mend).landmarks
     layouts = {}
     with progress("Tuning", len(grid)) as advance:
         for index, settings in enumerate(grid):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..outliers import without_tail
 
 _REFIT_EVERY = 10
 
@@ -36,15 +37,16 @@ class TowardReference:
 class TowardDecoder(TowardReference):
     """The reference is the layout from which a linear decoder, refitted to the map, best gives x."""
 
-    def __init__(self, x: Floats, start: Floats, strength: float) -> None:
+    def __init__(self, x: Floats, start: Floats, strength: float, *, robust: bool = False) -> None:
         super().__init__(start, strength)
-        self._x, self._steps = x - x.mean(axis=0), 0
+        self._x, self._robust, self._steps = x - x.mean(axis=0), robust, 0
 
     def step(self, y: Floats, update: Floats, rate: float) -> Floats:
         """Return the step from `y`."""
         if self._steps % _REFIT_EVERY == 0:
             centred = y - y.mean(axis=0)
             decoder = np.linalg.lstsq(centred.T @ centred, centred.T @ self._x, rcond=None)[0]
-            self._aim(self._x @ np.linalg.pinv(decoder, 1e-4))
+            reference = self._x @ np.linalg.pinv(decoder, 1e-4)
+            self._aim(without_tail(reference) if self._robust else reference)
         self._steps += 1
         return super().step(y, update, rate)

@@ -1,0 +1,125 @@
+"""Finding the view that is alone in where it puts a cell.
+
+Two views agree on a cell if its nearest landmarks in each are near in the other too. Nearness is a
+rank, the share of cells that are nearer, so it means the same in every view.
+"""
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..distances import row_distances
+from ..parallel import kernel
+from ..views import Views
+from .lens import WIDE
+
+_NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = 25, 30
+_FEWEST_NEIGHBOURS = 5  # the ranks of fewer are chance, so below 150 cells no view is overruled
+# A dissenter ranks the others' neighbours beyond a share of the cells, and three times as far as they
+# rank each other's. On six sets with a PCA, UMAP and t-SNE, this finds cells moved to another type,
+# and few others. Noise alone gives a wide view ranks of 0.2.
+_FAR_IN_A_MAP, _FAR_IN_A_WIDE_VIEW, _CONTRAST = 0.05, 0.25, 3
+_ROUNDING = 1e-4  # ranks often tie, and the views' order must not decide
+_UNKNOWN, _NOWHERE = np.float32(-1), np.float32(1e30)
+
+
+class Jury:
+    """Landmarks, against which the views of any cell are compared."""
+
+    def __init__(self, landmarks: Views, mass: Floats) -> None:
+        stretched = landmarks.stretched()
+        self._columns, self._bounds = np.ascontiguousarray(stretched.joined().T), stretched.bounds
+        shares = landmarks.present.T * mass
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-30)
+        self._shares = np.ascontiguousarray(shares, dtype=np.float32)
+        self._k = min(_NEIGHBOURS, landmarks.n_cells // _LANDMARKS_PER_NEIGHBOUR)
+        self._is_wide = np.array([x.shape[1] >= WIDE for x in landmarks.arrays])
+        least = np.where(self._is_wide, _FAR_IN_A_WIDE_VIEW, _FAR_IN_A_MAP)
+        self._far = np.maximum(least, _CONTRAST * self._k / landmarks.n_cells)
+
+    def ranks(self, views: Views, voters: Bools) -> Floats:
+        """Return cells × u × v: how view v ranks the cell's neighbours in view u, or NaN."""
+        ranks = np.full((views.n_cells, len(views), len(views)), _UNKNOWN)
+        rows, present = views.stretched().joined(), np.ascontiguousarray(views.present & voters)
+        _cross_ranks(rows, present, self._columns, self._bounds, self._shares, self._k, ranks)
+        return np.where(ranks == _UNKNOWN, np.nan, ranks)
+
+    def dissent(self, views: Views, voters: Bools) -> Bools:
+        """Return cells × views: whether the view differs from all other `voters`, while they agree.
+
+        A map dissents if it tears a cell from its neighbours, or puts it among strangers. A wide
+        view must do both, since a type that only one modality sees is torn away too.
+        """
+        found = np.zeros(views.present.shape, bool)
+        if voters.sum() < 3 or self._k < _FEWEST_NEIGHBOURS:
+            return found
+        ranks = self.ranks(views, voters)
+        torn, intruded = np.fmin.reduce(ranks, axis=1), np.fmin.reduce(ranks, axis=2)
+        distance = np.where(self._is_wide, np.minimum(torn, intruded), np.maximum(torn, intruded))
+        discord = np.fmin(ranks, ranks.transpose(0, 2, 1))
+        total, count = (
+            x.sum(axis=(1, 2))[:, None] - 2 * x.sum(axis=1)  # over the pairs of other views
+            for x in (np.nan_to_num(discord), ~np.isnan(discord))
+        )
+        return (
+            (distance > self._far)
+            & (count > 0)
+            & (distance * count > _CONTRAST * total + _ROUNDING)
+        )
+
+
+@kernel
+def _cross_ranks(
+    rows: Floats, present: Bools, columns: Floats, bounds: Ints, shares: Floats, k: int, out: Floats
+) -> None:
+    """Set out[i, u, v] to the share of cells nearer to i in v than a quarter of its neighbours in u."""
+    n_views, n_landmarks = shares.shape
+    distances = np.empty((n_views, n_landmarks), np.float32)
+    nearest, values = np.empty((n_views, k), np.int64), np.empty(k, np.float32)
+    for i in range(len(rows)):
+        for u in range(n_views):
+            if present[i, u]:
+                row_distances(rows[i], columns, bounds[u], bounds[u + 1], distances[u])
+                _select(distances[u], shares[u], nearest[u], values)
+        for u in range(n_views):
+            for v in range(n_views):
+                if u != v and present[i, u] and present[i, v]:
+                    out[i, u, v] = _rank_of(distances[v], shares[v], nearest[u], values)
+
+
+@kernel
+def _select(distances: Floats, shares: Floats, nearest: Ints, least: Floats) -> None:
+    """Set `nearest` to the nearest landmarks that have a share, and -1 if they run out."""
+    for at in range(len(least)):
+        least[at], nearest[at] = _NOWHERE, -1
+    worst = _NOWHERE
+    for j in range(len(distances)):
+        if distances[j] < worst and shares[j] > 0:
+            at = len(least) - 1
+            while at > 0 and least[at - 1] > distances[j]:
+                least[at], nearest[at] = least[at - 1], nearest[at - 1]
+                at -= 1
+            least[at], nearest[at] = distances[j], j
+            worst = least[-1]
+
+
+@kernel
+def _rank_of(distances: Floats, shares: Floats, chosen: Ints, ordered: Floats) -> float:
+    """Return the sum of the shares nearer than the upper quartile of the `chosen` landmarks.
+
+    The median would miss a group of cells that was misplaced together.
+    """
+    count = 0
+    for j in chosen:
+        if j >= 0 and shares[j] > 0:
+            at = count
+            while at > 0 and ordered[at - 1] > distances[j]:
+                ordered[at] = ordered[at - 1]
+                at -= 1
+            ordered[at] = distances[j]
+            count += 1
+    if count < _FEWEST_NEIGHBOURS:
+        return _UNKNOWN
+    quartile, rank = ordered[3 * count // 4], np.float32(0)
+    for j in range(len(distances)):
+        rank += shares[j] if distances[j] < quartile else np.float32(0)
+    return rank

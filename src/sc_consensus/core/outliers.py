@@ -1,0 +1,59 @@
+"""Drawing in the cells that lie far outside the rest."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .arrays import Floats
+from .views import Views
+
+_FEW, _FEWEST_CELLS, _MOST = 0.02, 5, 0.1  # a few cells are 2%; among fewer than 250, up to 10%
+# A tail starts at one and a half times the radius that holds three quarters of the cells. That leaves
+# genomes alone. From 90%, stephenson's B cells, monocytes and platelets still crowd all others.
+_TAIL, _TAIL_REACH = 0.25, 1.5
+_LEEWAY = 0.25  # of the fence's radius: enough to keep the order of the cells beyond it
+
+
+@dataclass(frozen=True)
+class Fence:
+    """A sphere about a view's median. Cells inside it stay; the others end just outside."""
+
+    centre: Floats
+    radius: float
+
+    @classmethod
+    def around(
+        cls, x: Floats, reach: float, mass: Floats | None = None, beyond: float = _FEW
+    ) -> Self:
+        """Set the radius to `reach` times that which leaves a share of the cells' `mass` `beyond`."""
+        known = ~np.isnan(x[:, 0])
+        x, mass = x[known], (np.ones(len(x)) if mass is None else mass)[known]
+        if not len(x):
+            return cls(np.zeros(x.shape[1]), np.inf)
+        centre = np.median(x, axis=0)
+        radii = np.linalg.norm(x - centre, axis=1)
+        order, beyond = np.argsort(radii), max(beyond, min(_FEWEST_CELLS / mass.sum(), _MOST))
+        rim = radii[order[np.searchsorted(np.cumsum(mass[order]), (1 - beyond) * mass.sum())]]
+        return cls(centre, reach * float(rim) or np.inf)
+
+    def __call__(self, x: Floats) -> Floats:
+        """Return `x` with its far rows drawn in along their radii, and any NaN rows as they are."""
+        radii = np.linalg.norm(x - self.centre, axis=1, keepdims=True)
+        if not len(far := np.flatnonzero(radii > self.radius)):
+            return x
+        excess, room = radii[far] - self.radius, _LEEWAY * self.radius
+        drawn_in = x.copy()
+        shrink = (self.radius + room * excess / (room + excess)) / radii[far]
+        drawn_in[far] = self.centre + (x[far] - self.centre) * shrink
+        return drawn_in
+
+
+def without_tail(x: Floats) -> Floats:
+    """Draw in the cells that would stretch a picture of `x` until the others crowd into a corner."""
+    return Fence.around(x, _TAIL_REACH, beyond=_TAIL)(x)
+
+
+def without_tails(views: Views) -> Views:
+    """Do so in each view, and give it its full scale again."""
+    return Views.standardised([without_tail(x) for x in views.arrays])
