@@ -15,7 +15,7 @@ from ..core.sne.optimiser import Problem, assess, optimise
 from ..core.views import Moments, Views
 from ._modalities import are_modalities, mixed
 from ._multisne import layout_stats
-from ._shared import checked_perplexity, tsne_dimensions
+from ._shared import checked_perplexity, tsne_dimensions, tsne_neighbors
 
 _BUILT_IN = ("pca", "mds", "comds", "decoder")
 
@@ -45,7 +45,8 @@ def dreams(
     {data}
     keys
         The views whose neighbours to keep: by default the main representation of the object, or
-        of each modality. Several are mixed as in :func:`multisne`.
+        of each modality. Several are mixed as in :func:`multisne`. A graph in `obsp` will do if
+        `reference` is an entry of `obsm`.
     reference
         The global layout. `"pca"` and `"mds"` reduce the views side by side, `"comds"` is their
         consensus, and `"decoder"` is whatever lets a linear map rebuild them best. Any other name
@@ -73,7 +74,8 @@ def dreams(
     `uns["dreams"]`
         Per view in `views`, its `weights` and `kl`; their `history`; and their product as `loss`.
     """
-    inputs = _io.read_views(data, keys, main=True)
+    listed = 0 if reference in _BUILT_IN else tsne_neighbors(perplexity)
+    inputs = _io.read_views(data, keys, main=True, neighbors=listed)
     output = _io.Output(inputs, "dreams", key_added, copy=copy)
     views, generator = inputs.views, _checks.generator(rng)
     strength = _checks.number("strength", strength, high=1)
