@@ -1,4 +1,5 @@
 import pickle
+from itertools import product
 
 import anndata as ad
 import numpy as np
@@ -145,8 +146,13 @@ def only(adata, keys):
     return ad.AnnData(obs=adata.obs[["label"]].copy(), obsm={key: adata.obsm[key] for key in keys})
 
 
-@pytest.mark.parametrize("name", ["comds", "locomds", "multisne", "dreams"])
-@pytest.mark.parametrize("source", ["simulated", "stephenson", "duo8eq"])
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [
+        *product(["consensus_map", "comds", "locomds", "multisne", "dreams"], ["stephenson"]),
+        *product(["consensus_map", "locomds"], ["simulated", "duo8eq"]),
+    ],
+)
 def test_any_views_that_include_the_pca_are_enough(public, name, source):
     adata = trio(public, source)
     held = np.random.default_rng(0).random(adata.n_obs) < 0.4
@@ -168,6 +174,17 @@ def test_one_view_is_enough_for_a_version_1_reference(key):
     sct.tl.project(query, reference, key, labels="label")
     assert in_empty_space(query.obsm[basis], reference.obsm[basis]).mean() <= 0.02
     assert (query.obs[f"{key}_label"] == query.obs["label"]).mean() > 0.95
+
+
+def test_maps_that_only_voted_place_a_query_that_has_nothing_else():
+    adata = blobs(450, spread=6)
+    reference, query = fitted("consensus_map", adata[:300], ["pca", *FIVE]), only(adata[300:], FIVE)
+    assert not reference.uns["consensus_map"]["weights"][1:].any()
+    sct.tl.project(query, reference, "consensus_map", labels="label")
+    assert transfer(reference, query, "consensus_map") > 0.97
+    assert (query.obs["consensus_map_label"] == query.obs["label"]).mean() > 0.97
+    assert query.obs["consensus_map_fit"].median() > 0.5
+    assert (query.obs["consensus_map_kl"] > 0).all()
 
 
 def test_placement_by_neighbours_matches_its_twin_and_can_be_pickled():

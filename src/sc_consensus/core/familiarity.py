@@ -8,9 +8,9 @@ would make the cells of dense regions look the strangest.
 import numpy as np
 
 from .arrays import Floats, Ints
+from .mds.lens import WIDE
 from .mosaic import cell_weights
 from .neighbors import nearest_neighbors
-from .projection import MAP_WIDTH
 from .views import Views
 
 _NEIGHBOURS = 10
@@ -23,7 +23,7 @@ class Familiarity:
 
     def __init__(self, reference: Views, weights: Floats) -> None:
         self._weights = weights
-        self._is_wide = np.array([x.shape[1] > MAP_WIDTH for x in reference.arrays])
+        self._is_wide = np.array([x.shape[1] >= WIDE for x in reference.arrays])
         self._gauges = [_Gauge(reference.observed(view)[1]) for view in range(len(reference))]
 
     def __call__(self, query: Views) -> Floats:

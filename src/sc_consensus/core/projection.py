@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
+from .mds.lens import WIDE
 from .mosaic import filled
 from .neighbors import best_of, nearest_neighbors
 from .parallel import map_blocks
 from .sne.affinities import conditionals
 from .views import Views
 
-MAP_WIDTH = 3  # a view of more columns describes the cells, and has noise of its own
 _PERPLEXITY = 15  # 10 mislabels more cells of duo8eq, and a wider vote outnumbers rare types
 _NEIGHBOURS, _CANDIDATES = 3 * _PERPLEXITY, 6 * _PERPLEXITY
 _NOISE_NEIGHBOURS = 10
@@ -106,7 +106,7 @@ def own_noise(views: Views) -> Floats:
     noise = np.zeros(views.present.shape, np.float32)
     for view in range(len(views)):
         cells, x = views.observed(view)
-        if x.shape[1] > MAP_WIDTH and len(x) > 1:
+        if x.shape[1] >= WIDE and len(x) > 1:
             found = nearest_neighbors(x, min(_NOISE_NEIGHBOURS, len(x) - 1))
             noise[cells, view] = np.square(found.distances).mean(axis=1) / 2
     return noise

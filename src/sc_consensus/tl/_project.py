@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _io
+from .. import _io
 from .._docs import shared_parameters
 from .._feedback import progress, warn
 from ..core.arrays import Floats, Ints
@@ -22,7 +22,7 @@ from ._mds import cell_stress, reopened_model
 from ._shared import as_pretrained
 
 _MDS_TOOLS = ("comds", "locomds")
-_CELL_COLUMNS = {"multisne": "kl", "dreams": "displacement", "steer": None}
+_CELL_COLUMNS = {"consensus_map": "kl", "multisne": "kl", "dreams": "displacement", "steer": None}
 _GATHERED = 100_000  # of a Dask reference's cells: 20 MB of a PCA, which every worker gets
 _BLOCK = 50_000  # cells in memory: each block builds its searches anew, so blocks are large
 
@@ -50,8 +50,9 @@ def project(
     query
         The new cells. Views that are Dask arrays are read block by block.
     reference
-        An object with a map from :func:`comds`, :func:`locomds`, :func:`multisne`, :func:`dreams`
-        or :func:`steer`, and the views that it was made from. It is not changed.
+        An object with a map from :func:`consensus_map`, :func:`comds`, :func:`locomds`,
+        :func:`multisne`, :func:`dreams` or :func:`steer`, and the views that it was made from. It
+        is not changed.
     key
         The map's entry in `reference.uns`: the tool's name, or its `key_added`.
     keys
@@ -90,7 +91,6 @@ def project(
     layout = _read_layout(known, str(record["basis"]))
     inputs, places = _io.read_query(query, record, keys or {}, lazily=True)
     weights = np.array(record["weights"])
-    _checks.view_weights(weights[places], inputs.views.present)
     name = key_added if key_added is not None or record["basis"] == f"X_{key}" else key
     if query is reference and key_added in (None, key) and not copy:
         raise ValueError(
@@ -110,7 +110,7 @@ def project(
     if column is not None:
         obs |= column.decoded(*voted)
     params = {"key": key, "reference_tool": record["tool"], "labels": labels}
-    stats = {"weights": weights[places] / weights[places].sum()}
+    stats = {"weights": weights[places] / (weights[places].sum() or 1)}
     return output.write(_io.Result(params, stats, embedding, obs, obsm))
 
 
