@@ -167,6 +167,9 @@ def test_bad_graphs_and_projection():
         sct.tl.project(adata.copy(), adata, "multisne")
     with pytest.raises(ValueError, match="without `dims`"):
         sct.tl.neighbors(adata, sct.View("distances", dims=2))
+    sct.tl.neighbors(adata, "distances")
+    with pytest.raises(ValueError, match="overwrite 'consensus_distances'"):
+        sct.tl.neighbors(adata, "consensus_distances")
     adata.obsp["empty"], adata.obsp["signed"] = sparse.csr_matrix((N, N)), -adata.obsp["distances"]
     for key, message in (("empty", "links 0 cells"), ("signed", "negative")):
         with pytest.raises(ValueError, match=message):

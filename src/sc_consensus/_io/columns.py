@@ -50,7 +50,7 @@ def cell_values(
     if not found:
         raise _checks.unknown("column of `obs` or gene", name, _obs_names(data) + genes)
     parts = [_aligned(data, holder, _gene(matrix, at), name) for holder, matrix, at in found]
-    if (sum(part.notna() for part in parts) > 1).any():
+    if np.sum([part.notna() for part in parts], axis=0).max() > 1:
         raise ValueError(f"Several modalities have {name!r}. Name one, as in '<modality>:{name}'.")
     return reduce(_completed, parts)
 

@@ -108,7 +108,7 @@ def _our_maps(data: Data) -> list[str]:
 def _verdicts(data: Data) -> dict[str, roles.Verdict]:
     """Judge the entries of the object and of its modalities. A corrected PCA gives way."""
     check_container(data)
-    found = {}
+    found: dict[str, roles.Verdict] = {}
     for prefix, holder in [("", data), *((f"{name}:", h) for name, h in holders(data).items())]:
         own = roles.verdicts(holder)
         if plain := roles.superseded(holder):

@@ -69,7 +69,7 @@ def _depths(holder: Data, rows: Ints) -> Iterator[Floats]:
     if is_mudata(holder) or not holder.n_vars:
         return
     for matrix in (holder.layers.get("counts"), None if holder.isbacked else holder.X):
-        if in_memory(matrix):
+        if matrix is not None and in_memory(matrix):
             counts = matrix[rows]
             values = counts.data if hasattr(counts, "nnz") else np.asarray(counts, float)
             if (values >= 0).all() and (values % 1 == 0).all():  # TF-IDF values are no depth

@@ -198,7 +198,7 @@ def _fault_in_numbers(key: str, matrix: Any) -> str:
 
 def _is_numeric(matrix: Any) -> bool:
     dtypes = matrix.dtypes if hasattr(matrix, "columns") else [getattr(matrix, "dtype", None)]
-    shape = getattr(matrix, "shape", ())
+    shape: tuple[int, ...] = getattr(matrix, "shape", ())
     numbers = all(getattr(dtype, "kind", "O") in "fiu" for dtype in dtypes)
     return numbers and len(shape) == 2 and shape[1] > 1
 

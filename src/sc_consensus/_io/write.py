@@ -52,9 +52,10 @@ class Output:
         check_target(inputs.data, self.name, copy=copy)
         self.basis = f"X_{self.name}" if key_added is None else key_added
         self.record = self.name + record_suffix
-        if not record_suffix and self.basis in [source.key for source in inputs.sources]:
+        written = {self.basis, f"{self.name}_distances", f"{self.name}_connectivities"}
+        if not record_suffix and (lost := written & {source.key for source in inputs.sources}):
             raise ValueError(
-                f"The result would overwrite {self.basis!r}, one of its own views. "
+                f"The result would overwrite {min(lost)!r}, one of its own views. "
                 "Choose another `key_added`."
             )
 

@@ -21,7 +21,7 @@ _UNRELATED = 0.02
 
 def are_modalities(inputs: _io.Inputs[Cells]) -> bool:
     """Return whether the views are several measurements, and not pictures of one."""
-    return np.count_nonzero(inputs.measurements) > 1
+    return int(inputs.measurements.sum()) > 1
 
 
 def default_weights(inputs: _io.Inputs[Cells], weights: Any, rng: np.random.Generator) -> Floats:

@@ -57,7 +57,8 @@ def separated_groups(x: Floats, rng: np.random.Generator) -> Bools:
     for _ in range(_STEPS):  # two-means, of each seed against the origin
         members = _nearer(sample, centres)
         centres = sample.T @ members / np.maximum(members.sum(axis=0), 1).astype(np.float32)
-    members, kept = _nearer(sample, centres).T, []
+    members = _nearer(sample, centres).T
+    kept: list[int] = []
     for group, own in enumerate(members):
         is_new = all((own & members[k]).sum() < (own | members[k]).sum() / 2 for k in kept)
         if is_new and _stands_apart(sample @ centres[:, group], own):
@@ -68,7 +69,7 @@ def separated_groups(x: Floats, rng: np.random.Generator) -> Bools:
 def _seeds(x: Floats, rng: np.random.Generator) -> Floats:
     """Return, as columns, the means of some cells' neighbours, which a lone outlier cannot sway."""
     nearest = nearest_neighbors(x, _FEWEST_CELLS - 1).indices
-    means = sum(x[column] for column in nearest.T) / np.float32(nearest.shape[1])
+    means = np.divide(sum(x[column] for column in nearest.T), np.float32(nearest.shape[1]))
     remote = np.argsort(-np.einsum("ic,ic->i", x, means), kind="stable")[:_SEEDS]
     return means[np.append(remote, rng.integers(len(x), size=_SEEDS))].T
 

@@ -102,7 +102,7 @@ def _in_common(views: Views) -> dict[tuple[int, int], Floats]:
     found, searches = {}, {}
     for view, guide in permutations(range(len(views)), 2):
         both = views.present[:, view] & views.present[:, guide]
-        if (k := min(_NEIGHBOURS, np.count_nonzero(both) // 4)) == 0:
+        if (k := min(_NEIGHBOURS, int(both.sum()) // 4)) == 0:
             continue
         if (search := (guide, both.tobytes())) not in searches:
             searches[search] = nearest_neighbors(views.arrays[guide][both], k).indices
