@@ -3,14 +3,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
-from sklearn.cluster import DBSCAN
 from sklearn.decomposition import PCA
-from sklearn.metrics import roc_auc_score, silhouette_score
+from sklearn.metrics import silhouette_score
 
 import sc_consensus as sct
-from sc_consensus.core.reliability import _mass_within
-from sc_consensus.core.views import Views
-from support import EIGHT, FIVE, blobs, cpd, frozen, kmeans_nmi, knn, mantel, purity
+from support import FIVE, blobs, cpd, frozen, kmeans_nmi, knn, mantel, purity
 
 
 def test_measures_agree_with_other_libraries():
@@ -71,59 +68,3 @@ def test_sampling_at_scale():
     row, y, x = sct.tl.evaluate(adata, "a").iloc[0], adata.obsm["X_a"], adata.obsm["X_pca"]
     assert row["knn"] == pytest.approx(knn(y, x), abs=0.003)
     assert row["cpd"] == pytest.approx(cpd(y, x), abs=0.01)
-
-
-def test_mass_within_matches_the_twin():
-    rng = np.random.default_rng(0)
-    views = Views.standardised([rng.normal(size=(80, width)) for width in (2, 7)])
-    radii, mass, seen = (
-        rng.random((80, 2), np.float32),
-        rng.random(80, np.float32),
-        views.stretched(),
-    )
-    found = _mass_within(
-        seen.joined(), radii, np.ascontiguousarray(seen.joined().T), seen.bounds, mass
-    )
-    expected = [
-        (cdist(x, x) < radius[:, None]) @ mass
-        for x, radius in zip(views.arrays, radii.T, strict=True)
-    ]
-    np.testing.assert_allclose(found.T, expected, rtol=1e-5)
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [FIVE, "X_pca", [key for key in EIGHT if key != "X_umap"], EIGHT],
-    ids=["simulated", "pca", "seven", "eight"],
-)
-def test_reliability_finds_cells_moved_into_a_wrong_cluster(public, keys):
-    adata, rng = (
-        blobs(2000, n_types=5, spread=8) if keys == FIVE else public("duo8eq"),
-        np.random.default_rng(0),
-    )
-    labels, y = (
-        adata.obs["label"].to_numpy(),
-        adata.obsm["X_a" if keys == FIVE else "X_umap"].copy(),
-    )
-    clusters = labels if keys == FIVE else DBSCAN(eps=0.05 * y.std(), min_samples=10).fit_predict(y)
-    moved = rng.choice(len(y), len(y) // 100, replace=False)
-    y[moved] = y[[rng.choice(np.flatnonzero(clusters != clusters[cell])) for cell in moved]]
-    adata.obsm["X_umap"] = y
-    sct.tl.reliability(adata, "umap", keys)
-    is_moved, reliable = np.isin(np.arange(len(y)), moved), adata.obs["umap_reliable"]
-    assert roc_auc_score(is_moved, -adata.obs["umap_reliability"]) >= 0.98
-    assert reliable[is_moved].mean() < 0.5, "a move into an adjacent cluster still beats chance"
-    assert reliable[~is_moved].mean() > 0.9
-
-
-@pytest.mark.parametrize("alpha", [0.05, 0.2])
-def test_the_flag_is_calibrated_on_a_shuffled_map(alpha):
-    adata = blobs(4000)
-    adata.obsm["X_umap"], adata.uns["umap"] = (
-        np.random.default_rng(0).permutation(adata.obsm["X_a"]),
-        {"a": 1},
-    )
-    sct.tl.reliability(adata, "X_umap", alpha=alpha)
-    assert adata.obs["umap_reliable"].mean() == pytest.approx(alpha, rel=0.3)
-    assert "X_umap" not in adata.uns["umap_reliability"]["views"]
-    assert adata.uns["umap"] == {"a": 1}

@@ -1,12 +1,11 @@
 """Which cells of a map to trust."""
 
-import numpy as np
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ..core import reliability as scoring
 from ..core.parallel import threads
-from ..core.views import Moments
+from ..core.trust import reliability as scoring
+from ._judges import Judged
 
 
 @shared_parameters
@@ -25,8 +24,8 @@ def reliability(
 ) -> _io.Data | None:
     """Score how well the views support each cell's place in any map, ours or a plain UMAP.
 
-    A cell scores high if its neighbours in the map are near it in the views too. The null is a
-    map with its cells shuffled. A map's own inputs flatter it; `X_pca` is a sterner judge.
+    A map can be wrong in two ways: it can tear a cell from its true neighbours, and it can put
+    strangers beside it. Both lower the score. :func:`audit` asks the same of whole groups.
 
     Parameters
     ----------
@@ -34,13 +33,15 @@ def reliability(
     basis
         The map: an entry of `obsm`, such as `"X_umap"` or `"locomds"`.
     keys
-        The views that judge it. By default as in the other tools. `basis` itself is left out.
+        The views that judge it. By default the main representation, or each modality's, since a
+        map's own inputs flatter it; without one, the other embeddings. `basis` is left out.
     {n_neighbors}
-        Cell types with fewer than half as many cells score low.
+        Cell types with fewer cells may score low.
     alpha
-        The share of a shuffled map's cells that would be flagged as reliable.
+        How lenient the flag is. A reliable cell scores at least `1 - sqrt(alpha)`, and no more than
+        about this share of a shuffled map's cells would score higher.
     weights
-        One weight per view. By default they are equal.
+        One weight per view. By default modalities are weighted by their signal, and others equally.
     key_added
         The prefix of the slots, in place of the map's name.
     {rng}
@@ -52,44 +53,47 @@ def reliability(
     None, or the copy. For `basis="X_umap"` these slots are written:
 
     `obs["umap_reliability"]`
-        1 if the cell's neighbours in the map are its very nearest in the views, and about 0 if they
-        are no nearer than random cells.
+        `(1 - torn) * (1 - intruded)`: 1 without either fault.
+    `obs["umap_torn"]`
+        The share of the cell's neighbours in the views that are far away in the map.
+    `obs["umap_intruded"]`
+        The share of its neighbours in the map that are far away in the views.
     `obs["umap_reliable"]`
-        Whether the score beats the null at level `alpha`.
+        Whether the score passes the threshold that `alpha` sets.
     `uns["umap_reliability"]`
         The `threshold` of that flag, and the `share_reliable`.
     """
-    name, layout = _io.read_matrix(data, basis)
-    keys = _io.without(data, keys, name)
-    if not keys:
-        raise ValueError(f"There is no other view to judge {name!r} by. Run `sc.pp.pca` first.")
-    inputs = _io.read_views(data, keys).restricted_to(layout, name)
-    prefix = _io.short_name(name)
+    judged = Judged.read(data, basis, keys)
+    prefix = _io.short_name(judged.name)
     output = _io.Output(
-        inputs, "reliability", key_added, copy=copy, name=prefix, record_suffix="_reliability"
+        judged.inputs,
+        "reliability",
+        key_added,
+        copy=copy,
+        name=prefix,
+        record_suffix="_reliability",
     )
-    views, generator = inputs.views, _checks.generator(rng)
+    generator = _checks.generator(rng)
     alpha = _checks.number("alpha", alpha, high=1, above=True)
-    shares = _checks.view_weights(weights, views.present)
-    layout = layout[inputs.cells]
-    if (moments := Moments.of(layout)).scale == 0:
-        raise ValueError(f"{name!r} is constant: all cells are at one point. Name another `basis`.")
-    n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
+    n_neighbors = _checks.neighbor_count(n_neighbors, len(judged.layout))
 
     with threads(n_jobs):
-        found = scoring.reliability(
-            moments.standardise(layout), views, shares, n_neighbors - 1, generator
-        )
-    threshold = float(np.quantile(found.null, 1 - alpha))
+        x, shares = judged.reference(weights, generator)
+        found, shuffled = scoring.reliability(judged.layout, x, n_neighbors - 1, generator)
+    threshold = scoring.threshold(shuffled, alpha)
     reliable = found.scores > threshold
     params = {
-        "basis": name,
+        "basis": judged.name,
         "n_neighbors": n_neighbors,
         "alpha": alpha,
         "weights": shares,
         "rng": rng,
     }
     stats = {"threshold": threshold, "share_reliable": reliable.mean()}
-    return output.write(
-        _io.Result(params, stats, obs={"reliability": found.scores, "reliable": reliable})
-    )
+    obs = {
+        "reliability": found.scores,
+        "reliable": reliable,
+        "torn": found.torn,
+        "intruded": found.intruded,
+    }
+    return output.write(_io.Result(params, stats, obs=obs))

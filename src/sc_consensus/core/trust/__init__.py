@@ -1,0 +1,1 @@
+"""Where a map tells the truth about the data: cell by cell, and group by group."""

@@ -1,0 +1,187 @@
+"""The gaps and contacts that a map shows between groups of cells, and whether the data has them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import Floats, Ints
+from .evidence import Ties, continuity
+from .neighborhoods import some_cells
+
+_FEWEST_CELLS, _LEAST_SHARE = (
+    10,
+    0.01,
+)  # of a group on a further island, below which they are strays
+_MOST_CELLS, _KEPT_PER_PIECE = 20_000, 200
+_NEAREST_GAPS = 12  # real gaps listed per piece, so that the table grows with groups and not pairs
+# Chosen on UMAPs and t-SNEs of stephenson, paul15 and duo8eq, with and without planted faults.
+_INTERLEAVED = 0.4  # mixing; a random split has 1
+_CONTINUOUS = 0.6  # a cut through an even spread has about 1, and two normals 4 sd apart have 0.4
+_EXAGGERATED = 4  # a map's mixing over the data's; a faithful map mixes no more than the data does
+_CUT = 0.25  # the severity of a cut through a continuum, however few neighbours cross it
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The cells of one group on one island."""
+
+    group: int
+    island: int
+    cells: Ints
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A gap or a contact between two pieces, with its evidence.
+
+    The `seam` has the cells of each that touch in the map, or else in the data; or else all.
+    """
+
+    first: Piece
+    second: Piece
+    seam: tuple[Ints, Ints]
+    is_contact: bool
+    is_false: bool
+    data_mixing: float
+    data_continuity: float
+    map_mixing: float
+    map_distance: float
+    maps_agree: float
+
+    @property
+    def verdict(self) -> str:
+        """One of `real_gap`, `false_gap`, `real_contact` and `false_contact`."""
+        return f"{'false' if self.is_false else 'real'}_{'contact' if self.is_contact else 'gap'}"
+
+    @property
+    def severity(self) -> float:
+        """How far the map's mixing is from the data's, discounted if few cells are concerned."""
+        size = min(len(self.first.cells), len(self.second.cells))
+        error = abs(min(self.map_mixing, 1) - min(self.data_mixing, 1))
+        if not self.is_contact:
+            error = max(error, _CUT * self.data_continuity)
+        return self.is_false * error * size / (size + 2 * _FEWEST_CELLS)
+
+
+def pieces_of(groups: Ints, island: Ints) -> list[Piece]:
+    """Cut groups by island, each one's largest piece first. Cells of group -1 are in none."""
+    codes = groups.astype(np.int64) * (island.max() + 1) + island
+    order = np.argsort(codes, kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    sizes, seen, pieces = np.bincount(groups + 1), {-1}, []
+    for cells in sorted(parts, key=lambda cells: (groups[cells[0]], -len(cells))):
+        group = int(groups[cells[0]])
+        is_large = len(cells) >= max(_FEWEST_CELLS, _LEAST_SHARE * sizes[group + 1])
+        if group not in seen or (is_large and group >= 0):
+            pieces.append(Piece(group, int(island[cells[0]]), cells))
+        seen.add(group)
+    return pieces
+
+
+def audit(
+    layout: Floats,
+    x: Floats,
+    pieces: Sequence[Piece],
+    other_maps: Sequence[Floats],
+    rng: np.random.Generator,
+) -> list[Finding]:
+    """Return a finding per pair of groups and per further island of a group, the worst first."""
+    if len(pieces) < 2:
+        return []
+    cells, owner = _thinned(pieces, len(x), rng)
+    court = _Court(pieces, cells, owner, layout, x, other_maps)
+    by_subject = defaultdict(list)
+    for a, b in court.pairs():
+        first, second = pieces[a].group, pieces[b].group
+        if finding := court.judge(a, b):
+            by_subject[first, second, b if first == second else -1].append(finding)
+    findings = [max(found, key=_claim) for found in by_subject.values()]
+    return sorted(findings, key=_rank)
+
+
+def _claim(finding: Finding) -> tuple[bool, float, int]:
+    """Rank the findings on two groups: they touch if any of their pieces do."""
+    size = len(finding.first.cells) * len(finding.second.cells)
+    return finding.is_contact, finding.severity, size
+
+
+def _rank(finding: Finding) -> tuple[float, bool, float]:
+    is_between = finding.first.group != finding.second.group
+    return -finding.severity, is_between, round(finding.map_distance, 4)
+
+
+def _thinned(pieces: Sequence[Piece], n: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Return a sample in which small pieces stay whole, and each cell's piece or -1."""
+    owner, is_kept = np.full(n, -1), np.zeros(n, bool)
+    is_kept[some_cells(n, _MOST_CELLS, rng)] = True
+    for place, piece in enumerate(pieces):
+        owner[piece.cells] = place
+        if is_kept[piece.cells].sum() < _KEPT_PER_PIECE:
+            is_kept[piece.cells] = False
+            is_kept[piece.cells[some_cells(len(piece.cells), _KEPT_PER_PIECE, rng)]] = True
+    return np.flatnonzero(is_kept), owner[is_kept]
+
+
+class _Court:
+    """Holds the evidence on all pairs of pieces, and judges one pair at a time."""
+
+    def __init__(
+        self,
+        pieces: Sequence[Piece],
+        cells: Ints,
+        owner: Ints,
+        layout: Floats,
+        x: Floats,
+        other_maps: Sequence[Floats],
+    ) -> None:
+        self.pieces, self.cells, self.x, layout = pieces, cells, x[cells], layout[cells]
+        self.members = [np.flatnonzero(owner == place) for place in range(len(pieces))]
+        self.data = Ties.of(self.x, owner, len(pieces))
+        self.shown = Ties.of_map(layout, owner, len(pieces))
+        self.others = [Ties.of_map(y[cells], owner, len(pieces)) for y in other_maps]
+        centres = np.array([np.median(layout[rows], axis=0) for rows in self.members])
+        self.distances = cdist(centres, centres)
+
+    def pairs(self) -> Iterator[tuple[int, int]]:
+        """Yield the pairs that are tied in the data or the map, are near, or are of one group."""
+        groups = np.array([piece.group for piece in self.pieces])
+        wanted = self.data.touch | self.shown.touch | (groups == groups[:, None])
+        nearest = np.argsort(self.distances, axis=1, kind="stable")[:, : _NEAREST_GAPS + 1]
+        np.put_along_axis(wanted, nearest, True, axis=1)
+        yield from np.argwhere(np.triu(wanted | wanted.T, 1)).tolist()
+
+    def judge(self, a: int, b: int) -> Finding | None:
+        """Return the finding, or None if the map shows neither a contact nor a gap."""
+        first, second = self.pieces[a], self.pieces[b]
+        in_data, in_map = float(self.data.mixing[a, b]), float(self.shown.mixing[a, b])
+        is_ashore = first.island == second.island
+        is_contact = is_ashore and bool(self.shown.touch[a, b])
+        is_tied = bool(self.data.touch[a, b])
+        level = self._continuity(a, b) if is_tied else 0.0
+        if is_contact:
+            is_false = in_map > _EXAGGERATED * in_data
+        elif is_ashore and (is_tied or in_map > 0) and in_data < _INTERLEAVED:
+            return None  # other cells lie between them, as a flat map may need
+        else:
+            is_false = is_tied and (in_data >= _INTERLEAVED or level >= _CONTINUOUS)
+        votes = [t.touch[a, b] == is_contact for t in self.others if t.sizes[[a, b]].all()]
+        agree = float(np.mean(votes)) if votes else np.nan
+        evidence = in_data, level, in_map, float(self.distances[a, b]), agree
+        near_a, near_b = self._seam(self.shown if is_contact else self.data, a, b)
+        seam = self.cells[near_a], self.cells[near_b]
+        return Finding(first, second, seam, is_contact, is_false, *evidence)
+
+    def _seam(self, ties: Ties, a: int, b: int) -> tuple[Ints, Ints]:
+        first, second = self.members[a], self.members[b]
+        if not ties.touch[a, b]:
+            return first, second
+        return first[ties.reaches(first, b)], second[ties.reaches(second, a)]
+
+    def _continuity(self, a: int, b: int) -> float:
+        centre = np.mean(
+            [self.x[rows].mean(axis=0) for rows in self._seam(self.data, a, b)], axis=0
+        )
+        return continuity(self.x[self.members[a]], self.x[self.members[b]], centre)

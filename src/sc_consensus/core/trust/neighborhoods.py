@@ -1,0 +1,54 @@
+"""Each cell's nearest neighbours, without those that only make up the number."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Bools, Floats, Ints
+from ..neighbors import nearest_neighbors
+
+NEIGHBORS = 14
+_SLACK = 1.5  # keeps the rims of clusters attached, in stephenson's PCA and in its maps
+
+
+@dataclass(frozen=True)
+class Neighborhoods:
+    """Each cell's nearest cells, the `radius` that holds them, and whether each one `counts`.
+
+    A type of five cells must fill its lists with strangers. So a neighbour counts only if the cell
+    lies in or near that neighbour's own radius.
+    """
+
+    indices: Ints
+    radius: Floats
+    counts: Bools
+
+    @classmethod
+    def of(cls, x: Floats, k: int) -> Self:
+        """Find the `k` nearest to each row of `x`."""
+        found = nearest_neighbors(x, k)
+        radius = found.distances[:, -1].copy()
+        return cls(found.indices, radius, found.distances <= _SLACK * radius[found.indices])
+
+    def mean(self, values: np.ndarray) -> Floats:
+        """Average a value per neighbour over those that count, or give 0."""
+        total = (values * self.counts).sum(axis=1, dtype=np.float32)
+        return total / np.maximum(self.counts.sum(axis=1, dtype=np.float32), 1)
+
+    def graph(self) -> sparse.csr_matrix:
+        """Return the matrix with a 1 from each cell to each neighbour that counts."""
+        starts = np.concatenate([[0], self.counts.sum(axis=1).cumsum()])
+        entries = np.ones(starts[-1], np.float32), self.indices[self.counts], starts
+        return sparse.csr_matrix(entries, shape=(len(self.indices),) * 2)
+
+    def reordered(self, order: Ints) -> Self:
+        """Return the neighbourhoods of `x[order]`."""
+        indices = np.argsort(order).astype(np.int32)[self.indices[order]]
+        return type(self)(indices, self.radius[order], self.counts[order])
+
+
+def some_cells(n: int, most: int, rng: np.random.Generator) -> Ints:
+    """Return all `n` cells, or `most` at random if there are more."""
+    return np.arange(n) if n <= most else np.sort(rng.choice(n, most, replace=False))

@@ -1,0 +1,33 @@
+"""Maps with one more panel to their right."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from .. import _io
+from ._canvas import PANEL, Canvas, Target
+from ._legends import Legend
+from ._maps import draw_embedding
+from ._scatter import Scatter, dot_size
+
+_TITLE, _COLOR_BAR = 0.4, 0.5  # inches
+
+
+def draw_beside(
+    data: _io.Data,
+    basis: _io.Key,
+    colors: Sequence[str],
+    beside: tuple[float, float],
+    ax: Target,
+    **kwargs: Any,
+) -> Canvas:
+    """Draw a map per colour, and leave the canvas's last panel, of size `beside`, empty."""
+    scatter, ncols = Scatter.of(data, [*colors], kwargs), kwargs.pop("ncols", 3)
+    shapes = [Legend.of(scatter, entry, PANEL, kwargs).shape for entry in colors]
+    side = max(PANEL, min(beside[1], 1.5 * PANEL), *(shape.height for shape in shapes))
+    margin = sum(shape.width or _COLOR_BAR for shape in shapes)
+    size = (side, side + _TITLE)
+    canvas = Canvas(len(colors), ax, ncols=ncols, size=size, margin=margin, beside=beside)
+    canvas.square(canvas.axes[:-1])
+    kwargs.setdefault("size", dot_size(data.n_obs, side))
+    draw_embedding(data, basis, color=colors, ax=canvas.axes[:-1], **kwargs)
+    return canvas

@@ -1,0 +1,203 @@
+"""Which gaps and contacts of a map to believe."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks, _io
+from .._docs import shared_parameters
+from .._feedback import warn
+from ..core.arrays import Floats, Ints
+from ..core.parallel import threads
+from ..core.trust import audit as auditing
+from ..core.trust.audit import Finding, Piece
+from ..core.trust.islands import islands
+from ..core.views import Moments
+from ._judges import Judged
+
+_MOST_GROUPS = 1000  # the evidence is held for all pairs
+_EVIDENCE = ("data_mixing", "data_continuity", "map_mixing", "map_distance", "maps_agree")
+_COLUMNS = {
+    **dict.fromkeys(("group", "other", "verdict"), str),
+    "severity": float,
+    **dict.fromkeys(("n_group", "n_other"), int),
+    **dict.fromkeys(_EVIDENCE, float),
+    "sentence": str,
+}
+_SENTENCES = {
+    "real_gap": "{} are apart in the map, and in the data too.",
+    "false_gap": "{} are apart in the map, but {} in the data: do not read the gap as a difference.",
+    "real_contact": "{} touch in the map, and are neighbours in the data too.",
+    "false_contact": "{} {} in the map, but hardly meet in the data: do not read that as likeness.",
+}
+_MIXED = 0.4  # the mixing from which a sentence speaks of one population, and not of two that meet
+
+
+@shared_parameters
+def audit(
+    data: _io.Data,
+    basis: _io.Key,
+    keys: _io.Keys = None,
+    *,
+    groupby: str | None = None,
+    weights: _checks.Weights | None = None,
+    rng: _checks.Seed = 0,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """List the gaps and contacts that any map shows, and say which of them the data has too.
+
+    This compares a map with a representation. It is no test of whether a cluster is a cell type.
+
+    Parameters
+    ----------
+    {data}
+    basis
+        The map: an entry of `obsm`, such as `"X_umap"` or `"locomds"`.
+    keys
+        The views that judge it. By default the main representation, or each modality's; without
+        one, the other embeddings. `basis` is left out.
+    groupby
+        A column of `obs`, such as clusters or cell types. By default the groups are the map's own
+        islands, which have gaps between them but no contacts.
+    weights
+        One weight per view. By default modalities are weighted by their signal, and others equally.
+    {rng}
+    {n_jobs}
+
+    Returns
+    -------
+    A table, worst finding first. `data` is not changed.
+
+    `group`, `other`
+        The two groups. For two islands of one group they are equal.
+    `verdict`
+        `real_gap`, `false_gap`, `real_contact` or `false_contact`.
+    `severity`
+        From 0 to 1, how far the map's mixing is from the data's. It is 0 for what is real.
+    `n_group`, `n_other`
+        The number of cells of each, on the islands concerned.
+    `data_mixing`, `map_mixing`
+        Neighbours across the two: 0 if there are none, and about 1 if they are one population.
+    `data_continuity`
+        The data's density where the two meet: 0 if it is empty, and 1 if there is no valley.
+    `map_distance`
+        The distance between their centres, in radii of the map.
+    `maps_agree`
+        The share of the object's other maps that show the same gap or contact; NaN without any.
+    `sentence`
+        The finding in plain words.
+    """
+    return audited(
+        data, basis, keys, groupby=groupby, weights=weights, rng=rng, n_jobs=n_jobs
+    ).table
+
+
+@dataclass(frozen=True)
+class Audited:
+    """The `table` of :func:`audit`, and by position in the object the cells that it is about.
+
+    `cells` has each row's two sides, `seams` the parts of those that meet in the map or the data,
+    and `groups` each cell's group.
+    """
+
+    table: pd.DataFrame
+    cells: list[tuple[Ints, Ints]]
+    seams: list[tuple[Ints, Ints]]
+    groups: pd.Categorical
+
+
+def audited(
+    data: _io.Data,
+    basis: _io.Key,
+    keys: _io.Keys = None,
+    *,
+    groupby: str | None = None,
+    weights: _checks.Weights | None = None,
+    rng: _checks.Seed = 0,
+    n_jobs: int | None = None,
+) -> Audited:
+    """Do as :func:`audit`, and keep the cells of each finding."""
+    judged, generator = Judged.read(data, basis, keys), _checks.generator(rng)
+    cells = judged.inputs.cells
+    groups = None if groupby is None else read_groups(data, groupby)
+    with threads(n_jobs):
+        x, _ = judged.reference(weights, generator)
+        island = islands(judged.layout, generator)
+        groups = _named_islands(island, judged.inputs.rows) if groups is None else groups
+        pieces = auditing.pieces_of(groups.codes[cells].astype(np.intp), island)
+        findings = auditing.audit(judged.layout, x, pieces, _other_maps(data, judged), generator)
+    names = [str(name) for name in groups.categories]
+    sizes = np.bincount(groups.codes[cells].astype(np.intp) + 1, minlength=len(names) + 1)[1:]
+    rows = [_row(finding, names, sizes) for finding in findings]
+    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    sides = [(cells[f.first.cells], cells[f.second.cells]) for f in findings]
+    return Audited(table, sides, [(cells[f.seam[0]], cells[f.seam[1]]) for f in findings], groups)
+
+
+def read_groups(data: _io.Data, groupby: str) -> pd.Categorical:
+    """Return a column of `obs` as groups, if it has few enough values."""
+    groups = pd.Categorical(_io.obs_groups(data, groupby)).remove_unused_categories()
+    count = len(groups.categories)
+    if count > _MOST_GROUPS or (groups.categories.dtype.kind == "f" and count > len(groups) / 2):
+        raise ValueError(
+            f"{groupby!r} has {count:,} different values, too many to be groups. Name a column of "
+            "clusters or cell types in `groupby`."
+        )
+    return groups
+
+
+def _named_islands(island: Ints, rows: Ints) -> pd.Categorical:
+    count = min(island.max() + 1, _MOST_GROUPS)
+    if count <= island.max():
+        warn(f"The map has {island.max() + 1:,} islands. Only the largest {count:,} are audited.")
+    codes = np.where((rows >= 0) & (island[rows] < count), island[rows], -1)
+    return pd.Categorical.from_codes(codes, [f"island {place + 1}" for place in range(count)])
+
+
+def _other_maps(data: _io.Data, judged: Judged) -> list[Floats]:
+    """Read the object's other maps. One that is broken has no vote, and stops nothing."""
+    maps = []
+    for key in _io.map_keys(data, with_results=True):
+        try:
+            name, layout = _io.read_matrix(data, key)
+        except ValueError as error:
+            warn(f"{key!r} is left out of `maps_agree`. {error}")
+            continue
+        layout = layout[judged.inputs.cells]
+        if name != judged.name and (moments := Moments.of(layout)).scale > 0:
+            maps.append(moments.standardise(layout))
+    return maps
+
+
+def _row(finding: Finding, names: list[str], sizes: Ints) -> list[object]:
+    first, second = finding.first, finding.second
+    return [
+        names[first.group],
+        names[second.group],
+        finding.verdict,
+        finding.severity,
+        len(first.cells),
+        len(second.cells),
+        *(getattr(finding, column) for column in _EVIDENCE),
+        _sentence(finding, names, sizes),
+    ]
+
+
+def _sentence(finding: Finding, names: list[str], sizes: Ints) -> str:
+    def called(piece: Piece) -> str:
+        name, count = names[piece.group], len(piece.cells)
+        return name if 2 * count > sizes[piece.group] else f"{count:,} cells of {name}"
+
+    first, second = finding.first, finding.second
+    subject = f"{called(first)} and {called(second)}"
+    if first.group == second.group:
+        counts = f"{len(first.cells):,} and {len(second.cells):,} cells"
+        subject = f"Two islands of {names[first.group]} ({counts})"
+    if finding.is_contact:
+        how = "overlap" if finding.map_mixing >= _MIXED else "touch"
+    else:
+        how = "mixed" if finding.data_mixing >= _MIXED else "continuous"
+    sentence = _SENTENCES[finding.verdict].format(subject, how)
+    return re.sub(r"^island(?= \d)", "Island", sentence)
