@@ -119,7 +119,9 @@ def test_tables_allow_missing_cells(tool):
 
 
 @each_tool
-@pytest.mark.filterwarnings("ignore:The neighbour graph falls", "ignore:Steering raised")
+@pytest.mark.filterwarnings(
+    "ignore:The neighbour graph falls", "ignore:Steering raised", "ignore:.*has collapsed"
+)
 @pytest.mark.parametrize(
     "case", ["duplicates", "identical views", "widths", "pieces", "two values"]
 )

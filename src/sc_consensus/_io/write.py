@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._feedback import log
+from .._feedback import log, warn
 from ..core.arrays import Floats, Ints
+from ..core.collapse import collapse_of
 from ..core.graph import Graph
 from ..core.views import Cells
 from .containers import Data, is_mudata, modalities, rows_by_name, take_rows, writable
@@ -61,6 +62,8 @@ class Output:
 
     def write(self, result: Result) -> Data | None:
         """Store `result` in place of any earlier one, and return the copy if one was asked for."""
+        if result.embedding is not None and self.tool != "project":  # a query may be one tight type
+            _warn_of_collapse(result.embedding, self.tool, result.params)
         data = self.inputs.data
         names = data.obs_names if is_mudata(data) else None
         rows = self.inputs.rows
@@ -123,6 +126,18 @@ class Output:
         rep = result.embedding if result.rep is None else result.rep
         obsm[f"{self.name}_rep"] = take_rows(np.asarray(rep, np.float32), rows, fill=0)
         return f"{self.name}_rep"
+
+
+def _warn_of_collapse(embedding: Floats, tool: str, params: Mapping[str, Any]) -> None:
+    if shape := collapse_of(embedding):
+        graph = " If its graph is nearly in pieces, raise `n_neighbors`." * (
+            "n_neighbors" in params
+        )
+        other = "a larger `perplexity`" if tool == "multisne" else "`tl.multisne`"
+        warn(
+            f"The map of `tl.{tool}` has collapsed: most cells lie on {shape}.{graph} Remove any far "
+            f"outliers and copies of one cell, or use {other}."
+        )
 
 
 def check_target(data: Data, name: Any, *, copy: bool) -> None:

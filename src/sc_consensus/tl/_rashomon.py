@@ -7,9 +7,10 @@ import numpy as np
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from .._feedback import warn
+from .._feedback import log, warn
 from ..core import rashomon
-from ..core.arrays import Floats, principal_components
+from ..core.arrays import Bools, Floats, principal_components
+from ..core.collapse import collapse_of
 from ..core.graph import Graph
 from ..core.layouts import LAYOUTS
 from ..core.mosaic import view_neighbors
@@ -62,7 +63,8 @@ def rashomon_set(
     Returns
     -------
     None, or the copy. `uns["rashomon_set"]` gets the soft Jaccard `distances` between the `views`,
-    each one's `score` (its mean distance, or its excess loss), and the keys of the `members`.
+    each one's `score` (its mean distance, or its excess loss), and the keys of the `members`. A map
+    that has `collapsed` to a few points or a line keeps every edge short, and is never a member.
 
     Examples
     --------
@@ -95,16 +97,22 @@ def rashomon_set(
         with_null = Views.of([*views.arrays, generator.permutation(fullest)])
         distances = rashomon.soft_jaccard(with_null, edges, gamma)
     null, distances = distances[-1].max() * (1 - 1 / len(views)), distances[:-1, :-1]
+    sound = _not_collapsed(inputs)
+    among = sound | ~sound.any()
     if losses is None:
         scores = distances.mean(axis=1)
-        automatic = max(scores.min(), (scores.min() + null) / 2)
+        automatic = max(scores[among].min(), (scores[among].min() + null) / 2)
     else:
-        scores, automatic = losses - losses.min(), _LOSS_MARGIN * abs(losses.min())
+        scores, automatic = losses - losses[among].min(), _LOSS_MARGIN * abs(losses[among].min())
     epsilon = automatic if epsilon is None else epsilon
-    members = [s.key for s, score in zip(inputs.sources, scores, strict=True) if score <= epsilon]
-    if not members:
+    members = [inputs.sources[view].key for view in np.flatnonzero(sound & (scores <= epsilon))]
+    if not sound.any():
         warn(
-            f"No embedding is within `epsilon={epsilon:g}`; the nearest scores {scores.min():.3g}."
+            "Every embedding has collapsed, so the set is empty. Make others with `pp.candidates`."
+        )
+    elif not members:
+        warn(
+            f"No embedding is within `epsilon={epsilon:g}`; the nearest scores {scores[sound].min():.3g}."
         )
     params = {
         "use_rep": reference_name,
@@ -117,6 +125,7 @@ def rashomon_set(
     stats = {
         "distances": distances,
         "score": scores,
+        "collapsed": ~sound,
         "members": np.array(list(dict.fromkeys(members)), str),
     }
     return output.write(_io.Result(params, stats))
@@ -220,6 +229,13 @@ def stable_neighbors(
     return output.write(
         _io.Result(params, stats, embedding, {"score": found.cell_scores}, graph=graph, rep=start)
     )
+
+
+def _not_collapsed(inputs: _io.Inputs[Views]) -> Bools:
+    sound = np.array([x.shape[1] > 3 or not collapse_of(x) for x in inputs.views.arrays])
+    if not sound.all():
+        log(f"leaving out {', '.join(np.array(inputs.names)[~sound])}, which collapsed")
+    return sound
 
 
 def _recorded_losses(inputs: _io.Inputs[Views]) -> Floats:
