@@ -34,7 +34,7 @@ def modalities(data: Data) -> dict[str, AnnData]:
 
 def holders(data: Data) -> dict[str, Data]:
     """Return the modalities at every depth. Those of a nested MuData are called `outer:inner`."""
-    found = {}
+    found: dict[str, Data] = {}
     for name, mod in modalities(data).items():
         found |= {name: mod} | {f"{name}:{inner}": held for inner, held in holders(mod).items()}
     return found

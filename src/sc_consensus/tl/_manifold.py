@@ -54,7 +54,8 @@ def multille(
     {keys}
     {n_neighbors}
     weights
-        One weight per view. By default modalities count by their signal, and maps equally.
+        One weight per view. By default a MuData's modalities count by their signal, and any other
+        views equally, as in the paper.
     {n_components}
     {pretrain}
     n_landmarks
@@ -140,6 +141,8 @@ def _run(
         "Use fewer landmarks, such as `n_landmarks='auto'`.",
     )
     n_neighbors = _checks.neighbor_count(n_neighbors, n)
+    if weights is None and method is _LLE and not any(s.modality for s in inputs.sources):
+        weights = [1] * len(inputs.sources)  # weighed by signal, the paper's digits cluster worse
     with threads(n_jobs):
         shares = default_weights(inputs, weights, generator)
         views, reduction, _ = pretrained(inputs, pretrain)
