@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
 from .. import _io
+from .._io.roles import MAP_WIDTH
 from ..core.arrays import Floats, principal_components
 from ._canvas import display_names
 from ._scatter import read_layout
@@ -30,20 +31,24 @@ class Panel:
     @property
     def bounds(self) -> Floats:
         """The corners of what to show: all of a map, and the bulk of a wide representation."""
-        tail = _OUTLYING if self.width > 3 else 0
+        tail = _OUTLYING if self.width > MAP_WIDTH else 0
         low, high = np.nanpercentile(self.layout, [tail, 100 - tail], axis=0)
         margin = (high - low) / 4
         ends = np.nanmin(self.layout, axis=0), np.nanmax(self.layout, axis=0)
         return np.array([np.maximum(low - margin, ends[0]), np.minimum(high + margin, ends[1])])
 
 
-def leading_map(data: _io.Data) -> str:
-    """Return the map of `tl.consensus_map`, or else LoCoMDS's, or else the first of ours."""
+def consensus_maps(data: _io.Data) -> list[str]:
+    """Return the maps of `tl.consensus_map`, that under its own name first."""
     _io.check_container(data)
     recorded = _io.recorded_maps(data).items()
     renamed = [basis for basis, key in recorded if data.uns[key]["tool"] == "consensus_map"]
-    found = [basis for basis in ("X_consensus_map", *renamed) if basis in data.obsm]
-    return found[0] if found else _io.first_map(data)
+    return [basis for basis in dict.fromkeys(["X_consensus_map", *renamed]) if basis in data.obsm]
+
+
+def leading_map(data: _io.Data) -> str:
+    """Return the map of `tl.consensus_map`, or else LoCoMDS's, or else the first of ours."""
+    return next(iter(consensus_maps(data)), None) or _io.first_map(data)
 
 
 def inputs_of(data: _io.Data, name: str) -> list[_io.Key]:

@@ -1,6 +1,6 @@
 """Cells as points, drawn by scanpy from a small stand-in for the user's object."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,12 +31,22 @@ class Scatter:
         self.bad_ends: dict[str | None, int] = {}
 
     @classmethod
-    def of(cls, data: _io.Data, colors: list[str | None], options: dict[str, Any]) -> "Scatter":
-        """Read the named columns and genes, taking from `options` those that say where to look."""
+    def of(
+        cls,
+        data: _io.Data,
+        colors: list[str | None],
+        options: dict[str, Any],
+        groups: Sequence[str] = (),
+    ) -> "Scatter":
+        """Read the named columns and genes, taking from `options` those that say where to look.
+
+        `groups` are columns of `obs` whose numbers, if they hold any, name categories.
+        """
         where = {name: options.pop(name, None) for name in ("layer", "use_raw", "gene_symbols")}
         columns = {
             name: _io.cell_values(data, name, **where) for name in colors if name is not None
         }
+        columns |= {name: _io.obs_column(data, name).astype("category") for name in groups}
         if isinstance(options.get("mask_obs"), str):
             options["mask_obs"] = _io.obs_column(data, options["mask_obs"]).to_numpy(bool)
         scatter = cls(data.n_obs, columns)

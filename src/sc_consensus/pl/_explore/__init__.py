@@ -10,7 +10,8 @@ from ... import _checks, _io
 from ..._docs import shared_parameters
 from .._panels import aligned_panels
 from .page import framed, require_bokeh
-from .scene import Cast, Scene, color_names, listed, score_reliability, shown_keys
+from .scene import Cast, Scene, color_names
+from .views import Judges, given, score_reliability, shown_keys
 
 if TYPE_CHECKING:
     from bokeh.models import Column
@@ -67,11 +68,11 @@ def explore(
     from .widgets import linked_maps
 
     where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
-    keys, use_rep = listed(keys), listed(use_rep)
-    read = [*(keys or []), *(use_rep or []), *(listed(basis) or [])]
-    cast = Cast.of(data, read, color_names(data, color), max_cells, rng, **where)
-    panels = aligned_panels(cast.light, *shown_keys(cast.light, basis, keys))
-    score_reliability(cast.light, panels[0].key, use_rep, rng)
-    layout = linked_maps(Scene.of(cast, panels, use_rep))
+    colors, views, reference = color_names(data, color), given(data, keys), given(data, use_rep)
+    cast = Cast.of(data, [*views, *reference, *given(data, basis)], colors, max_cells, rng, **where)
+    lead, *others = shown_keys(cast.light, basis, views)
+    panels, judges = aligned_panels(cast.light, lead, others), Judges.of(cast.light, views, reference)
+    score_reliability(cast.light, lead, judges, rng)
+    layout = linked_maps(Scene.of(cast, panels, judges))
     layout._repr_html_ = partial(framed, layout)  # type: ignore[method-assign]
     return layout

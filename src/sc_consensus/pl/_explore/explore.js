@@ -124,6 +124,14 @@ function switchTools() {
   }
 }
 
+// Let the cells cover a like share of a map of any size, and stay visible.
+function resizeDots(plot) {
+  const size = Math.min(Math.max((0.72 * plot.inner_width) / Math.sqrt(names.length), 1.6), 7)
+  for (const dots of plot.renderers.filter((renderer) => renderer.data_source == cells)) {
+    for (const glyph of [dots.glyph, dots.selection_glyph, dots.nonselection_glyph]) glyph.size = size
+  }
+}
+
 function startAgain() {
   cells.selected.indices = []
   plots.forEach((plot) => plot.reset.emit())
@@ -131,6 +139,7 @@ function startAgain() {
 }
 
 if (cb_obj == menu) recolor()
+else if (plots.includes(cb_obj)) resizeDots(cb_obj)
 else if (cb_obj == mode) switchTools()
 else if (cb_obj == cells.selected) describeSelection()
 else if (legends.includes(cb_obj)) {

@@ -96,9 +96,8 @@ def _plot(scene: Scene, place: int, cells: Any, anchor: Any, mapper: Any, front:
         css_classes=["map"],
     )
     plot.grid.visible = False
-    size = float(np.clip(230 / np.sqrt(len(scene.names)), 1.8, 7))
     fill = {"field": "shown", "transform": mapper}
-    dots = plot.scatter(x, y, source=cells, size=size, fill_color=fill, line_color=None)
+    dots = plot.scatter(x, y, source=cells, size=3, fill_color=fill, line_color=None)
     dots.selection_glyph = dots.glyph.clone(line_color="#1f2933", line_alpha=0.45, line_width=0.5)
     dots.nonselection_glyph = dots.glyph.clone(fill_color=_UNSELECTED)
     on_top = dots.clone(view=models.CDSView(filter=front))
@@ -196,6 +195,7 @@ def _connect(parts: dict[str, Any]) -> None:
         button.js_on_event("button_click", script)
     for plot in parts["plots"]:
         plot.js_on_event("tap", script)
+        plot.js_on_change("inner_width", script)
     for legend in parts["legends"]:
         if isinstance(legend, models.CheckboxButtonGroup):
             legend.js_on_change("active", script)
