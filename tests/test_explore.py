@@ -94,13 +94,13 @@ def test_the_legend_the_tooltip_and_the_menu_keep_text_as_text(reader, adata):
     assert reader.find(".legend .bk-active").count() == 0
 
     reader.find("select").select_option(label=GENE)
-    reader.find(".ramp b").get_by_text(GENE, exact=True).wait_for()
+    reader.find(".ramp strong").get_by_text(GENE, exact=True).wait_for()
     pixels = reader.pixels(1, reader.places(1))
     alone = np.flatnonzero((cdist(pixels, pixels) < 6).sum(axis=1) == 1)
     expected = colormaps["viridis"](adata.X[alone, 0] / 89)[:, :3]
     assert len(alone) > 3
     np.testing.assert_allclose(reader.colors_at(1, alone), expected, atol=0.1)
-    assert reader.find("b").get_by_text("x", exact=True).count() == 0
+    assert reader.find("b").count() == 0
 
 
 def test_a_click_colours_by_distance_in_the_data_and_the_maps_move(reader, adata):

@@ -38,7 +38,7 @@ class Diagnostic:
         table = table[table.mean().sort_values(ascending=self.lowest_first, kind="stable").index]
         means = None
         if groupby is not None:
-            means = table.groupby(_io.obs_column(data, groupby), observed=True).mean()
+            means = table.groupby(_io.obs_groups(data, groupby), observed=True).mean()
             means = means.dropna(how="all").rename(index=str)
         if basis is not None:
             canvas = self._maps(table, read_layout(data, basis)[1], means, ncols, ax, options)
@@ -104,12 +104,13 @@ class Diagnostic:
             limits = {} if "norm" in options else Diagnostic.colors(self, table.to_numpy(), 1)
             style = limits | {"cmap": style["cmap"]}
         style |= {"size": dot_size(len(table), _PANEL), "sort_order": False, "na_color": MISSING}
+        style |= options | {"colorbar_loc": None}
         for panel, name in zip(panels, table, strict=True):
-            scatter.draw(panel, layout, name, name, **style | options | {"colorbar_loc": None})
+            scatter.draw(panel, layout, name, name, **style)
             panel.set(xlabel="", ylabel="")
         bar = canvas.figure.colorbar(panels[0].collections[-1], ax=panels, shrink=0.7, aspect=30)
         bar.set_label(self.label)
-        if "norm" in style:
+        if "norm" in style and "norm" not in options:
             ticks = bar.norm.inverse(np.linspace(0, 1, 6))
             bar.set_ticks(ticks, labels=[f"{tick:.4g}" for tick in ticks])
         return canvas

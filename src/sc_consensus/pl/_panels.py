@@ -68,7 +68,8 @@ def aligned_panels(data: _io.Data, basis: _io.Key, keys: _io.Keys) -> list[Panel
             cells, x = inputs.views.observed(view)
             found.append((key, _aligned(x, inputs.cells[cells], lead[:, :2]), x.shape[1]))
     titles = display_names([key for key, _, _ in found])
-    return [Panel(key, title, *rest) for title, (key, *rest) in zip(titles, found, strict=True)]
+    pairs = zip(titles, found, strict=True)
+    return [Panel(key, title, layout, width) for title, (key, layout, width) in pairs]
 
 
 def balanced_columns(n_panels: int) -> int:

@@ -46,7 +46,7 @@ class Scatter:
         columns = {
             name: _io.cell_values(data, name, **where) for name in colors if name is not None
         }
-        columns |= {name: _io.obs_column(data, name).astype("category") for name in groups}
+        columns |= {name: _io.obs_groups(data, name).astype("category") for name in groups}
         if isinstance(options.get("mask_obs"), str):
             options["mask_obs"] = _io.obs_column(data, options["mask_obs"]).to_numpy(bool)
         scatter = cls(data.n_obs, columns)

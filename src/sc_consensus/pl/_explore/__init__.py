@@ -69,10 +69,13 @@ def explore(
 
     where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
     colors, views, reference = color_names(data, color), given(data, keys), given(data, use_rep)
-    cast = Cast.of(data, [*views, *reference, *given(data, basis)], colors, max_cells, rng, **where)
+    cast = Cast.of(data, [*views, *reference, *given(data, basis)], colors, max_cells, rng, where)
     lead, *others = shown_keys(cast.light, basis, views)
-    panels, judges = aligned_panels(cast.light, lead, others), Judges.of(cast.light, views, reference)
+    panels, judges = (
+        aligned_panels(cast.light, lead, others),
+        Judges.of(cast.light, views, reference),
+    )
     score_reliability(cast.light, lead, judges, rng)
     layout = linked_maps(Scene.of(cast, panels, judges))
-    layout._repr_html_ = partial(framed, layout)  # type: ignore[method-assign]
+    layout._repr_html_ = partial(framed, layout)
     return layout

@@ -18,6 +18,13 @@ _SHADES = 64
 _ON_TOP = 0.1  # the share of cells that is drawn over the rest
 _MOST_LABELS = 200  # a column with more categories names cells, not groups
 _LABEL_WORDS = ("type", "label", "annot", "ident", "cluster", "leiden", "louvain")
+_MEANINGS = {
+    "reliability": "How well a cell's neighbours in this map and in the data agree, both ways.",
+    "torn": "How many of a cell's neighbours in the data lie far from it in this map.",
+    "intruded": "How many of a cell's neighbours in this map lie far from it in the data.",
+    "kl": "How much a cell's neighbourhood in this map differs from that in the data.",
+    "stress": "How much a cell's distances in this map differ from those in its inputs.",
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,7 @@ class Coloring:
     labels: list[str] = field(default_factory=list)
     ends: tuple[str, str] = ("", "")
     salient: int = 0
+    meaning: str = ""
 
     @property
     def on_top(self) -> Ints:
@@ -56,12 +64,12 @@ class Coloring:
     @classmethod
     def of_numbers(cls, title: str, values: Floats, end: int = 0) -> "Coloring":
         """Colour as scanpy does, or as a fault that is bad at the high (1) or low (-1) `end`."""
-        from matplotlib import colormaps
+        from matplotlib import colormaps, rcParams
 
         values = np.where(np.isfinite(values), values, np.nan)
         known = values[~np.isnan(values)] if np.isfinite(values).any() else np.zeros(1)
         low, high = float(known.min()), top_of_scale(known) if end > 0 else float(known.max())
-        cmap = bad_scale(high_is_bad=end > 0) if end else colormaps.get_cmap(None)
+        cmap = bad_scale(high_is_bad=end > 0) if end else colormaps[rcParams["image.cmap"]]
         ends = {0: ("", ""), 1: ("good", "bad"), -1: ("bad", "good")}[end]
         high = high if high > low else low + 1
         return cls(title, values, shades(cmap), low, high, ends=ends, salient=end or 1)
@@ -113,7 +121,8 @@ def diagnostics(data: _io.Data, panel: Panel) -> dict[str, Coloring]:
             flags = Coloring.of_groups(f"{panel.title}: flagged cells", codes, palette)
             found[what] = replace(flags, salient=1)
         else:
-            found[what] = Coloring.of_numbers(f"{panel.title}: {what}", values, bad_end(data, name))
+            numbers = Coloring.of_numbers(f"{panel.title}: {what}", values, bad_end(data, name))
+            found[what] = replace(numbers, meaning=_MEANINGS.get(what, ""))
     return found
 
 

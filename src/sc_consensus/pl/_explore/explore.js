@@ -11,6 +11,9 @@ const showsDistance = profiles != null && choice == scales.length - 1
 function paint(values, {palette, low, high, on_top}) {
   mapper.setv({palette, low, high})
   front.indices = [...on_top]
+  for (const layer of plots.flatMap((plot) => plot.renderers)) {
+    if (layer.name == "on top") layer.visible = on_top.length > 0 // even empty, it takes its time
+  }
   cells.data.shown = values
   cells.change.emit()
 }

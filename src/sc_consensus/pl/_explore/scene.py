@@ -38,8 +38,8 @@ class Cast:
         colors: Sequence[str],
         max_cells: int,
         rng: _checks.Seed,
+        where: dict[str, Any],
         groups: Sequence[str] = (),
-        **where: Any,
     ) -> "Cast":
         """Read the colours, choose the cells and copy them.
 

@@ -3,6 +3,7 @@
 No text of the user's goes into code or a template: it travels as data, or is escaped here.
 """
 
+from dataclasses import replace
 from html import escape
 from importlib.resources import files
 from typing import Any
@@ -57,7 +58,7 @@ def linked_maps(scene: Scene) -> models.Column:
 
 
 def _columns(scene: Scene) -> dict[str, Any]:
-    columns: dict[str, Any] = {"name": scene.names}
+    columns: dict[str, Any] = {"name": np.array(scene.names, dtype=object)}
     for place, panel in enumerate(scene.panels):
         step = 2.0 ** np.floor(np.log2(_span(panel) / _STEPS))
         centred = panel.layout - panel.bounds.mean(axis=0)
@@ -100,7 +101,8 @@ def _plot(scene: Scene, place: int, cells: Any, anchor: Any, mapper: Any, front:
     dots = plot.scatter(x, y, source=cells, size=3, fill_color=fill, line_color=None)
     dots.selection_glyph = dots.glyph.clone(line_color="#1f2933", line_alpha=0.45, line_width=0.5)
     dots.nonselection_glyph = dots.glyph.clone(fill_color=_UNSELECTED)
-    on_top = dots.clone(view=models.CDSView(filter=front))
+    on_top = dots.clone(view=models.CDSView(filter=front), name="on top")
+    on_top.visible = bool(front.indices)
     on_top.nonselection_glyph = dots.glyph.clone(fill_color=None)
     plot.renderers.append(on_top)
     plot.scatter(x, y, source=anchor, size=13, fill_color=None, line_color="#d6201f", line_width=2)
@@ -137,7 +139,9 @@ _HINT = "Draw around some cells to find them in every map."
 
 def _distance_coloring() -> Coloring:
     palette = shades(scale(AMOUNT[::-1]))
-    return Coloring(_DISTANCE, np.empty(0), palette, np.nan, np.nan, ends=("near", "far"))
+    meaning = "Where dark cells lie far from the red ring, that map has torn neighbours apart."
+    blank = Coloring(_DISTANCE, np.empty(0), palette, np.nan, np.nan)
+    return replace(blank, ends=("near", "far"), meaning=meaning)
 
 
 def _legend(coloring: Coloring, *, visible: bool) -> Any:
@@ -156,7 +160,8 @@ def _legend(coloring: Coloring, *, visible: bool) -> Any:
     numbers = ["" if np.isnan(end) else f"{end:.3g}" for end in (coloring.low, coloring.high)]
     low, high = (escape(f"{n} {word}") for n, word in zip(numbers, coloring.ends, strict=True))
     ramp = f'<i style="background:linear-gradient(to right,{",".join(coloring.palette)})"></i>'
-    text = f"<b>{escape(coloring.title)}</b><span>{low}{ramp}{high}</span>"
+    text = f"<strong>{escape(coloring.title)}</strong><span>{low}{ramp}{high}</span>"
+    text += f"<p>{escape(coloring.meaning)}</p>" if coloring.meaning else ""
     return models.Div(text=text, disable_math=True, visible=visible, css_classes=["ramp"])
 
 
@@ -167,7 +172,7 @@ def _grid(panels: list[Panel], plots: list[Any]) -> Any:
         for panel, plot in zip(panels, plots, strict=True)
     ]
     grid = _box(framed, "panels")
-    ncols = len(panels) if len(panels) <= 4 else min(-(-len(panels) // 2), 5)
+    ncols = len(panels) if len(panels) <= 4 else min(-(-len(panels) // 2), 6)
     widest = 560 if ncols == len(panels) else 380
     grid.stylesheets = [f":host{{--columns:{ncols};--widest:{widest}px}}"]
     return grid
