@@ -68,7 +68,7 @@ class Mending:
         return np.vstack(map_blocks(judge, views.n_cells, _BLOCK))
 
     def _completed(self, views: Views) -> Views:
-        """Borrow each missing row, unless the landmarks near the cell lack it too, as with a subset's UMAP."""
+        """Borrow each missing row, unless nearby landmarks lack it too, as with a subset's UMAP."""
         lacking = np.flatnonzero(~views.present.all(axis=1))
         if not len(lacking):
             return views
