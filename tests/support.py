@@ -115,6 +115,16 @@ def cpd(y, x, seed=0):
     return spearmanr(pdist(y[rows]), pdist(x[rows]))[0]
 
 
+def fill(y):
+    low, side = y.min(axis=0), np.ptp(y, axis=0).max()
+    return np.mean(np.histogram2d(*((y - low) / side).T, bins=50, range=[(0, 1)] * 2)[0] > 0)
+
+
+def torn(y, x):
+    far = np.quantile(pdist(y[np.random.default_rng(0).permutation(len(y))[:2000]]), 0.2)
+    return np.mean(np.linalg.norm(y[:, None] - y[nearest(x)], axis=2) > far)
+
+
 def mantel(a, b):
     rows = np.random.default_rng(0).permutation(len(a))[:2000]
     return np.corrcoef(pdist(a[rows]), pdist(b[rows]))[0, 1]

@@ -7,7 +7,20 @@ from sklearn.decomposition import PCA
 from sklearn.metrics import silhouette_score
 
 import sc_consensus as sct
-from support import FIVE, blobs, cpd, frozen, kmeans_nmi, knn, mantel, purity
+from support import (
+    FIVE,
+    blobs,
+    cpd,
+    fill,
+    frozen,
+    kmeans_nmi,
+    knn,
+    mantel,
+    nearest,
+    overlap,
+    purity,
+    torn,
+)
 
 
 def test_measures_agree_with_other_libraries():
@@ -68,3 +81,26 @@ def test_sampling_at_scale():
     row, y, x = sct.tl.evaluate(adata, "a").iloc[0], adata.obsm["X_a"], adata.obsm["X_pca"]
     assert row["knn"] == pytest.approx(knn(y, x), abs=0.003)
     assert row["cpd"] == pytest.approx(cpd(y, x), abs=0.01)
+
+
+def test_measures_of_all_scales_of_the_picture_and_of_batches():
+    adata = blobs(300, n_types=6, spread=5)
+    adata.obs["donor"] = np.random.default_rng(0).choice(["x", "y", None], 300)
+    x, y, k = adata.obsm["X_pca"], adata.obsm["X_a"], np.arange(1, 299)
+    row = sct.tl.evaluate(adata, "a", batch="label").iloc[0]
+    recalls = np.array(
+        [overlap(nearest(x, 298)[:, :size], nearest(y, 298)[:, :size]) for size in k[:40]]
+    )
+    ranks = [cdist(z, z).argsort(axis=1).argsort(axis=1) for z in (x, y)]
+    kept = np.array([((np.maximum(*ranks) <= size).sum() - 300) / (300 * size) for size in k])
+    np.testing.assert_allclose(kept[:40], recalls)
+    assert row["auc"] == pytest.approx(
+        np.average((299 * kept - k) / (299 - k), weights=1 / k), abs=1e-4
+    )
+    assert row["fill"] == pytest.approx(fill(y), abs=1e-3)
+    assert row["torn"] == pytest.approx(torn(y, x), abs=1e-3)
+    assert row["mixing"] == pytest.approx(
+        (1 - purity(y, adata.obs["label"])) / (250 / 299), abs=1e-3
+    )
+    assert sct.tl.evaluate(adata, "a", batch="donor")["mixing"].item() == pytest.approx(1, abs=0.08)
+    assert sct.tl.evaluate(adata, "pca")["auc"].item() == pytest.approx(1)

@@ -94,7 +94,9 @@ def test_no_automatic_weight_favours_noise(kind, tool, record):
 
 
 @unrelated
-@pytest.mark.parametrize("tool", ["dreams", "locomds", "comds", "metaspec", "steer"])
+@pytest.mark.parametrize(
+    "tool", ["consensus_map", "dreams", "locomds", "comds", "metaspec", "steer"]
+)
 def test_every_map_mutes_a_failed_modality(tool):
     x, labels = types(600)
     mdata = paired(
@@ -140,6 +142,7 @@ def test_the_maps_on_real_modalities(public, name):
 
     tsne = pure("dreams", better, strength=0)
     assert min(pure("multisne", keys), pure("dreams", keys)) >= tsne - 0.03
+    assert pure("consensus_map", keys) >= tsne - 0.025
     assert pure("locomds", keys) >= pure("locomds", better) - 0.03
 
 
@@ -199,7 +202,9 @@ def test_a_common_group_counts_only_if_another_view_places_it():
     ]:
         weak = rng.normal(size=(1500, 30))
         weak[group, 0] += 10
-        found = marked(Views.standardised([x, weak]), np.array([1, 0.1]), rng)
+        found = marked(
+            Views.standardised([x, weak]), np.array([1, 0.1]), np.array([False, True]), rng
+        )
         assert found.arrays[1].shape[1] == 30 + n_marks
 
 
@@ -228,7 +233,7 @@ def two_modalities():
 
 
 @pytest.mark.parametrize("source", ["simulated", "multiome"])
-@pytest.mark.parametrize("tool", ["neighbors", "multisne", "dreams", "locomds"])
+@pytest.mark.parametrize("tool", ["neighbors", "consensus_map", "multisne", "dreams", "locomds"])
 def test_cells_of_different_modalities_mix(public, source, tool):
     def neighbours(keys):
         result = getattr(sct.tl, tool)(adata, keys, copy=True)
@@ -245,7 +250,7 @@ def test_cells_of_different_modalities_mix(public, source, tool):
     assert (labels[found] == labels[:, None]).mean() >= alone - 0.03
 
 
-@pytest.mark.parametrize("tool", ["neighbors", "multisne", "dreams", "locomds"])
+@pytest.mark.parametrize("tool", ["neighbors", "consensus_map", "multisne", "dreams", "locomds"])
 def test_warnings_of_too_few_pairs_and_of_mismatched_cells(tool):
     adata = two_modalities()[:1000].copy()
     mismatched = adata.copy()

@@ -3,16 +3,19 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from . import metrics
 from .arrays import Floats, Ints, principal_components
-from .neighbors import nearest_neighbors
+from .neighbors import distances_to, nearest_neighbors
 
 _QUERIES = 10_000
 _PAIRED_CELLS = 1000
 _SILHOUETTE_CELLS = 5000
 _TRIPLETS = 50_000
 _STAND_IN_CLASSES = 20
+_RANKED_CELLS, _RANKS = 10_000, 4_000_000  # a quarter of a second for each layout
+_TORN_QUANTILE = 0.2  # of a map's distances: a neighbour that is farther lies in another region
 
 
 class Judge:
@@ -27,6 +30,9 @@ class Judge:
         self._true = self._neighbours(reference, self._queries)
         self._ranks = metrics.distance_ranks(reference[self._paired])
         self._pca = principal_components(reference, 2)
+        self._ranked = metrics.sample_rows(n, _RANKED_CELLS, rng)
+        self._origins = metrics.sample_rows(len(self._ranked), _RANKS // len(self._ranked), rng)
+        self._true_ranks = metrics.rank_rows(reference[self._ranked], self._origins)
 
     def __call__(self, y: Floats) -> dict[str, float]:
         """Return the measures of one layout, by name."""
@@ -41,6 +47,24 @@ class Judge:
             "triplet_pca": metrics.centroid_triplets(self._pca[cells], y[cells], classes, rng),
         }
         return scores if self._codes is None else scores | self._by_label(y[cells], classes)
+
+    def picture(self, y: Floats, batches: Ints | None) -> dict[str, float]:
+        """Return the measures across all scales, of the picture, and of any batches' mixing."""
+        ranks = metrics.rank_rows(y[self._ranked], self._origins)
+        far = np.quantile(pdist(y[self._paired]), _TORN_QUANTILE)
+        scores = {
+            "auc": metrics.rnx_area(self._true_ranks, ranks),
+            "fill": metrics.fill(y),
+            "torn": float(np.mean(distances_to(y[self._queries], y, self._true) > far)),
+        }
+        return scores if batches is None else scores | {"mixing": self._mixing(y, batches)}
+
+    def _mixing(self, y: Floats, batches: Ints) -> float:
+        y, batches = y[batches >= 0], batches[batches >= 0]
+        if len(y) < 2:
+            return np.nan
+        rows = metrics.sample_rows(len(y), _QUERIES, np.random.default_rng(self._seed))
+        return metrics.mixing(batches[rows], batches[self._neighbours(y, rows)], batches)
 
     @cached_property
     def _classes(self) -> tuple[Ints, Ints]:

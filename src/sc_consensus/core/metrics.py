@@ -9,6 +9,8 @@ from threadpoolctl import threadpool_limits
 from .arrays import Floats, Ints
 from .parallel import map_blocks
 
+_GRID = 50  # squares along each side, about as many as a figure shows apart
+
 
 def sample_rows(n: int, most: int, rng: np.random.Generator) -> Ints:
     """Return all `n` rows in order, or `most` of them at random."""
@@ -25,20 +27,57 @@ def lcmc_curves(reference: Floats, layouts: list[Floats]) -> Floats:
     """Return each layout's adjusted LCMC, its recall less k / (n − 1), for k = 1, 2, ..., n − 1."""
     n = len(reference)
 
-    def ranks(x: Floats, start: int, stop: int) -> Ints:
-        distances = cdist(x[start:stop], x, "sqeuclidean")
-        distances[np.arange(stop - start), np.arange(start, stop)] = -1
-        return distances.argsort(axis=1).argsort(axis=1)
-
     def count(start: int, stop: int) -> list[Ints]:
-        true = ranks(reference, start, stop)
-        entry = (
-            np.maximum(true, ranks(y, start, stop)) for y in layouts
-        )  # the k that a pair joins at
-        return [np.bincount(at.ravel(), minlength=n)[1:] for at in entry]
+        rows = np.arange(start, stop)
+        true = rank_rows(reference, rows)
+        joins_at = (np.maximum(true, rank_rows(y, rows)) for y in layouts)
+        return [np.bincount(at.ravel(), minlength=n)[1:] for at in joins_at]
 
     k = np.arange(1, n)
     return np.sum(map_blocks(count, n, 32), axis=0).cumsum(axis=1) / (n * k) - k / (n - 1)
+
+
+def rank_rows(x: Floats, rows: Ints) -> Ints:
+    """Return the rank of every cell by its distance from each of `rows`, which itself has rank 0."""
+
+    def rank(start: int, stop: int) -> Ints:
+        own = rows[start:stop]
+        distances = cdist(x[own], x, "sqeuclidean")
+        distances[np.arange(len(own)), own] = -1
+        ranks = np.empty(distances.shape, np.int32)
+        np.put_along_axis(ranks, distances.argsort(axis=1), np.arange(len(x), dtype=np.int32), 1)
+        return ranks
+
+    return np.vstack(map_blocks(rank, len(rows), 32))
+
+
+def rnx_area(true: Ints, found: Ints) -> float:
+    """Return the area under R_NX over log k (Lee et al. 2015), given two `rank_rows`.
+
+    R_NX(k) is the recall of k neighbours, scaled so that chance is 0 and all is 1.
+    """
+    n = true.shape[1]
+    k = np.arange(1, n - 1)
+    kept = np.bincount(np.maximum(true, found).ravel(), minlength=n)[1:-1].cumsum() / (
+        len(true) * k
+    )
+    return float(np.average(((n - 1) * kept - k) / (n - 1 - k), weights=1 / k))
+
+
+def fill(y: Floats) -> float:
+    """Return the share of a grid, over the bounding square of two columns, that holds a cell."""
+    y = y[:, :2] - y[:, :2].min(axis=0)
+    squares = np.minimum(y * (_GRID / (y.max() or 1)), _GRID - 1).astype(int)
+    return np.count_nonzero(np.bincount(squares @ [1, _GRID][: y.shape[1]])) / _GRID**2
+
+
+def mixing(own: Ints, around: Ints, codes: Ints) -> float:
+    """Return the share of neighbours from another batch than a cell's `own`, over that by chance.
+
+    `around` holds the neighbours' batches, and `codes` those of all cells.
+    """
+    by_chance = 1 - (np.bincount(codes)[own] - 1) / (len(codes) - 1)
+    return float((around != own[:, None]).mean() / by_chance.mean()) if by_chance.any() else np.nan
 
 
 def correlation(a: Floats, b: Floats) -> float:

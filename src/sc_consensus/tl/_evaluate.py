@@ -25,11 +25,12 @@ def evaluate(
     *,
     use_rep: _io.Keys = None,
     labels: str | None = None,
+    batch: str | None = None,
     n_neighbors: int = 11,
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Measure how faithfully each embedding shows the data. Higher is better in every column.
+    """Measure how faithfully each embedding shows the data. Higher is better, except in `torn`.
 
     Neighbourhoods are checked for up to 10,000 cells, among all cells, and distances among 1,000.
 
@@ -41,6 +42,8 @@ def evaluate(
     {use_rep}
     labels
         A column of `obs` with known cell types. Cells without one are left out of its measures.
+    batch
+        Likewise, a column with batches or donors that a good map would mix.
     {n_neighbors}
     {rng}
     {n_jobs}
@@ -63,13 +66,24 @@ def evaluate(
     `purity`, `silhouette`, `nmi`, `ari`
         With `labels`: the share of neighbours with a cell's label, the silhouette width, and how
         well k-means clusters match the labels.
+    `auc`
+        Like `knn`, but over all sizes of neighbourhood: the area under the R_NX curve over log k,
+        from 0 for chance to 1. It is measured among at most 10,000 cells.
+    `fill`
+        The share of a 50 × 50 grid over the map that holds a cell. It is low where a few remote
+        cells crowd the rest into a corner.
+    `torn`
+        The share of true neighbours that lie farther apart than a fifth of all pairs in the map.
+    `mixing`
+        With `batch`: the share of neighbours from other batches, over the share expected by chance.
     """
     inputs, _, shown = _io.read_with_reference(data, keys, use_rep, all_maps=True)
     views, reference, generator = inputs.views, shown.arrays[0], _checks.generator(rng)
-    codes = (
+    codes, batches = (
         None
-        if labels is None
-        else pd.factorize(_io.obs_groups(data, labels), sort=True)[0][inputs.cells]
+        if name is None
+        else pd.factorize(_io.obs_groups(data, name), sort=True)[0][inputs.cells]
+        for name in (labels, batch)
     )
     k, seed = _checks.neighbor_count(n_neighbors, views.n_cells) - 1, int(generator.integers(2**31))
 
@@ -81,7 +95,8 @@ def evaluate(
                 judges[which] = Judge(
                     reference[cells], None if codes is None else codes[cells], k, seed
                 )
-            rows.append(judges[which](y))
+            own = None if batches is None else batches[cells]
+            rows.append(judges[which](y) | judges[which].picture(y, own))
             advance(1)
         scored = views.take(metrics.sample_rows(views.n_cells, _SCORED_CELLS, generator))
         scores = eigenscores(scored, choose_landmarks(scored, LANDMARKS, generator)).scores

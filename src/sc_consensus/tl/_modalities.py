@@ -44,8 +44,8 @@ def joined(
     if weights is not None:
         return filled(views), weights
     signal = _signal(inputs, views, rng)
-    strengths = np.where(inputs.measurements, signal.strengths, 1)
-    return filled(marked(views, strengths, rng)), signal.weights
+    searched = inputs.measurements & (len(views) > 1)
+    return filled(marked(views, signal.strengths, searched, rng)), signal.weights
 
 
 def mixed(

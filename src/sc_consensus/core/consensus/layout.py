@@ -20,17 +20,18 @@ from .votes import Voters
 NEIGHBOURS, _PERPLEXITY = 90, 40  # wider than t-SNE's 30, which draws rounder types
 _NEAREST = 10  # cells that get nearly equal affinities too, which lifts KNN above t-SNE's
 _OWN_VOTE = 0.2  # the representation's, beside 1 for each map, so that one map cannot cut an edge
+_MOST_ENLARGEMENT = 3.0  # beyond which the few last steps could not settle the cells
 _LINKED = 15  # neighbours that tie groups together at the start, as in scanpy's graph
 _RESTIFFEN_EVERY, _MEASURED_EDGES = 10, 5000  # the stiffness changes slowly, and need not be exact
 
 
 @dataclass(frozen=True)
 class Stage:
-    """Some steps of t-SNE, after which the map is enlarged by `room`, since stiff edges cramp it.
+    """Some steps of t-SNE.
 
     `near` is the nearest cells' share of the affinities. The longest `stiff` share of the edges do
     not soften, so that the `pull`, per step at a strength of 1, stretches a trajectory without
-    snapping it.
+    snapping it. Such edges cramp the map, so its radius is then raised to `room` · √cells.
     """
 
     steps: int
@@ -38,15 +39,15 @@ class Stage:
     near: float = 0.0
     stiff: float = 0.0
     pull: float = 0.0
-    room: float = 1.0
+    room: float = 0.0
 
 
 _GATHER = Stage(40, exaggeration=12.0)  # short, since the start has gathered the groups
 # Stiffer edges close more gaps, and lose KNN. More room gains KNN, and breaks trajectories into beads.
 FROM_REPRESENTATIONS = (
     _GATHER,
-    Stage(150, near=0.4, stiff=0.1, pull=0.1, room=2.0),
-    Stage(50, near=0.6, stiff=0.1, pull=0.04),
+    Stage(150, near=0.3, stiff=0.1, pull=0.12, room=0.65),
+    Stage(45, near=0.6, stiff=0.1, pull=0.05),
 )
 # A map's finest detail is noise, which t-SNE would draw as broken worms. Chosen on stuart.
 FROM_MAPS = (_GATHER, Stage(200, stiff=0.25, pull=0.05))
@@ -75,8 +76,8 @@ def consensus_layout(
     perplexity, components = perplexity_for(len(x)), principal_components(x, n_components + 1)
     wide, near = _affinities(neighbors, evidence.voters, perplexity)
     problem, groups = Problem([wide, near], np.ones((len(x), 2), bool), perplexity, None), Groups(x)
-    pull = Pull(x, components[:, :-1], groups, near)
-    descent = Descent.starting(groups.layout(components, neighbors.indices[:, :_LINKED]), rng)
+    start = groups.layout(components, neighbors.indices[:, :_LINKED])
+    pull, descent = Pull(x, components[:, :-1], start, groups, near), Descent.starting(start, rng)
 
     with progress("Optimising the map", sum(stage.steps for stage in evidence.stages)) as advance:
         for stage in evidence.stages:
@@ -89,9 +90,14 @@ def consensus_layout(
                 if stage.pull and strength:
                     descent.y += pull(descent.y, step, stage.pull * strength)
                 advance(1)
-            if stage.room != 1:
-                descent = Descent(descent.y * np.float32(stage.room))
+            if stage.room:
+                descent = Descent(_enlarged(descent.centred(), stage.room))
     return assess(Problem.single(wide, perplexity), descent.centred())
+
+
+def _enlarged(y: Floats, room: float) -> Floats:
+    factor = room * len(y) / (np.linalg.norm(y) + 1e-30)
+    return y * np.float32(np.clip(factor, 1, _MOST_ENLARGEMENT))
 
 
 def _stiffness(ends: Floats, share: float) -> float:

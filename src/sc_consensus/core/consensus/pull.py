@@ -8,36 +8,40 @@ from ..metrics import correlation
 from .groups import Groups
 
 # All were chosen on the six benchmark sets that have a PCA and labels, together.
-_SMOOTHINGS = 2  # of a move over the neighbours, so that groups do not part at their borders
 _EVERY = 3  # steps between two updates of the move, which changes slowly
 _PAIRS = 10_000  # give the CPD to about 0.005
-# The pull is gentle, since it thins out trajectories. But while the map's CPD lags more than this
-# behind the PCA's, it grows: by up to the growth at each update, at a further lag of as much again.
-_SHORTFALL, _GROWTH, _MOST_URGENCY = 0.02, 1.5, 40.0
-_ENOUGH = 0.85  # a CPD beyond which urgency only shatters the map, as it does that of stuart's maps
+# The pull is gentle, since it thins out trajectories. But it grows while the map's CPD lags behind
+# a goal: by the growth at each update, if the lag is this large or more.
+_LAG, _GROWTH, _MOST_URGENCY = 0.02, 1.5, 40.0
 _MOST = 0.6  # of the way to the targets in one step; with more, it overshoots between updates
+# The goal is what the start, whose groups are points, gives less what their extent costs. Asking
+# more squeezes alike types into contact. It stays this little below the PCA's CPD, though.
+_EXTENT_COST, _SHORTFALLS = 0.05, (0.012, 0.035)
+_ENOUGH = 0.85  # a CPD beyond which urgency only shatters the map, as it does that of stuart's maps
 
 
 class Pull:
-    """Moves cells down their groups' gradient, together with their neighbours along `edges`."""
+    """Moves each cell as its neighbours along `edges` should go, so that groups do not part."""
 
-    def __init__(self, x: Floats, pca: Floats, groups: Groups, edges: sparse.csr_matrix) -> None:
+    def __init__(
+        self, x: Floats, pca: Floats, start: Floats, groups: Groups, edges: sparse.csr_matrix
+    ) -> None:
         self._groups = groups
         self._smooth = sparse.diags(1 / np.asarray(edges.sum(axis=1)).ravel()) @ edges
         self._pairs = np.random.default_rng(0).integers(len(x), size=(2, _PAIRS))
         self._ranks = self._ranked(x)
-        self._goal, self._urgency = min(self._cpd(pca) - _SHORTFALL, _ENOUGH), 1.0
+        shortfall = np.clip(self._cpd(pca) - self._cpd(start) + _EXTENT_COST, *_SHORTFALLS)
+        self._goal, self._urgency = min(self._cpd(pca) - shortfall, _ENOUGH), 1.0
         self._move = np.zeros_like(pca, np.float32)
 
     def __call__(self, y: Floats, step: int, rate: float) -> Floats:
         """Return each cell's move at this step, of at least `rate` of the gradient."""
         if step % _EVERY == 0:
-            lag = np.clip((self._goal - self._cpd(y)) / _SHORTFALL, -1, 1)
+            lag = np.clip((self._goal - self._cpd(y)) / _LAG, -1, 1)
             self._urgency = float(np.clip(self._urgency * _GROWTH**lag, 1, _MOST_URGENCY))
             gradient = self._groups.gradient(self._groups.mean @ y)
-            self._move = (-min(rate * self._urgency, _MOST) * gradient)[self._groups.of_cell]
-            for _ in range(_SMOOTHINGS):
-                self._move = self._smooth @ self._move
+            moves = -min(rate * self._urgency, _MOST) * gradient
+            self._move = self._smooth @ moves[self._groups.of_cell]
         return self._move
 
     def _ranked(self, x: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Groups of cells that a weak view sets apart by an empty gap.
+"""Groups of cells that one modality sets apart by an empty gap, and the noise of the others hides.
 
 A rare type adds almost nothing to a view's variance, so the view's weight cannot speak for it. The
 gap is what tells it from a heavy tail, whose cells trail back to the rest.
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, whitened
 from ..metrics import sample_rows
+from ..mosaic import side_by_side
 from ..neighbors import nearest_neighbors
 from ..views import Views
 
@@ -22,35 +23,50 @@ _GAP, _MOST_IN_GAP = 3, 0.15
 # A common group must also lie off the centre of the other views, by this share of their variance.
 # Otherwise it is a batch: the ATAC of snare_cortex sets apart twelve such groups.
 _RARE, _OFF_CENTRE = 0.02, 0.1
-_APART = (
-    10.0  # five times the mean squared distance of two cells, so that it holds `in_context` too
-)
+# A group is marked only if this share of its cells' neighbours in the joint space are strangers.
+_LEAK, _NEIGHBOURS, _TESTED_CELLS = 0.02, 60, 200
+# The mark's squared height, in squared distances to those neighbours. It holds `in_context` too.
+# A fixed wall, or a sharp one, would make islands of the doublets of cbmc_cite.
+_APART = 5.0
 
 
-def marked(views: Views, strengths: Floats, rng: np.random.Generator) -> Views:
-    """Give each weak view a column for each group that it sets apart.
+def marked(views: Views, strengths: Floats, searched: Bools, rng: np.random.Generator) -> Views:
+    """Give the `searched` views a column for each group that they set apart, and the others blur.
 
-    Once the view is weighted by its strength, the column keeps any neighbourhood from reaching
-    across the gap.
+    Once the views are weighted by their `strengths`, it keeps neighbourhoods from crossing the gap.
     """
-    arrays = list(views.arrays)
-    for view in np.flatnonzero(strengths < 1).tolist():
-        cells, x = views.observed(view)
-        found = separated_groups(x, rng)
-        groups = np.zeros((views.n_cells, found.shape[1]), bool)
-        groups[cells] = found
-        kept = [g.mean() <= _RARE or _off_centre(views, view, g) for g in groups.T]
-        height = np.sqrt(_APART * (1 / strengths[view] - 1), dtype=np.float32)
-        marks = np.where(views.present[:, [view]], height * groups[:, kept], np.float32(np.nan))
-        arrays[view] = np.hstack([arrays[view], marks])
+    found = [
+        (view, group) for view in np.flatnonzero(searched) for group in _groups(views, view, rng)
+    ]
+    if not found:
+        return views
+    x, arrays = side_by_side(views, strengths), list(views.arrays)
+    tested = [rng.permutation(np.flatnonzero(group > 0.5))[:_TESTED_CELLS] for _, group in found]
+    near = nearest_neighbors(x, min(_NEIGHBOURS, len(x) - 1), rows=np.concatenate(tested))
+    ends = np.cumsum([len(cells) for cells in tested])
+    for (view, group), cells, end in zip(found, tested, ends, strict=True):
+        edges = np.s_[end - len(cells) : end, : np.count_nonzero(group > 0.5) // 2]
+        if np.mean(group[near.indices[edges]] < 0.5) > _LEAK:
+            height = np.sqrt(_APART / strengths[view]) * np.median(near.distances[edges])
+            mark = np.where(views.present[:, view], height * group, np.nan)
+            arrays[view] = np.column_stack([arrays[view], mark.astype(np.float32)])
     return views.with_arrays(arrays)
 
 
-def separated_groups(x: Floats, rng: np.random.Generator) -> Bools:
-    """Return cells × groups: whether each cell is in each group that `x` sets apart."""
+def _groups(views: Views, view: int, rng: np.random.Generator) -> list[Floats]:
+    """Return all cells' memberships of each group that a view sets apart, unless it is a batch."""
+    cells, x = views.observed(view)
+    found = separated_groups(x, rng)
+    groups = np.zeros((found.shape[1], views.n_cells), np.float32)
+    groups[:, cells] = found.T
+    return [g for g in groups if np.mean(g > 0.5) <= _RARE or _off_centre(views, view, g > 0.5)]
+
+
+def separated_groups(x: Floats, rng: np.random.Generator) -> Floats:
+    """Return cells × groups that `x` sets apart: 1 in the group, 0 outside, and between in the gap."""
     rows = sample_rows(len(x), _SAMPLE, rng)
     if len(rows) < 2 * _FEWEST_CELLS:
-        return np.zeros((len(x), 0), bool)
+        return np.zeros((len(x), 0))
     x = whitened(x, len(rows) // _CELLS_PER_DIRECTION).astype(np.float32)
     sample = x[rows]
     centres = _seeds(sample, rng)
@@ -63,7 +79,8 @@ def separated_groups(x: Floats, rng: np.random.Generator) -> Bools:
         is_new = all((own & members[k]).sum() < (own | members[k]).sum() / 2 for k in kept)
         if is_new and _stands_apart(sample @ centres[:, group], own):
             kept.append(group)
-    return _nearer(x, centres[:, kept])
+    heights = x @ centres[:, kept] / np.square(centres[:, kept]).sum(axis=0)
+    return np.clip(2 * heights - 0.5, 0, 1)
 
 
 def _seeds(x: Floats, rng: np.random.Generator) -> Floats:

@@ -65,7 +65,7 @@ class Attraction:
         return cls(map_blocks(mix, n, size), size)
 
     def pull(self, block: int, y: Floats, out: Floats) -> None:
-        """Set one block's rows of `out` to Σ_j P_ij q_ij (y_i − y_j), with q = 1 / (1 + ‖y_i − y_j‖²) stiffened."""
+        """Set a block's rows of `out` to Σ_j P_ij q_ij (y_i − y_j), with q = 1 / (1 + d²), stiffened."""
         _pull(block * self.size, *self.blocks[block], np.float32(self.stiffness), y, out)
 
 

@@ -1,0 +1,260 @@
+"""The consensus map: its kernels, its promises on simulated cells, and its scores on real ones."""
+
+import subprocess
+import sys
+from functools import cache
+
+import dask.array as da
+import numpy as np
+import pytest
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import cdist
+from scipy.stats import rankdata
+
+import sc_consensus as sct
+from sc_consensus.core.consensus.groups import Groups
+from sc_consensus.core.consensus.votes import Voters
+from sc_consensus.core.sne.attraction import STIFFEST, Attraction
+from sc_consensus.core.views import Views
+from support import (
+    EIGHT,
+    FIVE,
+    annotated,
+    blobs,
+    cpd,
+    fill,
+    knn,
+    mantel,
+    nearest,
+    purity,
+    relative_error,
+    rotation,
+    torn,
+)
+
+
+def mapped(data, keys=None, **options):
+    return sct.tl.consensus_map(data, keys, copy=True, **options).obsm["X_consensus_map"]
+
+
+def pieces(y, gap):
+    """Number the pieces that gaps of this share of the map's width part."""
+    return fcluster(linkage(y, "single"), gap * np.ptp(y, axis=0).max(), "distance")
+
+
+def branches(n=1200, seed=0):
+    """Three curved trajectories from one root, in 20 noisy dimensions."""
+    rng = np.random.default_rng(seed)
+    labels, time = np.arange(n) % 3, rng.random((n, 1))
+    axes = rotation(rng, 20)
+    x = 14 * time * axes[labels] + 7 * time**2 * axes[labels + 3] + 0.5 * rng.normal(size=(n, 20))
+    return annotated({"pca": x}, labels)
+
+
+@pytest.mark.parametrize("p", [1, 2, 3])
+def test_the_groups_gradient_matches_numpy(p):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(60, 4)).astype(np.float32)
+    groups, z = Groups(x), x[:, :p] + 0.3 * rng.normal(size=(60, p))
+    z, pairs = z - z.mean(axis=0), ~np.eye(60, dtype=bool)
+    d, targets = cdist(z, z), groups.targets
+    ranks = np.minimum(rankdata(cdist(x, x)[pairs]) / pairs.sum(), 0.85)
+    np.testing.assert_allclose(targets[pairs], ranks - ranks.mean(), atol=1e-3)
+    slope = d[pairs].var() / np.cov(d[pairs], targets[pairs], bias=True)[0, 1]
+    springs = pairs * (d - d[pairs].mean() - slope * targets) / (d + ~pairs) / 60
+    expected = (springs[:, :, None] * (z[:, None] - z)).sum(axis=1)
+    expected -= z * np.vdot(z, expected) / np.vdot(z, z)
+    assert relative_error(groups.gradient(z), expected) < 1e-2
+
+
+@pytest.mark.parametrize("p", [2, 3])
+def test_stiff_edges_match_numpy(p):
+    from scipy import sparse
+
+    edges = sparse.random(80, 80, 0.2, "csr", np.float32, 0)
+    y = 8 * np.random.default_rng(0).normal(size=(80, p)).astype(np.float32)
+    plain, found = Attraction.of([edges], np.ones(1), np.ones((80, 1), bool)), np.empty_like(y)
+    Attraction(plain.blocks, plain.size, 0.02).pull(0, y, found)
+    q = 1 / (1 + cdist(y, y) ** 2)
+    forces = edges.toarray() * np.clip(0.02, q, STIFFEST * q)
+    assert relative_error(found, (forces[:, :, None] * (y[:, None] - y)).sum(axis=1)) < 1e-5
+
+
+def test_votes_match_numpy_and_a_map_abstains_from_cells_that_it_lacks():
+    adata = blobs(150)
+    a, b, others = adata.obsm["X_a"], adata.obsm["X_b"], nearest(adata.obsm["X_pca"], 20)
+    lengths = [cdist(y, y) for y in (a, b)]
+    votes = [
+        1 / (1 + (np.take_along_axis(d, others, 1) / np.sort(d)[:, [49]]) ** 2) for d in lengths
+    ]
+    found = Voters.of(Views.of([a, b]), np.array([3.0, 1.0]))(0, others)
+    np.testing.assert_allclose(found, 0.75 * votes[0] + 0.25 * votes[1], atol=1e-4)
+    b[0] = np.nan
+    assert not Voters.of(Views.of([b]), np.ones(1))(0, others)[0].any()
+
+
+def test_the_record_gives_each_views_role():
+    adata = blobs(200)
+    adata.obsm["velocity_umap"] = adata.obsm["X_a"]
+    sct.tl.consensus_map(adata)
+    record = adata.uns["consensus_map"]
+    assert dict(zip(record["views"], record["roles"], strict=True)) == {
+        "X_pca": "representation"
+    } | dict.fromkeys(FIVE, "map")
+    np.testing.assert_allclose(record["weights"], [1, 0, 0, 0, 0, 0])
+    np.testing.assert_allclose(record["votes"], [0, 0.2, 0.2, 0.2, 0.2, 0.2])
+    np.testing.assert_array_equal(mapped(adata), adata.obsm["X_consensus_map"], "not its own input")
+    np.testing.assert_array_equal(mapped(adata, ["pca", "a"], weights=[1, 0]), mapped(adata, "pca"))
+    np.testing.assert_array_equal(mapped(adata, ["pca", "a"], weights=[0, 1]), mapped(adata, "a"))
+
+
+def test_one_pca_gives_more_neighbours_than_tsne_and_truer_distances():
+    adata = branches()
+    x = adata.obsm["X_pca"]
+    ours = [mapped(adata, rng=seed) for seed in range(3)]
+    theirs = [sct.tl.dreams(adata, strength=0, rng=s, copy=True).obsm["X_dreams"] for s in range(3)]
+    for measure in (knn, cpd):
+        assert np.median([measure(y, x) for y in ours]) > np.median([measure(y, x) for y in theirs])
+    assert np.median([np.bincount(pieces(y, 0.04)).max() for y in ours]) > 0.98 * len(x)
+    assert np.median([mantel(y, ours[0]) for y in ours[1:]]) >= 0.97
+
+
+def test_strength_trades_neighbourhoods_for_distances():
+    adata = branches()
+    x, maps = adata.obsm["X_pca"], [mapped(adata, strength=value) for value in (0, 0.5, 20)]
+    assert cpd(maps[0], x) < cpd(maps[1], x) < cpd(maps[2], x)
+    assert knn(maps[0], x) > knn(maps[2], x)
+    with pytest.raises(ValueError, match="`strength` must be"):
+        mapped(adata, strength=-1)
+
+
+@pytest.mark.parametrize("keys", [FIVE, ["X_pca", "X_a"]], ids=["maps", "one voter"])
+def test_a_bad_map_changes_nothing_visible(keys):
+    adata = blobs(1500, spread=8, n_types=5)
+    labels, clean = adata.obs["label"].to_numpy(), mapped(adata, keys)
+    moved = np.flatnonzero(labels == 0)[:60]
+    adata.obsm["X_a"][moved] = adata.obsm["X_a"][labels == 2][:60] + 0.01
+    adata.obsm["X_shuffled"] = np.random.default_rng(0).permutation(adata.obsm["X_b"])
+    y = mapped(adata, [*keys, "X_shuffled"])
+    around = nearest(y)[moved]
+    assert mantel(y, clean) > 0.97
+    assert (labels[around] == 0).mean() > 0.95
+    assert np.isin(around, moved).mean() < 0.5, "a fifth by chance, and all on an island"
+
+
+def test_cells_that_only_the_maps_have_join_their_type():
+    adata = blobs(300, spread=8)
+    adata.obsm["X_pca"][:40] = np.nan
+    assert purity(mapped(adata), adata.obs["label"]) > 0.98
+
+
+@pytest.mark.parametrize("p", [1, 3, 5])
+def test_other_dimensions(p):
+    adata = blobs(300, spread=8)
+    y = mapped(adata, n_components=p)
+    assert y.shape == (300, p)
+    assert purity(y, adata.obs["label"]) > 0.98
+
+
+@pytest.mark.filterwarnings("ignore:.*sequencing depth")
+def test_each_simulated_type_is_an_island():
+    mdata = sct.datasets.multiome()
+    labels, islands = mdata.obs["cell_type"].cat.codes, pieces(mapped(mdata), 0.015)
+    homes = [np.bincount(islands[labels == label]).argmax() for label in range(8)]
+    assert len(set(homes)) == 8
+    assert np.mean(islands == np.array(homes)[labels]) > 0.99
+
+
+def test_dask_views_are_fitted_on_a_sample(monkeypatch):
+    adata = blobs(6000, spread=8, n_types=5)
+    adata.obsm["X_pca"][:12] += 30
+    expected, lazy = mapped(adata), adata.copy()
+    lazy.obsm.update({key: da.from_array(x, chunks=(1700, -1)) for key, x in adata.obsm.items()})
+    np.testing.assert_array_equal(mapped(lazy, list(adata.obsm)), mapped(adata, list(adata.obsm)))
+    monkeypatch.setattr("sc_consensus.tl._consensus_map._FITTED", 500)
+    sct.tl.consensus_map(lazy)
+    y = lazy.obsm["X_consensus_map"]
+    assert lazy.uns["consensus_map"]["params"]["n_fitted"] <= 2500
+    assert np.isfinite(lazy.obs["consensus_map_kl"]).all()
+    assert purity(y, adata.obs["label"]) > 0.98
+    assert mantel(y, expected) > 0.9
+    assert (nearest(y, 5)[:12] < 12).mean() > 0.8, "the rare type was not passed over"
+
+
+def test_umap_is_not_imported():
+    code = (
+        "import sys, anndata, numpy as np, sc_consensus as sct;"
+        "x = np.random.default_rng(0).normal(size=(99, 5));"
+        "sct.tl.consensus_map(anndata.AnnData(obsm={'X_pca': x, 'X_umap': x[:, :2]}));"
+        "sys.exit('umap' in sys.modules or 'pynndescent' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.fixture(scope="module")
+def with_inputs(public):
+    """Return a data set, the keys of its input maps, and our maps at three seeds."""
+
+    @cache
+    def load(name):
+        adata = public(name)
+        keys = EIGHT if name == "duo8eq" else sct.pp.candidates(adata)
+        return adata, keys, [mapped(adata, ["X_pca", *keys], rng=seed) for seed in range(3)]
+
+    return load
+
+
+SETS = ["duo8eq", "genomes", "worm_l2_neurons", "paul15", "packer_neurons"]
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_it_matches_the_best_input_on_real_cells(with_inputs, name):
+    adata, keys, ours = with_inputs(name)
+    x, labels = adata.obsm["X_pca"], adata.obs["label"]
+
+    def scores(measure, *words):
+        theirs = [measure(adata.obsm[key]) for key in keys if any(word in key for word in words)]
+        return np.median([measure(y) for y in ours]), np.array(theirs)
+
+    def distances(y):
+        return np.mean([cpd(y, x, seed) for seed in range(2)])
+
+    own, theirs = scores(lambda y: knn(y, x), "tsne", "umap")
+    assert own >= theirs.max()
+    own, theirs = scores(lambda y: purity(y, labels), "")
+    assert own >= theirs.max() - 0.01
+    own, theirs = scores(distances, "tsne", "umap")
+    assert own > max(theirs.max(), distances(x[:, :2]) - 0.04)
+    own, theirs = scores(fill, "umap")
+    assert own >= theirs.mean() / 2
+    own, theirs = scores(lambda y: torn(y, x), "tsne")
+    assert own <= theirs.max() + 0.02
+    assert min(mantel(y, ours[0]) for y in ours[1:]) >= 0.97
+
+
+@pytest.mark.parametrize("name", ["paul15", "packer_neurons"])
+def test_trajectories_stay_in_one_piece(with_inputs, name):
+    adata, _, ours = with_inputs(name)
+    labels = adata.obs["label"].cat.codes.to_numpy()
+
+    def whole(y):
+        found = pieces(y, 0.05)
+        return np.array(
+            [np.bincount(found[labels == c]).max() / sum(labels == c) for c in set(labels)]
+        )
+
+    kept = whole(adata.obsm["X_cand_umap15"]) >= 0.9
+    assert (np.median([whole(y) for y in ours], axis=0)[kept] >= 0.9).all()
+
+
+def test_other_candidates_give_the_same_map(with_inputs, public):
+    other = public("packer_neurons")
+    sct.pp.candidates(other, rng=1)
+    assert mantel(mapped(other), with_inputs("packer_neurons")[2][0]) >= 0.97
+
+
+def test_maps_alone_on_real_cells(public):
+    adata = public("stuart")
+    labels = adata.obs["label"]
+    best = max(purity(adata.obsm[key], labels) for key in EIGHT)
+    assert purity(mapped(adata), labels) >= best - 0.005
