@@ -1,6 +1,7 @@
 """Make the tables of docs/benchmarks.md: `make benchmark`, on an otherwise idle Linux machine.
 
-Name some cases, or `quality`, to print only those and write nothing.
+It also draws the contact sheets. Name some cases, `quality` or `sheets` to run only those, and write
+no table.
 """
 
 import multiprocessing
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import quality
 import sc_consensus as sct
+import sheets
 import speed
 from atlas import dask_atlas
 from common import MissingDataError, Row, markdown
@@ -25,8 +27,8 @@ _PEERS = ("numba", "scikit-learn", "umap-learn", "openTSNE", "muon", "dask")
 
 
 def main(chosen: list[str]) -> None:
-    if unknown := set(chosen) - {*CASES, "quality"}:
-        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: quality, {', '.join(CASES)}.")
+    if unknown := set(chosen) - {*CASES, "quality", "sheets"}:
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: quality, sheets, {', '.join(CASES)}.")
     _quiet()
     rows, complete = [], not chosen
     for name in [name for name in CASES if name in chosen or not chosen]:
@@ -55,6 +57,8 @@ def main(chosen: list[str]) -> None:
             f"{_machine()}\n\n{markdown(['Case', 'Ours', 'Beside', 'Ratio', 'Aim'], rows)}"
         )
         (TABLES / "quality.md").write_text(sections)
+    if "sheets" in chosen or not chosen:
+        sheets.draw_all()
 
 
 def _measure(case: Callable[[], Iterator[Row]]) -> list[Row]:
