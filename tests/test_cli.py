@@ -115,10 +115,11 @@ def test_every_tool_has_help_a_result_and_a_figure(source, tool, capsys):
         run(tool, "--help")
     assert "--keys" in capsys.readouterr().out or tool == "candidates"
     output, figure = (
-        source.with_name("out.csv" if tool in ("evaluate", "mantel") else "out.h5ad"),
+        source.with_name("out.csv" if tool in ("audit", "evaluate", "mantel") else "out.h5ad"),
         source.with_name("map.png"),
     )
     options = {
+        "audit": ["--basis", "a", "--groupby", "label"],
         "reliability": ["--basis", "a"],
         "candidates": ["--methods", "pca", "tsne"],
         "project": ["--reference", source],
@@ -129,7 +130,11 @@ def test_every_tool_has_help_a_result_and_a_figure(source, tool, capsys):
     drawing = [] if tool == "mantel" else ["--figure", figure, "--color", "label"]
     assert run(tool, source, output, *options.get(tool, []), *drawing) == 0
     assert not drawing or figure.read_bytes().startswith(b"\x89PNG")
-    if output.suffix == ".csv":
+    if tool == "audit":
+        table = pd.read_csv(output)
+        assert list(table.columns[:3]) == ["group", "other", "verdict"]
+        assert table["sentence"].str.endswith(".").sum() == len(table) > 0
+    elif output.suffix == ".csv":
         assert set(FIVE) <= set(pd.read_csv(output)["key"])
     else:
         assert frozen(read(output)) != frozen(read(source))

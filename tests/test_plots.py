@@ -35,6 +35,8 @@ PLOTS = {name: partial(getattr(sct.pl, name), color="$type$") for name in [*MAPS
         sct.pl.embedding, basis=r"$\view$", color=["$type$", "comds_stress"], legend_loc="on data"
     ),
     "reliability": partial(sct.pl.reliability, basis="pca", color="$type$"),
+    "reliability by group": partial(sct.pl.reliability, basis="pca", groupby="$type$"),
+    "audit": partial(sct.pl.audit, basis="comds", groupby="$type$"),
     "view_stress": partial(sct.pl.view_stress, groupby="$type$"),
     "eigenscores": sct.pl.eigenscores,
     "view_weights": partial(sct.pl.view_weights, basis="comds", groupby="$type$"),
@@ -96,7 +98,7 @@ def test_ax_show_and_return_fig(results, name, monkeypatch):
     assert shown == [1]
 
 
-@pytest.mark.parametrize("name", sorted(PLOTS.keys() - {"embedding", "tradeoff"}))
+@pytest.mark.parametrize("name", sorted(PLOTS.keys() - {"audit", "embedding", "tradeoff"}))
 def test_a_missing_result_says_what_to_run(name):
     with pytest.raises(KeyError, match=r"Run `sct\.tl\."):
         PLOTS[name](blobs())

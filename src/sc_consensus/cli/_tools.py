@@ -56,6 +56,10 @@ def _reliability(run: Run) -> Any:
     return run.plot("reliability", run.arguments["basis"], **run.key, **run.colors)
 
 
+def _audit(run: Run) -> Any:
+    return run.plot("audit", **run.arguments, **run.colors)
+
+
 def _by_group(plot: str) -> Callable[[Run], Any]:
     return lambda run: run.plot(plot, groupby=run.colors.get("color"), **run.key)
 
@@ -73,6 +77,7 @@ TOOLS = {
     "candidates": Tool(pp.candidates, draw=_candidates),
     **{name: Tool(getattr(tl, name)) for name in tl.__all__},
 } | {
+    "audit": Tool(tl.audit, TABLE, _audit),
     "eigenscores": Tool(tl.eigenscores, draw=_by_group("eigenscores")),
     "evaluate": Tool(tl.evaluate, TABLE, lambda run: pl.tradeoff(run.result, return_fig=True)),
     "mantel": Tool(tl.mantel, TABLE, draw=None),

@@ -1,5 +1,6 @@
 """Plots, in scanpy's manner. None of them changes the object."""
 
+from ._audit import audit
 from ._charts import rashomon_set, tradeoff, tuning
 from ._compare import compare
 from ._explore import explore
@@ -13,14 +14,15 @@ from ._maps import (
     multiisomap,
     multille,
     multisne,
-    reliability,
     stable_neighbors,
     steer,
 )
 from ._per_view import eigenscores, view_stress, view_weights
 from ._project import project
+from ._reliability import reliability
 
 __all__ = [
+    "audit",
     "comds",
     "compare",
     "consensus_map",

@@ -3,11 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ._canvas import ACCENT, PANEL, Canvas, Drawn, Save, Target, display_name
+from ._canvas import PANEL, Canvas, Drawn, Save, Target, display_name
 from ._legends import Legend
 from ._scatter import Scatter, dot_size, read_layout
 
@@ -127,60 +125,3 @@ multille = _plot_of("multille")
 multiisomap = _plot_of("multiisomap")
 steer = _plot_of("steer")
 stable_neighbors = _plot_of("stable_neighbors", "stable")
-
-
-@shared_parameters
-def reliability(
-    data: _io.Data,
-    basis: _io.Key,
-    *,
-    key: str | None = None,
-    color: Colors = None,
-    ax: Target = None,
-    show: bool | None = None,
-    return_fig: bool = False,
-    save: Save = None,
-    **kwargs: Any,
-) -> Drawn:
-    """Colour a map by :func:`sc_consensus.tl.reliability`, and mark the cells that fail its test.
-
-    Parameters
-    ----------
-    {data}
-    basis
-        The map that was scored.
-    {key}
-    color
-        Further panels, as in :func:`embedding`.
-    {figure}
-    **kwargs
-        As in :func:`embedding`.
-    """
-    name, layout = read_layout(data, basis)
-    prefix = key or _io.short_name(name)
-    score, flag = f"{prefix}_reliability", f"{prefix}_reliable"
-    if not {score, flag} <= set(data.obs.columns):
-        raise _checks.UnknownKeyError(
-            f"There is no `obs[{score!r}]`. Run `sct.tl.reliability(data, {name!r})` first."
-        )
-    _io.check_version(data, score)
-    colors = [score, *([color] if isinstance(color, str) else color or [])]
-    kwargs.setdefault("title", "reliability")
-    canvas = draw_embedding(data, basis, color=colors, ax=ax, **kwargs)
-    doubted = _io.obs_column(data, score).notna().to_numpy() & _io.obs_column(data, flag).eq(
-        False
-    ).to_numpy(bool, na_value=False)
-    size = float(np.clip(4000 / max(doubted.sum(), 1), 0.5, 14))
-    label = f"unreliable ({doubted.sum():,} cells)"
-    marks = canvas.axes[0].scatter(
-        *layout[doubted, :2].T, s=size, c=ACCENT, marker="x", linewidths=0.7, rasterized=size < 1
-    )
-    canvas.axes[0].legend(
-        [marks],
-        [label],
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.06),
-        frameon=False,
-        markerscale=(14 / size) ** 0.5,
-    )
-    return canvas.finish(show=show, return_fig=return_fig, save=save, name=score)

@@ -1,5 +1,6 @@
 """Tools. Each checks its arguments, calls the core, and stores the result."""
 
+from ._audit import audit
 from ._comds import comds, locomds
 from ._consensus_map import consensus_map
 from ._dreams import dreams
@@ -14,6 +15,7 @@ from ._reliability import reliability
 from ._steer import steer
 
 __all__ = [
+    "audit",
     "comds",
     "consensus_map",
     "dreams",
