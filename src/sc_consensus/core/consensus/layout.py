@@ -42,7 +42,8 @@ class Stage:
     room: float = 0.0
 
 
-_GATHER = Stage(40, exaggeration=12.0)  # short, since the start has gathered the groups
+# Short, since the start has gathered the groups. Without the pull, seeds would bend the map differently.
+_GATHER = Stage(40, exaggeration=4.0, pull=0.3)
 # Stiffer edges close more gaps, and lose KNN. More room gains KNN, and breaks trajectories into beads.
 FROM_REPRESENTATIONS = (
     _GATHER,
