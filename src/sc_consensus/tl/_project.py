@@ -141,7 +141,7 @@ class _Projector:
         needed = [] if labels is None else [labels.examples()]
         if record["tool"] in _MDS_TOOLS:
             landmarks = _landmarks(known, key, record)
-            model = reopened_model(record, landmarks, layout[landmarks.cells])
+            model = reopened_model(record, known.views, landmarks, layout[landmarks.cells])
             needed.append(landmarks.cells)
         cells = _gathered(known.views, needed)
         theirs = as_pretrained(known.views.take(cells), record)

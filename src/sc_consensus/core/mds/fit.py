@@ -52,7 +52,7 @@ def automatic_count(n_cells: int) -> int:
 
 def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | None = None) -> Fit:
     """Map all cells, given where the landmarks start, or from the `default_start`."""
-    mending = Mending(landmarks, settings.weights, settings.mend)
+    mending = Mending(landmarks, settings.weights, settings.mend, cells)
     landmarks = mending.landmarks
     start = default_start(landmarks, settings) if start is None else start
     lens = Lens.of(landmarks.views, denoise=settings.denoise)

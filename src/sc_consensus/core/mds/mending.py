@@ -11,10 +11,11 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..landmarks import Landmarks
+from ..metrics import sample_rows
 from ..outliers import Fence
 from ..parallel import map_blocks
 from ..projection import Modes, nearest_kin, own_noise
-from ..views import Views
+from ..views import Cells, Views
 from .dissent import Jury
 from .lens import WIDE
 
@@ -26,33 +27,45 @@ _DONORS = 8  # a perplexity. More blur the families of genomes, and fewer copy t
 # Of a cell's 50 nearest landmarks, one must have a map for the cell to borrow it, and half a wide view.
 # Where a tenth of the cells are paired, a borrowed measurement is worse than none.
 _DONOR_RANK, _WIDE_QUORUM = 50, 0.5
+_SAMPLED_DONORS = 4000  # beside the landmarks, who alone mislabel 1% more of duo8eq's cells
 _BLOCK, _UNRELATED = 256, 1e6
 
 
 class Mending:
-    """Mends the views of any cells, as it did the `landmarks`."""
+    """Mends the views of any cells, as it did the `landmarks`.
 
-    def __init__(self, landmarks: Landmarks, weights: Floats, mend: Mend) -> None:
+    Rows are borrowed from those, or from a larger sample of all `cells` if some lack a view.
+    """
+
+    def __init__(
+        self, landmarks: Landmarks, weights: Floats, mend: Mend, cells: Cells | None = None
+    ) -> None:
         self._mend, self._weights, self._voters = mend, weights + 1e-9, np.zeros(len(weights), bool)
         self.landmarks = landmarks
         if mend == "nothing":
             return
         arrays, mass = landmarks.views.arrays, landmarks.mass
         self._fences = [Fence.around(x, _FENCE_REACH, mass) for x in arrays]
-        self._donors = fenced = self._fenced(landmarks.views)
+        fenced = self._fenced(landmarks.views)
         self._units = np.sqrt(self._weights / variances(fenced))
         if mend == "dissent too":
             self._jury, self._voters = Jury(fenced, mass), weights > 0
             self._voters &= mass @ self._dissent(fenced) <= _HABITUAL * (mass @ fenced.present)
-            self._donors = _without(fenced, self._dissent(fenced))
-        self.landmarks = Landmarks(landmarks.cells, self._completed(self._donors), mass)
+        self._donors = trusted = self._trusted(landmarks.views)
+        if cells is not None and not cells.present.all():
+            sample = sample_rows(cells.n_cells, _SAMPLED_DONORS, np.random.default_rng(0))
+            self._donors = self._trusted(cells.take(np.union1d(sample, landmarks.cells)))
+        rank = min(_DONOR_RANK, trusted.n_cells // 4)
+        self._rank = rank * self._donors.n_cells // trusted.n_cells
+        self.landmarks = Landmarks(landmarks.cells, self._completed(trusted), mass)
 
     def __call__(self, views: Views) -> Views:
         """Return the mended views."""
-        if self._mend == "nothing":
-            return views
+        return views if self._mend == "nothing" else self._completed(self._trusted(views))
+
+    def _trusted(self, views: Views) -> Views:
         fenced = self._fenced(views)
-        return self._completed(_without(fenced, self._dissent(fenced)))
+        return _without(fenced, self._dissent(fenced))
 
     def _fenced(self, views: Views) -> Views:
         arrays = tuple(fence(x) for fence, x in zip(self._fences, views.arrays, strict=True))
@@ -73,14 +86,13 @@ class Mending:
         if not len(lacking):
             return views
         donors, arrays = self._donors, [x.copy() for x in views.arrays]
-        theirs, noise = self._weighted(donors), self._noise
+        theirs, noise, rank = self._weighted(donors), self._noise, self._rank
 
         def borrow(start: int, stop: int) -> None:
             cells = lacking[start:stop]
             squares = _shared_squares(
                 self._weighted(views.take(cells)), theirs, noise, self._weights
             )
-            rank = min(_DONOR_RANK, donors.n_cells // 4)
             limit = np.partition(squares, rank, axis=1)[:, rank, None]
             for view, x in enumerate(arrays):
                 offers = squares[:, donors.present[:, view]]
