@@ -5,6 +5,7 @@ from importlib.metadata import version
 from . import datasets, pl, pp, tl
 from ._feedback import settings
 from ._io import View
+from ._report import report
 
 __version__ = version("sc-consensus")
-__all__ = ["View", "datasets", "pl", "pp", "settings", "tl"]
+__all__ = ["View", "datasets", "pl", "pp", "report", "settings", "tl"]

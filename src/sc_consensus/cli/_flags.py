@@ -9,13 +9,13 @@ from typing import Any
 
 from .._io import View
 
-_NOT_FLAGS = ("data", "query", "copy")
+_NOT_FLAGS = ("data", "query", "path", "copy")
 _VIEW_FLAGS = ("keys", "use_rep")
 _TEXT_FLAGS = (
     *("key", "key_added", "basis", "init", "toward", "reference", "methods"),
-    *("labels", "groupby", "color"),
+    *("labels", "groupby", "color", "batch", "title", "layer", "gene_symbols"),
 )
-_LIST_FLAGS = (*_VIEW_FLAGS, "methods", "weights", "percentile", "tau")
+_LIST_FLAGS = (*_VIEW_FLAGS, "methods", "weights", "percentile", "tau", "color")
 _WORDS = {"none": None, "true": True, "false": False}
 _COLUMNS = re.compile(r"(?P<key>.+)\[(?P<start>\d*):(?P<stop>\d*)\]")
 

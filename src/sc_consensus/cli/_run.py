@@ -16,7 +16,7 @@ from ._document import Document, restore_links
 from ._outline import check_draft, outline
 from ._stores import read_file
 from ._tables import save_table
-from ._tools import OBJECT, TOOLS, Run
+from ._tools import OBJECT, PAGE, TOOLS, Run
 
 
 def run(options: argparse.Namespace) -> None:
@@ -31,8 +31,9 @@ def run(options: argparse.Namespace) -> None:
             check_draft(draft, expected)
         else:
             with _closing(read_file(options.input, backed=True)) as data:
-                table = _compute(options, data, figure)
-            save_table(table, drafts.enter_context(atomic(options.output)))
+                result = _compute(options, data, figure)
+            if TOOLS[options.tool].output is not PAGE:  # which its tool has written
+                save_table(result, drafts.enter_context(atomic(options.output)))
 
 
 def _check_paths(options: argparse.Namespace) -> None:
@@ -64,6 +65,8 @@ def _compute(options: argparse.Namespace, data: Data, figure: Path | None) -> An
     if options.tool == "project":
         arguments["reference"] = read_file(Path(options.reference))
         arguments["keys"] = dict(pair.partition("=")[::2] for pair in given.get("keys", []))
+    if tool.output is PAGE:
+        arguments["path"] = options.output
     result = tool.function(data, **arguments)
     if figure and tool.draw:
         colors = {name: given[name] for name in ("color", "gene_symbols") if given[name]}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .. import _io, pl, pp, tl
+from .. import _io, _report, pl, pp, tl
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class Output:
 
 OBJECT = Output("The input with the result; it may be the input itself.")
 TABLE = Output("A .csv or .tsv table.", (".csv", ".tsv"))
+PAGE = Output("An .html file.", _report.SUFFIXES)
 
 
 @dataclass(frozen=True)
@@ -85,4 +86,5 @@ TOOLS = {
     "project": Tool(tl.project, draw=_projection),
     "rashomon_set": Tool(tl.rashomon_set, draw=lambda run: run.plot("rashomon_set", **run.key)),
     "reliability": Tool(tl.reliability, draw=_reliability),
+    "report": Tool(_report.report, PAGE, draw=None),
 }

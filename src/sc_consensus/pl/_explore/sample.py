@@ -35,7 +35,7 @@ class Sample:
         rare = np.argsort(rank, kind="stable")[: int(_FOR_RARE * most)]
         is_kept = np.zeros(n_cells, bool)
         is_kept[rare[rank[rare] < _WHOLE_GROUP]] = True
-        n_extra = min(np.count_nonzero(flagged), int(_FOR_FLAGGED * most))
+        n_extra = min(int(flagged.sum()), int(_FOR_FLAGGED * most))
         is_kept[np.flatnonzero(~is_kept)[: most - n_extra - is_kept.sum()]] = True
         extra = np.flatnonzero(flagged[order] & ~is_kept)[:n_extra]
         is_kept[extra] = True

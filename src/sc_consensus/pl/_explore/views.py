@@ -65,7 +65,8 @@ def score_reliability(
     light: _io.Data, key: _io.Key, judges: Judges, rng: _checks.Seed, n_jobs: int | None = None
 ) -> None:
     """Give a map of a light copy its two-sided reliability, if it has none and can be judged."""
-    is_scored = f"{_io.short_name(name_of(light, key))}_torn" in light.obs
+    stem = _io.short_name(name_of(light, key))
+    is_scored = all(f"{stem}_{what}" in light.obs for what in ("reliability", "reliable", "torn"))
     if not is_scored and (others := judges.of_map(light, key)):
         with quietly():
             tl.reliability(light, key, others, rng=rng, n_jobs=n_jobs)

@@ -1,0 +1,78 @@
+"""A study as one page of HTML."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..pl._colors import BAD, default_palette, ink_on, view_palette
+from ..pl._explore.colorings import Coloring
+from ..pl._explore.page import embedded
+from ..pl._explore.scene import Cast, Scene
+from ..pl._explore.widgets import linked_maps
+from . import methods
+from .scores import measures
+from .study import Study
+from .summary import summary
+
+_LISTED = 5  # false findings of a map that are shown unfolded
+_MOST = 500  # findings in a folded list; hundreds of groups have tens of thousands of gaps
+
+
+def page(study: Study, title: str) -> str:
+    """Return the page. The template escapes all text but the maps, which escape their own."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    loader = PackageLoader(__package__, ".")
+    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    colors = [] if study.shares is None else view_palette(study.shares.shape[1])
+    return templates.get_template("page.html").render(
+        title=title,
+        subtitle=_subtitle(study),
+        summary=summary(study),
+        maps=embedded(linked_maps(Scene.of(_with_islands(study), study.panels, study.judges))),
+        judge=study.judge,
+        scored=list(study.scores.index),
+        measures=measures(study.scores),
+        audits=study.audits,
+        unaudited=study.scores.index.drop([audit.title for audit in study.audits]).tolist(),
+        listed=_LISTED,
+        most=_MOST,
+        findings=_cells_of_findings(study),
+        shares=study.shares,
+        share_colors=[(color, ink_on(color)) for color in colors],
+        methods=methods.paragraph(study),
+        papers=methods.papers(study),
+        bad=BAD,
+    )
+
+
+def _with_islands(study: Study) -> Cast:
+    """Without groups, let the reader colour by the islands that the findings name."""
+    cast, islands = study.cast, []
+    for audit in study.audits if study.request.groupby is None else []:
+        column = audit.groups.reindex(range(len(cast.names))).cat
+        palette = dict(zip(column.categories, default_palette(len(column.categories)), strict=True))
+        islands.append(
+            Coloring.of_groups(f"{audit.title}: islands", column.codes.to_numpy(), palette)
+        )
+    return replace(cast, chosen=[*cast.chosen, *islands])
+
+
+def _subtitle(study: Study) -> str:
+    parts = [f"{study.cast.sample.n_cells:,} cells"]
+    if groupby := study.request.groupby:
+        parts.append(f"{len(study.cast.chosen[0].labels)} groups of {groupby}")
+    return " · ".join([*parts, f"{len(study.scores)} map{'s' * (len(study.scores) > 1)}"])
+
+
+def _cells_of_findings(study: Study) -> dict[str, Any]:
+    """List each set of cells once, and for each finding, by its name on the page, its sets."""
+    places: dict[bytes, int] = {}
+    cells: list[list[int]] = []
+    groups = {}
+    for audit in study.audits:
+        for finding in [*audit.false[: _LISTED + _MOST], *audit.real[:_MOST]]:
+            for rows in finding.cells:
+                if places.setdefault(rows.tobytes(), len(cells)) == len(cells):
+                    cells.append(rows.tolist())
+            groups[finding.name] = [places[rows.tobytes()] for rows in finding.cells]
+    return {"cells": cells, "groups": groups}
