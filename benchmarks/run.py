@@ -15,6 +15,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import quality
+import report
 import sc_consensus as sct
 import sheets
 import speed
@@ -22,7 +23,7 @@ from atlas import dask_atlas
 from common import MissingDataError, Row, markdown
 
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
-CASES = {case.__name__: case for case in [*speed.CASES, dask_atlas]}
+CASES = {case.__name__: case for case in [*speed.CASES, *report.CASES, dask_atlas]}
 _PEERS = ("numba", "scikit-learn", "umap-learn", "openTSNE", "muon", "dask")
 
 

@@ -13,7 +13,7 @@ FUNCTIONS = {
     f"{part}.{name}": getattr(getattr(sct, part), name)
     for part in ("tl", "pp", "pl", "datasets")
     for name in getattr(sct, part).__all__
-} | {"View": sct.View}
+} | {"View": sct.View, "report": sct.report}
 
 
 def signature(function):
