@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -81,6 +81,17 @@ def warm_seconds(work: Callable[[], Any], repeats: int = 3) -> float:
     return seconds(work, repeats)
 
 
+def compiled_seconds(work: Callable[[], Any]) -> float:
+    """Return the wall time of a second run, less what numba spends compiling again in it."""
+    from numba.core import event
+
+    compiling = [0.0]
+    work()
+    with event.install_timer("numba:compile", compiling.append):
+        total = seconds(work)
+    return total - sum(compiling)
+
+
 def public(name: str) -> AnnData:
     path = DATA / f"{name}.npz"
     if not path.exists():
@@ -88,6 +99,15 @@ def public(name: str) -> AnnData:
     with np.load(path) as file:
         arrays = dict(file)
     return _annotated({key: x for key, x in arrays.items() if x.ndim == 2}, arrays.get("labels"))
+
+
+def available(names: Iterable[str]) -> Iterator[tuple[str, AnnData]]:
+    """Yield the public sets, and say which are not on this machine."""
+    for name in names:
+        try:
+            yield name, public(name)
+        except MissingDataError as reason:
+            print(f"skipped: {reason}")
 
 
 def simulated_views(n: int, n_views: int, seed: int = 0) -> dict[str, np.ndarray]:

@@ -9,7 +9,7 @@ from anndata import AnnData
 from sklearn.preprocessing import scale
 
 import sc_consensus as sct
-from common import EIGHT, MissingDataError, markdown, public
+from common import EIGHT, available, markdown
 
 _CONSENSUS = ["locomds", "comds", "multisne", "dreams", "metaspec", "multiisomap", "multille"]
 _COLUMNS = {"purity": "Purity", "knn": "KNN", "cpd": "CPD"}
@@ -17,12 +17,8 @@ _COLUMNS = {"purity": "Purity", "knn": "KNN", "cpd": "CPD"}
 
 def tables() -> Iterator[str]:
     """Yield a Markdown section per data set."""
-    for name in ("duo8eq", "stuart", "kazer", "stephenson", "genomes", "multiome", "digits"):
-        try:
-            adata = public(name)
-        except MissingDataError as reason:
-            print(f"skipped: {reason}")
-            continue
+    names = ("duo8eq", "stuart", "kazer", "stephenson", "genomes", "multiome", "digits")
+    for name, adata in available(names):
         yield _section(name, adata)
 
 

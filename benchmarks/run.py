@@ -1,7 +1,7 @@
 """Make the tables of docs/benchmarks.md: `make benchmark`, on an otherwise idle Linux machine.
 
-It also draws the contact sheets. Name some cases, `quality` or `sheets` to run only those, and write
-no table.
+It also draws the contact sheets. Name some tables, or `sheets`, to make only those. Name some cases
+of the speed table to print only those, and write nothing.
 """
 
 import multiprocessing
@@ -14,52 +14,67 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
+import consensus
+import modalities
 import quality
 import report
 import sc_consensus as sct
 import sheets
 import speed
 from atlas import dask_atlas
-from common import MissingDataError, Row, markdown
+from common import DATA, MissingDataError, Row, markdown
 
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
 CASES = {case.__name__: case for case in [*speed.CASES, *report.CASES, dask_atlas]}
+SECTIONS = {module.__name__: module.tables for module in (consensus, quality, modalities)}
 _PEERS = ("numba", "scikit-learn", "umap-learn", "openTSNE", "muon", "dask")
 
 
 def main(chosen: list[str]) -> None:
-    if unknown := set(chosen) - {*CASES, "quality", "sheets"}:
-        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: quality, sheets, {', '.join(CASES)}.")
+    known = ["speed", *SECTIONS, "sheets", *CASES]
+    if unknown := set(chosen) - set(known):
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(known)}.")
     _quiet()
-    rows, complete = [], not chosen
-    for name in [name for name in CASES if name in chosen or not chosen]:
-        try:  # a process each, so that peak memory is the case's own
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                found = pool.submit(_measure, CASES[name]).result()
-        except MissingDataError as reason:
-            print(f"{name} skipped: {reason}")
-            found, complete = [], False
-        for row in found:
-            rows.append(
-                [
-                    row.case,
-                    row.ours,
-                    row.peer,
-                    row.ratio,
-                    row.aim + (" (**missed**)" if row.met is not None and not row.met else ""),
-                ]
-            )
-            print(" | ".join(rows[-1]), flush=True)
-    sections = "\n".join(quality.tables()) if "quality" in chosen or not chosen else ""
-    print(sections)
-    if complete:
-        TABLES.mkdir(exist_ok=True)
-        (TABLES / "speed.md").write_text(
-            f"{_machine()}\n\n{markdown(['Case', 'Ours', 'Beside', 'Ratio', 'Aim'], rows)}"
-        )
-        (TABLES / "quality.md").write_text(sections)
-    if "sheets" in chosen or not chosen:
-        sheets.draw_all()
+    for name in chosen or ["speed", *SECTIONS, "sheets"]:
+        if name in CASES:
+            _rows(name)
+        elif name == "sheets":
+            sheets.draw_all()
+        else:
+            _write(name, _speed_table() if name == "speed" else "\n".join(SECTIONS[name]()))
+
+
+def _write(name: str, text: str) -> None:
+    """Replace a table, unless the public data is absent and it would lose rows."""
+    print(text, flush=True)
+    if DATA.is_dir():
+        (TABLES / f"{name}.md").write_text(text)
+
+
+def _speed_table() -> str:
+    rows = [row for name in CASES for row in _rows(name)]
+    return f"{_machine()}\n\n{markdown(['Case', 'Ours', 'Beside', 'Ratio', 'Aim'], rows)}"
+
+
+def _rows(name: str) -> list[list[str]]:
+    try:  # a process each, so that peak memory is the case's own
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            found = pool.submit(_measure, CASES[name]).result()
+    except MissingDataError as reason:
+        print(f"{name} skipped: {reason}")
+        return []
+    rows = [
+        [
+            row.case,
+            row.ours,
+            row.peer,
+            row.ratio,
+            row.aim + " (**missed**)" * (row.met is not None and not row.met),
+        ]
+        for row in found
+    ]
+    print("\n".join(" | ".join(row) for row in rows), flush=True)
+    return rows
 
 
 def _measure(case: Callable[[], Iterator[Row]]) -> list[Row]:

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ import sc_consensus as sct
 from common import (
     EIGHT,
     Row,
+    compiled_seconds,
     costs,
     faster,
     memory,
@@ -26,6 +27,7 @@ from common import (
     simulated_views,
     warm_seconds,
 )
+from modalities import as_mudata, weighted_neighbors
 from sc_consensus.core.neighbors import nearest_neighbors
 from sc_consensus.core.parallel import threads
 
@@ -187,35 +189,39 @@ def metaspec_kazer() -> Iterator[Row]:
     )
 
 
-def joint_graph() -> Iterator[Row]:
-    import muon
-    import scanpy as sc
-    from mudata import MuData
-
-    cells = public("multiome")
-    mods = {
-        m: AnnData(
-            cells.obsm[f"X_{m}"],
-            obs=cells.obs[[]],
-            var={"var_names": [f"{m}{j}" for j in range(8)]},
+def consensus_map() -> Iterator[Row]:
+    for name in ("paul15", "stephenson"):
+        adata = public(name)
+        sct.pp.candidates(adata)
+        ours, plain = (
+            warm_seconds(partial(tool, adata, **options), 5)
+            for tool, options in [(sct.tl.consensus_map, {}), (sct.tl.dreams, {"strength": 0})]
         )
-        for m in ("rna", "atac")
-    }
-    mdata = MuData(mods)
+        case = f"`consensus_map`, {name} ({adata.n_obs:,}), a PCA and six maps"
+        yield costs(case, ours, "plain t-SNE", plain, 1.5)
 
-    def theirs() -> None:
-        for modality in mods.values():
-            sc.pp.neighbors(modality, n_neighbors=20, use_rep="X")
-        muon.pp.neighbors(mdata, n_neighbors=20)
 
-    ours = warm_seconds(partial(sct.tl.neighbors, mdata, n_neighbors=21))
-    yield faster(
-        "`neighbors`, multiome (10,412 × 2)",
-        ours,
-        "muon's neighbours, second call",
-        warm_seconds(theirs, 1),
-        10,
+def consensus_map_growth() -> Iterator[Row]:
+    yield _added_memory("consensus_map", lambda n: _with_embeddings(n, 2))
+    adata = _with_embeddings(100_000, 2)
+    ours, plain = (
+        seconds(partial(sct.tl.consensus_map, adata)),
+        seconds(partial(sct.tl.dreams, adata, strength=0)),
     )
+    yield costs(
+        "`consensus_map`, 100,000 simulated, a PCA and two maps", ours, "plain t-SNE", plain, 1.5
+    )
+
+
+def joint_graph() -> Iterator[Row]:
+    mdata = as_mudata(public("multiome"))
+    ours = warm_seconds(partial(sct.tl.neighbors, mdata, n_neighbors=21))
+    theirs = compiled_seconds(partial(weighted_neighbors, mdata))
+    yield faster("`neighbors`, multiome (10,412 × 2)", ours, "muon, less compiling", theirs, 10)
+
+
+def joint_graph_memory() -> Iterator[Row]:
+    yield _added_memory("neighbors", partial(simulated_cells, widths={"rna": 50, "atac": 50}))
 
 
 def joint_graph_growth() -> Iterator[Row]:
@@ -269,9 +275,21 @@ def stable_graph() -> Iterator[Row]:
     )
 
 
-def _with_embeddings(n: int) -> AnnData:
+def _added_memory(name: str, cells: Callable[[int], AnnData]) -> Row:
+    tool, peaks = getattr(sct.tl, name), []
+    for n in (2000, 50_000, 100_000):
+        tool(cells(n))
+        peaks.append(peak_gigabytes())
+    half, whole = peaks[1] - peaks[0], peaks[2] - peaks[0]
+    case, growth = f"`{name}`, 100,000 simulated: added memory", whole / half
+    return Row(
+        case, f"{whole:.2f} GB", f"50,000: {half:.2f} GB", f"{growth:.2f}×", "linear", growth < 2.2
+    )
+
+
+def _with_embeddings(n: int, n_maps: int = 10) -> AnnData:
     adata = simulated_cells(n, {"pca": 50})
-    adata.obsm.update({f"X_{name}": x for name, x in simulated_views(n, 10).items()})
+    adata.obsm.update({f"X_{name}": x for name, x in simulated_views(n, n_maps).items()})
     return adata
 
 
@@ -299,6 +317,8 @@ def _opentsne_seconds(adata: AnnData) -> float:
 
 CASES = [
     start_up,
+    consensus_map,
+    consensus_map_growth,
     mds_small,
     mds_stuart,
     mds_million,
@@ -311,6 +331,7 @@ CASES = [
     eigenscores_million,
     joint_graph,
     joint_graph_growth,
+    joint_graph_memory,
     manifold,
     stable_graph,
 ]

@@ -74,17 +74,8 @@ def pretrained(inputs: _io.Inputs[Views], pretrain: Pretrain) -> tuple[Views, st
     else:
         observed = [views.observed(view)[1] for view in range(len(views))]
         chosen = [pretrain == "pca"] * len(views)
-        if pretrain == "auto":
-            unnamed = [
-                view not in views.links
-                and not s.is_named_embedding
-                and len(s.columns) > 3
-                and not maps.looks_reduced(x)
-                for view, (s, x) in enumerate(zip(inputs.sources, observed, strict=True))
-            ]
-            if any(maps.looks_raw(x) for x, flag in zip(observed, unnamed, strict=True) if flag):
-                chosen = unnamed
-                log(f"reducing {', '.join(np.array(inputs.names)[chosen])} by PCA")
+        if pretrain == "auto" and any(chosen := _to_reduce(inputs, observed)):
+            log(f"reducing {', '.join(np.array(inputs.names)[chosen])} by PCA")
         found = [
             maps.pca_map(x) if chosen[view] and view not in views.links else None
             for view, x in enumerate(observed)
@@ -96,6 +87,16 @@ def pretrained(inputs: _io.Inputs[Views], pretrain: Pretrain) -> tuple[Views, st
         "cca" if pretrain == "cca" else "pca" if stored else "none",
         stored,
     )
+
+
+def _to_reduce(inputs: _io.Inputs[Views], observed: list[np.ndarray]) -> list[bool]:
+    """Choose the views of raw features; and if most are such, all that no name says are reduced."""
+    unnamed = [
+        view not in inputs.views.links and not s.is_named_embedding and s.role == "representation"
+        for view, s in enumerate(inputs.sources)
+    ]
+    raw = [flag and maps.looks_raw(x) for x, flag in zip(observed, unnamed, strict=True)]
+    return unnamed if 2 * sum(raw) > sum(unnamed) else raw
 
 
 def as_pretrained(views: Views, record: Mapping[str, Any]) -> Views:

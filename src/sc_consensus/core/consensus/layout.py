@@ -20,7 +20,7 @@ from .votes import Voters
 NEIGHBOURS, _PERPLEXITY = 90, 40  # wider than t-SNE's 30, which draws rounder types
 _NEAREST = 10  # cells that get nearly equal affinities too, which lifts KNN above t-SNE's
 _OWN_VOTE = 0.2  # the representation's, beside 1 for each map, so that one map cannot cut an edge
-_MOST_ENLARGEMENT = 3.0  # beyond which the few last steps could not settle the cells
+_MOST_ENLARGEMENT = 2.5  # beyond which the few last steps could not settle the cells
 _LINKED = 15  # neighbours that tie groups together at the start, as in scanpy's graph
 _RESTIFFEN_EVERY, _MEASURED_EDGES = 10, 5000  # the stiffness changes slowly, and need not be exact
 
@@ -47,8 +47,8 @@ _GATHER = Stage(40, exaggeration=4.0, pull=0.3)
 # Stiffer edges close more gaps, and lose KNN. More room gains KNN, and breaks trajectories into beads.
 FROM_REPRESENTATIONS = (
     _GATHER,
-    Stage(150, near=0.3, stiff=0.1, pull=0.12, room=0.65),
-    Stage(45, near=0.6, stiff=0.1, pull=0.05),
+    Stage(150, near=0.3, stiff=0.1, pull=0.1, room=0.65),
+    Stage(45, near=0.6, stiff=0.1, pull=0.04),
 )
 # A map's finest detail is noise, which t-SNE would draw as broken worms. Chosen on stuart.
 FROM_MAPS = (_GATHER, Stage(200, stiff=0.25, pull=0.05))
@@ -93,6 +93,7 @@ def consensus_layout(
                 advance(1)
             if stage.room:
                 descent = Descent(_enlarged(descent.centred(), stage.room))
+                pull.relax()
     return assess(Problem.single(wide, perplexity), descent.centred())
 
 

@@ -37,12 +37,17 @@ class Pull:
     def __call__(self, y: Floats, step: int, rate: float) -> Floats:
         """Return each cell's move at this step, of at least `rate` of the gradient."""
         if step % _EVERY == 0:
+            most = np.clip(_MOST / rate, 1, _MOST_URGENCY)
             lag = np.clip((self._goal - self._cpd(y)) / _LAG, -1, 1)
-            self._urgency = float(np.clip(self._urgency * _GROWTH**lag, 1, _MOST_URGENCY))
+            self._urgency = float(np.clip(self._urgency * _GROWTH**lag, 1, most))
             gradient = self._groups.gradient(self._groups.mean @ y)
             moves = -min(rate * self._urgency, _MOST) * gradient
             self._move = self._smooth @ moves[self._groups.of_cell]
         return self._move
+
+    def relax(self) -> None:
+        """Grow less urgent, for a descent whose fresh gains resist the pull less."""
+        self._urgency **= 0.5
 
     def _ranked(self, x: Floats) -> Floats:
         offsets = x.take(self._pairs[0], axis=0) - x.take(self._pairs[1], axis=0)

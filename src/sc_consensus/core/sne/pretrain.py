@@ -5,14 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, principal_axes
-from ..metrics import correlation
 from ..views import Views
 
 _KEPT_VARIANCE = 0.8
 _RIDGE = 0.2
 _RAW_WIDTH = 30
 _RAW_CORRELATION = 0.1
-_IN_ORDER = 0.9  # a rank correlation that the PCA of every benchmark set exceeds
 
 Maps = Sequence[Floats | None]
 
@@ -24,12 +22,6 @@ def looks_raw(x: Floats) -> bool:
     sample = x[:: len(x) // 5000 + 1, :200]
     sample = (sample - sample.mean(axis=0)) * _inverse_spreads(sample)
     return bool(np.abs(np.triu(sample.T @ sample, 1)).max() > _RAW_CORRELATION * len(sample))
-
-
-def looks_reduced(x: Floats) -> bool:
-    """Return whether a view's columns fall in variance, as principal components do in most subsets."""
-    ranks = np.argsort(np.argsort(x.var(axis=0), kind="stable"))  # equal columns count as rising
-    return correlation(ranks, -np.arange(len(ranks))) > _IN_ORDER
 
 
 def pca_map(x: Floats) -> Floats:
