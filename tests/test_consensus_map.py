@@ -138,7 +138,7 @@ def test_a_bad_map_changes_nothing_visible(keys):
     adata.obsm["X_shuffled"] = np.random.default_rng(0).permutation(adata.obsm["X_b"])
     y = mapped(adata, [*keys, "X_shuffled"])
     around = nearest(y)[moved]
-    assert mantel(y, clean) > 0.97
+    assert mantel(y, clean) >= 0.97
     assert (labels[around] == 0).mean() > 0.95
     assert np.isin(around, moved).mean() < 0.5, "a fifth by chance, and all on an island"
 

@@ -12,6 +12,7 @@ from ..neighbors import Neighbors
 from ..parallel import map_blocks
 from ..sne.affinities import conditionals, largest_perplexity
 from ..sne.optimiser import Descent, Layout, Problem, assess, attraction_of
+from .evening import evened
 from .groups import Groups
 from .pull import Pull
 from .votes import Voters
@@ -21,7 +22,7 @@ NEIGHBOURS, _PERPLEXITY = 90, 40  # wider than t-SNE's 30, which draws rounder t
 _NEAREST = 10  # cells that get nearly equal affinities too, which lifts KNN above t-SNE's
 _OWN_VOTE = 0.2  # the representation's, beside 1 for each map, so that one map cannot cut an edge
 _MOST_ENLARGEMENT = 2.5  # beyond which the few last steps could not settle the cells
-_LINKED = 15  # neighbours that tie groups together at the start, as in scanpy's graph
+_LINKED = 15  # neighbours that tie groups together at the start, and cells at the end, as in scanpy's graph
 _RESTIFFEN_EVERY, _MEASURED_EDGES = 10, 5000  # the stiffness changes slowly, and need not be exact
 
 
@@ -48,7 +49,7 @@ _GATHER = Stage(40, exaggeration=4.0, pull=0.3)
 FROM_REPRESENTATIONS = (
     _GATHER,
     Stage(150, near=0.3, stiff=0.1, pull=0.1, room=0.65),
-    Stage(45, near=0.6, stiff=0.1, pull=0.04),
+    Stage(45, near=0.55, stiff=0.1, pull=0.04),
 )
 # A map's finest detail is noise, which t-SNE would draw as broken worms. Chosen on stuart.
 FROM_MAPS = (_GATHER, Stage(200, stiff=0.25, pull=0.05))
@@ -77,7 +78,8 @@ def consensus_layout(
     perplexity, components = perplexity_for(len(x)), principal_components(x, n_components + 1)
     wide, near = _affinities(neighbors, evidence.voters, perplexity)
     problem, groups = Problem([wide, near], np.ones((len(x), 2), bool), perplexity, None), Groups(x)
-    start = groups.layout(components, neighbors.indices[:, :_LINKED])
+    linked = neighbors.indices[:, :_LINKED]
+    start = groups.layout(components, linked)
     pull, descent = Pull(x, components[:, :-1], start, groups, near), Descent.starting(start, rng)
 
     with progress("Optimising the map", sum(stage.steps for stage in evidence.stages)) as advance:
@@ -94,7 +96,7 @@ def consensus_layout(
             if stage.room:
                 descent = Descent(_enlarged(descent.centred(), stage.room))
                 pull.relax()
-    return assess(Problem.single(wide, perplexity), descent.centred())
+    return assess(Problem.single(wide, perplexity), evened(descent.centred(), linked))
 
 
 def _enlarged(y: Floats, room: float) -> Floats:

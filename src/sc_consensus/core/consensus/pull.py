@@ -16,7 +16,7 @@ _LAG, _GROWTH, _MOST_URGENCY = 0.02, 1.5, 40.0
 _MOST = 0.6  # of the way to the targets in one step; with more, it overshoots between updates
 # The goal is what the start, whose groups are points, gives less what their extent costs. Asking
 # more squeezes alike types into contact. It stays this little below the PCA's CPD, though.
-_EXTENT_COST, _SHORTFALLS = 0.05, (0.012, 0.035)
+_EXTENT_COST, _SHORTFALLS = 0.05, (0.008, 0.028)
 _ENOUGH = 0.85  # a CPD beyond which urgency only shatters the map, as it does that of stuart's maps
 
 
