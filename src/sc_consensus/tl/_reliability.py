@@ -1,6 +1,5 @@
 """Which cells of a map to trust."""
 
-
 from .. import _checks, _io
 from .._docs import shared_parameters
 from ..core.parallel import threads
@@ -79,7 +78,13 @@ def reliability(
 
     with threads(n_jobs):
         x, shares = judged.reference(weights, generator)
-        found, shuffled = scoring.reliability(judged.layout, x, n_neighbors - 1, generator)
+        found, shuffled = scoring.reliability(
+            judged.layout,
+            x,
+            n_neighbors - 1,
+            generator,
+            of_maps=not judged.inputs.measurements.any(),
+        )
     threshold = scoring.threshold(shuffled, alpha)
     reliable = found.scores > threshold
     params = {

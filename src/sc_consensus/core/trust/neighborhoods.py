@@ -11,6 +11,7 @@ from ..neighbors import nearest_neighbors
 
 NEIGHBORS = 14
 _SLACK = 1.5  # keeps the rims of clusters attached, in stephenson's PCA and in its maps
+_JUMP = 4  # a radius is twice that of the nearest quarter in a plane, and more only across a gap
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Neighborhoods:
         """Find the `k` nearest to each row of `x`."""
         found = nearest_neighbors(x, k)
         radius = found.distances[:, -1].copy()
-        return cls(found.indices, radius, found.distances <= _SLACK * radius[found.indices])
+        own = np.minimum(radius, _JUMP * found.distances[:, k // 4])
+        return cls(found.indices, radius, found.distances <= _SLACK * own[found.indices])
 
     def mean(self, values: np.ndarray) -> Floats:
         """Average a value per neighbour over those that count, or give 0."""

@@ -1,0 +1,112 @@
+"""`tl.reliability` and `tl.audit`: planted faults beside scDEED's rule, and time and memory."""
+
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from scipy.spatial.distance import cdist
+
+import sc_consensus as sct
+from common import Row, costs, markdown, memory, public, seconds, simulated_cells
+from sc_consensus.core.neighbors import nearest_neighbors
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import faults
+
+# The largest type, a smaller one, one laid over another, and one moved into the largest.
+_CASTS = {
+    "stephenson": ("CD4", "B_cell", ("B_cell", "NK_16hi"), "CD8"),
+    "paul15": ("Erythrocyte", "Neutrophils", ("Neutrophils", "Erythrocyte"), "Monocytes"),
+    "duo8eq": ("cd14.monocytes", "b.cells", ("b.cells", "cd56.nk"), "cd56.nk"),
+}
+_HEADER = ["Map", "Flagged", "Aim", "scDEED's rule", "First finding of `tl.audit`"]
+_METHODS = ("umap", "tsne")
+_SCDEED_CELLS = 500  # of the affected cells, since each needs a sort of all cells
+
+
+def tables() -> Iterator[str]:
+    """Yield a section of docs/tables/trust.md per data set."""
+    for name, cast in _CASTS.items():
+        adata = public(name)
+        cutoffs = {method: _scdeed_cutoff(adata.obsm["X_pca"], method) for method in _METHODS}
+        rows = [
+            _judged(adata, *case, cutoffs["tsne" if "t-SNE" in case[0] else "umap"])
+            for case in _cases(adata, cast)
+        ]
+        yield f"**{name}**\n\n{markdown(_HEADER, rows)}"
+
+
+def _cases(adata: AnnData, cast: tuple) -> Iterator[tuple[str, np.ndarray, np.ndarray, str]]:
+    large, small, (top, bottom), guest = cast
+    y, tsne = (_embedded(adata.obsm["X_pca"], method) for method in _METHODS)
+    x, rng, everyone = adata.obsm["X_pca"], np.random.default_rng(0), np.ones(len(y), bool)
+    of, true = adata.obs["label"].to_numpy().__eq__, nearest_neighbors(x, 14).indices
+    yield f"{large}, the largest type, split", *faults.split(y, of(large), rng), "≥ 55%"
+    yield f"{small} split", *faults.split(y, of(small), rng), "≥ 90%"
+    yield f"The seam of a tear through {large}", *faults.tear(y, of(large), true, rng), "≥ 80%"
+    yield f"{top} laid over {bottom}", *faults.overlay(y, of(top), of(bottom), rng), "≥ 80%"
+    yield f"60 {guest} moved into {large}", *faults.misplace(y, of(guest), of(large), rng), "≥ 90%"
+    yield "A clean UMAP", y, everyone, "≤ 10%"
+    yield "A clean t-SNE", tsne, everyone, "≤ 10%"
+    yield "Principal components 9 and 10", x[:, 8:10], everyone, ""
+
+
+def _judged(
+    adata: AnnData, case: str, y: np.ndarray, affected: np.ndarray, aim: str, cutoff: float
+) -> list[str]:
+    alone = AnnData(obs=adata.obs[["label"]], obsm={"X_pca": adata.obsm["X_pca"], "X_map": y})
+    sct.tl.reliability(alone, "map", "X_pca")
+    ours = 1 - alone.obs["map_reliable"][affected].mean()
+    theirs = np.mean(_scdeed(alone.obsm["X_pca"], y, np.flatnonzero(affected)) < cutoff)
+    first = sct.tl.audit(alone, "map", "X_pca", groupby="label").iloc[0]
+    named = f"`{first.verdict}`: {first.group}, {first.other} ({first.severity:.2f})"
+    return [case, f"{ours:.0%}", aim, f"{theirs:.0%}", named if first.severity else "nothing false"]
+
+
+def _embedded(x: np.ndarray, method: str) -> np.ndarray:
+    adata = AnnData(obsm={"X_pca": x})
+    return adata.obsm[sct.pp.candidates(adata, [method])[0]]
+
+
+def _scdeed(x: np.ndarray, y: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Correlate the map's distances to a cell's nearest half in the data with its sorted ones."""
+    cells, half = np.random.default_rng(0).permutation(cells)[:_SCDEED_CELLS], slice(1, len(x) // 2)
+    pairs = zip(cdist(y[cells], y), np.argsort(cdist(x[cells], x))[:, half], strict=True)
+    return np.array([np.corrcoef(d[near], np.sort(d)[half])[0, 1] for d, near in pairs])
+
+
+def _scdeed_cutoff(x: np.ndarray, method: str) -> float:
+    """Return the score below which a cell is dubious: the 5% quantile in a map of permuted data."""
+    null = np.random.default_rng(0).permuted(x, axis=0)
+    return float(np.quantile(_scdeed(null, _embedded(null, method), np.arange(len(x))), 0.05))
+
+
+def _scaling(name: str, tool: Callable[..., Any], n: int = 1_000_000) -> Iterator[Row]:
+    tool(_mapped(30_000))
+    tenth, whole = (seconds(partial(tool, _mapped(size))) for size in (n // 10, n))
+    case = f"`{name}`, {n:,} simulated × 50"
+    yield Row(case, f"{whole:.0f} s", aim="< 120 s", met=whole < 120)
+    yield costs("The same", whole, f"{n // 10:,}", tenth, 10)
+    yield memory(case, 2)
+
+
+def _mapped(n: int) -> AnnData:
+    adata = simulated_cells(n, {"pca": 50})
+    places = np.column_stack(np.divmod(adata.obs["label"].cat.codes.to_numpy(), 5))
+    adata.obsm["X_map"] = adata.obsm["X_pca"][:, :2] + np.float32(25) * places
+    return adata
+
+
+def reliability_atlas() -> Iterator[Row]:
+    yield from _scaling("reliability", partial(sct.tl.reliability, basis="map", keys="X_pca"))
+
+
+def audit_atlas() -> Iterator[Row]:
+    yield from _scaling("audit", partial(sct.tl.audit, basis="map", keys="X_pca", groupby="label"))
+
+
+CASES = [reliability_atlas, audit_atlas]

@@ -1,0 +1,148 @@
+"""What counts as far from a cell, in the data and in a map."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..._feedback import progress
+from ..arrays import Bools, Floats, Ints
+from ..neighbors import distances_to
+from ..parallel import map_blocks
+from .islands import islands
+from .neighborhoods import Neighborhoods
+
+# Chosen on UMAPs and t-SNEs of stephenson, paul15, packer_neurons, duo8eq and worm_l2_neurons, with
+# and without planted faults, and on simulated types that hold most of the cells.
+_NEAR_IN_DATA, _NEAR_IN_MAP = 0.1, 0.3  # shares of all cells
+_ROUNDS = 4  # of averaging with neighbours, which removes noise and keeps types and trajectories
+_NOISE = 0.4  # times the radius of a cell's neighbourhood
+_LASTING = 0.95  # the share of its spread that a piece with structure keeps in a further round
+
+
+@dataclass(frozen=True)
+class InData:
+    """Two cells are far if their `smooth` rows are beyond the `reach` of both.
+
+    A reach holds a fixed share of all cells, or more if those differ only by noise: the share `kin`.
+    Nor are cells far within one `cloud`, a piece of the graph that has no structure to show.
+    """
+
+    neighbors: Neighborhoods
+    smooth: Floats
+    reach: Floats
+    kin: Floats
+    cloud: Ints
+
+    @classmethod
+    def of(cls, x: Floats, k: int, yardsticks: Ints, *, of_maps: bool) -> Self:
+        """Measure the rows of `x`, with shares taken among the cells `yardsticks`.
+
+        If `x` is made `of_maps`, its finer order is no truer than the judged map's, and counts less.
+        """
+        found = Neighborhoods.of(x, k)
+        graph = found.graph() + sparse.identity(len(x), np.float32, "csr")
+        graph.data /= np.repeat(np.diff(graph.indptr), np.diff(graph.indptr))
+        for _ in range(_ROUNDS):
+            x = graph @ x
+        noise = _NOISE * found.radius
+        share = max(_NEAR_IN_MAP if of_maps else _NEAR_IN_DATA, 2 * k / len(x))
+        reach = np.maximum(radii(x, yardsticks, np.full(len(x), share)), noise)
+        return cls(found, x, reach, shares_within(x, yardsticks, noise), _clouds(x, graph))
+
+    def are_far(self, others: Ints) -> Bools:
+        """Return whether each cell is far from each in its row of `others`."""
+        return (self.cloud[others] != self.cloud[:, None]) & _beyond(
+            self.smooth, others, self.reach
+        )
+
+
+@dataclass(frozen=True)
+class InMap:
+    """Two cells are far if they are on different islands, or beyond the `reach` of both."""
+
+    neighbors: Neighborhoods
+    layout: Floats
+    reach: Floats
+    island: Ints
+
+    @classmethod
+    def of(
+        cls, layout: Floats, k: int, yardsticks: Ints, kin: Floats, rng: np.random.Generator
+    ) -> Self:
+        """Measure a map. A cell's reach has room for all its `kin`."""
+        shares = np.maximum(kin, max(_NEAR_IN_MAP, 2 * k / len(layout)))
+        reach = radii(layout, yardsticks, shares)
+        return cls(Neighborhoods.of(layout, k), layout, reach, islands(layout, rng))
+
+    def are_far(self, others: Ints) -> Bools:
+        """Return whether each cell is far from each in its row of `others`."""
+        is_abroad = self.island[others] != self.island[:, None]
+        return is_abroad | _beyond(self.layout, others, self.reach)
+
+    def shuffled(self, rng: np.random.Generator) -> Self:
+        """Return the same picture with the cells in random places."""
+        order = rng.permutation(len(self.layout))
+        return type(self)(
+            self.neighbors.reordered(order),
+            self.layout[order],
+            self.reach[order],
+            self.island[order],
+        )
+
+
+def _clouds(x: Floats, averaging: sparse.csr_matrix) -> Ints:
+    """Label the cells of each piece that averaging soon shrinks alike, and all others apart."""
+    n_pieces, piece = connected_components(averaging, directed=False)
+    cells, sizes = np.arange(len(x)), np.bincount(piece)
+    means = sparse.csr_matrix((1 / sizes[piece], (piece, cells)), dtype=np.float32) @ x
+
+    def block(start: int, stop: int) -> Floats:
+        own, centres = piece[start:stop], means[piece[start:stop]]
+        rounds = x[start:stop] - centres, averaging[start:stop] @ x - centres
+        return np.array([np.bincount(own, np.square(z).sum(axis=1), n_pieces) for z in rounds])
+
+    before, after = np.sum(map_blocks(block, len(x), 32_768), axis=0)
+    is_cloud = after < _LASTING**2 * before
+    return np.where(is_cloud[piece], piece, n_pieces + cells).astype(np.int32)
+
+
+def _beyond(x: Floats, others: Ints, reach: Floats) -> Bools:
+    """Return whether each pair is beyond the reach of both its cells, and not by rounding."""
+    return distances_to(x, x, others) > 1.001 * np.maximum(reach[:, None], reach[others]) + 1e-6
+
+
+def radii(x: Floats, yardsticks: Ints, shares: Floats) -> Floats:
+    """Return the distance from each cell within which lies its share of the `yardsticks`."""
+    places = np.minimum(shares * len(yardsticks), len(yardsticks) - 1).astype(np.intp)
+    others = x[yardsticks]
+
+    def block(start: int, stop: int) -> Floats:
+        ordered = np.sort(_squared_distances(x[start:stop], others), axis=1)
+        advance(stop - start)
+        return np.sqrt(np.maximum(ordered[np.arange(stop - start), places[start:stop]], 0))
+
+    with progress("Scoring cells", len(x)) as advance:
+        return np.concatenate(map_blocks(block, len(x), 256))
+
+
+def shares_within(x: Floats, yardsticks: Ints, reach: Floats) -> Floats:
+    """Return the share of the `yardsticks` that lie within each cell's `reach`."""
+    others = x[yardsticks]
+
+    def block(start: int, stop: int) -> Floats:
+        is_within = _squared_distances(x[start:stop], others) <= reach[start:stop, None] ** 2
+        return np.count_nonzero(is_within, axis=1) / len(others)
+
+    return np.concatenate(map_blocks(block, len(x), 256))
+
+
+def _squared_distances(a: Floats, b: Floats) -> Floats:
+    origin = np.median(a, axis=0)  # products about a near origin keep float32 accurate
+    a, b = a - origin, b - origin
+    squared = a @ (-2 * b.T)
+    squared += np.square(a).sum(axis=1, keepdims=True)
+    squared += np.square(b).sum(axis=1)
+    return squared
