@@ -94,7 +94,7 @@ def test_mixing_is_1_for_random_halves_and_continuity_sees_a_valley():
     assert Ties.of(x, (rng.random(2000) < 0.2) * 1, 2).mixing[0, 1] == pytest.approx(1, abs=0.05)
     left, right = x[x[:, 0] < 0], x[x[:, 0] >= 0]
     assert continuity(left, right, np.zeros(3)) > 0.8
-    assert continuity(left - [0.5, 0, 0], right + [0.5, 0, 0], np.zeros(3)) < 0.1
+    assert continuity(left - np.eye(3)[0] / 2, right + np.eye(3)[0] / 2, np.zeros(3)) < 0.1
 
 
 def test_islands_are_found_at_any_density_and_with_duplicates():

@@ -16,7 +16,7 @@ from .neighborhoods import Neighborhoods
 
 # Chosen on UMAPs and t-SNEs of stephenson, paul15, packer_neurons, duo8eq and worm_l2_neurons, with
 # and without planted faults, and on simulated types that hold most of the cells.
-_NEAR_IN_DATA, _NEAR_IN_MAP = 0.1, 0.3  # shares of all cells
+_NEAR_IN_DATA, _NEAR_IN_OTHER_MAPS, _NEAR_IN_MAP = 0.1, 0.2, 0.3  # shares of all cells
 _ROUNDS = 4  # of averaging with neighbours, which removes noise and keeps types and trajectories
 _NOISE = 0.4  # times the radius of a cell's neighbourhood
 _LASTING = 0.95  # the share of its spread that a piece with structure keeps in a further round
@@ -48,7 +48,7 @@ class InData:
         for _ in range(_ROUNDS):
             x = graph @ x
         noise = _NOISE * found.radius
-        share = max(_NEAR_IN_MAP if of_maps else _NEAR_IN_DATA, 2 * k / len(x))
+        share = max(_NEAR_IN_OTHER_MAPS if of_maps else _NEAR_IN_DATA, 2 * k / len(x))
         reach = np.maximum(radii(x, yardsticks, np.full(len(x), share)), noise)
         return cls(found, x, reach, shares_within(x, yardsticks, noise), _clouds(x, graph))
 
