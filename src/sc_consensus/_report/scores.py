@@ -20,7 +20,7 @@ _MEANINGS = {
     "torn": ("Torn neighbours", "The share of true neighbours that the map puts far apart."),
     "fill": ("Space used", "The share of the picture that holds cells. Low means tiny clumps."),
     "purity": ("Purity", "The share of a cell's neighbours in the map that are of its group."),
-    "mixing": ("Batch mixing", "How well the batches mix among a cell's neighbours."),
+    "mixing": ("Batch mixing", "Neighbours from other batches; 1 is as many as by chance."),
     "local_global": ("Local and global", "Neighbours and distances kept, relative to these maps."),
     "lcmc": ("Neighbours beyond chance", "Neighbours kept, less what a random map would keep."),
     "triplet": ("Triplets", "How often the nearer of two cells is also nearer in the map."),

@@ -154,9 +154,8 @@ def _worth_auditing(
 def _scores(
     judged: _io.Data, maps: dict[str, _io.Key], judges: Judges, request: Request
 ) -> pd.DataFrame:
-    options = {**request.run, "use_rep": judges.keys, "labels": request.groupby}
-    options |= {} if request.batch is None else {"batch": request.batch}
-    table = tl.evaluate(judged, [*maps.values()], **options)
+    options = {"use_rep": judges.keys, "labels": request.groupby, "batch": request.batch}
+    table = tl.evaluate(judged, [*maps.values()], **{**request.run, **options})
     return table.set_axis(list(maps))
 
 

@@ -17,7 +17,7 @@ MISSING = "#ececec"
 _VIEWS = ("#33679e", "#f0b44c", "#4aa58b", "#a66bb0", "#9aa3ad", "#8ccbe8")
 
 _HIGH_IS_BAD = ("stress", "kl", "displacement", "torn", "intruded")
-_LOW_IS_BAD = ("reliability", "confidence")
+_LOW_IS_BAD = ("reliability", "confidence", "fit")
 
 
 def scale(colors: Sequence[str]) -> Colormap:
