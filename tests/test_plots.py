@@ -216,6 +216,7 @@ def test_names_on_the_data_do_not_overlap(forty, color, first):
 def test_bad_has_one_colour_and_lies_on_top(results):
     adata = results.copy()
     adata.obs["oxidative_stress"] = adata.obs["comds_stress"]
+    adata.obs["pca_reliability"] = np.linspace(0, 1, adata.n_obs)
     colors = ["comds_stress", "multisne_kl", "pca_reliability", "oxidative_stress"]
     *ours, users = sct.pl.comds(adata, color=colors, show=False)
     for ax in ours:
@@ -225,6 +226,14 @@ def test_bad_has_one_colour_and_lies_on_top(results):
     for plot, worst in [(sct.pl.view_stress, 1.0), (sct.pl.eigenscores, 0.0)]:
         cmap = plot(adata, basis="comds", show=False)[0].collections[0].cmap
         assert (to_hex(cmap(worst)), to_hex(cmap(1 - worst))) == (BAD[-1], BAD[0])
+
+
+@pytest.mark.parametrize(("what", "best"), [("reliability", 1.0), ("torn", 0.0), ("stress", 0.0)])
+def test_a_faultless_map_is_grey(what, best):
+    adata = blobs()
+    adata.obs[f"a_{what}"] = best
+    points = sct.pl.embedding(adata, "a", color=f"a_{what}", show=False).collections[0]
+    assert to_hex(points.to_rgba(best)) == BAD[0]
 
 
 def test_one_poor_view_does_not_take_the_eigenscores_whole_scale(results):

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .. import _io
+from ..core.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
@@ -16,7 +19,8 @@ AMOUNT = ("#d3d7dc", "#8fbfd0", "#3f8fc0", "#1f5299", "#0d1f4d")
 MISSING = "#ececec"
 _VIEWS = ("#33679e", "#f0b44c", "#4aa58b", "#a66bb0", "#9aa3ad", "#8ccbe8")
 
-_HIGH_IS_BAD = ("stress", "kl", "displacement", "torn", "intruded")
+_UNBOUNDED = ("stress", "kl", "displacement")
+_HIGH_IS_BAD = (*_UNBOUNDED, "torn", "intruded")
 _LOW_IS_BAD = ("reliability", "confidence", "fit")
 
 
@@ -41,6 +45,19 @@ def bad_end(data: _io.Data, column: str) -> int:
     end = (what in _HIGH_IS_BAD) - (what in _LOW_IS_BAD)
     owners = {*data.obsm, *map(_io.short_name, data.obsm), *_io.recorded_maps(data).values()}
     return end if stem in owners or column in data.uns or f"{stem}_reliable" in data.obs else 0
+
+
+def bad_range(column: str, values: Floats) -> tuple[float, float]:
+    """Return the ends of a diagnostic's scale, so that a faultless map stays grey.
+
+    A share spans 0 to 1. Others end at their 99th percentile, or a few cells would take it all.
+    """
+    known = values[np.isfinite(values)]
+    if column.rpartition("_")[2] not in _UNBOUNDED or not len(known):
+        return 0.0, 1.0
+    low = float(known.min())
+    ends = (float(np.percentile(known, 99)), float(known.max()), low + 1)
+    return low, next(high for high in ends if high > low)
 
 
 def default_palette(n_colors: int) -> list[str]:

@@ -11,7 +11,7 @@ from natsort import natsorted
 from .. import _io
 from ..core.arrays import Floats
 from ._canvas import PANEL
-from ._colors import MISSING, bad_end, bad_scale, default_palette
+from ._colors import MISSING, bad_end, bad_range, bad_scale, default_palette
 from ._labels import LegendShape, add_legend, tidy_names
 
 _RASTER_CELLS = 5000
@@ -133,11 +133,12 @@ class Scatter:
                 "legend_fontoutline": 2,
                 "na_in_legend": False,
             }
-        if end := self.bad_ends.get(color):
+        if color and (end := self.bad_ends.get(color)):
             if not given.keys() & {"cmap", "color_map"}:
                 defaults |= {"cmap": bad_scale(high_is_bad=end > 0), "na_color": MISSING}
-            if end > 0 and "norm" not in given:
-                defaults["vmax"] = top_of_scale
+            if "norm" not in given:
+                low, high = bad_range(color, self.values(color).to_numpy())
+                defaults |= {"vmin": low, "vmax": high}
         return defaults
 
     def add_legend(
@@ -151,15 +152,6 @@ class Scatter:
 def dot_size(n_cells: int, side: float) -> float:
     """Return the size at which the cells cover a like share of any map of `side` inches."""
     return float(np.clip(4600 * side**2 / n_cells, 0.5, 6 * side**2))
-
-
-def top_of_scale(values: Floats) -> float:
-    """Return where a fault's colour scale ends: a few cells would otherwise take all of it."""
-    known = values[np.isfinite(values)]
-    if not len(known):
-        return 1.0
-    top = np.percentile(known, 99)
-    return float(top if top > known.min() else known.max() or 1.0)
 
 
 def _lowest_on_top(points: Any) -> None:

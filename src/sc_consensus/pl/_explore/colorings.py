@@ -10,9 +10,9 @@ import pandas as pd
 from ... import _io
 from ...core.arrays import Bools, Floats, Ints
 from .._canvas import display_names
-from .._colors import AMOUNT, BAD, bad_end, bad_scale, scale
+from .._colors import AMOUNT, BAD, bad_end, bad_range, bad_scale, scale
 from .._panels import Panel
-from .._scatter import Scatter, top_of_scale
+from .._scatter import Scatter
 
 _SHADES = 64
 _ON_TOP = 0.1  # the share of cells that is drawn over the rest
@@ -62,17 +62,17 @@ class Coloring:
         return cls(title, values, _hex(palette.values()), -0.5, len(palette) - 0.5, list(palette))
 
     @classmethod
-    def of_numbers(cls, title: str, values: Floats, end: int = 0) -> "Coloring":
+    def of_numbers(cls, name: str, values: Floats, end: int = 0) -> "Coloring":
         """Colour as scanpy does, or as a fault that is bad at the high (1) or low (-1) `end`."""
         from matplotlib import colormaps, rcParams
 
         values = np.where(np.isfinite(values), values, np.nan)
         known = values[~np.isnan(values)] if np.isfinite(values).any() else np.zeros(1)
-        low, high = float(known.min()), top_of_scale(known) if end > 0 else float(known.max())
+        low, high = bad_range(name, known) if end else (float(known.min()), float(known.max()))
         cmap = bad_scale(high_is_bad=end > 0) if end else colormaps[rcParams["image.cmap"]]
         ends = {0: ("", ""), 1: ("good", "bad"), -1: ("bad", "good")}[end]
         high = high if high > low else low + 1
-        return cls(title, values, shades(cmap), low, high, ends=ends, salient=end or 1)
+        return cls(name, values, shades(cmap), low, high, ends=ends, salient=end or 1)
 
 
 def shades(cmap: Any) -> list[str]:
@@ -121,8 +121,10 @@ def diagnostics(data: _io.Data, panel: Panel) -> dict[str, Coloring]:
             flags = Coloring.of_groups(f"{panel.title}: flagged cells", codes, palette)
             found[what] = replace(flags, salient=1)
         else:
-            numbers = Coloring.of_numbers(f"{panel.title}: {what}", values, bad_end(data, name))
-            found[what] = replace(numbers, meaning=_MEANINGS.get(what, ""))
+            numbers = Coloring.of_numbers(name, values, bad_end(data, name))
+            found[what] = replace(
+                numbers, title=f"{panel.title}: {what}", meaning=_MEANINGS.get(what, "")
+            )
     return found
 
 
