@@ -8,8 +8,9 @@ import numpy as np
 
 from .. import _io
 from .._docs import shared_parameters
-from .._feedback import progress, warn
+from .._feedback import warn
 from ..core.arrays import Floats, Ints
+from ..core.blocks import in_large_blocks
 from ..core.familiarity import Familiarity
 from ..core.landmarks import LANDMARKS, Landmarks, choose_landmarks
 from ..core.mds.model import Model
@@ -101,7 +102,8 @@ def project(
 
     with threads(n_jobs):
         projector = _Projector.of(known, key, record, layout, places, column)
-        embedding, diagnostic, fit, *voted = _by_blocks(inputs.views, projector)
+        placed = in_large_blocks(inputs.views, projector, "Placing cells", _BLOCK)
+    embedding, diagnostic, fit, *voted = placed
     obs, obsm = {"fit": fit}, {}
     if projector.model is not None:
         obs["stress"], obsm["view_stress"] = cell_stress(diagnostic, weights), diagnostic[:, places]
@@ -230,14 +232,3 @@ def _gathered(cells: Cells, needed: list[Ints]) -> Ints:
     most = cells.n_cells if isinstance(cells, Views) else _GATHERED
     sample = sample_rows(cells.n_cells, most, np.random.default_rng(0))
     return np.unique(np.concatenate([sample, *needed]))
-
-
-def _by_blocks(cells: Cells, projector: _Projector) -> tuple[np.ndarray, ...]:
-    if not isinstance(cells, Views):
-        return cells.map(projector, "Placing cells")
-    blocks = []
-    with progress("Placing cells", cells.n_cells) as advance:
-        for start in range(0, cells.n_cells, _BLOCK):
-            blocks.append(projector(block := cells.take(slice(start, start + _BLOCK))))
-            advance(block.n_cells)
-    return tuple(np.concatenate(parts) for parts in zip(*blocks, strict=True))

@@ -8,11 +8,13 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..distances import row_distances
+from ..metrics import sample_rows
 from ..parallel import kernel
 from ..views import Views
 from .lens import WIDE
 
-_NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = 25, 30
+_JURORS = 700  # ranks need no more, and all landmarks would cost as much as placing the cells
+_NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = 10, 30
 _FEWEST_NEIGHBOURS = 5  # the ranks of fewer are chance, so below 150 cells no view is overruled
 # A dissenter ranks the others' neighbours beyond a share of the cells, and three times as far as they
 # rank each other's. On six sets with a PCA, UMAP and t-SNE, this finds cells moved to another type,
@@ -26,6 +28,8 @@ class Jury:
     """Landmarks, against which the views of any cell are compared."""
 
     def __init__(self, landmarks: Views, mass: Floats) -> None:
+        jurors = sample_rows(landmarks.n_cells, _JURORS, np.random.default_rng(0))
+        landmarks, mass = landmarks.take(jurors), mass[jurors]
         stretched = landmarks.stretched()
         self._columns, self._bounds = np.ascontiguousarray(stretched.joined().T), stretched.bounds
         shares = landmarks.present.T * mass

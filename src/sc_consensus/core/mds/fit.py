@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._feedback import progress
 from ..arrays import Floats
+from ..blocks import in_large_blocks
 from ..landmarks import LANDMARKS, Landmarks
 from ..mosaic import joint_components
 from ..outliers import Fence
@@ -20,6 +21,7 @@ from .terms import Locality, Terms
 
 EXACT_LIMIT = 3000
 _TOLERANCE = 2e-4
+_BLOCK = 32_768  # few of a block's rows are mended, and that is cheaper for many at once
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | 
         solution = descend(objective, start, settings, advance)
     layout = solution.layout.astype(np.float32)
     model = Model(lens, objective.anchors, layout, settings.weights, solution.scalings, mending)
-    embedding, view_stress = cells.map(model.place, "Placing cells")
+    embedding, view_stress = in_large_blocks(cells, model.place, "Placing cells", _BLOCK)
     embedding[landmarks.cells] = layout
     return Fit(embedding, view_stress, model, solution)
 

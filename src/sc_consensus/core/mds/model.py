@@ -32,7 +32,9 @@ class Model:
         mended = self.mending(views) if self.mending else views
         places = np.empty((views.n_cells, self.layout.shape[1]), np.float32)
         stress = self._run(mended, places, held=False)
-        if len(changed := np.flatnonzero((mended.joined() != views.joined()).any(axis=1))):
+        pairs = zip(mended.arrays, views.arrays, strict=True)
+        differs = [(new != old).any(axis=1) for new, old in pairs if new is not old]
+        if len(changed := np.flatnonzero(np.any(differs, axis=0))):
             stress[changed] = self.stress(views.take(changed), places[changed])
         return places, np.where(views.present, stress, np.nan)
 
@@ -42,7 +44,7 @@ class Model:
 
     def _run(self, views: Views, places: Floats, *, held: bool) -> Floats:
         anchors = self.anchors
-        rows, present = anchors.rescaled(self.lens(views)), np.ascontiguousarray(views.present)
+        present = np.ascontiguousarray(views.present)
         sums = np.full(present.shape, np.nan, np.float32)
         fixed = (
             anchors.columns,
@@ -57,7 +59,8 @@ class Model:
 
         def run(start: int, stop: int) -> None:
             at = slice(start, stop)
-            place_cells(rows[at], present[at], *fixed, held, places[at], sums[at])
+            rows = anchors.rescaled(self.lens(views.take(at)))
+            place_cells(rows, present[at], *fixed, held, places[at], sums[at])
 
         map_blocks(run, views.n_cells, 512)
         return anchors.per_cell(sums)
