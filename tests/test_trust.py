@@ -1,7 +1,9 @@
 """`tl.reliability` and `tl.audit` on planted faults, and on maps that have none."""
 
+import warnings
 from functools import cache
 
+import mudata
 import numpy as np
 import pandas as pd
 import pytest
@@ -180,12 +182,10 @@ def test_a_larger_alpha_is_more_lenient():
 
 @pytest.mark.filterwarnings("ignore:.*almost no structure")
 def test_a_failed_modality_does_not_condemn_a_good_map():
-    import mudata
-
     adata = clusters()
     noise = np.random.default_rng(1).normal(size=(adata.n_obs, 30))
     parts = {"rna": adata.obsm["X_pca"], "atac": noise}
-    with mudata.set_options(pull_on_update=False):
+    with warnings.catch_warnings(action="ignore"):
         mdata = mudata.MuData({m: modality(x, adata.obs_names, m) for m, x in parts.items()})
     mdata.obsm["X_umap"] = adata.obsm["X_umap"]
     assert flagged(mdata).mean() < 0.02
