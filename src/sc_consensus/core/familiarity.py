@@ -54,7 +54,7 @@ class _Gauge:
         _, spreads, axes = np.linalg.svd(fitted, full_matrices=False)
         ridge = _RIDGE * np.square(spreads).sum() / x.shape[1] + 1e-30
         self._noise = axes.T * (spreads / np.sqrt(spreads**2 + ridge))
-        self._unit = max(np.median(self._lengths(held_out)), 1e-6)
+        self._unit = max(float(np.median(self._lengths(held_out))), 1e-6)
 
     def __call__(self, query: Floats) -> Floats:
         if self._k < 1:

@@ -67,7 +67,12 @@ def project(
     front |= {} if colors else {"na_color": ACCENT}
     both.obsm[basis] = np.vstack([np.full_like(theirs, np.nan), own])
     canvas = draw_embedding(both, basis, color=colors, ax=ax, **front | kwargs)
-    back = {"alpha": _FADED, "zorder": 0.5, "legend_loc": "none", "colorbar_loc": None}
+    back: dict[str, Any] = {
+        "alpha": _FADED,
+        "zorder": 0.5,
+        "legend_loc": "none",
+        "colorbar_loc": None,
+    }
     back |= {"title": [panel.get_title() for panel in canvas.axes], "na_color": "darkgrey"}
     both.obsm[basis] = np.vstack([theirs, np.full_like(own, np.nan)])
     kwargs.pop("size", None)

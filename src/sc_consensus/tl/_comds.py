@@ -226,7 +226,7 @@ def _grid(percentile: Any, tau: Any, reach: Any, fineness: float, n_cells: int) 
 def _switch(name: str, value: Any, *, auto: bool) -> bool:
     if isinstance(value, bool | np.bool_):
         return bool(value)
-    _checks.choice(name, value, ("auto", True, False))
+    _checks.choice(name, value, ("auto",))
     return auto
 
 

@@ -147,7 +147,7 @@ class _Projector:
             needed.append(landmarks.cells)
         cells = _gathered(known.views, needed)
         theirs = as_pretrained(known.views.take(cells), record)
-        diagnostic = np.zeros(len(cells))
+        diagnostic: Floats = np.zeros(len(cells))
         if name := _cell_column(known.data, key, record):
             diagnostic = _numbers(known, name, missing=np.nan)[cells]
         return cls(

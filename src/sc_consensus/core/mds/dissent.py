@@ -6,7 +6,7 @@ rank, the share of cells that are nearer, so it means the same in every view.
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, Scalar
 from ..distances import row_distances
 from ..metrics import sample_rows
 from ..parallel import kernel
@@ -107,7 +107,7 @@ def _select(distances: Floats, shares: Floats, nearest: Ints, least: Floats) -> 
 
 
 @kernel
-def _rank_of(distances: Floats, shares: Floats, chosen: Ints, ordered: Floats) -> float:
+def _rank_of(distances: Floats, shares: Floats, chosen: Ints, ordered: Floats) -> Scalar:
     """Return the sum of the shares nearer than the upper quartile of the `chosen` landmarks.
 
     The median would miss a group of cells that was misplaced together.
