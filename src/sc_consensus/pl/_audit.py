@@ -139,7 +139,7 @@ def _draw_marks(ax: Any, wrong: pd.DataFrame, sides: list[list[Floats]], layout:
     for number, (anchor, place) in enumerate(zip(anchors, places, strict=True), start=1):
         ax.plot(*np.array([anchor, place]).T, color=BAD[4], lw=0.6, scalex=False, scaley=False)
         ax.plot(*place, "o", ms=12, color=BAD[3], mec="white", zorder=6, scalex=False, scaley=False)
-        _number(ax, *place, number)
+        _number(ax, place[0], place[1], number)
 
 
 def _bridge(ax: Any, first: Floats, second: Floats, _: float, style: dict[str, Any]) -> Floats:

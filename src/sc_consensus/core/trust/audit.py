@@ -145,7 +145,7 @@ class _Court:
         centres = np.array([np.median(layout[rows], axis=0) for rows in self.members])
         self.distances = cdist(centres, centres)
 
-    def pairs(self) -> Iterator[tuple[int, int]]:
+    def pairs(self) -> Iterator[list[int]]:
         """Yield the pairs that are tied in the data or the map, are near, or are of one group."""
         groups = np.array([piece.group for piece in self.pieces])
         wanted = self.data.touch | self.shown.touch | (groups == groups[:, None])
