@@ -14,6 +14,7 @@ SETS = ("duo8eq", "stephenson", "genomes", "worm_l2_neurons", "paul15", "packer_
 _SCALES = (3, 50, 200)
 _COLUMNS = {"knn": "KNN", "cpd": "CPD", "purity": "Purity", "auc": "AUC"}
 _COLUMNS |= {f"recall{k}": f"Recall at {k}" for k in _SCALES} | {"fill": "Fill", "torn": "Torn"}
+_COLUMNS["false"] = "False findings"
 
 
 def tables() -> Iterator[str]:
@@ -45,9 +46,14 @@ def _scores(name: str, adata: AnnData) -> pd.DataFrame:
     table = sct.tl.evaluate(adata, [*shown, *inputs], use_rep="X_pca", labels="label")
     true = _nearest(x)
     recalls = {key: _recalls(_nearest(adata.obsm[key]), true) for key in table.index}
+    table["false"] = [_false_findings(adata, key) for key in table.index]
     table = table.join(pd.DataFrame(recalls).T)[list(_COLUMNS)]
     table.loc["Best input on each measure"] = _best(table.loc[inputs])
     return table.drop(inputs)
+
+
+def _false_findings(adata: AnnData, key: str) -> int:
+    return sct.tl.audit(adata, key, "X_pca", groupby="label")["verdict"].str.startswith("false").sum()
 
 
 def _nearest(x: np.ndarray) -> np.ndarray:
@@ -60,12 +66,12 @@ def _recalls(found: np.ndarray, true: np.ndarray) -> dict[str, float]:
 
 
 def _best(table: pd.DataFrame) -> pd.Series:
-    return table.max().mask(table.columns == "torn", table.min())
+    return table.max().mask(table.columns.isin(["torn", "false"]), table.min())
 
 
 def _section(title: str, table: pd.DataFrame) -> str:
     table = table.round(3)
-    text = table.map("{:.3f}".format)
+    text = table.map("{:.3f}".format).assign(false=table["false"].map("{:.3g}".format))
     text = text.mask(table == _best(table), "**" + text + "**")
     rows = [[str(name), *row] for name, row in text.iterrows()]
     return f"### {title}\n\n{markdown(['Map', *_COLUMNS.values()], rows)}"

@@ -123,8 +123,7 @@ def test_strength_trades_neighbourhoods_for_distances():
     adata = branches()
     x, maps = adata.obsm["X_pca"], [mapped(adata, strength=value) for value in (0, 0.5, 20)]
     assert cpd(maps[0], x) < cpd(maps[1], x) < cpd(maps[2], x)
-    assert torn(maps[0], x) <= torn(maps[2], x)
-    assert fill(maps[0]) > fill(maps[2])
+    assert knn(maps[0], x) > knn(maps[2], x)
     with pytest.raises(ValueError, match="`strength` must be"):
         mapped(adata, strength=-1)
 

@@ -22,6 +22,7 @@ NEIGHBOURS, _PERPLEXITY = 90, 40  # wider than t-SNE's 30, which draws rounder t
 _NEAREST = 10  # cells that get nearly equal affinities too, which lifts KNN above t-SNE's
 _OWN_VOTE = 0.2  # the representation's, beside 1 for each map, so that one map cannot cut an edge
 _MOST_ENLARGEMENT = 2.5  # beyond which the few last steps could not settle the cells
+_IDLE_STIFF = 0.5  # of the stiff edges, without a pull to resist; all are there at the default strength
 _LINKED = 15  # neighbours that tie groups together at the start, and cells at the end, as in scanpy's graph
 _RESTIFFEN_EVERY, _MEASURED_EDGES = 10, 5000  # the stiffness changes slowly, and need not be exact
 
@@ -86,9 +87,10 @@ def consensus_layout(
         for stage in evidence.stages:
             shares = np.array([1 - stage.near, stage.near])
             edges, ends = attraction_of(problem, shares), _typical_edges(problem, shares)
+            stiff = stage.stiff * min(_IDLE_STIFF + strength, 1)
             for step in range(stage.steps):
-                if stage.stiff and step % _RESTIFFEN_EVERY == 0:
-                    edges = replace(edges, stiffness=_stiffness(descent.y[ends], stage.stiff))
+                if stiff and step % _RESTIFFEN_EVERY == 0:
+                    edges = replace(edges, stiffness=_stiffness(descent.y[ends], stiff))
                 descent.step(edges, stage.exaggeration)
                 if stage.pull and strength:
                     descent.y += pull(descent.y, step, stage.pull * strength)
