@@ -21,12 +21,13 @@ import report
 import sc_consensus as sct
 import sheets
 import speed
+import trust
 from atlas import dask_atlas
 from common import DATA, MissingDataError, Row, markdown
 
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
-CASES = {case.__name__: case for case in [*speed.CASES, *report.CASES, dask_atlas]}
-SECTIONS = {module.__name__: module.tables for module in (consensus, quality, modalities)}
+CASES = {case.__name__: case for case in [*speed.CASES, *report.CASES, *trust.CASES, dask_atlas]}
+SECTIONS = {module.__name__: module.tables for module in (consensus, quality, modalities, trust)}
 _PEERS = ("numba", "scikit-learn", "umap-learn", "openTSNE", "muon", "dask")
 
 

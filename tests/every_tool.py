@@ -42,6 +42,19 @@ def _reliability(data, keys, **options):
     return sct.tl.reliability(data, "X_pca", keys, **options)
 
 
+def _audit(data, keys, **options):
+    """Return the numbers of an audit of the two halves of `X_pca`."""
+    if not hasattr(data, "obs"):
+        return sct.tl.audit(data, "X_pca", keys, **options)
+    first = data.obsm["X_pca"][:, 0]
+    data.obs["half"] = first > first.mean()
+    try:
+        table = sct.tl.audit(data, "X_pca", keys, groupby="half", **options)
+    finally:
+        del data.obs["half"]
+    return table.select_dtypes("number").drop(columns="maps_agree")
+
+
 def _map(name, call=None, record=None, **traits):
     return Tool(
         name, call or getattr(sct.tl, name), f"X_{record or name}", record or name, **traits
@@ -69,6 +82,7 @@ TOOLS = [
     Tool("reliability", _reliability, "pca_reliability", "pca_reliability"),
     Tool("rashomon_set", sct.tl.rashomon_set, None, "rashomon_set"),
     Tool("evaluate", sct.tl.evaluate),
+    Tool("audit", _audit),
     Tool("mantel", sct.tl.mantel),
 ]
 
