@@ -44,16 +44,16 @@ class Stage:
     room: float = 0.0
 
 
-# Short, since the start has gathered the groups. Without the pull, seeds would bend the map differently.
-_GATHER = Stage(40, exaggeration=4.0, pull=0.3)
+# Exaggeration rejoins a type that the start has split. Without the pull, seeds would bend the map apart.
+_GATHER = (Stage(80, exaggeration=12.0, pull=0.3), Stage(40, exaggeration=4.0, pull=0.3))
 # Stiffer edges close more gaps, and lose KNN. More room gains KNN, and breaks trajectories into beads.
 FROM_REPRESENTATIONS = (
-    _GATHER,
+    *_GATHER,
     Stage(150, near=0.3, stiff=0.1, pull=0.1, room=0.65),
     Stage(45, near=0.55, stiff=0.1, pull=0.04),
 )
 # A map's finest detail is noise, which t-SNE would draw as broken worms. Chosen on stuart.
-FROM_MAPS = (_GATHER, Stage(200, stiff=0.25, pull=0.05))
+FROM_MAPS = (*_GATHER, Stage(200, stiff=0.25, pull=0.05))
 
 
 @dataclass(frozen=True)

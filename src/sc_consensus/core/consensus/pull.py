@@ -12,7 +12,7 @@ _EVERY = 3  # steps between two updates of the move, which changes slowly
 _PAIRS = 10_000  # give the CPD to about 0.005
 # The pull is gentle, since it thins out trajectories. But it grows while the map's CPD lags behind
 # a goal: by the growth at each update, if the lag is this large or more.
-_LAG, _GROWTH, _MOST_URGENCY = 0.02, 1.5, 40.0
+_LAG, _GROWTH, _MOST_URGENCY = 0.02, 2.0, 40.0
 _MOST = 0.6  # of the way to the targets in one step; with more, it overshoots between updates
 # The goal is what the start, whose groups are points, gives less what their extent costs. Asking
 # more squeezes alike types into contact. It stays this little below the PCA's CPD, though.
