@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from matplotlib.figure import Figure
 
@@ -27,7 +28,7 @@ _OF_ALL_VIEWS = [
     "multiisomap",
     "multille",
 ]
-_COLUMNS, _INCHES = 4, 3.6
+_COLUMNS, _INCHES, _STRIPES = 4, 3.6, 10
 
 
 @dataclass(frozen=True)
@@ -80,13 +81,14 @@ def draw(name: str, adata: AnnData, found: list[Panel]) -> Path:
     rows = -(-len(found) // _COLUMNS)
     figure = Figure(figsize=(_COLUMNS * _INCHES, rows * _INCHES), layout="constrained")
     figure.suptitle(f"{name}, {adata.n_obs:,} cells")
-    color = "label" if "label" in adata.obs else None
+    if "label" not in adata.obs:  # colours that show where the UMAP's parts went
+        adata.obs["label"] = pd.qcut(adata.obsm["X_umap"][:, 0], _STRIPES)
     for place, panel in enumerate(found, 1):
         ax = figure.add_subplot(rows, _COLUMNS, place)
         title = panel.title + " (warns of collapse)" * panel.collapsed
         adata.obsm["panel"] = panel.layout
         options = {"legend_loc": "none", "frameon": False, "show": False}
-        sct.pl.embedding(adata, "panel", color=color, title=title, ax=ax, **options)
+        sct.pl.embedding(adata, "panel", color="label", title=title, ax=ax, **options)
     FOLDER.mkdir(exist_ok=True)
     figure.savefig(path := FOLDER / f"{name}.png", dpi=110)
     return path
