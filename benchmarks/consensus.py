@@ -53,7 +53,9 @@ def _scores(name: str, adata: AnnData) -> pd.DataFrame:
 
 
 def _false_findings(adata: AnnData, key: str) -> int:
-    return sct.tl.audit(adata, key, "X_pca", groupby="label")["verdict"].str.startswith("false").sum()
+    return (
+        sct.tl.audit(adata, key, "X_pca", groupby="label")["verdict"].str.startswith("false").sum()
+    )
 
 
 def _nearest(x: np.ndarray) -> np.ndarray:

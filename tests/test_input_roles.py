@@ -111,8 +111,8 @@ def test_there_may_be_no_main_representation_or_no_map():
     assert _io.main_keys(adata, required=False) == _io.map_keys(only_pca) == []
     with pytest.raises(ValueError, match="no X_pca"):
         _io.main_keys(adata)
-    with pytest.raises(ValueError, match="no map"):
-        sct.tl.evaluate(only_pca)
+    only_pca.obsm["X_ica"] = only_pca.obsm["X_pca"][:, :5]
+    assert list(sct.tl.evaluate(only_pca).index) == ["X_ica"]
 
 
 @pytest.mark.parametrize(

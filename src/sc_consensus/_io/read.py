@@ -210,14 +210,14 @@ def read_with_reference(
 ) -> tuple[Inputs[Views], str, Views]:
     """Read embeddings and the reference that they show, for the cells that have both.
 
-    The default keys are the object's embeddings, or with `all_maps` its maps and ours, without the
-    reference itself.
+    The default keys are the object's embeddings, or with `all_maps` its maps and ours if there are
+    any, without the reference itself.
     """
     chosen = main_keys(data) if use_rep is None else use_rep
     name, reference = read_reference_view(data, chosen, neighbors=neighbors)
     against = name.split(" + ")
     if keys is None:
-        found = _all_maps(data) if all_maps else embedding_keys(data)
+        found = (all_maps and map_keys(data, with_results=True)) or embedding_keys(data)
         keys = announced(
             data, [key for key in found if key not in against] or found, against=against
         )
@@ -228,15 +228,6 @@ def read_with_reference(
     inputs = read_views(data, keys, linked=False, fewest_views=fewest_views)
     inputs = inputs.restricted_to(reference.arrays[0], name)
     return inputs, name, reference.keep(inputs.cells)
-
-
-def _all_maps(data: Data) -> list[str]:
-    if keys := map_keys(data, with_results=True):
-        return keys
-    raise ValueError(
-        "`.obsm` holds no map of two or three columns. Run `sc.tl.umap` or `sct.pp.candidates`, or "
-        "name wider embeddings in `keys`."
-    )
 
 
 def _resolve_enough(data: Data, keys: Keys, fewest: int) -> list[Source]:

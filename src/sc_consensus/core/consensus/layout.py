@@ -22,8 +22,8 @@ NEIGHBOURS, _PERPLEXITY = 90, 40  # wider than t-SNE's 30, which draws rounder t
 _NEAREST = 10  # cells that get nearly equal affinities too, which lifts KNN above t-SNE's
 _OWN_VOTE = 0.2  # the representation's, beside 1 for each map, so that one map cannot cut an edge
 _MOST_ENLARGEMENT = 2.5  # beyond which the few last steps could not settle the cells
-_IDLE_STIFF = 0.5  # of the stiff edges, without a pull to resist; all are there at the default strength
-_LINKED = 15  # neighbours that tie groups together at the start, and cells at the end, as in scanpy's graph
+_IDLE_STIFF = 0.5  # of the stiff edges remain without a pull, and all from the default strength
+_LINKED = 15  # neighbours that tie groups at the start and cells at the end; scanpy's default
 _RESTIFFEN_EVERY, _MEASURED_EDGES = 10, 5000  # the stiffness changes slowly, and need not be exact
 
 
@@ -50,7 +50,7 @@ _GATHER = (Stage(80, exaggeration=12.0, pull=0.3), Stage(40, exaggeration=4.0, p
 FROM_REPRESENTATIONS = (
     *_GATHER,
     Stage(150, near=0.3, stiff=0.1, pull=0.1, room=0.65),
-    Stage(45, near=0.55, stiff=0.1, pull=0.04),
+    Stage(45, near=0.6, stiff=0.1, pull=0.04),
 )
 # A map's finest detail is noise, which t-SNE would draw as broken worms. Chosen on stuart.
 FROM_MAPS = (*_GATHER, Stage(200, stiff=0.25, pull=0.05))

@@ -36,7 +36,9 @@ def marked(views: Views, strengths: Floats, searched: Bools, rng: np.random.Gene
     Once the views are weighted by their `strengths`, it keeps neighbourhoods from crossing the gap.
     """
     found = [
-        (view, group) for view in np.flatnonzero(searched) for group in _groups(views, view, rng)
+        (view, group)
+        for view in np.flatnonzero(searched).tolist()
+        for group in _groups(views, view, rng)
     ]
     if not found:
         return views
