@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
+from scipy import sparse
 
 from .. import _checks, _io
 from .._docs import shared_parameters
@@ -14,6 +15,7 @@ from ..core.collapse import collapse_of
 from ..core.graph import Graph
 from ..core.layouts import LAYOUTS
 from ..core.mosaic import view_neighbors
+from ..core.neighbors import Neighbors
 from ..core.parallel import threads
 from ..core.views import Views
 
@@ -92,7 +94,7 @@ def rashomon_set(
     n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
 
     with threads(n_jobs):
-        edges = view_neighbors(reference, 0, n_neighbors - 1, distinct=True)[1].indices
+        edges = view_neighbors(reference, 0, n_neighbors - 1, distinct=True)[1]
         fullest = views.arrays[views.present.sum(axis=0).argmax()]
         with_null = Views.of([*views.arrays, generator.permutation(fullest)])
         distances = rashomon.soft_jaccard(with_null, edges, gamma)
@@ -166,7 +168,8 @@ def stable_neighbors(
     aggregate
         Choose by an edge's mean score (the paper's algorithm 2) or mean rank (algorithm 1).
     layout
-        How to draw the graph. None skips that, the longest step.
+        How to draw the graph. `"tsne"` gives half of its pull to all the candidates, and `"umap"`
+        draws the graph alone. None skips that, the longest step.
     {common}
 
     Returns
@@ -199,11 +202,11 @@ def stable_neighbors(
     calibration = np.argsort(np.argsort(inputs.names)) % 2 == 0
 
     with threads(n_jobs):
-        candidates = view_neighbors(reference, 0, n_candidates, distinct=True)[1].indices
+        candidates = view_neighbors(reference, 0, n_candidates, distinct=True)[1]
         found = rashomon.stable_neighbors(
             inputs.views,
             calibration,
-            candidates,
+            candidates.indices,
             n_neighbors - 1,
             penalty,
             by_rank=aggregate == "rank",
@@ -214,7 +217,7 @@ def stable_neighbors(
             None,
         )
         if layout is not None:
-            embedding = LAYOUTS[layout](graph.connectivities, start, generator)
+            embedding = LAYOUTS[layout](_edges_to_draw(graph, candidates, layout), start, generator)
     params = {
         "use_rep": reference_name,
         "reference": reference_name,  # `use_rep` may have to name another entry for scanpy
@@ -229,6 +232,14 @@ def stable_neighbors(
     return output.write(
         _io.Result(params, stats, embedding, {"score": found.cell_scores}, graph=graph, rep=start)
     )
+
+
+def _edges_to_draw(graph: Graph, candidates: Neighbors, layout: str) -> sparse.csr_matrix:
+    """Add the candidates for t-SNE, which shatters a graph of ten neighbours into false clumps."""
+    if layout != "tsne":
+        return graph.connectivities
+    kept, wide = graph.connectivities, Graph.of(candidates).connectivities
+    return kept + wide * np.float32(kept.sum() / wide.sum())
 
 
 def _not_collapsed(inputs: _io.Inputs[Views]) -> Bools:
