@@ -94,7 +94,7 @@ def rashomon_set(
     n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
 
     with threads(n_jobs):
-        edges = view_neighbors(reference, 0, n_neighbors - 1, distinct=True)[1]
+        edges = view_neighbors(reference, 0, n_neighbors - 1, distinct=True)[1].indices
         fullest = views.arrays[views.present.sum(axis=0).argmax()]
         with_null = Views.of([*views.arrays, generator.permutation(fullest)])
         distances = rashomon.soft_jaccard(with_null, edges, gamma)

@@ -20,6 +20,9 @@ _STEPS = 8  # of two-means, which only has to settle in a gap
 # Within this many standard deviations of a group, the other cells must be this few beside its own.
 # A Gaussian's or a uniform's far half has over 0.6 there, and a group 7 deviations out next to none.
 _GAP, _MOST_IN_GAP = 3, 0.15
+_MOST_SPREAD = (
+    3  # times the other cells'. A wider group is the end of a tail, as one in scicar_a549 is.
+)
 # A common group must also lie off the centre of the other views, by this share of their variance.
 # Otherwise it is a batch: the ATAC of snare_cortex sets apart twelve such groups.
 _RARE, _OFF_CENTRE = 0.02, 0.1
@@ -103,6 +106,8 @@ def _stands_apart(heights: Floats, members: Bools) -> bool:
     if not _FEWEST_CELLS <= size <= len(members) / 2:
         return False
     own, others = heights[members], heights[~members]
+    if own.std() > _MOST_SPREAD * others.std():
+        return False
     in_gap = others > own.mean() - _GAP * max(own.std(), others.std())
     return bool(np.count_nonzero(in_gap) < _MOST_IN_GAP * size)
 

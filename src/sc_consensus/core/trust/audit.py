@@ -11,10 +11,8 @@ from ..arrays import Floats, Ints
 from .evidence import Ties, continuity
 from .neighborhoods import some_cells
 
-_FEWEST_CELLS, _LEAST_SHARE = (
-    10,
-    0.01,
-)  # of a group on a further island, below which they are strays
+# Of a group on a further island, below which they are strays.
+_FEWEST_CELLS, _LEAST_SHARE = 10, 0.01
 _MOST_CELLS, _KEPT_PER_PIECE = 20_000, 200
 _NEAREST_GAPS = 12  # real gaps listed per piece, so that the table grows with groups and not pairs
 # Chosen on UMAPs and t-SNEs of stephenson, paul15 and duo8eq, with and without planted faults.
