@@ -5,15 +5,8 @@ from .containers import Data, check_container
 from .defaults import announced, default_keys, embedding_keys, main_keys, map_keys
 from .keys import Key, Keys, View, short_name, without
 from .matrices import needs_coordinates
-from .read import (
-    Inputs,
-    read_cells,
-    read_matrix,
-    read_reference,
-    read_reference_view,
-    read_views,
-    read_with_reference,
-)
+from .read import Inputs, read_cells, read_matrix, read_views
+from .reference import read_reference, read_reference_view, read_with_reference
 from .slots import recorded_maps
 from .stored import (
     check_version,
