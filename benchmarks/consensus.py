@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from sklearn.decomposition import PCA
 from sklearn.neighbors import NearestNeighbors
 
 import sc_consensus as sct
@@ -39,7 +40,7 @@ def _scores(name: str, adata: AnnData) -> pd.DataFrame:
         "UMAP": UMAP(random_state=0).fit_transform(x),
         "PaCMAP": PaCMAP(random_state=0).fit_transform(x.copy()),
         "LocalMAP": LocalMAP(random_state=0).fit_transform(x.copy()),
-        "PCA": x[:, :2],
+        "PCA": PCA(2).fit_transform(x),
     }
     adata.obsm.update(rivals)
     shown = ["`consensus_map`", "The same without votes", *rivals]

@@ -88,8 +88,8 @@ NOISE = {
 @pytest.mark.parametrize(("tool", "record"), [("neighbors", "consensus"), ("multisne", "multisne")])
 def test_no_automatic_weight_favours_noise(kind, tool, record):
     x, labels = types(600)
-    adata = annotated({"pca": x, "lsi2": NOISE[kind](np.random.default_rng(1), 600)}, labels)
-    getattr(sct.tl, tool)(adata, ["pca", "lsi2"])
+    adata = annotated({"pca": x, "noise": NOISE[kind](np.random.default_rng(1), 600)}, labels)
+    getattr(sct.tl, tool)(adata, ["pca", "noise"])
     assert adata.uns[record]["weights"][1] < 0.02
 
 

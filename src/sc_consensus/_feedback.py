@@ -5,12 +5,14 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
 _QUIET_SECONDS = 1.0
+_prints_choices = ContextVar("prints_choices", default=False)
 
 
 @dataclass(slots=True)
@@ -72,10 +74,22 @@ def log(message: str) -> None:
 
 def say(message: str) -> None:
     """Tell the user of a choice made for them, at scanpy's default verbosity."""
-    if scanpy := sys.modules.get("scanpy"):
+    if _prints_choices.get():
+        print(message)
+    elif scanpy := sys.modules.get("scanpy"):
         scanpy.logging.warning(message)
     else:
         sys.stderr.write(f"{message}\n")
+
+
+@contextmanager
+def choices_printed() -> Iterator[None]:
+    """Make `say` print, so that a command's standard error holds only warnings and errors."""
+    token = _prints_choices.set(True)
+    try:
+        yield
+    finally:
+        _prints_choices.reset(token)
 
 
 class ConsensusWarning(UserWarning):

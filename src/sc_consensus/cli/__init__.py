@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._feedback import ConsensusWarning, settings
+from .._feedback import ConsensusWarning, choices_printed, settings
 from ._parser import parser
 from ._run import run
 
@@ -19,7 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     before = settings.progress_bar
     settings.progress_bar = before and sys.stderr.isatty()
     try:
-        with warnings.catch_warnings(action="ignore"):  # libraries' notices are not for a pipeline
+        # The libraries' notices are not for a pipeline.
+        with warnings.catch_warnings(action="ignore"), choices_printed():
             warnings.simplefilter("always", ConsensusWarning)
             warnings.showwarning = lambda message, *_: _say("warning", message)
             run(options)

@@ -28,9 +28,9 @@ _MOST_SPREAD = (
 _RARE, _OFF_CENTRE = 0.02, 0.1
 # A group is marked only if this share of its cells' neighbours in the joint space are strangers.
 _LEAK, _NEIGHBOURS, _TESTED_CELLS = 0.02, 60, 200
-# The mark's squared height, in squared distances to those neighbours. It holds `in_context` too.
-# A fixed wall, or a sharp one, would make islands of the doublets of cbmc_cite.
-_APART = 5.0
+# The mark's squared height, in squared distances from a member to its fifteenth nearest member. It
+# holds `in_context` too. A fixed wall, or a sharp one, would make islands of cbmc_cite's doublets.
+_APART, _KIN = 5.0, 15
 
 
 def marked(views: Views, strengths: Floats, searched: Bools, rng: np.random.Generator) -> Views:
@@ -47,15 +47,21 @@ def marked(views: Views, strengths: Floats, searched: Bools, rng: np.random.Gene
         return views
     x, arrays = side_by_side(views, strengths), list(views.arrays)
     tested = [rng.permutation(np.flatnonzero(group > 0.5))[:_TESTED_CELLS] for _, group in found]
-    near = nearest_neighbors(x, min(_NEIGHBOURS, len(x) - 1), rows=np.concatenate(tested))
+    near = nearest_neighbors(x, min(_NEIGHBOURS, len(x) - 1), rows=np.concatenate(tested)).indices
     ends = np.cumsum([len(cells) for cells in tested])
     for (view, group), cells, end in zip(found, tested, ends, strict=True):
         edges = np.s_[end - len(cells) : end, : np.count_nonzero(group > 0.5) // 2]
-        if np.mean(group[near.indices[edges]] < 0.5) > _LEAK:
-            height = np.sqrt(_APART / strengths[view]) * np.median(near.distances[edges])
+        if np.mean(group[near[edges]] < 0.5) > _LEAK:
+            height = np.sqrt(_APART / strengths[view]) * _spacing(x[group > 0.5])
             mark = np.where(views.present[:, view], height * group, np.nan)
             arrays[view] = np.column_stack([arrays[view], mark.astype(np.float32)])
     return views.with_arrays(arrays)
+
+
+def _spacing(members: Floats) -> float:
+    rows = np.arange(len(members))[:: len(members) // _TESTED_CELLS + 1]
+    found = nearest_neighbors(members, min(_KIN, len(members) - 1), rows=rows)
+    return float(np.median(found.distances[:, -1]))
 
 
 def _groups(views: Views, view: int, rng: np.random.Generator) -> list[Floats]:
