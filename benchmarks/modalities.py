@@ -116,7 +116,7 @@ def _mosaic_rows(whole: MuData) -> Iterator[list[str]]:
         for lacking, (name, modality) in zip((2, 1), whole.mod.items(), strict=True)
     }
     for tool in ["neighbors", *_MAPS, "comds", "metaspec"]:
-        found = _nearest(AnnData(obsm=views), tool, 15, list(views))
+        found = _nearest(AnnData(obsm=dict(views)), tool, 15, list(views))
         mixing = (kinds[found] == 3 - kinds[:, None])[kinds > 0].mean() / single
         yield [
             f"`{tool}`",

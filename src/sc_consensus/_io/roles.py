@@ -86,7 +86,10 @@ def verdicts(holder: Data) -> dict[str, Verdict]:
     faults = {key: "" if key in trusted else _fault(holder, key) for key in entries}
     views = {key: x for key, x in entries.items() if not faults[key]}
     doubted = [key for key, x in views.items() if key not in trusted and _is_doubted(key, x)]
-    if len(strangers := _strangers(views, doubted)) < len(views):
+    strangers = _strangers(views, doubted)
+    if len(views) - len(strangers) == 1:  # one view is no majority against an `X_...`
+        strangers = [key for key in strangers if not _is_vouched_for(key)]
+    if len(strangers) < len(views):
         faults |= dict.fromkeys(strangers, "unlike every other view")
     return {
         key: Verdict(None, fault) if fault else Verdict(role_by_width(entries[key].shape[1]))
