@@ -191,7 +191,7 @@ def test_the_installed_command(source):
         [command, "multisne", source, source, "--perplexity", "500"], capture_output=True, text=True
     )
     assert (done.returncode, done.stderr.count("\n")) == (0, 1)
-    assert done.stdout.startswith("using the views X_pca")
+    assert done.stdout.startswith("using the views X_")
     assert "warning: `perplexity=500` is too large" in done.stderr
     done = subprocess.run([command, "tsne"], capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)

@@ -20,6 +20,9 @@ _STEPS = 8  # of two-means, which only has to settle in a gap
 # Within this many standard deviations of a group, the other cells must be this few beside its own.
 # A Gaussian's or a uniform's far half has over 0.6 there, and a group 7 deviations out next to none.
 _GAP, _MOST_IN_GAP = 3, 0.15
+_COMMON_GAP = (
+    4.5  # many cells show narrower gaps too, such as those that topic models put in pbmc_multiome
+)
 _MOST_SPREAD = (
     3  # times the other cells'. A wider group is the end of a tail, as one in scicar_a549 is.
 )
@@ -114,7 +117,8 @@ def _stands_apart(heights: Floats, members: Bools) -> bool:
     own, others = heights[members], heights[~members]
     if own.std() > _MOST_SPREAD * others.std():
         return False
-    in_gap = others > own.mean() - _GAP * max(own.std(), others.std())
+    width = _GAP if size <= _RARE * len(members) else _COMMON_GAP
+    in_gap = others > own.mean() - width * max(own.std(), others.std())
     return bool(np.count_nonzero(in_gap) < _MOST_IN_GAP * size)
 
 
