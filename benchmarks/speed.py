@@ -28,8 +28,8 @@ from common import (
     warm_seconds,
 )
 from modalities import as_mudata, weighted_neighbors
-from sc_consensus.core.neighbors import nearest_neighbors
-from sc_consensus.core.parallel import threads
+from sc_consensus.core.base.neighbors import nearest_neighbors
+from sc_consensus.core.base.parallel import threads
 
 _FIRST_CALL = """
 import time, numpy as np, anndata
@@ -168,7 +168,7 @@ def metaspec_small() -> Iterator[Row]:
 
 
 def metaspec_kazer() -> Iterator[Row]:
-    from sc_consensus.core.layouts import umap_layout
+    from sc_consensus.core.drawing.graphs import umap_layout
 
     adata = public("kazer")
     ours = warm_seconds(partial(sct.tl.metaspec, adata, method=None), 1)

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 import sc_consensus as sct
 from common import Row, costs, markdown, memory, public, seconds, simulated_cells
-from sc_consensus.core.neighbors import nearest_neighbors
+from sc_consensus.core.base.neighbors import nearest_neighbors
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import faults

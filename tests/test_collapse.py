@@ -5,7 +5,7 @@ import pytest
 
 import sc_consensus as sct
 from every_tool import each_of
-from sc_consensus.core.collapse import collapse_of
+from sc_consensus.core.measures.collapse import collapse_of
 from support import EIGHT, FIVE, blobs, frozen, rotation
 from trios import TRIO, trio
 

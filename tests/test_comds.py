@@ -6,10 +6,10 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.stats import spearmanr
 
 import sc_consensus as sct
-from sc_consensus.core.landmarks import choose_landmarks
+from sc_consensus.core.base.landmarks import choose_landmarks
+from sc_consensus.core.base.views import Views
 from sc_consensus.core.mds.objective import Objective
 from sc_consensus.core.mds.terms import Locality
-from sc_consensus.core.views import Views
 from support import EIGHT, FIVE, annotated, blobs, cpd, frozen, knn, mantel, purity, rotation
 from test_mds_engine import objective_for
 

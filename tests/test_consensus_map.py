@@ -12,10 +12,10 @@ from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
 import sc_consensus as sct
+from sc_consensus.core.base.views import Views
 from sc_consensus.core.consensus.groups import Groups
 from sc_consensus.core.consensus.votes import Voters
 from sc_consensus.core.sne.attraction import STIFFEST, Attraction
-from sc_consensus.core.views import Views
 from support import (
     EIGHT,
     FIVE,

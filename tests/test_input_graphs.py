@@ -13,8 +13,8 @@ from scipy.spatial.distance import cdist
 from sklearn.neighbors import kneighbors_graph
 
 import sc_consensus as sct
-from sc_consensus.core import descent, foreign
-from sc_consensus.core.links import Links
+from sc_consensus.core.base import descent, foreign
+from sc_consensus.core.base.links import Links
 from support import FIVE, annotated, blobs, edge_purity, frozen, modality, purity
 
 N = 240

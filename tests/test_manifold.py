@@ -5,8 +5,8 @@ from sklearn.datasets import make_s_curve
 from sklearn.manifold import Isomap, LocallyLinearEmbedding
 
 import sc_consensus as sct
+from sc_consensus.core.base.views import Views
 from sc_consensus.core.spectral.isomap import joint_lengths
-from sc_consensus.core.views import Views
 from support import annotated, blobs, kmeans_nmi, mantel, nearest
 
 

@@ -8,14 +8,14 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist, pdist, squareform
 
 import sc_consensus as sct
-from sc_consensus.core.distances import distance_tile
-from sc_consensus.core.landmarks import choose_landmarks
+from sc_consensus.core.base.distances import distance_tile
+from sc_consensus.core.base.landmarks import choose_landmarks
+from sc_consensus.core.base.views import Views
 from sc_consensus.core.mds.fit import Settings, default_start, descend
 from sc_consensus.core.mds.lens import Lens
 from sc_consensus.core.mds.model import Model
 from sc_consensus.core.mds.objective import Anchors, Objective
 from sc_consensus.core.mds.terms import Locality, Terms
-from sc_consensus.core.views import Views
 from support import EIGHT, annotated, finite_differences, r_results, relative_error
 
 LOCALITIES = [Locality(), Locality(0.3, 1.0, 3.0), Locality(0.2, 0.01, None)]

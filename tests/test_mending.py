@@ -8,9 +8,9 @@ from sklearn.metrics import roc_auc_score
 from sklearn.neighbors import KNeighborsClassifier
 
 import sc_consensus as sct
+from sc_consensus.core.base.outliers import Fence
+from sc_consensus.core.base.views import Views
 from sc_consensus.core.mds.dissent import Jury
-from sc_consensus.core.outliers import Fence
-from sc_consensus.core.views import Views
 from support import FIVE, annotated, blobs, mantel, purity
 from test_dask import lazy
 from trios import TRIO, fill, in_empty_space, trio

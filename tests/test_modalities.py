@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import sc_consensus as sct
+from sc_consensus.core.base.views import Views
 from sc_consensus.core.joint.gaps import marked, separated_groups
 from sc_consensus.core.joint.signal import Signal
-from sc_consensus.core.views import Views
 from support import (
     annotated,
     edge_purity,

@@ -3,10 +3,10 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from sc_consensus.core import graph, neighbors
-from sc_consensus.core.mosaic import filled
-from sc_consensus.core.neighbors import distances_to, nearest_neighbors
-from sc_consensus.core.views import Views
+from sc_consensus.core.base import graph, neighbors
+from sc_consensus.core.base.mosaic import filled
+from sc_consensus.core.base.neighbors import distances_to, nearest_neighbors
+from sc_consensus.core.base.views import Views
 from support import overlap
 
 

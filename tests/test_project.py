@@ -12,8 +12,8 @@ from sklearn.metrics import roc_auc_score
 from sklearn.neighbors import KNeighborsClassifier
 
 import sc_consensus as sct
-from sc_consensus.core.projection import NeighborPlacement
-from sc_consensus.core.views import Views
+from sc_consensus.core.base.views import Views
+from sc_consensus.core.projection.placement import NeighborPlacement
 from support import EIGHT, FIVE, FIXTURES, annotated, blobs, frozen, nearest, paired
 from test_dask import lazy
 from test_saving import reopened

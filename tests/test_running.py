@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info
 import sc_consensus as sct
 from every_tool import TOOLS, each_tool, each_writer
 from sc_consensus import _feedback
-from sc_consensus.core import parallel
+from sc_consensus.core.base import parallel
 from support import FIVE, annotated, blobs, frozen
 
 THREADED = [tool for tool in TOOLS if tool.name != "mantel"]
@@ -199,7 +199,7 @@ def test_tools_are_silent_by_default(tool, capsys):
 
 def test_scanpys_n_jobs_counts_once_it_is_set():
     code = (
-        "import scanpy as sc; from sc_consensus.core.parallel import threads, thread_count\n"
+        "import scanpy as sc; from sc_consensus.core.base.parallel import threads, thread_count\n"
         "def count(n_jobs):\n"
         "    with threads(n_jobs): print(thread_count(), end=' ')\n"
         "count(None); sc.settings.n_jobs = 2; count(None); count(3)"

@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
 import sc_consensus as sct
+from sc_consensus.core.base.views import Views
 from sc_consensus.core.sne.affinities import view_affinities
 from sc_consensus.core.sne.attraction import Attraction
 from sc_consensus.core.sne.exact import exact_repulsion
@@ -14,7 +15,6 @@ from sc_consensus.core.sne.loss import Loss
 from sc_consensus.core.sne.mesh import mesh_repulsion, mesh_shape
 from sc_consensus.core.sne.optimiser import _descend
 from sc_consensus.core.sne.tree import Tree
-from sc_consensus.core.views import Views
 from support import annotated, finite_differences, knn, relative_error
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ._feedback import warn
-from .core.arrays import Bools, Floats
+from .core.base.arrays import Bools, Floats
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 Weights = Sequence[float] | np.ndarray

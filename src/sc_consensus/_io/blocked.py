@@ -10,9 +10,9 @@ import dask.array as da
 import numpy as np
 
 from .._feedback import log
-from ..core.arrays import Bools, Floats, Ints
-from ..core.parallel import threads
-from ..core.views import CellFunction, Moments, Views
+from ..core.base.arrays import Bools, Floats, Ints
+from ..core.base.parallel import threads
+from ..core.base.views import CellFunction, Moments, Views
 from .containers import take_rows
 from .keys import Source
 from .matrices import Survey, as_numbers, is_dask, surveyed

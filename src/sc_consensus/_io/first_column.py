@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._feedback import warn
-from ..core.arrays import Floats, Ints
+from ..core.base.arrays import Floats, Ints
 from . import roles
 from .columns import obs_column
 from .containers import Data, is_mudata

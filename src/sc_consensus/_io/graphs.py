@@ -7,9 +7,9 @@ from scipy import sparse
 
 from .. import _checks
 from .._feedback import log
-from ..core import descent
-from ..core.arrays import Ints
-from ..core.links import Links
+from ..core.base import descent
+from ..core.base.arrays import Ints
+from ..core.base.links import Links
 from . import roles
 from .keys import Source
 from .matrices import as_numbers, computed, is_sparse

@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import _checks
 from .._feedback import log
-from ..core.arrays import Ints
-from ..core.descent import metric_names
+from ..core.base.arrays import Ints
+from ..core.base.descent import metric_names
 from . import first_column, roles
 from .containers import Data, check_container, holders, is_mudata, modalities, rows_by_name
 from .defaults import announced, default_keys, main_entry

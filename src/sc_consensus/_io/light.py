@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
-from ..core.arrays import Ints
+from ..core.base.arrays import Ints
 from .containers import Data, is_mudata, modalities, rows_by_name
 from .keys import Key, resolve_one
 from .matrices import is_dask

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from .. import _checks
 from .._feedback import warn
-from ..core.arrays import Floats, Ints
-from ..core.views import Moments
+from ..core.base.arrays import Floats, Ints
+from ..core.base.views import Moments
 from .containers import take_rows
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .._feedback import warn
-from ..core.arrays import Bools, Floats, Ints
-from ..core.parallel import threads
-from ..core.views import Cells, Moments, Views
+from ..core.base.arrays import Bools, Floats, Ints
+from ..core.base.parallel import threads
+from ..core.base.views import Cells, Moments, Views
 from .containers import Data, check_container
 from .defaults import announced, main_keys
 from .graphs import load_links

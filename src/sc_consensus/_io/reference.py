@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
+from ..core.base.links import Links
+from ..core.base.mosaic import filled, side_by_side
+from ..core.base.parallel import threads
+from ..core.base.views import Views
 from ..core.joint.graph import joint_graph
 from ..core.joint.signal import Signal
-from ..core.links import Links
-from ..core.mosaic import filled, side_by_side
-from ..core.parallel import threads
-from ..core.views import Views
 from .containers import Data, take_rows
 from .defaults import announced, embedding_keys, main_keys, map_keys
 from .keys import Keys, listed, resolve, resolve_one

@@ -15,7 +15,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 from .containers import Data, is_mudata, modalities
 from .matrices import in_memory, sample_of, spaced
 from .slots import is_our_matrix, is_ours

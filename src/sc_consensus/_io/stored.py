@@ -8,8 +8,8 @@ import numpy as np
 
 from .. import _checks
 from .._feedback import log
-from ..core.arrays import Floats
-from ..core.views import Cells, Moments, Views
+from ..core.base.arrays import Floats
+from ..core.base.views import Cells, Moments, Views
 from .containers import Data, check_container
 from .keys import Source, View, resolve_one
 from .matrices import is_dask

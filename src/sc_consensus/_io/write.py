@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from .._feedback import log, warn
-from ..core.arrays import Floats, Ints
-from ..core.collapse import collapse_of
-from ..core.graph import Graph
-from ..core.views import Cells
+from ..core.base.arrays import Floats, Ints
+from ..core.base.graph import Graph
+from ..core.base.views import Cells
+from ..core.measures.collapse import collapse_of
 from .containers import Data, is_mudata, modalities, rows_by_name, take_rows, writable
 from .read import Inputs
 from .slots import FORMAT_VERSION, recorded_slots

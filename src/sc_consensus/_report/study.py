@@ -12,7 +12,7 @@ from .. import _io, tl
 from .._io.keys import resolve_one
 from .._io.light import light_copy, original_rows
 from .._io.roles import MAP_WIDTH, says
-from ..core.arrays import Ints
+from ..core.base.arrays import Ints
 from ..pl._canvas import display_names
 from ..pl._explore.scene import Cast
 from ..pl._explore.views import Judges, name_of, quietly, score_reliability, shown_keys

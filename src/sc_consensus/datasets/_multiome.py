@@ -7,7 +7,7 @@ from mudata import MuData
 from scipy import sparse
 
 from .. import _checks
-from ..core.arrays import Floats, Ints
+from ..core.base.arrays import Floats, Ints
 
 # Share of cells, lineage, RNA state and ATAC state. Types with one state look alike in that modality.
 _TYPES = {

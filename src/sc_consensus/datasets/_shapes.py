@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _checks
-from ..core.arrays import Floats, principal_components
+from ..core.base.arrays import Floats, principal_components
 from ..pp import candidates
 
 _MOST_EMBEDDED = 3000

@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 from ..tl._audit import audited
 from ._beside import draw_beside
 from ._canvas import Drawn, Save, Target, font_inches

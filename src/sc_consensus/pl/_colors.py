@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _io
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _io
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 from ._canvas import INK, Canvas, Target, heat_map, plain_axes, text_width
 from ._colors import MISSING, bad_scale
 from ._scatter import COLORBAR, Scatter, dot_size, read_layout

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 from ._canvas import font_inches, text_width
 from ._colors import ink_on
 

@@ -7,7 +7,7 @@ from scipy.linalg import orthogonal_procrustes
 
 from .. import _io
 from .._io.roles import MAP_WIDTH
-from ..core.arrays import Floats, principal_components
+from ..core.base.arrays import Floats, principal_components
 from ._canvas import display_names
 from ._scatter import read_layout
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ..core.arrays import Bools, Floats
+from ..core.base.arrays import Bools, Floats
 from ._beside import draw_beside
 from ._canvas import PANEL, Drawn, Save, Target, plain_axes, text_width
 from ._colors import BAD

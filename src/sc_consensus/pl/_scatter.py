@@ -9,7 +9,7 @@ from anndata import AnnData
 from natsort import natsorted
 
 from .. import _io
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 from ._canvas import PANEL
 from ._colors import MISSING, bad_end, bad_range, bad_scale, default_palette
 from ._labels import LegendShape, add_legend, tidy_names

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 from ._canvas import INK, Canvas, Target, display_names, plain_axes, text_width
 from ._colors import AMOUNT, ink_on, scale, view_palette
 from ._diagnostic import ROW, Diagnostic

@@ -11,8 +11,8 @@ import numpy as np
 from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import log, progress, warn
-from ..core.arrays import Floats
-from ..core.parallel import threads
+from ..core.base.arrays import Floats
+from ..core.base.parallel import threads
 from ._methods import DEFAULT, METHODS, Run, Shared
 
 

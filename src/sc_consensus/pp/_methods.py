@@ -6,19 +6,19 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import minimize
 from scipy.spatial.distance import pdist, squareform
 
-from ..core.arrays import Floats, principal_components
-from ..core.foreign import call_safely
-from ..core.graph import Graph, bridges
-from ..core.layouts import umap_layout
-from ..core.mosaic import view_neighbors
-from ..core.neighbors import Neighbors, nearest_neighbors
-from ..core.parallel import thread_count, threads
+from ..core.base.arrays import Floats, principal_components
+from ..core.base.foreign import call_safely
+from ..core.base.graph import Graph, bridges
+from ..core.base.mosaic import view_neighbors
+from ..core.base.neighbors import Neighbors, nearest_neighbors
+from ..core.base.parallel import thread_count, threads
+from ..core.base.views import Views
+from ..core.drawing.graphs import umap_layout
+from ..core.drawing.sammon import sammon
 from ..core.sne.affinities import affinities, largest_perplexity
 from ..core.sne.optimiser import Problem, optimise
-from ..core.views import Views
 
 _GRAPH_NEIGHBOURS = 15
 
@@ -126,23 +126,8 @@ def _nonmetric(cells: Shared, _: Run) -> Floats:
     ]
 
 
-def _sammon(cells: Shared, run: Run) -> Floats:
-    """Minimise Σ (D − d)² / D, which none of our dependencies offers."""
-    targets = pdist(cells.x)
-    weights = np.divide(1 / targets.sum(), targets, out=np.zeros_like(targets), where=targets > 0)
-
-    def stress(flat: Floats) -> tuple[float, Floats]:
-        y = flat.reshape(-1, 2)
-        lengths = pdist(y) + 1e-12
-        pull = squareform(2 * weights * (1 - targets / lengths))
-        return weights @ np.square(lengths - targets), (
-            pull.sum(axis=1)[:, None] * y - pull @ y
-        ).ravel()
-
-    options = {"maxiter": 100, "gtol": 0, "ftol": 1e-6}
-    return minimize(
-        stress, cells.pca.ravel(), jac=True, method="L-BFGS-B", options=options
-    ).x.reshape(-1, 2)
+def _sammon(cells: Shared, _: Run) -> Floats:
+    return sammon(cells.x, cells.pca)
 
 
 def _locally_linear(variant: str) -> Callable[[Shared, Run], Floats]:

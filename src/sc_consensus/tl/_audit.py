@@ -9,12 +9,12 @@ import pandas as pd
 from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import warn
-from ..core.arrays import Floats, Ints
-from ..core.parallel import threads
+from ..core.base.arrays import Floats, Ints
+from ..core.base.parallel import threads
+from ..core.base.views import Moments
 from ..core.trust import audit as auditing
 from ..core.trust.audit import Finding, Piece
 from ..core.trust.islands import islands
-from ..core.views import Moments
 from ._judges import Judged
 
 _MOST_GROUPS = 1000  # the evidence is held for all pairs

@@ -10,15 +10,15 @@ import numpy as np
 from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import log
-from ..core.arrays import Bools, Floats
-from ..core.landmarks import LANDMARKS, choose_landmarks
+from ..core.base.arrays import Bools, Floats
+from ..core.base.landmarks import LANDMARKS, choose_landmarks
+from ..core.base.parallel import threads
+from ..core.base.views import Cells
 from ..core.mds.damping import supports
 from ..core.mds.lens import WIDE
 from ..core.mds.solver import Constraint
 from ..core.mds.terms import Locality
 from ..core.mds.tuning import tune
-from ..core.parallel import threads
-from ..core.views import Cells
 from ._mds import Init, MdsRun, mend_of
 from ._modalities import are_modalities, default_weights
 from ._shared import LandmarkCount

@@ -8,7 +8,11 @@ import numpy as np
 from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import warn
-from ..core.arrays import Bools, Floats
+from ..core.base.arrays import Bools, Floats
+from ..core.base.mosaic import filled, side_by_side
+from ..core.base.neighbors import nearest_neighbors
+from ..core.base.parallel import threads
+from ..core.base.views import Cells, Views
 from ..core.consensus.layout import (
     FROM_MAPS,
     FROM_REPRESENTATIONS,
@@ -20,10 +24,6 @@ from ..core.consensus.layout import (
 from ..core.consensus.placement import extended, fitted_rows
 from ..core.consensus.votes import Voters, elected_neighbors
 from ..core.joint.signal import Signal
-from ..core.mosaic import filled, side_by_side
-from ..core.neighbors import nearest_neighbors
-from ..core.parallel import threads
-from ..core.views import Cells, Views
 from ._modalities import joined
 from ._shared import tsne_dimensions
 

@@ -4,15 +4,15 @@ import numpy as np
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ..core.arrays import Floats
-from ..core.landmarks import choose_landmarks
+from ..core.base.arrays import Floats
+from ..core.base.landmarks import choose_landmarks
+from ..core.base.mosaic import filled, joint_components, side_by_side
+from ..core.base.outliers import without_tail, without_tails
+from ..core.base.parallel import threads
+from ..core.base.views import Moments, Views
 from ..core.mds.fit import Settings, automatic_count, fit
-from ..core.mosaic import filled, joint_components, side_by_side
-from ..core.outliers import without_tail, without_tails
-from ..core.parallel import threads
 from ..core.sne.dreams import TowardDecoder, TowardReference
 from ..core.sne.optimiser import Problem, assess, optimise
-from ..core.views import Moments, Views
 from ._modalities import are_modalities, mixed
 from ._multisne import layout_stats
 from ._shared import checked_perplexity, tsne_dimensions, tsne_neighbors

@@ -8,10 +8,10 @@ import pandas as pd
 from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import progress
-from ..core import metrics
-from ..core.evaluation import Judge
-from ..core.landmarks import LANDMARKS, choose_landmarks
-from ..core.parallel import threads
+from ..core.base.landmarks import LANDMARKS, choose_landmarks
+from ..core.base.parallel import threads
+from ..core.measures import metrics
+from ..core.measures.evaluation import Judge
 from ..core.spectral.eigenscores import eigenscores
 
 _SCORED_CELLS = 10_000

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from .. import _checks, _io
-from ..core.arrays import Floats
-from ..core.mosaic import filled, side_by_side
-from ..core.views import Moments, Views
+from ..core.base.arrays import Floats
+from ..core.base.mosaic import filled, side_by_side
+from ..core.base.views import Moments, Views
 from ._modalities import default_weights
 
 

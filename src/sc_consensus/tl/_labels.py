@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .. import _io
-from ..core.arrays import Floats, Ints
-from ..core.projection import KinSearch
-from ..core.views import Cells, Views
+from ..core.base.arrays import Floats, Ints
+from ..core.base.views import Cells, Views
+from ..core.projection.placement import KinSearch
 
 _OUR_COLUMNS = ("fit", "confidence", "stress", "kl", "displacement", "landmark_mass")
 _EXAMPLES = 100

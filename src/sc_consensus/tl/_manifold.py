@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ..core.arrays import Floats
-from ..core.landmarks import Landmarks, choose_landmarks
-from ..core.parallel import threads
+from ..core.base.arrays import Floats
+from ..core.base.landmarks import Landmarks, choose_landmarks
+from ..core.base.parallel import threads
+from ..core.base.views import Views
 from ..core.spectral.isomap import multi_isomap
 from ..core.spectral.lle import multi_lle
-from ..core.views import Views
 from ._modalities import default_weights
 from ._shared import PRETRAININGS, LandmarkCount, Pretrain, landmark_count, pretrained
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from .. import _checks, _io
 from .._feedback import warn
-from ..core.arrays import Floats
-from ..core.landmarks import Landmarks, choose_landmarks
+from ..core.base.arrays import Floats
+from ..core.base.landmarks import Landmarks, choose_landmarks
+from ..core.base.mosaic import cell_weights
+from ..core.base.views import Cells
 from ..core.mds.fit import Settings, automatic_count, fit
 from ..core.mds.lens import Lens
 from ..core.mds.mending import Mend, Mending
@@ -16,8 +18,6 @@ from ..core.mds.model import Model
 from ..core.mds.objective import Anchors
 from ..core.mds.solver import Constraint
 from ..core.mds.terms import Locality, Terms
-from ..core.mosaic import cell_weights
-from ..core.views import Cells
 from ._shared import LandmarkCount, landmark_count
 
 Init = str | np.ndarray

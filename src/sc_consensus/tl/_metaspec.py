@@ -7,11 +7,11 @@ import pandas as pd
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ..core.graph import Graph
-from ..core.landmarks import LANDMARKS, choose_landmarks
-from ..core.layouts import LAYOUTS
-from ..core.mosaic import joint_components
-from ..core.parallel import threads
+from ..core.base.graph import Graph
+from ..core.base.landmarks import LANDMARKS, choose_landmarks
+from ..core.base.mosaic import joint_components
+from ..core.base.parallel import threads
+from ..core.drawing.graphs import LAYOUTS
 from ..core.spectral import eigenscores as scoring
 from ..core.spectral.metaspec import MetaDistance
 from ._modalities import default_weights

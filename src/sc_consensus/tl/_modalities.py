@@ -6,11 +6,11 @@ import numpy as np
 
 from .. import _checks, _io
 from .._feedback import log, warn
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
+from ..core.base.mosaic import filled, in_context
+from ..core.base.views import Cells, Views
 from ..core.joint.gaps import marked
 from ..core.joint.signal import Signal
-from ..core.mosaic import filled, in_context
-from ..core.views import Cells, Views
 
 # A modality should share a tenth of its cells with the others, or else this many. multiome's types
 # stay whole with 1,000 paired cells, and break into a clump per paired cell with 100.

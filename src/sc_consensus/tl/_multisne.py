@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ..core.mosaic import joint_components
-from ..core.parallel import threads
+from ..core.base.mosaic import joint_components
+from ..core.base.parallel import threads
 from ..core.sne.optimiser import Layout, Problem, optimise
 from ._modalities import mixed
 from ._shared import (

@@ -4,10 +4,10 @@ from typing import Literal
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ..core.graph import Graph
+from ..core.base.graph import Graph
+from ..core.base.mosaic import joint_components
+from ..core.base.parallel import threads
 from ..core.joint.graph import joint_graph
-from ..core.mosaic import joint_components
-from ..core.parallel import threads
 from ._modalities import joined
 from ._shared import learned_or_given
 

@@ -9,15 +9,15 @@ import numpy as np
 from .. import _io
 from .._docs import shared_parameters
 from .._feedback import warn
-from ..core.arrays import Floats, Ints
-from ..core.blocks import in_large_blocks
-from ..core.familiarity import Familiarity
-from ..core.landmarks import LANDMARKS, Landmarks, choose_landmarks
+from ..core.base.arrays import Floats, Ints
+from ..core.base.blocks import in_large_blocks
+from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
+from ..core.base.parallel import threads
+from ..core.base.views import Cells, Views
 from ..core.mds.model import Model
-from ..core.metrics import sample_rows
-from ..core.parallel import threads
-from ..core.projection import NeighborPlacement
-from ..core.views import Cells, Views
+from ..core.measures.metrics import sample_rows
+from ..core.projection.familiarity import Familiarity
+from ..core.projection.placement import NeighborPlacement
 from ._labels import Labels, LabelTransfer
 from ._mds import cell_stress, reopened_model
 from ._shared import as_pretrained

@@ -9,15 +9,15 @@ from scipy import sparse
 from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import log, warn
-from ..core import rashomon
-from ..core.arrays import Bools, Floats, principal_components
-from ..core.collapse import collapse_of
-from ..core.graph import Graph
-from ..core.layouts import LAYOUTS
-from ..core.mosaic import view_neighbors
-from ..core.neighbors import Neighbors
-from ..core.parallel import threads
-from ..core.views import Views
+from ..core.base.arrays import Bools, Floats, principal_components
+from ..core.base.graph import Graph
+from ..core.base.mosaic import view_neighbors
+from ..core.base.neighbors import Neighbors
+from ..core.base.parallel import threads
+from ..core.base.views import Views
+from ..core.drawing.graphs import LAYOUTS
+from ..core.measures.collapse import collapse_of
+from ..core.rashomon import agreement
 
 _FEWEST_EMBEDDINGS = 5
 _LOSS_MARGIN = 0.1
@@ -97,7 +97,7 @@ def rashomon_set(
         edges = view_neighbors(reference, 0, n_neighbors - 1, distinct=True)[1].indices
         fullest = views.arrays[views.present.sum(axis=0).argmax()]
         with_null = Views.of([*views.arrays, generator.permutation(fullest)])
-        distances = rashomon.soft_jaccard(with_null, edges, gamma)
+        distances = agreement.soft_jaccard(with_null, edges, gamma)
     null, distances = distances[-1].max() * (1 - 1 / len(views)), distances[:-1, :-1]
     sound = _not_collapsed(inputs)
     among = sound | ~sound.any()
@@ -203,7 +203,7 @@ def stable_neighbors(
 
     with threads(n_jobs):
         candidates = view_neighbors(reference, 0, n_candidates, distinct=True)[1]
-        found = rashomon.stable_neighbors(
+        found = agreement.stable_neighbors(
             inputs.views,
             calibration,
             candidates.indices,

@@ -2,7 +2,7 @@
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ..core.parallel import threads
+from ..core.base.parallel import threads
 from ..core.trust import reliability as scoring
 from ._judges import Judged
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import _checks, _io
 from .._feedback import log, warn
+from ..core.base.views import Views
 from ..core.sne import pretrain as maps
 from ..core.sne.affinities import largest_perplexity
 from ..core.sne.forces import TREE_DIMENSIONS
-from ..core.views import Views
 
 LandmarkCount = int | Literal["auto"] | None
 Pretrain = Literal["auto", "pca", "cca"] | None

@@ -6,13 +6,13 @@ import pandas as pd
 from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import warn
-from ..core.arrays import Floats, principal_components
-from ..core.mosaic import joint_components, side_by_side
-from ..core.outliers import without_tail, without_tails
-from ..core.parallel import threads
+from ..core.base.arrays import Floats, principal_components
+from ..core.base.mosaic import joint_components, side_by_side
+from ..core.base.outliers import without_tail, without_tails
+from ..core.base.parallel import threads
+from ..core.base.views import Views
 from ..core.sne.optimiser import Problem, optimise
 from ..core.sne.steering import TowardConcept, TowardDirections, completed
-from ..core.views import Views
 from ._modalities import are_modalities, mixed
 from ._multisne import layout_stats
 from ._shared import checked_perplexity

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..neighbors import distances_to, nearest_neighbors
+from ..base.arrays import Floats, Ints
+from ..base.neighbors import distances_to, nearest_neighbors
 
 # Chosen on packer_neurons, whose widest gap they halve. They move about one cell in fifty.
 _SPARSE = (1.8, 2.3)  # times the median cell's room, between which a cell comes to move in full

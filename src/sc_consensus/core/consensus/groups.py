@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Ints
-from ..neighbors import group_centres, nearest_neighbors
-from ..parallel import kernel
+from ..base.arrays import Floats, Ints
+from ..base.neighbors import group_centres, nearest_neighbors
+from ..base.parallel import kernel
 
 # All were chosen on the six benchmark sets that have a PCA and labels, together.
 _GROUPS, _CELLS_PER_GROUP = 256, 15  # more groups add no CPD

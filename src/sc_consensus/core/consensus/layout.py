@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ..._feedback import progress
-from ..arrays import Floats, Ints, principal_components
-from ..graph import edge_matrix
-from ..neighbors import Neighbors
-from ..parallel import map_blocks
+from ..base.arrays import Floats, Ints, principal_components
+from ..base.graph import edge_matrix
+from ..base.neighbors import Neighbors
+from ..base.parallel import map_blocks
 from ..sne.affinities import conditionals, largest_perplexity
 from ..sne.optimiser import Descent, Layout, Problem, assess, attraction_of
 from .evening import evened

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..landmarks import LANDMARKS, choose_landmarks
-from ..metrics import sample_rows
-from ..projection import NeighborPlacement
+from ..base.arrays import Floats, Ints
+from ..base.landmarks import LANDMARKS, choose_landmarks
+from ..base.views import Cells, Views
+from ..measures.metrics import sample_rows
+from ..projection.placement import NeighborPlacement
 from ..sne.optimiser import Layout
-from ..views import Cells, Views
 
 
 def fitted_rows(cells: Cells, most: int, rng: np.random.Generator) -> Ints:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
-from ..metrics import correlation
+from ..base.arrays import Floats
+from ..measures.metrics import correlation
 from .groups import Groups
 
 # All were chosen on the six benchmark sets that have a PCA and labels, together.

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..mosaic import side_by_side
-from ..neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
-from ..views import Views
+from ..base.arrays import Floats, Ints
+from ..base.mosaic import side_by_side
+from ..base.neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
+from ..base.views import Views
 
 _CIRCLE = 50  # an edge as long as the way to this many cells gets half a vote
 _THINNING = 8  # that way is measured among one in so many cells, which is nearly as steady

@@ -14,10 +14,10 @@ from typing import Self
 import numpy as np
 from scipy.special import chdtri, expit
 
-from ..arrays import Floats, whitened
-from ..neighbors import nearest_neighbors
-from ..parallel import map_blocks
-from ..views import Views
+from ..base.arrays import Floats, whitened
+from ..base.neighbors import nearest_neighbors
+from ..base.parallel import map_blocks
+from ..base.views import Views
 
 # Chosen on multiome and on simulated types, with one view replaced by noise in half of the cells.
 _COLUMNS = 20  # later components would add more noise than evidence

@@ -6,11 +6,11 @@ gap is what tells it from a heavy tail, whose cells trail back to the rest.
 
 import numpy as np
 
-from ..arrays import Bools, Floats, whitened
-from ..metrics import sample_rows
-from ..mosaic import side_by_side
-from ..neighbors import nearest_neighbors
-from ..views import Views
+from ..base.arrays import Bools, Floats, whitened
+from ..base.mosaic import side_by_side
+from ..base.neighbors import nearest_neighbors
+from ..base.views import Views
+from ..measures.metrics import sample_rows
 
 _FEWEST_CELLS = 10  # a smaller group could not fill its cells' neighbourhoods
 _SAMPLE = 20_000  # holds ten cells of a type that is one in 2,000

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..links import Links
-from ..mosaic import cell_weights, side_by_side, view_neighbors
-from ..neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
-from ..parallel import map_blocks
-from ..views import Views
+from ..base.arrays import Bools, Floats, Ints
+from ..base.links import Links
+from ..base.mosaic import cell_weights, side_by_side, view_neighbors
+from ..base.neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
+from ..base.parallel import map_blocks
+from ..base.views import Views
 from .failures import trust
 
 _STAND_IN = 0.2  # of a view's weight, to replace it; ten proteins have 0.4 of RNA's, weak ATAC 0.01

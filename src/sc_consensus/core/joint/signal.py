@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, principal_components
-from ..neighbors import nearest_neighbors
-from ..views import Cells, Views
+from ..base.arrays import Bools, Floats, Ints, principal_components
+from ..base.neighbors import nearest_neighbors
+from ..base.views import Cells, Views
 
 # A view counts in full if this share of its variance is signal, and if that signal fills this many
 # directions. Of the five multimodal benchmark sets, every RNA view has the first, and the richest the

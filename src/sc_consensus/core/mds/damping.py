@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from ..arrays import Floats
-from ..views import Cells
+from ..base.arrays import Floats
+from ..base.views import Cells
 
 _SAMPLE = 500
 _NEAR = 0.2

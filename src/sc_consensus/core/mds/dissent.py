@@ -6,11 +6,11 @@ rank, the share of cells that are nearer, so it means the same in every view.
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, Scalar
-from ..distances import row_distances
-from ..metrics import sample_rows
-from ..parallel import kernel
-from ..views import Views
+from ..base.arrays import Bools, Floats, Ints, Scalar
+from ..base.distances import row_distances
+from ..base.parallel import kernel
+from ..base.views import Views
+from ..measures.metrics import sample_rows
 from .lens import WIDE
 
 _JURORS = 700  # ranks need no more, and all landmarks would cost as much as placing the cells

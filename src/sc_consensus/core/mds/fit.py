@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._feedback import progress
-from ..arrays import Floats
-from ..blocks import in_large_blocks
-from ..landmarks import LANDMARKS, Landmarks
-from ..mosaic import joint_components
-from ..outliers import Fence
-from ..views import Cells, Views
+from ..base.arrays import Floats
+from ..base.blocks import in_large_blocks
+from ..base.landmarks import LANDMARKS, Landmarks
+from ..base.mosaic import joint_components
+from ..base.outliers import Fence
+from ..base.views import Cells, Views
 from .lens import Lens
 from .mending import Mend, Mending, variances
 from .model import Model

@@ -11,9 +11,9 @@ that cannot be negative is the stress, and b · d is the push.
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, Scalar
-from ..distances import row_distances
-from ..parallel import kernel
+from ..base.arrays import Bools, Floats, Ints, Scalar
+from ..base.distances import row_distances
+from ..base.parallel import kernel
 
 _ZERO, _ONE, _TWO, _TINY = np.float32(0), np.float32(1), np.float32(2), np.float32(1e-30)
 _MAX_STEPS = 60

@@ -11,10 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats
-from ..neighbors import nearest_neighbors
-from ..parallel import map_blocks
-from ..views import Views
+from ..base.arrays import Floats
+from ..base.neighbors import nearest_neighbors
+from ..base.parallel import map_blocks
+from ..base.views import Views
 
 WIDE = 4
 _DONORS = 15

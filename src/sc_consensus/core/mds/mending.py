@@ -9,13 +9,13 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..landmarks import Landmarks
-from ..metrics import sample_rows
-from ..outliers import Fence
-from ..parallel import map_blocks
-from ..projection import Modes, nearest_kin, own_noise
-from ..views import Cells, Views
+from ..base.arrays import Bools, Floats
+from ..base.landmarks import Landmarks
+from ..base.outliers import Fence
+from ..base.parallel import map_blocks
+from ..base.views import Cells, Views
+from ..measures.metrics import sample_rows
+from ..projection.placement import Modes, nearest_kin, own_noise
 from .dissent import Jury
 from .lens import WIDE
 

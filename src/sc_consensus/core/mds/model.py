@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..parallel import map_blocks
-from ..views import Views
+from ..base.arrays import Floats
+from ..base.parallel import map_blocks
+from ..base.views import Views
 from .kernels import place_cells
 from .lens import Lens
 from .mending import Mending

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats
-from ..distances import distance_tile
-from ..parallel import map_blocks
-from ..views import Views
+from ..base.arrays import Floats
+from ..base.distances import distance_tile
+from ..base.parallel import map_blocks
+from ..base.views import Views
 from .kernels import anchor_losses
 from .terms import Terms
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
-from ..arrays import Floats, skew_signs
+from ..base.arrays import Floats, skew_signs
 from .objective import Objective
 
 Constraint = Literal["indscal", "idioscal", "isotropic", "identity"]

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Scalar
-from ..distances import row_distances
-from ..parallel import kernel, map_blocks
-from ..views import Views
+from ..base.arrays import Floats, Ints, Scalar
+from ..base.distances import row_distances
+from ..base.parallel import kernel, map_blocks
+from ..base.views import Views
 
 _EVERYTHING = 1e30
 _PAIRS_PER_CALL = 20_000_000

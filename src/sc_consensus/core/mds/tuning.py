@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._feedback import progress
-from ..arrays import Floats, Ints
-from ..landmarks import Landmarks
-from ..metrics import lcmc_curves
+from ..base.arrays import Floats, Ints
+from ..base.landmarks import Landmarks
+from ..measures.metrics import lcmc_curves
 from .fit import Settings, default_start, descend, objective_of
 from .lens import Lens
 from .mending import Mending

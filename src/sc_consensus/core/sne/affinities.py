@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..graph import edge_matrix
-from ..mosaic import view_neighbors
-from ..neighbors import Neighbors
-from ..parallel import map_blocks
-from ..views import Views
+from ..base.arrays import Floats, Ints
+from ..base.graph import edge_matrix
+from ..base.mosaic import view_neighbors
+from ..base.neighbors import Neighbors
+from ..base.parallel import map_blocks
+from ..base.views import Views
 
 _LEAST_LOG = -30.0  # smaller weights would turn into denormal floats, which are slow
 

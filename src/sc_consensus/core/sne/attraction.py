@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints, Scalar
-from ..parallel import kernel, map_blocks
+from ..base.arrays import Bools, Floats, Ints, Scalar
+from ..base.parallel import kernel, map_blocks
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
 # A stiff edge pulls at most so many times as hard as t-SNE's. Without a bound, the noise edges of

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..outliers import without_tail
+from ..base.arrays import Floats
+from ..base.outliers import without_tail
 
 _REFIT_EVERY = 10
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..parallel import kernel, map_blocks
+from ..base.arrays import Floats
+from ..base.parallel import kernel, map_blocks
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
 

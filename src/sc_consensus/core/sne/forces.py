@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..parallel import map_blocks
+from ..base.arrays import Floats
+from ..base.parallel import map_blocks
 from .attraction import Attraction
 from .exact import exact_repulsion
 from .mesh import mesh_repulsion, mesh_shape

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints
-from ..parallel import kernel, map_blocks
+from ..base.arrays import Bools, Floats, Ints
+from ..base.parallel import kernel, map_blocks
 
 _ROWS = 1024
 

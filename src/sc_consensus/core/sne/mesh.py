@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..arrays import Floats, Scalar
-from ..parallel import kernel, map_blocks
+from ..base.arrays import Floats, Scalar
+from ..base.parallel import kernel, map_blocks
 
 _SPACING = 0.4
 

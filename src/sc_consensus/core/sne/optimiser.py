@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._feedback import progress
-from ..arrays import Bools, Floats, Scalar
-from ..parallel import kernel
-from ..views import Views
+from ..base.arrays import Bools, Floats, Scalar
+from ..base.parallel import kernel
+from ..base.views import Views
 from .affinities import view_affinities
 from .attraction import Attraction
 from .forces import Forces

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, principal_axes
-from ..views import Views
+from ..base.arrays import Floats, principal_axes
+from ..base.views import Views
 
 _KEPT_VARIANCE = 0.8
 _RIDGE = 0.2

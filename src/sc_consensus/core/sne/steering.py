@@ -9,9 +9,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints, Scalar, principal_components
-from ..neighbors import nearest_neighbors
-from ..parallel import kernel, map_blocks
+from ..base.arrays import Bools, Floats, Ints, Scalar, principal_components
+from ..base.neighbors import nearest_neighbors
+from ..base.parallel import kernel, map_blocks
 from .dreams import TowardReference
 
 _DIRECTION_RATE, _PLACE_RATE, _CONCEPT_RATE = 0.001, 0.01, 0.02

@@ -6,8 +6,8 @@ close by and whole nodes farther off, which the exact, vectorised kernel then su
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Scalar
-from ..parallel import kernel, map_blocks
+from ..base.arrays import Floats, Ints, Scalar
+from ..base.parallel import kernel, map_blocks
 from .exact import push
 
 _LEAF = 12

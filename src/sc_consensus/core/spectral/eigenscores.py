@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..distances import row_distances
-from ..landmarks import Landmarks
-from ..mosaic import filled
-from ..parallel import kernel
-from ..views import Cells, Views
+from ..base.arrays import Bools, Floats, Ints
+from ..base.distances import row_distances
+from ..base.landmarks import Landmarks
+from ..base.mosaic import filled
+from ..base.parallel import kernel
+from ..base.views import Cells, Views
 
 EXACT_LIMIT = 10_000
 _CHUNK = 512  # columns whose distances, in all views, stay in the fastest cache

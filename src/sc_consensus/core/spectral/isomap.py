@@ -6,12 +6,12 @@ from scipy.linalg import eigh
 from scipy.sparse.csgraph import dijkstra
 
 from ..._feedback import progress, warn
-from ..arrays import Floats, Ints, skew_signs
-from ..graph import bridges, edge_matrix
-from ..landmarks import Landmarks
-from ..mosaic import filled, side_by_side, view_neighbors
-from ..neighbors import distances_to
-from ..views import Views
+from ..base.arrays import Floats, Ints, skew_signs
+from ..base.graph import bridges, edge_matrix
+from ..base.landmarks import Landmarks
+from ..base.mosaic import filled, side_by_side, view_neighbors
+from ..base.neighbors import distances_to
+from ..base.views import Views
 
 
 def multi_isomap(

@@ -6,13 +6,13 @@ from scipy.linalg import eigh
 from scipy.sparse.csgraph import connected_components
 
 from ..._feedback import warn
-from ..arrays import Floats, Ints, skew_signs
-from ..graph import edge_matrix
-from ..landmarks import Landmarks
-from ..mosaic import cell_weights, view_neighbors
-from ..neighbors import nearest_neighbors
-from ..parallel import map_blocks
-from ..views import Views
+from ..base.arrays import Floats, Ints, skew_signs
+from ..base.graph import edge_matrix
+from ..base.landmarks import Landmarks
+from ..base.mosaic import cell_weights, view_neighbors
+from ..base.neighbors import nearest_neighbors
+from ..base.parallel import map_blocks
+from ..base.views import Views
 
 _REGULARISATION = 1e-3
 

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..._feedback import progress
-from ..arrays import Floats, Ints, skew_signs
-from ..distances import row_distances
-from ..landmarks import Landmarks
-from ..mosaic import filled, side_by_side
-from ..neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
-from ..parallel import kernel, map_blocks
-from ..views import Views
+from ..base.arrays import Floats, Ints, skew_signs
+from ..base.distances import row_distances
+from ..base.landmarks import Landmarks
+from ..base.mosaic import filled, side_by_side
+from ..base.neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
+from ..base.parallel import kernel, map_blocks
+from ..base.views import Views
 from .eigenscores import Eigenscores
 
 _CANDIDATES_PER_NEIGHBOUR = 4

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from .evidence import Ties, continuity
 from .neighborhoods import some_cells
 

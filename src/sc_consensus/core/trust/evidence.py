@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints
+from ..base.arrays import Bools, Floats, Ints
 from .neighborhoods import NEIGHBORS, Neighborhoods
 
 _WITNESSES = 5  # cells on each side, so that a stray or a doublet makes no contact

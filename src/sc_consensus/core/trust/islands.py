@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Bools, Floats, Ints
-from ..neighbors import nearest_neighbors
+from ..base.arrays import Bools, Floats, Ints
+from ..base.neighbors import nearest_neighbors
 from .neighborhoods import NEIGHBORS, Neighborhoods, some_cells
 
 _FEWEST_POINTS = 3

@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..._feedback import progress
-from ..arrays import Bools, Floats, Ints
-from ..neighbors import distances_to
-from ..parallel import map_blocks
+from ..base.arrays import Bools, Floats, Ints
+from ..base.neighbors import distances_to
+from ..base.parallel import map_blocks
 from .islands import islands
 from .neighborhoods import Neighborhoods
 

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints
-from ..neighbors import nearest_neighbors
+from ..base.arrays import Bools, Floats, Ints
+from ..base.neighbors import nearest_neighbors
 
 NEIGHBORS = 14
 _SLACK = 1.5  # keeps the rims of clusters attached, in stephenson's PCA and in its maps

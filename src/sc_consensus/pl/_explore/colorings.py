@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ... import _io
-from ...core.arrays import Bools, Floats, Ints
+from ...core.base.arrays import Bools, Floats, Ints
 from .._canvas import display_names
 from .._colors import AMOUNT, BAD, bad_end, bad_range, bad_scale, scale
 from .._panels import Panel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Bools, Ints
+from ...core.base.arrays import Bools, Ints
 
 # The most that each kind of special cell may take of a sample. The rest is drawn at random.
 _FOR_RARE, _FOR_FLAGGED = 0.25, 0.2

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import _checks, _io
 from ..._io.light import light_copy, original_rows
-from ...core.arrays import principal_components
+from ...core.base.arrays import principal_components
 from .._canvas import INK
 from .._panels import Panel
 from .._scatter import Scatter

@@ -18,7 +18,7 @@ import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that threadpoolctl finds it)
 from threadpoolctl import ThreadpoolController
 
-from .._feedback import scanpy_n_jobs
+from ..._feedback import scanpy_n_jobs
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])

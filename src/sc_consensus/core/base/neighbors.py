@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._feedback import progress
+from ..._feedback import progress
 from .arrays import Floats, Ints
 from .parallel import kernel, map_blocks
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints
-from .mds.lens import WIDE
-from .mosaic import filled
-from .neighbors import best_of, nearest_neighbors
-from .parallel import map_blocks
-from .sne.affinities import conditionals
-from .views import Views
+from ..base.arrays import Bools, Floats, Ints
+from ..base.mosaic import filled
+from ..base.neighbors import best_of, nearest_neighbors
+from ..base.parallel import map_blocks
+from ..base.views import Views
+from ..mds.lens import WIDE
+from ..sne.affinities import conditionals
 
 _PERPLEXITY = 15  # 10 mislabels more cells of duo8eq, and a wider vote outnumbers rare types
 _NEIGHBOURS, _CANDIDATES = 3 * _PERPLEXITY, 6 * _PERPLEXITY

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist, pdist
 from threadpoolctl import threadpool_limits
 
-from .arrays import Floats, Ints
-from .parallel import map_blocks
+from ..base.arrays import Floats, Ints
+from ..base.parallel import map_blocks
 
 _GRID = 50  # squares along each side, about as many as a figure shows apart
 

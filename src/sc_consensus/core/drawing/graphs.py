@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 from scipy import sparse
 
-from .._feedback import bar_options
-from .arrays import Floats
-from .sne.optimiser import Problem, optimise
+from ..._feedback import bar_options
+from ..base.arrays import Floats
+from ..sne.optimiser import Problem, optimise
 
 _UMAP_CURVE = {"a": 0.583, "b": 1.334}  # scanpy's default, min_dist=0.5
 _UMAP_START = 10.0

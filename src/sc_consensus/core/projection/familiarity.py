@@ -7,11 +7,11 @@ would make the cells of dense regions look the strangest.
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .mds.lens import WIDE
-from .mosaic import cell_weights
-from .neighbors import nearest_neighbors
-from .views import Views
+from ..base.arrays import Floats, Ints
+from ..base.mosaic import cell_weights
+from ..base.neighbors import nearest_neighbors
+from ..base.views import Views
+from ..mds.lens import WIDE
 
 _NEIGHBOURS = 10
 _SAMPLE = 4000

@@ -6,7 +6,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from .._feedback import progress
+from ..._feedback import progress
 from .arrays import Bools, Floats, Ints
 from .links import Links
 from .parallel import map_blocks

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .mosaic import filled
-from .neighbors import Neighbors, best_of, distances_to
-from .parallel import map_blocks
-from .views import Views
+from ..base.arrays import Floats, Ints
+from ..base.mosaic import filled
+from ..base.neighbors import Neighbors, best_of, distances_to
+from ..base.parallel import map_blocks
+from ..base.views import Views
 
 _ROWS = 256
 _CONFIDENCE = 0.95

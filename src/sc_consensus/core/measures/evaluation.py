@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import pdist
 
+from ..base.arrays import Floats, Ints, principal_components
+from ..base.neighbors import distances_to, nearest_neighbors
 from . import metrics
-from .arrays import Floats, Ints, principal_components
-from .neighbors import distances_to, nearest_neighbors
 
 _QUERIES = 10_000
 _PAIRED_CELLS = 1000

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from .arrays import Floats, principal_components
-from .outliers import without_tail
+from ..base.arrays import Floats, principal_components
+from ..base.outliers import without_tail
 
 _GRID, _MOST_CELLS = 50, 0.9
 # On the benchmark sets, most cells take 3 to 6 squares in multi-LLE's spikes, 23 or more in a PCA or

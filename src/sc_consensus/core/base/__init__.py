@@ -1,0 +1,1 @@
+"""Foundations that every method builds on: arrays, threads, views, neighbours and graphs."""

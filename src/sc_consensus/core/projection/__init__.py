@@ -1,0 +1,1 @@
+"""New cells in a finished map: their places, labels and fit."""

@@ -1,0 +1,1 @@
+"""The Rashomon set: how far equally good maps agree, and on which neighbours."""
