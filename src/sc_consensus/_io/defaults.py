@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from .._feedback import say
+from ..core.base.views import MAP_WIDTH
 from . import roles
 from .containers import Data, check_container, holders, is_mudata, modalities
 from .slots import is_our_map, is_our_matrix
@@ -63,7 +64,7 @@ def map_keys(data: Data, *, with_results: bool = False) -> list[str]:
     """Return the maps of the object and of its modalities, if any, and on request our own."""
     keys = [key for key, verdict in _verdicts(data).items() if verdict.role == "map"]
     ours = _our_maps(data) if with_results else []
-    return keys + [key for key in ours if data.obsm[key].shape[1] <= roles.MAP_WIDTH]
+    return keys + [key for key in ours if data.obsm[key].shape[1] <= MAP_WIDTH]
 
 
 def announced(data: Data, keys: Sequence[str], *, against: Sequence[str] = ()) -> list[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._feedback import warn
 from ..core.base.arrays import Floats, Ints
+from ..core.base.views import MAP_WIDTH
 from . import roles
 from .columns import obs_column
 from .containers import Data, is_mudata
@@ -27,7 +28,7 @@ def is_trivial(entry: str, matrix: Any) -> bool:
     """Return whether column 0 is a diffusion map's steady state, which has one sign."""
     if roles.plain_name(entry) == "diffmap":
         return True
-    if not roles.says(entry, ["diffmap"]) or matrix.shape[1] <= roles.MAP_WIDTH:
+    if not roles.says(entry, ["diffmap"]) or matrix.shape[1] <= MAP_WIDTH:
         return False
     return len(np.unique(np.sign(sample_of(matrix)[:, 0]))) == 1
 

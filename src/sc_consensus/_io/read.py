@@ -51,6 +51,11 @@ class Inputs(Generic[V]):
         return wide | (np.array(alone) & wide.any())
 
     @property
+    def are_modalities(self) -> bool:
+        """Whether the views are several measurements, and not pictures of one."""
+        return int(self.measurements.sum()) > 1
+
+    @property
     def rows(self) -> Ints:
         """The row in the views of each cell of `data`, or -1."""
         rows = np.full(self.data.n_obs, -1)

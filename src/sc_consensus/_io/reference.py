@@ -34,7 +34,7 @@ def read_reference_view(data: Data, use_rep: Keys, *, neighbors: int = 0) -> tup
     check_fit(inputs, linked=True)
     strengths = np.ones(len(inputs.sources))
     with threads(1):
-        if inputs.measurements.sum() > 1:
+        if inputs.are_modalities:
             signal = Signal.of(inputs.views, np.random.default_rng(0))
             strengths = np.where(inputs.measurements, signal.strengths, 1)
         reference = Views.of([take_rows(side_by_side(inputs.views, strengths), inputs.rows)])

@@ -16,13 +16,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..core.base.arrays import Floats
+from ..core.base.views import MAP_WIDTH
 from .containers import Data, is_mudata, modalities
 from .matrices import in_memory, sample_of, spaced
 from .slots import is_our_matrix, is_ours
 
 Role: TypeAlias = Literal["representation", "map"]
 
-MAP_WIDTH = 3
 NARROW_X = 50  # scanpy's own limit for using .X in place of a PCA
 
 _PICTURES = """umap densmap tsne sne fitsne opentsne artsne phate pacmap localmap trimap mde mds fa fle

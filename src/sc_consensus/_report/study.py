@@ -11,8 +11,9 @@ import pandas as pd
 from .. import _io, tl
 from .._io.keys import resolve_one
 from .._io.light import light_copy, original_rows
-from .._io.roles import MAP_WIDTH, says
+from .._io.roles import says
 from ..core.base.arrays import Ints
+from ..core.base.views import MAP_WIDTH
 from ..pl._canvas import display_names
 from ..pl._explore.scene import Cast
 from ..pl._explore.views import Judges, name_of, quietly, score_reliability, shown_keys

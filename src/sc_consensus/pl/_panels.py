@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
 from .. import _io
-from .._io.roles import MAP_WIDTH
 from ..core.base.arrays import Floats, principal_components
+from ..core.base.views import MAP_WIDTH
 from ._canvas import display_names
 from ._scatter import read_layout
 

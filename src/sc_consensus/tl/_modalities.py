@@ -21,14 +21,14 @@ _UNRELATED = 0.02
 
 def are_modalities(inputs: _io.Inputs[Cells]) -> bool:
     """Return whether the views are several measurements, and not pictures of one."""
-    return int(inputs.measurements.sum()) > 1
+    return inputs.are_modalities
 
 
 def default_weights(inputs: _io.Inputs[Cells], weights: Any, rng: np.random.Generator) -> Floats:
     """Return the given weights; else those of the modalities' signal; else equal ones."""
     given = _checks.view_weights(weights, inputs.views.present)
     _warn_of_few_pairs(inputs)
-    if weights is not None or not are_modalities(inputs):
+    if weights is not None or not inputs.are_modalities:
         return given
     among = inputs.measurements  # they share out their part, and any maps keep theirs
     strengths = _signal(inputs, inputs.views, rng).strengths[among]
@@ -43,16 +43,19 @@ def joined(
     _warn_of_few_pairs(inputs)
     if weights is not None:
         return filled(views), weights
+    if len(views) == 1:
+        return filled(views), np.ones(1)
     signal = _signal(inputs, views, rng)
-    searched = inputs.measurements & (len(views) > 1)
-    return filled(marked(views, signal.strengths, searched, rng)), signal.weights
+    return filled(marked(views, signal.strengths, inputs.measurements, rng)), signal.weights
 
 
 def mixed(
     inputs: _io.Inputs[Cells], views: Views, weights: Floats | None, rng: np.random.Generator
 ) -> tuple[Views, Floats]:
     """Return the views whose affinities to mix, and their weights, by signal unless given."""
-    if not are_modalities(inputs):
+    if len(views) == 1:
+        return views, np.ones(1)
+    if not inputs.are_modalities:
         return views, _signal(inputs, views, rng).weights if weights is None else weights
     complete, shares = joined(inputs, views, weights, rng)
     return in_context(complete, shares) if weights is None else complete, shares
@@ -60,10 +63,9 @@ def mixed(
 
 def _signal(inputs: _io.Inputs[Cells], views: Cells, rng: np.random.Generator) -> Signal:
     signal, names = Signal.of(views, rng), np.array(inputs.names)
-    if len(names) > 1:
-        log(f"weights by signal: {_listed(names, signal.weights)}")
+    log(f"weights by signal: {_listed(names, signal.weights)}")
     among = np.flatnonzero(inputs.measurements)
-    if len(among) > 1 and len(alone := among[signal.shared(among) < _UNRELATED]):
+    if inputs.are_modalities and len(alone := among[signal.shared(among) < _UNRELATED]):
         warn(
             f"{' and '.join(names[alone])} share{'s' * (len(alone) == 1)} almost no structure with "
             "the other modalities. One may have failed, or the cells may be mismatched: check each "
@@ -76,7 +78,7 @@ def _signal(inputs: _io.Inputs[Cells], views: Cells, rng: np.random.Generator) -
 def _warn_of_few_pairs(inputs: _io.Inputs[Cells]) -> None:
     among = inputs.measurements
     present = inputs.views.present[:, among]
-    if among.sum() < 2 or present.all():
+    if not inputs.are_modalities or present.all():
         return
     counts, paired = present.sum(axis=0), present[present.sum(axis=1) > 1].sum(axis=0)
     worst = np.argmin(paired / counts)

@@ -14,7 +14,7 @@ from ..core.base.graph import Graph
 from ..core.base.mosaic import view_neighbors
 from ..core.base.neighbors import Neighbors
 from ..core.base.parallel import threads
-from ..core.base.views import Views
+from ..core.base.views import MAP_WIDTH, Views
 from ..core.drawing.graphs import LAYOUTS
 from ..core.measures.collapse import collapse_of
 from ..core.rashomon import agreement
@@ -243,7 +243,7 @@ def _edges_to_draw(graph: Graph, candidates: Neighbors, layout: str) -> sparse.c
 
 
 def _not_collapsed(inputs: _io.Inputs[Views]) -> Bools:
-    sound = np.array([x.shape[1] > 3 or not collapse_of(x) for x in inputs.views.arrays])
+    sound = np.array([x.shape[1] > MAP_WIDTH or not collapse_of(x) for x in inputs.views.arrays])
     if not sound.all():
         log(f"leaving out {', '.join(np.array(inputs.names)[~sound])}, which collapsed")
     return sound

@@ -11,7 +11,8 @@ from .arrays import Bools, Floats, Ints
 from .links import Links
 from .parallel import map_blocks
 
-_STEPS_PER_RADIUS = 2**20
+MAP_WIDTH = 3  # columns, the most that can be drawn; a view with more is wide
+_STEPS_PER_RADIUS = 2**20  # float32 holds these exactly for a cell up to 16 radii out
 
 CellFunction = Callable[["Views"], tuple[np.ndarray, ...]]
 

@@ -10,8 +10,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..base.mosaic import cell_weights
 from ..base.neighbors import nearest_neighbors
-from ..base.views import Views
-from ..mds.lens import WIDE
+from ..base.views import MAP_WIDTH, Views
 
 _NEIGHBOURS = 10
 _SAMPLE = 4000
@@ -23,7 +22,7 @@ class Familiarity:
 
     def __init__(self, reference: Views, weights: Floats) -> None:
         self._weights = weights
-        self._is_wide = np.array([x.shape[1] >= WIDE for x in reference.arrays])
+        self._is_wide = np.array([x.shape[1] > MAP_WIDTH for x in reference.arrays])
         self._gauges = [_Gauge(reference.observed(view)[1]) for view in range(len(reference))]
 
     def __call__(self, query: Views) -> Floats:

@@ -9,8 +9,7 @@ from ..base.arrays import Bools, Floats, Ints
 from ..base.mosaic import filled
 from ..base.neighbors import best_of, nearest_neighbors
 from ..base.parallel import map_blocks
-from ..base.views import Views
-from ..mds.lens import WIDE
+from ..base.views import MAP_WIDTH, Views
 from ..sne.affinities import conditionals
 
 _PERPLEXITY = 15  # 10 mislabels more cells of duo8eq, and a wider vote outnumbers rare types
@@ -106,7 +105,7 @@ def own_noise(views: Views) -> Floats:
     noise = np.zeros(views.present.shape, np.float32)
     for view in range(len(views)):
         cells, x = views.observed(view)
-        if x.shape[1] >= WIDE and len(x) > 1:
+        if x.shape[1] > MAP_WIDTH and len(x) > 1:
             found = nearest_neighbors(x, min(_NOISE_NEIGHBOURS, len(x) - 1))
             noise[cells, view] = np.square(found.distances).mean(axis=1) / 2
     return noise
