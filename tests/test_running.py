@@ -199,7 +199,8 @@ def test_tools_are_silent_by_default(tool, capsys):
 
 def test_scanpys_n_jobs_counts_once_it_is_set():
     code = (
-        "import scanpy as sc; from sc_consensus.core.base.parallel import threads, thread_count\n"
+        "import scanpy as sc; from sc_consensus._checks import threads\n"
+        "from sc_consensus.core.base.parallel import thread_count\n"
         "def count(n_jobs):\n"
         "    with threads(n_jobs): print(thread_count(), end=' ')\n"
         "count(None); sc.settings.n_jobs = 2; count(None); count(3)"

@@ -3,13 +3,15 @@
 import math
 import os
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import AbstractContextManager
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from ._feedback import warn
+from ._feedback import scanpy_n_jobs, warn
+from .core.base import parallel
 from .core.base.arrays import Bools, Floats
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -64,6 +66,15 @@ def generator(rng: Seed) -> np.random.Generator:
     except (TypeError, ValueError):
         message = f"`rng` must be a non-negative integer, a NumPy Generator or None, not {rng!r}."
         raise ValueError(message) from None
+
+
+def threads(n_jobs: int | None) -> AbstractContextManager[None]:
+    """Return the context that a tool computes in. None is the user's setting in scanpy, or else all."""
+    if n_jobs is None:
+        n_jobs = scanpy_n_jobs() or -1
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"`n_jobs` must be a non-zero integer or None, not {n_jobs!r}.")
+    return parallel.threads(int(n_jobs))
 
 
 def view_weights(weights: Any, present: Bools) -> Floats:

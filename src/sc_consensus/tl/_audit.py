@@ -10,7 +10,6 @@ from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import warn
 from ..core.base.arrays import Floats, Ints
-from ..core.base.parallel import threads
 from ..core.base.views import Moments
 from ..core.trust import audit as auditing
 from ..core.trust.audit import Finding, Piece
@@ -122,7 +121,7 @@ def audited(
     judged, generator = Judged.read(data, basis, keys), _checks.generator(rng)
     cells = judged.inputs.cells
     groups = None if groupby is None else read_groups(data, groupby)
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         x, _ = judged.reference(weights, generator)
         island = islands(judged.layout, generator)
         groups = _named_islands(island, judged.inputs.rows) if groups is None else groups

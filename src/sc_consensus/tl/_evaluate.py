@@ -9,7 +9,6 @@ from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import progress
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
-from ..core.base.parallel import threads
 from ..core.measures import metrics
 from ..core.measures.evaluation import Judge
 from ..core.spectral.eigenscores import eigenscores
@@ -88,7 +87,7 @@ def evaluate(
     k, seed = _checks.neighbor_count(n_neighbors, views.n_cells) - 1, int(generator.integers(2**31))
 
     judges, rows = {}, []
-    with threads(n_jobs), progress("Evaluating", len(views)) as advance:
+    with _checks.threads(n_jobs), progress("Evaluating", len(views)) as advance:
         for view in range(len(views)):
             cells, y = views.observed(view)
             if (which := cells.tobytes()) not in judges:
@@ -128,7 +127,7 @@ def mantel(data: _io.Data, keys: _io.Keys = None, *, rng: _checks.Seed = 0) -> p
     inputs = _io.read_views(data, keys, linked=False)
     views, order = inputs.views, _checks.generator(rng).permutation(inputs.views.n_cells)
     table = np.eye(len(views))
-    with threads(1):
+    with _checks.threads(1):
         for a, b in combinations(range(len(views)), 2):
             cells = order[(views.present[:, a] & views.present[:, b])[order]][:_MANTEL_CELLS]
             pair = views.arrays[a][cells], views.arrays[b][cells]

@@ -6,7 +6,6 @@ from .. import _checks, _io
 from .._docs import shared_parameters
 from ..core.base.graph import Graph
 from ..core.base.mosaic import joint_components
-from ..core.base.parallel import threads
 from ..core.joint.graph import joint_graph
 from ._modalities import joined
 from ._shared import learned_or_given
@@ -71,7 +70,7 @@ def neighbors(
     views, generator = inputs.views, _checks.generator(rng)
     given = learned_or_given(weights, views)
     n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         complete, shares = joined(inputs, views, given, generator)
         learning = generator if given is None else None
         found = joint_graph(complete, views.present, shares, n_neighbors - 1, learning)

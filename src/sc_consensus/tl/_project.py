@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _io
+from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import warn
 from ..core.base.arrays import Floats, Ints
 from ..core.base.blocks import in_large_blocks
 from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
-from ..core.base.parallel import threads
 from ..core.base.views import Cells, Views
 from ..core.mds.model import Model
 from ..core.measures.metrics import sample_rows
@@ -100,7 +99,7 @@ def project(
     output = _io.Output(inputs, "project", name, copy=copy, name=key)
     column = None if labels is None else Labels.read(known, labels)
 
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         projector = _Projector.of(known, key, record, layout, places, column)
         placed = in_large_blocks(inputs.views, projector, "Placing cells", _BLOCK)
     embedding, diagnostic, fit, *voted = placed

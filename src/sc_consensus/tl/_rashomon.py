@@ -13,7 +13,6 @@ from ..core.base.arrays import Bools, Floats, principal_components
 from ..core.base.graph import Graph
 from ..core.base.mosaic import view_neighbors
 from ..core.base.neighbors import Neighbors
-from ..core.base.parallel import threads
 from ..core.base.views import MAP_WIDTH, Views
 from ..core.drawing.graphs import LAYOUTS
 from ..core.measures.collapse import collapse_of
@@ -93,7 +92,7 @@ def rashomon_set(
     losses = _recorded_losses(inputs) if definition == "loss" else None
     n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
 
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         edges = view_neighbors(reference, 0, n_neighbors - 1, distinct=True)[1].indices
         fullest = views.arrays[views.present.sum(axis=0).argmax()]
         with_null = Views.of([*views.arrays, generator.permutation(fullest)])
@@ -201,7 +200,7 @@ def stable_neighbors(
     n_neighbors = _checks.neighbor_count(n_neighbors, n)
     calibration = np.argsort(np.argsort(inputs.names)) % 2 == 0
 
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         candidates = view_neighbors(reference, 0, n_candidates, distinct=True)[1]
         found = agreement.stable_neighbors(
             inputs.views,

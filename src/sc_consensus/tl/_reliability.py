@@ -2,7 +2,6 @@
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from ..core.base.parallel import threads
 from ..core.trust import reliability as scoring
 from ._judges import Judged
 
@@ -76,7 +75,7 @@ def reliability(
     alpha = _checks.number("alpha", alpha, high=1, above=True)
     n_neighbors = _checks.neighbor_count(n_neighbors, len(judged.layout))
 
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         x, shares = judged.reference(weights, generator)
         found, shuffled = scoring.reliability(
             judged.layout,
