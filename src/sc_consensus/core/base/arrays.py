@@ -10,6 +10,11 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Scalar = Any  # a number inside a kernel, whose width numba infers
 
+TINY = 1e-30  # keeps a divisor above zero, in float32 too
+TRACE = 1e-9  # added to weights, so that they count alike if all are zero
+FLAT = 1e-4  # of the widest direction's spread, below which a direction is rounding error
+_ALIGNED = 0.99  # a cosine (8°) from which a column is its own principal axis; not tuned
+
 
 def principal_axes(x: Floats, n_components: int) -> Floats:
     """Return the leading principal directions of `x` as columns, zero beyond its width.
@@ -24,7 +29,7 @@ def principal_axes(x: Floats, n_components: int) -> Floats:
     else:
         axes = np.linalg.svd(centred, full_matrices=False)[2][:n_components].T
     own = axes.diagonal()
-    axes = axes * np.where(np.abs(own) > 0.99, np.sign(own), skew_signs(centred @ axes))
+    axes = axes * np.where(np.abs(own) > _ALIGNED, np.sign(own), skew_signs(centred @ axes))
     return np.pad(axes, ((0, 0), (0, n_components - axes.shape[1])))
 
 
@@ -37,7 +42,7 @@ def whitened(x: Floats, most: int) -> Floats:
     """Return up to `most` principal components at unit variance, without any that are flat."""
     components = principal_components(x, min(most, x.shape[1]))
     spreads = components.std(axis=0)
-    return (components / np.maximum(spreads, 1e-30))[:, spreads > 1e-4 * spreads[0]]
+    return (components / np.maximum(spreads, TINY))[:, spreads > FLAT * spreads[0]]
 
 
 def skew_signs(centred: Floats) -> Floats:

@@ -10,8 +10,8 @@ from .arrays import Floats, Ints
 from .foreign import call_safely
 
 _NEED_PARAMETERS = {"wminkowski", "weighted_minkowski", "kantorovich", "wasserstein", "sinkhorn"}
-_FEWEST = 30  # nearest-neighbour descent is inaccurate with shorter lists
-_UNREACHED = 1e30
+_FEWEST = 30  # nearest-neighbour descent is inaccurate with shorter lists; its own default
+_UNREACHED = 1e30  # pynndescent marks a distance that it lacks by inf, or by the largest float32
 
 
 def metric_names(*, for_sparse: bool = False) -> list[str]:

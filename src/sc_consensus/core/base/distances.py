@@ -7,10 +7,10 @@ multiplied.
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import TINY, Floats
 from .parallel import kernel
 
-_ONE, _TINY = np.float32(1), np.float32(1e-30)
+_ONE, _TINY = np.float32(1), np.float32(TINY)
 
 
 @kernel

@@ -5,13 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import TINY, Floats, Ints
 from .mosaic import joint_components
 from .views import Cells, Views
 
-LANDMARKS = 2000  # enough for sums over all cells
-_LANDMARKS_PER_STRATUM = 8
-_RINGS = 16
+LANDMARKS = 2000  # a prototype's CoMDS of stuart from this many was 0.07% above the exact loss
+# The rest is not tuned. Any values leave the sums unbiased, and change only their noise.
+_LANDMARKS_PER_STRATUM = 8  # so that a stratum's core and rim both get some
+_RINGS, _RINGS_PER_MEAN = 16, 4  # about a pilot cell, out to four times the mean squared gap
+_TOUR_COLUMNS = 4  # components, by which like strata come to lie side by side
+# Of the draws. Most go by number of cells, which bounds a landmark's mass; the rest seek rare ones.
 _SHARES = {"cells": 0.65, "strata": 0.15, "remoteness": 0.2}
 
 
@@ -35,21 +38,20 @@ def choose_landmarks(cells: Cells, count: int, rng: np.random.Generator) -> Land
     if count >= n:
         return Landmarks(np.arange(n), cells.take(np.arange(n)), np.ones(n))
     pilot = cells.take(rng.choice(n, max(2, count // _LANDMARKS_PER_STRATUM), replace=False))
-    pilot = pilot.take(_tour(joint_components(pilot, np.ones(len(pilot)), 4)))
+    pilot = pilot.take(_tour(joint_components(pilot, np.ones(len(pilot)), _TOUR_COLUMNS)))
     stratum, gap = cells.map(partial(_nearest, pilot), "Choosing landmarks")
     claims = {
         "cells": sum(has / np.float32(has.sum()) for has in cells.present.T),
         "strata": 1 / np.bincount(stratum)[stratum],
-        "remoteness": np.square(gap, dtype=np.float64) + 1e-30,
+        "remoteness": np.square(gap, dtype=np.float64) + TINY,
     }
     claim = np.zeros(n)
     for name, share in _SHARES.items():
         claim += claims[name] * (share / np.sum(claims[name], dtype=np.float64))
     chance = _capped(claim, count)
     # Evenly spaced draws along this order fill every stratum, from its core to its rim.
-    rings = stratum * _RINGS + np.minimum(gap / (gap.mean() + 1e-30) * 4, _RINGS - 1).astype(
-        np.int32
-    )
+    ring = np.minimum(gap / (gap.mean() + TINY) * _RINGS_PER_MEAN, _RINGS - 1)
+    rings = stratum * _RINGS + ring.astype(np.int32)
     order = np.argsort(rings.astype(np.min_scalar_type(rings.max())), kind="stable")  # linear time
     draws = np.searchsorted(np.cumsum(chance[order]), rng.random() + np.arange(count))
     chosen = np.unique(order[np.minimum(draws, n - 1)])
@@ -67,7 +69,7 @@ def _nearest(pilot: Views, views: Views) -> tuple[Ints, Floats]:
     squared = np.hstack([x, own_norms, has]) @ np.hstack([-2 * y, theirs, their_norms]).T
     if not (views.present.all() and pilot.present.all()):
         shared = has @ theirs.T / len(views)
-        squared = np.where(shared > 0, squared / np.maximum(shared, 1e-6), 2 * len(views))
+        squared = np.where(shared > 0, squared / np.where(shared > 0, shared, 1), 2 * len(views))
     nearest = squared.argmin(axis=1)
     return nearest.astype(np.int32), np.maximum(squared[np.arange(len(x)), nearest], 0)
 

@@ -10,11 +10,12 @@ from scipy import sparse
 from .arrays import Floats, Ints
 from .graph import edge_matrix
 from .neighbors import Neighbors
-from .parallel import kernel, map_blocks
+from .parallel import BLOCK, kernel, map_blocks
 
-# Stand-in coordinates have about a PCA's width, from about scanpy's number of neighbours. Damping
-# keeps pieces of the graph at a finite distance.
-_COLUMNS, _EDGES, _DAMPING, _STEPS = 40, 15, 0.05, 20
+# Of stand-in coordinates, and not tuned.
+_COLUMNS, _EDGES = 40, 15  # about a PCA's width, from about scanpy's number of neighbours
+_DAMPING = 0.05  # keeps pieces of the graph at a finite distance
+_STEPS = 20  # of the randomised SVD: more than its default, since a graph's spectrum falls slowly
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Links:
         def fill(start: int, stop: int) -> None:
             _walk(cells[start:stop], *edges, indices[start:stop], distances[start:stop])
 
-        map_blocks(fill, len(cells), 512)
+        map_blocks(fill, len(cells), BLOCK)
         return cls(n, cells, indices, distances)
 
     def among(self, cells: Ints) -> Self:

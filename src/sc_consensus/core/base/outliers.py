@@ -8,7 +8,8 @@ import numpy as np
 from .arrays import Floats
 from .views import Views
 
-_FEW, _FEWEST_CELLS, _MOST = 0.02, 5, 0.1  # a few cells are 2%; among fewer than 250, up to 10%
+# A few cells are 2%; among fewer than 250 they are five, or at most 10%. Not tuned.
+_FEW, _FEWEST_CELLS, _MOST = 0.02, 5, 0.1
 # A tail starts at one and a half times the radius that holds three quarters of the cells. That leaves
 # genomes alone. From 90%, stephenson's B cells, monocytes and platelets still crowd all others.
 _TAIL, _TAIL_REACH = 0.25, 1.5

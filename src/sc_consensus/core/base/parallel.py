@@ -26,6 +26,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 _MAX_THREADS: int = numba.config.NUMBA_NUM_THREADS
 _thread_count: ContextVar[int] = ContextVar("thread_count", default=_MAX_THREADS)
 
+# Usual sizes for `map_blocks`, not tuned: enough work to hide Python's overhead, in little memory.
+BLOCK, HEAVY_BLOCK = 512, 256
+
 
 def kernel(function: F) -> F:
     """Compile `function` on first use, and cache it on disk where that is possible.

@@ -9,7 +9,7 @@ import numpy as np
 from ..._feedback import progress
 from .arrays import Bools, Floats, Ints
 from .links import Links
-from .parallel import map_blocks
+from .parallel import BLOCK, map_blocks
 
 MAP_WIDTH = 3  # columns, the most that can be drawn; a view with more is wide
 _STEPS_PER_RADIUS = 2**20  # float32 holds these exactly for a cell up to 16 radii out
@@ -108,7 +108,7 @@ class Views:
             return arrays
 
         with progress(label, self.n_cells) as advance:
-            blocks = map_blocks(visit, self.n_cells, 512)
+            blocks = map_blocks(visit, self.n_cells, BLOCK)
         return tuple(np.concatenate(parts) for parts in zip(*blocks, strict=True))
 
     def stretched(self, stretches: Floats | float = 1.0) -> Self:

@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 from scipy.special import chdtri, expit
 
-from ..base.arrays import Floats, whitened
+from ..base.arrays import TRACE, Floats, whitened
 from ..base.neighbors import nearest_neighbors
 from ..base.parallel import map_blocks
 from ..base.views import Views
@@ -27,8 +27,9 @@ _BLUR, _PRIOR_CELLS = 0.02, 2.0  # keep a state of few or equal cells from colla
 _STEPS, _FIRST_SIGNAL = 20, 0.8  # of expectation-maximisation, from a hopeful start
 _NATS_RANGE = (-3, 10)  # so that no one cell sways its state's mean
 _GOOD_QUANTILE, _LEAST_NATS = 0.75, 1.5  # a view's good cells; if they tell less, little is lost
-_STEEPNESS = 12  # trust is a half at half their information, and 0.05 at a quarter
+_HALF_TRUST, _STEEPNESS = 0.5, 12  # a half at half their information, and 0.05 at a quarter
 _TOO_FAR = 1e-4  # a cell that noise would reach so seldom may be of a rare type, and is trusted
+_BLOCK = 500  # cells, so that the sample falls into equal blocks for the threads
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def trust(views: Views, rng: np.random.Generator) -> Floats:
     good = np.quantile(nats, _GOOD_QUANTILE, axis=0)
     lost = (good - nats) / np.maximum(good, _LEAST_NATS)
     remote = [np.square(x).sum(axis=1) > chdtri(x.shape[1], _TOO_FAR) for x in parts]
-    return np.maximum(expit(_STEEPNESS * (0.5 - lost)), np.transpose(remote))
+    return np.maximum(expit(_STEEPNESS * (_HALF_TRUST - lost)), np.transpose(remote))
 
 
 def _information(views: Views, parts: list[Floats], rng: np.random.Generator) -> Floats:
@@ -94,7 +95,7 @@ def _information(views: Views, parts: list[Floats], rng: np.random.Generator) ->
     means = []
     for signal, values in zip(signals, own, strict=True):
         weights = groups(membership, signal)
-        means.append(weights @ np.clip(values, *_NATS_RANGE) / (weights.sum(axis=1) + 1e-9))
+        means.append(weights @ np.clip(values, *_NATS_RANGE) / (weights.sum(axis=1) + TRACE))
 
     def score(start: int, stop: int) -> Floats:
         membership, signals, _ = _explain([x[start:stop] for x in parts], models, log_shares)
@@ -117,7 +118,7 @@ def _explain(
         total = _log_sum(joint)
         return np.exp(joint - total), signals, total - _log_sum(joint - logs)
 
-    blocks = map_blocks(block, len(parts[0]), 500)
+    blocks = map_blocks(block, len(parts[0]), _BLOCK)
     membership, signals, own = (np.concatenate(x, axis=-1) for x in zip(*blocks, strict=True))
     return membership, list(signals), own
 

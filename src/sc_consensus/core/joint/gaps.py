@@ -20,20 +20,21 @@ _STEPS = 8  # of two-means, which only has to settle in a gap
 # Within this many standard deviations of a group, the other cells must be this few beside its own.
 # A Gaussian's or a uniform's far half has over 0.6 there, and a group 7 deviations out next to none.
 _GAP, _MOST_IN_GAP = 3, 0.15
-_COMMON_GAP = (
-    4.5  # many cells show narrower gaps too, such as those that topic models put in pbmc_multiome
-)
-_MOST_SPREAD = (
-    3  # times the other cells'. A wider group is the end of a tail, as one in scicar_a549 is.
-)
+# Many cells show narrower gaps too, such as those that topic models put in pbmc_multiome.
+_COMMON_GAP = 4.5
+# Times the other cells'. A wider group is the end of a tail, as one in scicar_a549 is.
+_MOST_SPREAD = 3
 # A common group must also lie off the centre of the other views, by this share of their variance.
 # Otherwise it is a batch: the ATAC of snare_cortex sets apart twelve such groups.
 _RARE, _OFF_CENTRE = 0.02, 0.1
-# A group is marked only if this share of its cells' neighbours in the joint space are strangers.
-_LEAK, _NEIGHBOURS, _TESTED_CELLS = 0.02, 60, 200
+# A group is marked only if this share of its cells' neighbours in the joint space are strangers,
+# since walls that are not needed make islands of doublets.
+_LEAK = 0.02
+_NEIGHBOURS, _TESTED_CELLS = 60, 200  # for that test: four times a graph's lists; not tuned
 # The mark's squared height, in squared distances from a member to its fifteenth nearest member. It
 # holds `in_context` too. A fixed wall, or a sharp one, would make islands of cbmc_cite's doublets.
 _APART, _KIN = 5.0, 15
+_MEMBER = 0.5  # the membership of a cell halfway across the gap
 
 
 def marked(views: Views, strengths: Floats, searched: Bools, rng: np.random.Generator) -> Views:
@@ -49,13 +50,15 @@ def marked(views: Views, strengths: Floats, searched: Bools, rng: np.random.Gene
     if not found:
         return views
     x, arrays = side_by_side(views, strengths), list(views.arrays)
-    tested = [rng.permutation(np.flatnonzero(group > 0.5))[:_TESTED_CELLS] for _, group in found]
+    tested = [
+        rng.permutation(np.flatnonzero(group > _MEMBER))[:_TESTED_CELLS] for _, group in found
+    ]
     near = nearest_neighbors(x, min(_NEIGHBOURS, len(x) - 1), rows=np.concatenate(tested)).indices
     ends = np.cumsum([len(cells) for cells in tested])
     for (view, group), cells, end in zip(found, tested, ends, strict=True):
-        edges = np.s_[end - len(cells) : end, : np.count_nonzero(group > 0.5) // 2]
-        if np.mean(group[near[edges]] < 0.5) > _LEAK:
-            height = np.sqrt(_APART / strengths[view]) * _spacing(x[group > 0.5])
+        edges = np.s_[end - len(cells) : end, : np.count_nonzero(group > _MEMBER) // 2]
+        if np.mean(group[near[edges]] < _MEMBER) > _LEAK:
+            height = np.sqrt(_APART / strengths[view]) * _spacing(x[group > _MEMBER])
             mark = np.where(views.present[:, view], height * group, np.nan)
             arrays[view] = np.column_stack([arrays[view], mark.astype(np.float32)])
     return views.with_arrays(arrays)
@@ -73,7 +76,9 @@ def _groups(views: Views, view: int, rng: np.random.Generator) -> list[Floats]:
     found = separated_groups(x, rng)
     groups = np.zeros((found.shape[1], views.n_cells), np.float32)
     groups[:, cells] = found.T
-    return [g for g in groups if np.mean(g > 0.5) <= _RARE or _off_centre(views, view, g > 0.5)]
+    return [
+        g for g in groups if np.mean(g > _MEMBER) <= _RARE or _off_centre(views, view, g > _MEMBER)
+    ]
 
 
 def separated_groups(x: Floats, rng: np.random.Generator) -> Floats:
@@ -94,7 +99,7 @@ def separated_groups(x: Floats, rng: np.random.Generator) -> Floats:
         if is_new and _stands_apart(sample @ centres[:, group], own):
             kept.append(group)
     heights = x @ centres[:, kept] / np.square(centres[:, kept]).sum(axis=0)
-    return np.clip(2 * heights - 0.5, 0, 1)
+    return np.clip(2 * heights - 0.5, 0, 1)  # rises over the middle half of the way
 
 
 def _seeds(x: Floats, rng: np.random.Generator) -> Floats:

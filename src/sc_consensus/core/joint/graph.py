@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints
+from ..base.arrays import TRACE, Bools, Floats, Ints
 from ..base.links import Links
 from ..base.mosaic import cell_weights, side_by_side, view_neighbors
 from ..base.neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
-from ..base.parallel import map_blocks
+from ..base.parallel import BLOCK, HEAVY_BLOCK, map_blocks
 from ..base.views import Views
 from .failures import trust
 
@@ -66,7 +66,7 @@ def _rank(views: Views, shares: Floats, candidates: list[Ints], k: int) -> Neigh
         total[:, 1:][others[:, 1:] == others[:, :-1]] = np.inf
         return best_of(others, np.sqrt(total), k)
 
-    return by_blocks(rank, views.n_cells, 256)
+    return by_blocks(rank, views.n_cells, HEAVY_BLOCK)
 
 
 def _by_rank(links: Links, cells: Ints, others: Ints, stand_in: Floats) -> Floats:
@@ -89,7 +89,7 @@ def _shifts(views: Views, weights: Floats, own: list[Ints], nearest: Ints) -> Fl
     shifts = []
     for view, x in enumerate(views.arrays):
         others = np.delete(np.arange(len(views)), view)
-        votes = _shares(weights[others] + 1e-9)
+        votes = _shares(weights[others] + TRACE)
         expected = sum(
             vote * _mean_over(x, own[other]) for other, vote in zip(others, votes, strict=True)
         )
@@ -100,7 +100,7 @@ def _shifts(views: Views, weights: Floats, own: list[Ints], nearest: Ints) -> Fl
 
 def _mean_over(x: Floats, nearest: Ints) -> Floats:
     return np.concatenate(
-        map_blocks(lambda a, b: x[nearest[a:b].T].mean(axis=0), len(nearest), 512)
+        map_blocks(lambda a, b: x[nearest[a:b].T].mean(axis=0), len(nearest), BLOCK)
     )
 
 

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints, principal_components
+from ..base.arrays import FLAT, TINY, Bools, Floats, Ints, principal_components
 from ..base.neighbors import nearest_neighbors
 from ..base.views import Cells, Views
 
@@ -22,8 +22,8 @@ _AMPLE_SHARE, _AMPLE_DIRECTIONS = 0.3, 8
 _LEAST = 0.02  # of a full view's signal. Less is chance, so views of pure noise count alike.
 _SAMPLE = 4000  # cells per view, which give a share to about 0.01
 _NEIGHBOURS = 15  # scanpy's default; the estimate is unbiased for any number
+_CELLS_PER_NEIGHBOUR = 4  # among few cells, a neighbourhood must stay local; not tuned
 _FEWEST_DIRECTIONS = 4  # in fewer, the median direction is no noise floor
-_FLAT = 1e-8  # a direction with this share of the widest one's variance is rounding error
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Signal:
         """Measure a sample of the cells."""
         views = cells.take(_sample(cells.present, rng))
         views = Views.of([_on_principal_axes(x) for x in views.arrays])
-        variances = [np.nanvar(x, axis=0, dtype=np.float64) + 1e-30 for x in views.arrays]
+        variances = [np.nanvar(x, axis=0, dtype=np.float64) + TINY for x in views.arrays]
         parts = [above_noise(v, n) for v, n in zip(variances, views.present.sum(0), strict=True)]
         confirmed = np.full((len(views), len(views)), np.nan)
         for (view, guide), common in _in_common(views).items():
@@ -82,7 +82,7 @@ def above_noise(variances: Floats, n_cells: int) -> Floats:
     if len(variances) < _FEWEST_DIRECTIONS:
         return np.zeros(len(variances))
     aspect = len(variances) / n_cells
-    floor = np.median(variances) / (1 - aspect / 3)
+    floor = np.median(variances) / (1 - aspect / 3)  # that law's median, to first order
     return np.where(variances > floor * (1 + np.sqrt(aspect)) ** 2, 1 - floor / variances, 0)
 
 
@@ -91,7 +91,7 @@ def _on_principal_axes(x: Floats) -> Floats:
     known = ~np.isnan(x[:, 0])
     components = principal_components(x[known], min(x.shape[1], known.sum()))
     variances = components.var(axis=0)
-    components = components[:, : max(1, np.count_nonzero(variances > _FLAT * variances[0]))]
+    components = components[:, : max(1, np.count_nonzero(variances > FLAT**2 * variances[0]))]
     turned = np.full((len(x), components.shape[1]), np.nan)
     turned[known] = components
     return turned
@@ -102,7 +102,7 @@ def _in_common(views: Views) -> dict[tuple[int, int], Floats]:
     found, searches = {}, {}
     for view, guide in permutations(range(len(views)), 2):
         both = views.present[:, view] & views.present[:, guide]
-        if (k := min(_NEIGHBOURS, int(both.sum()) // 4)) == 0:
+        if (k := min(_NEIGHBOURS, int(both.sum()) // _CELLS_PER_NEIGHBOUR)) == 0:
             continue
         if (search := (guide, both.tobytes())) not in searches:
             searches[search] = nearest_neighbors(views.arrays[guide][both], k).indices
@@ -114,7 +114,7 @@ def _autocorrelation(x: Floats, nearest: Ints) -> Floats:
     """Return each column's Moran's I: the covariance of cells with their `nearest`, over its variance."""
     x = x - x.mean(axis=0)
     around = sum(x.take(column, axis=0) for column in nearest.T) / np.float32(nearest.shape[1])
-    return np.einsum("ic,ic->c", x, around) / (np.einsum("ic,ic->c", x, x) + 1e-30)
+    return np.einsum("ic,ic->c", x, around) / (np.einsum("ic,ic->c", x, x) + TINY)
 
 
 def _sample(present: Bools, rng: np.random.Generator) -> Ints:

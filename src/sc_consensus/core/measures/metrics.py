@@ -9,7 +9,10 @@ from threadpoolctl import threadpool_limits
 from ..base.arrays import Floats, Ints
 from ..base.parallel import map_blocks
 
-_GRID = 50  # squares along each side, about as many as a figure shows apart
+GRID = 50  # squares along each side, about as many as a figure shows apart
+_ROWS = 32  # in a block, which is small since each row ranks all cells
+_MOST_CLASSES, _SAMPLED_TRIPLETS = 100, 100_000  # 161,700 triplets; a sample errs by under 0.002
+_K_MEANS_STARTS = 10  # scikit-learn's former default; one start may miss a cluster
 
 
 def sample_rows(n: int, most: int, rng: np.random.Generator) -> Ints:
@@ -34,7 +37,7 @@ def lcmc_curves(reference: Floats, layouts: list[Floats]) -> Floats:
         return [np.bincount(at.ravel(), minlength=n)[1:] for at in joins_at]
 
     k = np.arange(1, n)
-    return np.sum(map_blocks(count, n, 32), axis=0).cumsum(axis=1) / (n * k) - k / (n - 1)
+    return np.sum(map_blocks(count, n, _ROWS), axis=0).cumsum(axis=1) / (n * k) - k / (n - 1)
 
 
 def rank_rows(x: Floats, rows: Ints) -> Ints:
@@ -48,7 +51,7 @@ def rank_rows(x: Floats, rows: Ints) -> Ints:
         np.put_along_axis(ranks, distances.argsort(axis=1), np.arange(len(x), dtype=np.int32), 1)
         return ranks
 
-    return np.vstack(map_blocks(rank, len(rows), 32))
+    return np.vstack(map_blocks(rank, len(rows), _ROWS))
 
 
 def rnx_area(true: Ints, found: Ints) -> float:
@@ -67,8 +70,8 @@ def rnx_area(true: Ints, found: Ints) -> float:
 def fill(y: Floats) -> float:
     """Return the share of a grid, over the bounding square of two columns, that holds a cell."""
     y = y[:, :2] - y[:, :2].min(axis=0)
-    squares = np.minimum(y * (_GRID / (y.max() or 1)), _GRID - 1).astype(int)
-    return np.count_nonzero(np.bincount(squares @ [1, _GRID][: y.shape[1]])) / _GRID**2
+    squares = np.minimum(y * (GRID / (y.max() or 1)), GRID - 1).astype(int)
+    return np.count_nonzero(np.bincount(squares @ [1, GRID][: y.shape[1]])) / GRID**2
 
 
 def mixing(own: Ints, around: Ints, codes: Ints) -> float:
@@ -121,8 +124,8 @@ def centroid_triplets(x: Floats, y: Floats, codes: Ints, rng: np.random.Generato
     if len(sizes) < 3:
         return np.nan
     a, b = (np.column_stack([np.bincount(codes, c) / sizes for c in z.T]) for z in (x, y))
-    if len(sizes) > 100:
-        return triplet_accuracy(a, b, random_triplets(len(sizes), 100_000, rng))
+    if len(sizes) > _MOST_CLASSES:
+        return triplet_accuracy(a, b, random_triplets(len(sizes), _SAMPLED_TRIPLETS, rng))
     return triplet_accuracy(a, b, np.array(list(combinations(range(len(sizes)), 3))))
 
 
@@ -140,4 +143,4 @@ def k_means(x: Floats, n_clusters: int, seed: int) -> Ints:
 
     n_clusters = min(n_clusters, len(np.unique(x, axis=0)))
     with threadpool_limits(1, user_api="openmp"):
-        return KMeans(n_clusters, n_init=10, random_state=seed).fit_predict(x)
+        return KMeans(n_clusters, n_init=_K_MEANS_STARTS, random_state=seed).fit_predict(x)

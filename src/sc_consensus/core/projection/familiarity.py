@@ -7,13 +7,15 @@ would make the cells of dense regions look the strangest.
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import TINY, TRACE, Floats, Ints
 from ..base.mosaic import cell_weights
 from ..base.neighbors import nearest_neighbors
 from ..base.views import MAP_WIDTH, Views
 
-_NEIGHBOURS = 10
-_SAMPLE = 4000
+# None of these is tuned.
+_NEIGHBOURS = 10  # their mean has a tenth of one cell's noise, and still lies in a small type
+_SAMPLE = 4000  # residuals: half fit the covariance, which is 40 for each of 50 columns
+_LEAST_UNIT = 1e-6  # the rounding of a view, for a reference whose cells are mostly copies
 _RIDGE = 0.1  # of the mean variance, so that no direction counts without limit
 
 
@@ -37,7 +39,7 @@ class Familiarity:
         for view, gauge in enumerate(self._gauges):
             if len(cells := np.flatnonzero(counted[:, view])):
                 sizes[cells, view] = gauge(query.arrays[view][cells])
-        return 1 / np.maximum((sizes * cell_weights(self._weights + 1e-9, counted)).sum(axis=1), 1)
+        return 1 / np.maximum((sizes * cell_weights(self._weights + TRACE, counted)).sum(axis=1), 1)
 
 
 class _Gauge:
@@ -51,9 +53,9 @@ class _Gauge:
         residuals = self._residuals(x[rows], nearest_neighbors(x, self._k, rows=rows).indices)
         fitted, held_out = residuals[::2], residuals[1::2]
         _, spreads, axes = np.linalg.svd(fitted, full_matrices=False)
-        ridge = _RIDGE * np.square(spreads).sum() / x.shape[1] + 1e-30
+        ridge = _RIDGE * np.square(spreads).sum() / x.shape[1] + TINY
         self._noise = axes.T * (spreads / np.sqrt(spreads**2 + ridge))
-        self._unit = max(float(np.median(self._lengths(held_out))), 1e-6)
+        self._unit = max(float(np.median(self._lengths(held_out))), _LEAST_UNIT)
 
     def __call__(self, query: Floats) -> Floats:
         if self._k < 1:

@@ -8,16 +8,19 @@ import numpy as np
 from ..base.arrays import Bools, Floats, Ints
 from ..base.mosaic import filled
 from ..base.neighbors import best_of, nearest_neighbors
-from ..base.parallel import map_blocks
+from ..base.parallel import BLOCK, map_blocks
 from ..base.views import MAP_WIDTH, Views
 from ..sne.affinities import conditionals
 
 _PERPLEXITY = 15  # 10 mislabels more cells of duo8eq, and a wider vote outnumbers rare types
-_NEIGHBOURS, _CANDIDATES = 3 * _PERPLEXITY, 6 * _PERPLEXITY
-_NOISE_NEIGHBOURS = 10
-_STARTS, _STEPS = 5, 20
+# The rest is not tuned.
+_NEIGHBOURS = 3 * _PERPLEXITY  # as in t-SNE
+_CANDIDATES = 2 * _NEIGHBOURS  # since taking off their noise reorders them
+_NOISE_NEIGHBOURS = 10  # so near that they differ from a cell mostly by noise
+_STARTS = 5  # the nearest kin, so that one stray among them cannot lead a cell away
+_STEPS = 20  # each lowers the loss, from a start that already lies among the kin
 _SPACING_RANK, _SPACING_SAMPLE = 10, 2000  # in a t-SNE, the tenth neighbour is about 1 away
-_SAME_CELL = 1e-5
+_SAME_CELL = 1e-5  # a distance, ten times the rounding of a view
 
 
 @dataclass(frozen=True)
@@ -145,7 +148,7 @@ class Modes:
             around = self._rows[kin.nearest[start:stop]] / self._spacing
             return _mode(around, kin.shares[start:stop]) * self._spacing
 
-        return np.vstack(map_blocks(settle, len(kin.nearest), 512))
+        return np.vstack(map_blocks(settle, len(kin.nearest), BLOCK))
 
 
 def _mode(around: Floats, pull: Floats) -> Floats:

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import TINY, Floats, Ints
 from ..base.mosaic import filled
 from ..base.neighbors import Neighbors, best_of, distances_to
-from ..base.parallel import map_blocks
+from ..base.parallel import HEAVY_BLOCK, map_blocks
 from ..base.views import Views
 
-_ROWS = 256
-_CONFIDENCE = 0.95
+_CONFIDENCE = 0.95  # by convention
 
 
 def soft_jaccard(views: Views, neighbours: Ints, gamma: float) -> Floats:
@@ -34,7 +33,7 @@ def soft_jaccard(views: Views, neighbours: Ints, gamma: float) -> Floats:
             gaps[a, :a] = (np.abs(weights[:a] - own) / (weights[:a] + own) * known[:a]) @ known[a]
         return np.array([gaps + gaps.T, known @ known.T])
 
-    gaps, edges = np.sum(map_blocks(measure, views.n_cells, _ROWS), axis=0)
+    gaps, edges = np.sum(map_blocks(measure, views.n_cells, HEAVY_BLOCK), axis=0)
     return np.where(edges > 0, 2 * gaps / np.maximum(edges + gaps, 1), 1.0)
 
 
@@ -66,7 +65,7 @@ def stable_neighbors(
     calibrating = [x for x, flag in zip(arrays, calibration, strict=True) if flag]
     scoring = [x for x, flag in zip(arrays, calibration, strict=True) if not flag]
     totals = map_blocks(
-        lambda a, b: float(_edge_lengths(calibrating, candidates[a:b], a).sum()), n, _ROWS
+        lambda a, b: float(_edge_lengths(calibrating, candidates[a:b], a).sum()), n, HEAVY_BLOCK
     )
     threshold = sum(totals) / len(calibrating) / candidates.size
 
@@ -88,9 +87,9 @@ def stable_neighbors(
             _certified(np.take_along_axis(scores, order[None], 2), k),
         )
 
-    indices, distances, certified = zip(*map_blocks(refine, n, _ROWS), strict=True)
+    indices, distances, certified = zip(*map_blocks(refine, n, HEAVY_BLOCK), strict=True)
     kept = Neighbors(np.vstack(indices), np.vstack(distances))
-    scale = np.float32(threshold + 1e-30)
+    scale = np.float32(threshold + TINY)
     return Stable(kept, scale / (scale + kept.distances.mean(axis=1)), sum(certified) / (n * k))
 
 

@@ -8,15 +8,16 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..base.arrays import Floats, Ints
+from ..measures.metrics import sample_rows
 from .evidence import Ties, continuity
-from .neighborhoods import some_cells
 
-# Of a group on a further island, below which they are strays.
+# Of a group on a further island, below which they are strays. Chosen with the thresholds below.
 _FEWEST_CELLS, _LEAST_SHARE = 10, 0.01
-_MOST_CELLS, _KEPT_PER_PIECE = 20_000, 200
+_MOST_CELLS, _KEPT_PER_PIECE = 20_000, 200  # bound the time, and keep rare pieces; not tuned
+_DIGITS = 4  # of a distance that orders findings, so that rounding error does not
 _NEAREST_GAPS = 12  # real gaps listed per piece, so that the table grows with groups and not pairs
 # Chosen on UMAPs and t-SNEs of stephenson, paul15 and duo8eq, with and without planted faults.
-_INTERLEAVED = 0.4  # mixing; a random split has 1
+INTERLEAVED = 0.4  # mixing; a random split has 1
 _CONTINUOUS = 0.6  # a cut through an even spread has about 1, and two normals 4 sd apart have 0.4
 _EXAGGERATED = 4  # a map's mixing over the data's; a faithful map mixes no more than the data does
 _CUT = 0.25  # the severity of a cut through a continuum, however few neighbours cross it
@@ -108,18 +109,18 @@ def _claim(finding: Finding) -> tuple[bool, float, int]:
 
 def _rank(finding: Finding) -> tuple[float, bool, float]:
     is_between = finding.first.group != finding.second.group
-    return -finding.severity, is_between, round(finding.map_distance, 4)
+    return -finding.severity, is_between, round(finding.map_distance, _DIGITS)
 
 
 def _thinned(pieces: Sequence[Piece], n: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """Return a sample in which small pieces stay whole, and each cell's piece or -1."""
     owner, is_kept = np.full(n, -1), np.zeros(n, bool)
-    is_kept[some_cells(n, _MOST_CELLS, rng)] = True
+    is_kept[sample_rows(n, _MOST_CELLS, rng)] = True
     for place, piece in enumerate(pieces):
         owner[piece.cells] = place
         if is_kept[piece.cells].sum() < _KEPT_PER_PIECE:
             is_kept[piece.cells] = False
-            is_kept[piece.cells[some_cells(len(piece.cells), _KEPT_PER_PIECE, rng)]] = True
+            is_kept[piece.cells[sample_rows(len(piece.cells), _KEPT_PER_PIECE, rng)]] = True
     return np.flatnonzero(is_kept), owner[is_kept]
 
 
@@ -161,10 +162,10 @@ class _Court:
         level = self._continuity(a, b) if is_tied else 0.0
         if is_contact:
             is_false = in_map > _EXAGGERATED * in_data
-        elif is_ashore and (is_tied or in_map > 0) and in_data < _INTERLEAVED:
+        elif is_ashore and (is_tied or in_map > 0) and in_data < INTERLEAVED:
             return None  # other cells lie between them, as a flat map may need
         else:
-            is_false = is_tied and (in_data >= _INTERLEAVED or level >= _CONTINUOUS)
+            is_false = is_tied and (in_data >= INTERLEAVED or level >= _CONTINUOUS)
         votes = [t.touch[a, b] == is_contact for t in self.others if t.sizes[[a, b]].all()]
         agree = float(np.mean(votes)) if votes else np.nan
         evidence = in_data, level, in_map, float(self.distances[a, b]), agree

@@ -6,12 +6,16 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Bools, Floats, Ints
+from ..base.arrays import TINY, Bools, Floats, Ints
 from .neighborhoods import NEIGHBORS, Neighborhoods
 
+# The audit's thresholds were chosen with these values in place.
+_CELLS_PER_NEIGHBOUR = 6  # among few cells, a neighbourhood must fit inside a group
 _WITNESSES = 5  # cells on each side, so that a stray or a doublet makes no contact
 _FEWEST_AT_SEAM = 50  # cells on each side, below which a density is mostly noise
 _BANDWIDTH = 0.25  # in half the distance between the two sides' means
+_PLACES = 21  # at which the density is read, less than half a bandwidth apart
+_SAME_MEAN = 1e-12  # a squared distance within the rounding of a view
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Ties:
     @classmethod
     def of(cls, x: Floats, owner: Ints, n_sets: int) -> Self:
         """Take the graph of the rows of `x`. A cell whose `owner` is -1 is in no set."""
-        k = int(np.clip(len(x) // 6, 1, NEIGHBORS))
+        k = int(np.clip(len(x) // _CELLS_PER_NEIGHBOUR, 1, NEIGHBORS))
         return cls._count(Neighborhoods.of(x, k).graph(), owner, n_sets)
 
     @classmethod
@@ -60,7 +64,7 @@ class Ties:
         edges = (member.T @ links).toarray()
         within, both = edges.diagonal() / 2, sizes + sizes[:, None]
         chance = 2 * np.outer(sizes, sizes) / np.maximum(both * (both - 1), 1)
-        mixing = edges / np.maximum(chance * (edges + within + within[:, None]), 1e-30)
+        mixing = edges / np.maximum(chance * (edges + within + within[:, None]), TINY)
         enough = (member.T @ links.sign()).toarray() >= np.clip(sizes, 1, _WITNESSES)[:, None]
         return cls(sizes, mixing, enough & enough.T, links)
 
@@ -79,10 +83,10 @@ def continuity(first: Floats, second: Floats, seam: Floats) -> float:
     count = max(smaller // 2, min(smaller, _FEWEST_AT_SEAM))
     a, b = (x[np.argsort(np.square(x - seam).sum(axis=1))[:count]] for x in (first, second))
     half = (b.mean(axis=0) - a.mean(axis=0)) / 2
-    if half @ half < 1e-12:
+    if half @ half < _SAME_MEAN:
         return 1.0
     along = (np.vstack([a, b]) - a.mean(axis=0) - half) @ half / (half @ half)
-    grid = np.linspace(-1, 1, 21)
-    density = np.exp(-0.5 * np.square((along[:, None] - grid) / _BANDWIDTH)).sum(axis=0) + 1e-30
+    grid = np.linspace(-1, 1, _PLACES)
+    density = np.exp(-0.5 * np.square((along[:, None] - grid) / _BANDWIDTH)).sum(axis=0) + TINY
     left, right = np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
     return float((density / np.minimum(left, right)).min())

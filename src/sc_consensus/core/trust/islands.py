@@ -6,9 +6,12 @@ from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Bools, Floats, Ints
 from ..base.neighbors import nearest_neighbors
-from .neighborhoods import NEIGHBORS, Neighborhoods, some_cells
+from ..measures.metrics import sample_rows
+from .neighborhoods import NEIGHBORS, Neighborhoods
 
-_FEWEST_POINTS = 3
+# None of these is tuned.
+_FEWEST_POINTS = 3  # one or two are strays
+_POINTS_PER_NEIGHBOUR = 4  # among few points, a neighbourhood must fit on an island
 _MOST_POINTS = 20_000  # with more, cracks too fine to see would count as gaps
 
 
@@ -18,11 +21,11 @@ def islands(layout: Floats, rng: np.random.Generator) -> Ints:
     An island is a connected part of the graph of mutual neighbours. That needs no unit of length,
     so dense and sparse islands are found alike. Stray points go to the nearest island.
     """
-    sample = layout[some_cells(len(layout), _MOST_POINTS, rng)]
+    sample = layout[sample_rows(len(layout), _MOST_POINTS, rng)]
     points = np.unique(sample, axis=0)  # a pile of duplicates would have no neighbour but itself
     if len(points) < 2:
         return np.zeros(len(layout), np.intp)
-    k = int(np.clip(len(points) // 4, 1, NEIGHBORS))
+    k = int(np.clip(len(points) // _POINTS_PER_NEIGHBOUR, 1, NEIGHBORS))
     parts, is_land = _parts(Neighborhoods.of(points, k).graph(), k)
     found = parts[is_land][nearest_neighbors(points[is_land], 1, query=layout).indices[:, 0]]
     return np.argsort(np.argsort(-np.bincount(found), kind="stable"))[found]

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from ..._feedback import progress
 from ..base.arrays import Bools, Floats, Ints
 from ..base.neighbors import distances_to
-from ..base.parallel import map_blocks
+from ..base.parallel import HEAVY_BLOCK, map_blocks
 from .islands import islands
 from .neighborhoods import Neighborhoods
 
@@ -20,6 +20,9 @@ _NEAR_IN_DATA, _NEAR_IN_OTHER_MAPS, _NEAR_IN_MAP = 0.1, 0.2, 0.3  # shares of al
 _ROUNDS = 4  # of averaging with neighbours, which removes noise and keeps types and trajectories
 _NOISE = 0.4  # times the radius of a cell's neighbourhood
 _LASTING = 0.95  # the share of its spread that a piece with structure keeps in a further round
+
+_ROUNDING_FACTOR, _ROUNDING = 1.001, 1e-6  # room for the error of a reach in float32
+_LIGHT_BLOCK = 32_768  # rows: each block also makes an array as long as the number of pieces
 
 
 @dataclass(frozen=True)
@@ -104,14 +107,15 @@ def _clouds(x: Floats, averaging: sparse.csr_matrix) -> Ints:
         rounds = x[start:stop] - centres, averaging[start:stop] @ x - centres
         return np.array([np.bincount(own, np.square(z).sum(axis=1), n_pieces) for z in rounds])
 
-    before, after = np.sum(map_blocks(block, len(x), 32_768), axis=0)
+    before, after = np.sum(map_blocks(block, len(x), _LIGHT_BLOCK), axis=0)
     is_cloud = after < _LASTING**2 * before
     return np.where(is_cloud[piece], piece, n_pieces + cells).astype(np.int32)
 
 
 def _beyond(x: Floats, others: Ints, reach: Floats) -> Bools:
     """Return whether each pair is beyond the reach of both its cells, and not by rounding."""
-    return distances_to(x, x, others) > 1.001 * np.maximum(reach[:, None], reach[others]) + 1e-6
+    larger = np.maximum(reach[:, None], reach[others])
+    return distances_to(x, x, others) > _ROUNDING_FACTOR * larger + _ROUNDING
 
 
 def radii(x: Floats, yardsticks: Ints, shares: Floats) -> Floats:
@@ -125,7 +129,7 @@ def radii(x: Floats, yardsticks: Ints, shares: Floats) -> Floats:
         return np.sqrt(np.maximum(ordered[np.arange(stop - start), places[start:stop]], 0))
 
     with progress("Scoring cells", len(x)) as advance:
-        return np.concatenate(map_blocks(block, len(x), 256))
+        return np.concatenate(map_blocks(block, len(x), HEAVY_BLOCK))
 
 
 def shares_within(x: Floats, yardsticks: Ints, reach: Floats) -> Floats:
@@ -136,7 +140,7 @@ def shares_within(x: Floats, yardsticks: Ints, reach: Floats) -> Floats:
         is_within = _squared_distances(x[start:stop], others) <= reach[start:stop, None] ** 2
         return np.count_nonzero(is_within, axis=1) / len(others)
 
-    return np.concatenate(map_blocks(block, len(x), 256))
+    return np.concatenate(map_blocks(block, len(x), HEAVY_BLOCK))
 
 
 def _squared_distances(a: Floats, b: Floats) -> Floats:

@@ -9,7 +9,7 @@ from scipy import sparse
 from ..base.arrays import Bools, Floats, Ints
 from ..base.neighbors import nearest_neighbors
 
-NEIGHBORS = 14
+NEIGHBORS = 14  # scanpy's default of 15, which counts the cell itself
 _SLACK = 1.5  # keeps the rims of clusters attached, in stephenson's PCA and in its maps
 _JUMP = 4  # a radius is twice that of the nearest quarter in a plane, and more only across a gap
 
@@ -49,8 +49,3 @@ class Neighborhoods:
         """Return the neighbourhoods of `x[order]`."""
         indices = np.argsort(order).astype(np.int32)[self.indices[order]]
         return type(self)(indices, self.radius[order], self.counts[order])
-
-
-def some_cells(n: int, most: int, rng: np.random.Generator) -> Ints:
-    """Return all `n` cells, or `most` at random if there are more."""
-    return np.arange(n) if n <= most else np.sort(rng.choice(n, most, replace=False))

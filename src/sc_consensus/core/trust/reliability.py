@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Floats
+from ..measures.metrics import sample_rows
 from .nearness import InData, InMap
-from .neighborhoods import some_cells
 
 _YARDSTICKS = 1000  # random cells, which place a quantile of distances to about 1%
+_ALMOST_ONE = 1 - 1e-6  # which float32 still tells from 1
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ def reliability(
     layout: Floats, x: Floats, k: int, rng: np.random.Generator, *, of_maps: bool
 ) -> tuple[Faults, Faults]:
     """Return the faults of `layout` as a map of `x`, and those of it with its cells shuffled."""
-    yardsticks = some_cells(len(x), _YARDSTICKS, rng)
+    yardsticks = sample_rows(len(x), _YARDSTICKS, rng)
     data = InData.of(x, k, yardsticks, of_maps=of_maps)
     shown = InMap.of(layout, k, yardsticks, data.kin, rng)
     return _faults(data, shown), _faults(data, shown.shuffled(rng))
@@ -40,7 +41,7 @@ def threshold(shuffled: Faults, alpha: float) -> float:
     A cell without any fault always passes.
     """
     chance = float(np.quantile(shuffled.scores, 1 - alpha))
-    return min(max(1 - alpha**0.5, chance), 1 - 1e-6)
+    return min(max(1 - alpha**0.5, chance), _ALMOST_ONE)
 
 
 def _faults(data: InData, shown: InMap) -> Faults:
