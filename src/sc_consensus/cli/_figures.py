@@ -4,6 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..pl._canvas import SAVED_DPI
+
 _LAST_BYTES = {
     ".png": b"IEND\xaeB`\x82",
     ".pdf": b"%%EOF",
@@ -20,7 +22,7 @@ def save_figure(draw: Callable[[], Any], path: Path) -> None:
 
     plt.switch_backend("agg")
     figure = draw()
-    figure.savefig(path, dpi=150)
+    figure.savefig(path, dpi=SAVED_DPI)
     plt.close(figure)
     if not path.read_bytes().rstrip().endswith(_LAST_BYTES[path.suffix.lower()]):
         raise OSError(f"The new {path.name} is cut short, so nothing was replaced.")

@@ -1,4 +1,7 @@
-"""Plots, in scanpy's manner. None of them changes the object."""
+"""Plots, in scanpy's manner. None of them changes the object.
+
+Their sizes, margins and limits are matters of appearance, and no measurement chose them.
+"""
 
 from ._audit import audit
 from ._charts import rashomon_set, tradeoff, tuning

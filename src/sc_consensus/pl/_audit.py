@@ -14,13 +14,17 @@ from ..tl._audit import audited
 from ._beside import draw_beside
 from ._canvas import Drawn, Save, Target, font_inches
 from ._colors import BAD
-from ._labels import label_places
+from ._labels import label_places, square_around
 from ._maps import Colors
 from ._scatter import read_layout
 
 _FONT, _LETTERS = "small", 62  # per line of the table
 _REAL = "#5f6b76"
 _BADGE = 0.055  # a share of the map's width
+_LETTER, _LINE = 0.58, 1.35  # a letter's width and a line's height, in font sizes
+_BETWEEN = 0.6  # lines from one entry to the next
+_BADGE_X, _TEXT_X = 0.03, 0.08  # shares of the table's width
+_RINGED, _RING_MARGIN = 0.6, 0.02  # a share of the cells that touch, and one of the map's width
 
 
 @shared_parameters
@@ -67,8 +71,8 @@ def audit(
     if not color:
         color = groupby or "island"
         data, basis = _grouped(data, name, layout, color, found.groups)
-    em, n_lines = font_inches(_FONT), sum(len(entry) + 0.6 for entry in entries)
-    size = (0.58 * em * (_LETTERS + 6), 1.35 * em * n_lines + 0.6)
+    em, n_lines = font_inches(_FONT), sum(len(entry) + _BETWEEN for entry in entries)
+    size = (_LETTER * em * (_LETTERS + 6), _LINE * em * n_lines + 0.6)
     colors = [color] if isinstance(color, str) else color
     canvas = draw_beside(data, basis, colors, size, ax, **kwargs)
     _draw_table(canvas.axes[-1], found.table, entries)
@@ -106,15 +110,16 @@ def _draw_table(ax: Any, table: pd.DataFrame, entries: list[list[str]]) -> None:
         f"{n_false or 'None'} of {len(table):,} gaps and contacts {'are' if n_false > 1 else 'is'}"
     )
     ax.set_title(f"{title} false" if len(table) else "No gap or contact to judge", loc="left")
-    tops = np.cumsum([0, *(len(entry) + 0.6 for entry in entries)])
+    tops = np.cumsum([0, *(len(entry) + _BETWEEN for entry in entries)])
     colors = [BAD[3] if place < n_false else _REAL for place in range(len(entries))]
-    ax.scatter(np.full(len(entries), 0.03), tops[:-1] + 0.5, s=170, c=colors, clip_on=False)
+    ax.scatter(np.full(len(entries), _BADGE_X), tops[:-1] + 0.5, s=170, c=colors, clip_on=False)
     for place, (top, (*sentence, evidence)) in enumerate(zip(tops, entries, strict=False)):
-        _number(ax, 0.03, top + 0.5, place + 1)
+        _number(ax, _BADGE_X, top + 0.5, place + 1)
         style = {"va": "top", "in_layout": False}
-        ax.text(0.08, top, "\n".join(sentence), fontsize=_FONT, **style)
-        ax.text(0.08, top + len(sentence), evidence, fontsize="x-small", color=_REAL, **style)
-    room = ax.get_position().height * ax.figure.figure.get_figheight() / (1.35 * font_inches(_FONT))
+        ax.text(_TEXT_X, top, "\n".join(sentence), fontsize=_FONT, **style)
+        ax.text(_TEXT_X, top + len(sentence), evidence, fontsize="x-small", color=_REAL, **style)
+    height = ax.get_position().height * ax.figure.figure.get_figheight()
+    room = height / (_LINE * font_inches(_FONT))
     ax.set(xlim=(0, 1), ylim=(max(tops[-1], room), -0.4))
     ax.set_axis_off()
 
@@ -125,9 +130,7 @@ def _number(ax: Any, x: float, y: float, number: int) -> None:
 
 
 def _draw_marks(ax: Any, wrong: pd.DataFrame, sides: list[list[Floats]], layout: Floats) -> None:
-    low, high = np.nanmin(layout, axis=0), np.nanmax(layout, axis=0)
-    span = 1.1 * (high - low).max()
-    corner, anchors = (low + high - span) / 2, []
+    (corner, span), anchors = square_around(layout), []
     for row, (first, second) in zip(wrong.itertuples(), sides, strict=True):
         style = {"color": BAD[4], "linewidth": 0.9 + 1.8 * row.severity, "zorder": 5}
         draw = _bridge if row.verdict == "false_gap" else _ring
@@ -155,7 +158,7 @@ def _ring(ax: Any, first: Floats, second: Floats, span: float, style: dict[str, 
 
     touching = np.vstack([first, second])
     centre = _middle(touching)
-    radius = np.quantile(np.linalg.norm(touching - centre, axis=1), 0.6) + span / 50
+    radius = np.quantile(np.linalg.norm(touching - centre, axis=1), _RINGED) + _RING_MARGIN * span
     ax.add_artist(Circle((centre[0], centre[1]), radius, fill=False, in_layout=False, **style))
     return centre + np.array([0, radius])
 

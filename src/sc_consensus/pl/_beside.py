@@ -10,6 +10,7 @@ from ._maps import draw_embedding
 from ._scatter import Scatter, dot_size
 
 _TITLE, _COLOR_BAR = 0.4, 0.5  # inches
+_LARGEST = 1.5 * PANEL  # up to which a map grows with the panel beside it
 
 
 def draw_beside(
@@ -23,7 +24,7 @@ def draw_beside(
     """Draw a map per colour, and leave the canvas's last panel, of size `beside`, empty."""
     scatter, ncols = Scatter.of(data, [*colors], kwargs), kwargs.pop("ncols", 3)
     shapes = [Legend.of(scatter, entry, PANEL, kwargs).shape for entry in colors]
-    side = max(PANEL, min(beside[1], 1.5 * PANEL), *(shape.height for shape in shapes))
+    side = max(PANEL, min(beside[1], _LARGEST), *(shape.height for shape in shapes))
     margin = sum(shape.width or _COLOR_BAR for shape in shapes)
     size = (side, side + _TITLE)
     canvas = Canvas(len(colors), ax, ncols=ncols, size=size, margin=margin, beside=beside)

@@ -21,9 +21,12 @@ Target: TypeAlias = "Axes | Sequence[Axes] | None"
 Drawn: TypeAlias = "Figure | Axes | list[Axes] | None"
 Save: TypeAlias = bool | str | os.PathLike[str] | None
 
-PANEL = 3.6  # inches
+PANEL = 3.6  # inches, so that three maps and their legends fit a screen
 INK, ACCENT = "#4c72b0", "#c44e52"
-_LEAST_DPI = 150  # below which scanpy, too, calls a saved figure coarse
+SAVED_DPI = 150  # below which scanpy, too, calls a saved figure coarse
+_POINTS_PER_INCH = 72
+_MEASURED_LINES = 10  # measuring is slow, and the widest is among those with the most letters
+_BAR_ROWS = 14  # of a heat map, which its colour bar spans at most
 
 
 class Canvas:
@@ -126,7 +129,7 @@ def _write(figure: Any, path: Path) -> None:
     dpi = rcParams["savefig.dpi"]
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(
-        path, dpi=max(figure.dpi, _LEAST_DPI) if dpi == "figure" else dpi, bbox_inches="tight"
+        path, dpi=max(figure.dpi, SAVED_DPI) if dpi == "figure" else dpi, bbox_inches="tight"
     )
     log(f"saved the figure as {path}")
 
@@ -135,7 +138,7 @@ def font_inches(font: Any) -> float:
     """Return a font size, given as matplotlib takes it, in inches."""
     from matplotlib.font_manager import FontProperties
 
-    return FontProperties(size=font).get_size_in_points() / 72
+    return FontProperties(size=font).get_size_in_points() / _POINTS_PER_INCH
 
 
 def text_width(labels: Sequence[Any], font: Any = None) -> float:
@@ -145,8 +148,16 @@ def text_width(labels: Sequence[Any], font: Any = None) -> float:
 
     lines = [line for label in labels for line in str(label).splitlines()]
     measure, style = text_to_path.get_text_width_height_descent, FontProperties(size=font)
-    longest = sorted(lines, key=len)[-10:]
-    return max((measure(line, style, ismath=False)[0] for line in longest), default=0.0) / 72
+    longest = sorted(lines, key=len)[-_MEASURED_LINES:]
+    return (
+        max((measure(line, style, ismath=False)[0] for line in longest), default=0.0)
+        / _POINTS_PER_INCH
+    )
+
+
+def bars_size(names: Sequence[str]) -> tuple[float, float]:
+    """Return the inches of a chart with a bar for each of the `names`."""
+    return 4 + text_width(names), 1 + 0.28 * len(names)
 
 
 def display_name(key: str) -> str:
@@ -183,4 +194,4 @@ def heat_map(
     ax.set_yticks(range(len(rows)), rows)
     ax.tick_params(length=0, labelsize="small")
     ax.grid(False)
-    ax.figure.colorbar(image, ax=ax, label=label, shrink=min(1, 14 / len(rows)))
+    ax.figure.colorbar(image, ax=ax, label=label, shrink=min(1, _BAR_ROWS / len(rows)))

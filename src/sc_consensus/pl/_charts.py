@@ -25,6 +25,9 @@ from ._labels import label_places
 
 _AXIS_LABELS = {"knn": "local: neighbours kept (KNN)", "cpd": "global: distance correlation (CPD)"}
 _DOT = 0.014  # the room that a point needs, as a share of the axes
+_FEW_CURVES = 12  # each of which can have a line in the legend
+_DASHES = ("-", "--", ":", "-.")
+_PALEST = 0.85  # on viridis, whose yellow end is lost on white
 
 
 @shared_parameters
@@ -54,7 +57,7 @@ def tuning(
         )
     canvas = Canvas(1, ax, size=(7, 3.8))
     panel, best, levels = canvas.axes[0], int(found["best"]), np.unique(found["percentile"])
-    few = len(found["tau"]) <= 12
+    few = len(found["tau"]) <= _FEW_CURVES
     for index, (percentile, tau, curve) in enumerate(
         zip(found["percentile"], found["tau"], found["lcmc"], strict=True)
     ):
@@ -68,10 +71,10 @@ def tuning(
         }
         if index != best:
             colour = colormaps["viridis"](
-                0.85 * np.searchsorted(levels, percentile) / max(len(levels) - 1, 1)
+                _PALEST * np.searchsorted(levels, percentile) / max(len(levels) - 1, 1)
             )
-            dashes = ["-", "--", ":", "-."][
-                np.count_nonzero(found["percentile"][:index] == percentile) % 4
+            dashes = _DASHES[
+                np.count_nonzero(found["percentile"][:index] == percentile) % len(_DASHES)
             ]
             label += " (discarded)" if few and np.isnan(curve).all() else ""
             listed = label in panel.get_legend_handles_labels()[1]

@@ -22,6 +22,8 @@ _VIEWS = ("#33679e", "#f0b44c", "#4aa58b", "#a66bb0", "#9aa3ad", "#8ccbe8")
 _UNBOUNDED = ("stress", "kl", "displacement")
 _HIGH_IS_BAD = (*_UNBOUNDED, "torn", "intruded")
 _LOW_IS_BAD = ("reliability", "confidence", "fit")
+_TOP_PERCENTILE = 99  # or a few cells would take the whole scale
+_LIGHT = 0.55  # the luma (ITU-R BT.601) from which black reads better than white
 
 
 def scale(colors: Sequence[str]) -> Colormap:
@@ -50,13 +52,13 @@ def bad_end(data: _io.Data, column: str) -> int:
 def bad_range(column: str, values: Floats) -> tuple[float, float]:
     """Return the ends of a diagnostic's scale, so that a faultless map stays grey.
 
-    A share spans 0 to 1. Others end at their 99th percentile, or a few cells would take it all.
+    A share spans 0 to 1. Others end just short of their highest values.
     """
     known = values[np.isfinite(values)]
     if column.rpartition("_")[2] not in _UNBOUNDED or not len(known):
         return 0.0, 1.0
     low = float(known.min())
-    ends = (float(np.percentile(known, 99)), float(known.max()), low + 1)
+    ends = (float(np.percentile(known, _TOP_PERCENTILE)), float(known.max()), low + 1)
     return low, next(high for high in ends if high > low)
 
 
@@ -83,4 +85,4 @@ def ink_on(color: str) -> str:
     from matplotlib.colors import to_rgb
 
     red, green, blue = to_rgb(color)
-    return "black" if 0.299 * red + 0.587 * green + 0.114 * blue > 0.55 else "white"
+    return "black" if 0.299 * red + 0.587 * green + 0.114 * blue > _LIGHT else "white"

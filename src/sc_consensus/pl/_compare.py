@@ -6,7 +6,7 @@ from .. import _checks, _io
 from .._docs import shared_parameters
 from ._canvas import Canvas, Drawn, Save, Target
 from ._legends import Legend
-from ._panels import Panel, aligned_panels, balanced_columns, inputs_of, leading_map
+from ._panels import ONE_ROW, Panel, aligned_panels, balanced_columns, inputs_of, leading_map
 from ._scatter import Scatter, dot_size, read_layout
 
 _PANEL, _TITLE = 2.8, 0.3  # inches
@@ -56,7 +56,7 @@ def compare(
     panels = aligned_panels(data, basis, keys)
     scatter = Scatter.of(data, [color], kwargs)
     if ncols is None:
-        is_tall = len(scatter.categories(color)) > _SHORT_LEGEND and len(panels) == 4
+        is_tall = len(scatter.categories(color)) > _SHORT_LEGEND and len(panels) == ONE_ROW
         ncols = 2 if is_tall else balanced_columns(len(panels))
     ncols = min(_checks.integer("ncols", ncols), len(panels))
     nrows = -(-len(panels) // ncols)

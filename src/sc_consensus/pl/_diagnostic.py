@@ -8,11 +8,14 @@ import pandas as pd
 
 from .. import _io
 from ..core.base.arrays import Floats
-from ._canvas import INK, Canvas, Target, heat_map, plain_axes, text_width
+from ._canvas import INK, Canvas, Target, bars_size, heat_map, plain_axes, text_width
 from ._colors import MISSING, bad_scale
+from ._maps import TITLE
 from ._scatter import COLORBAR, Scatter, dot_size, read_layout
 
 _PANEL, ROW = 2.9, 0.2  # inches
+_TAIL = 1  # percent of cells beyond each end of a map's colour scale
+_RANK_STEPS = 21  # of a scale by rank, one for each 5% of the values
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Diagnostic:
         elif means is not None:
             canvas = Canvas(1, ax, size=self.groups_size(means))
         else:
-            canvas = Canvas(1, ax, size=(4 + text_width(self.names), 1 + 0.28 * len(self.names)))
+            canvas = Canvas(1, ax, size=bars_size(self.names))
             self._boxes(canvas.axes[0], table)
         if means is not None:
             self.draw_groups(canvas.axes[-1], means, options)
@@ -95,13 +98,13 @@ class Diagnostic:
     ) -> Canvas:
         scatter = Scatter(len(table), dict(table.items()))
         beside = None if means is None else self.groups_size(means)
-        size = (_PANEL, _PANEL + 0.25)
+        size = (_PANEL, _PANEL + TITLE)
         canvas = Canvas(table.shape[1], ax, ncols=ncols, size=size, margin=COLORBAR, beside=beside)
         panels = canvas.axes[: table.shape[1]]
         canvas.square(panels)
-        style = self.colors(table.to_numpy(), 1)
+        style = self.colors(table.to_numpy(), _TAIL)
         if options.keys() & {"vmin", "vmax", "vcenter", "norm"}:
-            limits = {} if "norm" in options else Diagnostic.colors(self, table.to_numpy(), 1)
+            limits = {} if "norm" in options else Diagnostic.colors(self, table.to_numpy(), _TAIL)
             style = limits | {"cmap": style["cmap"]}
         style |= {"size": dot_size(len(table), _PANEL), "sort_order": False, "na_color": MISSING}
         style |= options | {"colorbar_loc": None}
@@ -125,7 +128,7 @@ class Scores(Diagnostic):
         """Give each step of the scale to as many values, or one poor view would take it all."""
         from matplotlib.colors import FuncNorm
 
-        steps = np.unique(np.nanpercentile(values, np.linspace(tail, 100 - tail, 21)))
+        steps = np.unique(np.nanpercentile(values, np.linspace(tail, 100 - tail, _RANK_STEPS)))
         if len(steps) < 3 or not tail:
             return super().colors(values, tail)
         ranks = np.linspace(0, 1, len(steps))

@@ -14,6 +14,9 @@ LEGEND_FONT = "small"
 _ROW, _KEY = 1.42, 3.2  # a legend's row height, and the room for its dot and gaps, in font sizes
 _TALLEST = 7.0  # inches: a map grows with its legend up to what a screen or a page can show
 _WIDEST_NAME, _MOST_COVERED = 0.45, 0.15  # shares of a map's width and area that names may hide
+_WITH_MARGINS = 1.1  # matplotlib leaves 5% at each side
+_BOLD = 1.15  # times the width of plain text
+_DIRECTIONS, _FARTHEST, _STEP = 12, 0.6, 0.01  # of the search for a free spot, in widths of the map
 
 
 @dataclass(frozen=True)
@@ -107,9 +110,7 @@ def tidy_names(
         for text in texts:
             label = text.get_text()
             text.set(**_badge(numbers[label], badges[label], text.get_fontsize()))
-    low, high = np.nanmin(layout, axis=0), np.nanmax(layout, axis=0)
-    span = 1.1 * (high - low).max() or 1.0
-    corner = (low + high - span) / 2
+    corner, span = square_around(layout)
     points = (np.reshape([text.get_position() for text in texts], (-1, 2)) - corner) / span
     sizes = np.array([_extent(text) for text in texts]) / side
     for text, point, place in zip(texts, points, label_places(points, sizes), strict=True):
@@ -120,11 +121,18 @@ def tidy_names(
             ax.plot(*ends.T, color="0.25", linewidth=0.5, scalex=False, scaley=False)
 
 
+def square_around(layout: Floats) -> tuple[Floats, float]:
+    """Return the lower left corner and the side of the square in which a map is drawn."""
+    low, high = np.nanmin(layout, axis=0), np.nanmax(layout, axis=0)
+    span = _WITH_MARGINS * (high - low).max() or 1.0
+    return (low + high - span) / 2, span
+
+
 def _extent(text: Any) -> tuple[float, float]:
     """Return the inches that a label takes, in bold and with its halo or badge."""
     font = text.get_fontsize()
     em = font_inches(font)
-    return 1.15 * text_width([text.get_text()], font) + 0.5 * em, _ROW * em
+    return _BOLD * text_width([text.get_text()], font) + 0.5 * em, _ROW * em
 
 
 def label_places(points: Floats, sizes: Floats, clearance: float = 0.0) -> Floats:
@@ -132,12 +140,13 @@ def label_places(points: Floats, sizes: Floats, clearance: float = 0.0) -> Float
 
     With a `clearance`, labels stay that far from all the points; without, they may lie on them.
     """
-    angles = np.arange(12) * np.pi / 6
+    angles = np.arange(_DIRECTIONS) * np.pi / (_DIRECTIONS / 2)
     turns = np.column_stack([np.cos(angles), np.sin(angles)])
+    steps = np.arange(0, _FARTHEST, _STEP)[:, None, None]
     taken = np.array(points if clearance else np.empty((0, 2)))
     halves = np.full(taken.shape, clearance)
     for point, half in zip(points, sizes / 2, strict=True):
-        reach = np.arange(0, 0.6, 0.01)[:, None, None] + (half + clearance if clearance else 0)
+        reach = steps + (half + clearance if clearance else 0)
         spots = (point + turns * reach).reshape(-1, 2)
         is_apart = (np.abs(spots[:, None] - taken) > half + halves).any(axis=2).all(axis=1)
         is_inside = (np.abs(spots - 0.5) + half < 0.5).all(axis=1)

@@ -11,7 +11,7 @@ from ._scatter import Scatter, dot_size, read_layout
 
 Colors = str | Sequence[str] | None
 
-_TITLE = 0.25  # inches
+TITLE = 0.25  # inches
 
 
 @shared_parameters
@@ -74,7 +74,7 @@ def draw_embedding(
     side = max(PANEL, *(legend.shape.height for legend in legends))
     margin = sum(max(legend.shape.width for legend in legends[i::ncols]) for i in range(ncols))
     projection = "3d" if kwargs.get("projection") == "3d" else None
-    size = (side, side + _TITLE)
+    size = (side, side + TITLE)
     canvas = Canvas(len(colors), ax, ncols=ncols, size=size, margin=margin, projection=projection)
     canvas.square()
     kwargs.setdefault("size", dot_size(len(layout), side if canvas.is_own else PANEL))

@@ -12,6 +12,8 @@ from ._canvas import display_names
 from ._scatter import read_layout
 
 _OUTLYING = 0.2  # percent of cells at each end; a few cells of an LSI lie far beyond the rest
+ONE_ROW = 4  # the most panels that stand side by side
+_LANDSCAPE = 1.5  # a larger grid's width over its height
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ def aligned_panels(data: _io.Data, basis: _io.Key, keys: _io.Keys) -> list[Panel
 
 def balanced_columns(n_panels: int) -> int:
     """Return the width of a landscape grid that leaves few gaps."""
-    nrows = 1 if n_panels <= 4 else max(2, round((n_panels / 1.5) ** 0.5))
+    nrows = 1 if n_panels <= ONE_ROW else max(2, round((n_panels / _LANDSCAPE) ** 0.5))
     return -(-n_panels // nrows)
 
 

@@ -14,7 +14,9 @@ from ._colors import default_palette
 from ._maps import Colors, draw_embedding
 from ._scatter import read_layout
 
-_FADED, _SCANPYS_MOST = 0.25, 102
+_FADED = 0.25  # the reference's opacity
+_SCANPYS_MOST = 102  # colours in its largest palette
+_INK, _DOT_RANGE = 20_000, (1, 30)  # square points: of all the query's dots, and of one
 _WHERE = ("layer", "use_raw", "gene_symbols")
 
 
@@ -62,7 +64,7 @@ def project(
     where = {name: kwargs.pop(name, None) for name in _WHERE}
     both = _side_by_side(query, reference, colors, key, params.get("labels"), where)
 
-    size = float(np.clip(20_000 / len(own), 1, 30))
+    size = float(np.clip(_INK / len(own), *_DOT_RANGE))
     front = {"size": size, "edgecolor": "0.15", "linewidths": 0.06 * size**0.5}
     front |= {} if colors else {"na_color": ACCENT}
     both.obsm[basis] = np.vstack([np.full_like(theirs, np.nan), own])

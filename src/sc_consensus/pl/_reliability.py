@@ -15,7 +15,8 @@ from ._maps import Colors, draw_embedding
 from ._scatter import read_layout
 
 _BAR = 0.19  # inches
-_MOST_BARS = 60
+_MOST_BARS = 60  # about a page
+_INK, _SMALLEST, _LARGEST = 4000, 0.5, 14  # square points: of all crosses, and of one
 _CAUSES = {"mostly torn": BAD[2], "mostly intruded": BAD[4], "unreliable": BAD[3]}
 
 
@@ -97,7 +98,7 @@ def _draw_shares(ax: Any, shares: pd.DataFrame, title: str) -> None:
 
 
 def _mark(ax: Any, places: Floats) -> None:
-    size = float(np.clip(4000 / max(len(places), 1), 0.5, 14))
+    size = float(np.clip(_INK / max(len(places), 1), _SMALLEST, _LARGEST))
     style = {"c": BAD[4], "marker": "x", "linewidths": min(0.7, size / 5), "rasterized": size < 1}
     legend = ax.legend(
         [ax.scatter(*places[:, :2].T, s=size, **style)],
@@ -105,6 +106,6 @@ def _mark(ax: Any, places: Floats) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, -0.06),
         frameon=False,
-        markerscale=(14 / size) ** 0.5,
+        markerscale=(_LARGEST / size) ** 0.5,
     )
     legend.legend_handles[0].set_linewidth(0.7)

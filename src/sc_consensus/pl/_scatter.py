@@ -12,9 +12,11 @@ from .. import _io
 from ..core.base.arrays import Floats
 from ._canvas import PANEL
 from ._colors import MISSING, bad_end, bad_range, bad_scale, default_palette
-from ._labels import LegendShape, add_legend, tidy_names
+from ._labels import tidy_names
 
-_RASTER_CELLS = 5000
+_RASTER_CELLS = 5000  # more dots make a PDF or an SVG slow to open
+_INK, _LARGEST_DOT = 4600, 6  # square points per square inch of map: of all dots, and of one
+_SMALLEST_DOT = 0.5  # square points, which still show
 COLORBAR = 0.8  # inches
 NAME_FONT = "small"
 
@@ -78,13 +80,6 @@ class Scatter:
         )
         return {label: c for label, c in pairs if shown is None or label in np.ravel(shown)}
 
-    def legend_shape(self, color: str | None, rows: int) -> tuple[int, float]:
-        """Return how many columns of `rows` entries a colour's legend takes, and how many inches."""
-        if not (labels := self.categories(color)):
-            return 0, 0.0 if color is None else COLORBAR
-        shape = LegendShape.of(labels, rows)
-        return shape.ncols, shape.width
-
     def draw(
         self,
         ax: Any,
@@ -141,17 +136,10 @@ class Scatter:
                 defaults |= {"vmin": low, "vmax": high}
         return defaults
 
-    def add_legend(
-        self, owner: Any, color: str, rows: int, shown: Any = None, **place: Any
-    ) -> None:
-        """Give a figure or axes the legend of a colour that has been drawn."""
-        entries = self.palette(color, shown)
-        add_legend(owner, entries, ncols=max(-(-len(entries) // rows), 1), **place)
-
 
 def dot_size(n_cells: int, side: float) -> float:
     """Return the size at which the cells cover a like share of any map of `side` inches."""
-    return float(np.clip(4600 * side**2 / n_cells, 0.5, 6 * side**2))
+    return float(np.clip(_INK * side**2 / n_cells, _SMALLEST_DOT, _LARGEST_DOT * side**2))
 
 
 def _lowest_on_top(points: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.base.arrays import Floats
-from ._canvas import INK, Canvas, Target, display_names, plain_axes, text_width
+from ._canvas import INK, Canvas, Target, bars_size, display_names, plain_axes, text_width
 from ._colors import AMOUNT, ink_on, scale, view_palette
 from ._diagnostic import ROW, Diagnostic
 from ._labels import add_legend
@@ -66,7 +66,7 @@ def global_weights(record: Mapping[str, Any], ax: Target) -> Canvas:
     order = np.argsort(-final, kind="stable")
     history = record.get("history")
     if not isinstance(history, Mapping) or not np.ptp(history["weights"], axis=0).any():
-        canvas = Canvas(1, ax, size=(4 + text_width(names), 1 + 0.28 * len(names)))
+        canvas = Canvas(1, ax, size=bars_size(names))
         canvas.axes[0].barh(
             range(len(names)),
             final[order[::-1]],
@@ -77,7 +77,7 @@ def global_weights(record: Mapping[str, Any], ax: Target) -> Canvas:
     else:
         from matplotlib import colormaps
 
-        canvas = Canvas(1, ax, size=(5.4 + text_width(names), max(3.2, 0.2 * len(names) + 0.6)))
+        canvas = Canvas(1, ax, size=(5.4 + text_width(names), max(3.2, ROW * len(names) + 0.6)))
         palette = colormaps["tab10" if len(names) <= 10 else "tab20"]
         for rank, view in enumerate(order):
             label = f" {names[view]}  {final[view]:.3f}"

@@ -14,7 +14,7 @@ from .._colors import AMOUNT, BAD, bad_end, bad_range, bad_scale, scale
 from .._panels import Panel
 from .._scatter import Scatter
 
-_SHADES = 64
+_SHADES = 64  # of a colour scale, which then looks smooth
 _ON_TOP = 0.1  # the share of cells that is drawn over the rest
 _MOST_LABELS = 200  # a column with more categories names cells, not groups
 _LABEL_WORDS = ("type", "label", "annot", "ident", "cluster", "leiden", "louvain")

@@ -4,6 +4,7 @@ const {cells, anchor, mapper, front, plots, legends, scales, profiles} = parts
 const {menu, mode, reset, save, status, hint} = parts
 
 const FAR = 0.75 // the share of cells that the distance scale spans; the rest look equally far
+const [DOT, SMALLEST_DOT, LARGEST_DOT] = [0.72, 1.6, 7] // of the mean room per cell; then pixels
 const names = cells.data.name
 const choice = Number(menu.value)
 const showsDistance = profiles != null && choice == scales.length - 1
@@ -129,7 +130,8 @@ function switchTools() {
 
 // Let the cells cover a like share of a map of any size, and stay visible.
 function resizeDots(plot) {
-  const size = Math.min(Math.max((0.72 * plot.inner_width) / Math.sqrt(names.length), 1.6), 7)
+  const room = plot.inner_width / Math.sqrt(names.length)
+  const size = Math.min(Math.max(DOT * room, SMALLEST_DOT), LARGEST_DOT)
   for (const dots of plot.renderers.filter((renderer) => renderer.data_source == cells)) {
     for (const glyph of [dots.glyph, dots.selection_glyph, dots.nonselection_glyph]) glyph.size = size
   }

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import _checks, _io
 from ..._io.light import light_copy, original_rows
-from ...core.base.arrays import principal_components
+from ...core.base.arrays import TINY, principal_components
 from .._canvas import INK
 from .._panels import Panel
 from .._scatter import Scatter
@@ -18,7 +18,7 @@ from .sample import Sample
 from .views import Judges, quietly
 
 _PROFILE_COLUMNS = 50  # as in a usual PCA, which then travels whole, at a byte a number
-_HOVERED_LABELS = 3
+_HOVERED_LABELS = 3  # a longer tooltip would hide the map
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _profiles(data: _io.Data, use_rep: _io.Keys) -> dict[str, Any]:
         x = _io.read_reference(data, use_rep)[1]
     known = ~np.isnan(x[:, 0])
     x = principal_components(x[known], min(x.shape[1], _PROFILE_COLUMNS))
-    steps = np.maximum(np.ptp(x, axis=0) / 255, 1e-30)
+    steps = np.maximum(np.ptp(x, axis=0) / np.iinfo(np.uint8).max, TINY)
     levels = np.zeros((len(known), x.shape[1]), np.uint8)
     levels[known] = np.round((x - x.min(axis=0)) / steps)
     return {"levels": levels.ravel(), "steps": steps, "known": known.astype(np.uint8)}

@@ -13,7 +13,7 @@ from bokeh import models
 from bokeh.plotting import figure
 
 from .._colors import AMOUNT, MISSING, scale
-from .._panels import Panel
+from .._panels import ONE_ROW, Panel
 from .colorings import Coloring, shades
 from .scene import Scene
 
@@ -21,6 +21,10 @@ _DISTANCE = "distance in the data from a clicked cell"
 _UNSELECTED = "#eceef1"
 _LISTED = 200  # a longer legend would only slow the page
 _STEPS = 4096  # places across a map: finer than a zoomed screen, and they compress to half
+_REACH = 0.53  # of a map's span, from its centre to the frame
+_LONGEST_LABEL, _KEY = 42, 5  # letters in a legend's entry, and the room for its dot
+_MOST_COLUMNS = 6  # of maps
+_WIDEST_IN_A_ROW, _WIDEST_IN_A_GRID = 560, 380  # pixels of a map, so that all fit one screen
 
 
 def asset(name: str) -> str:
@@ -78,7 +82,7 @@ def _span(panel: Panel) -> float:
 
 def _plot(scene: Scene, place: int, cells: Any, anchor: Any, mapper: Any, front: Any) -> Any:
     panel, x, y = scene.panels[place], f"x{place}", f"y{place}"
-    reach = 0.53 * _span(panel)
+    reach = _REACH * _span(panel)
     lasso, zoom = models.LassoSelectTool(continuous=False), models.WheelZoomTool()
     plot = figure(
         name=f"map{place}",
@@ -150,7 +154,7 @@ def _legend(coloring: Coloring, *, visible: bool) -> Any:
         labels = coloring.labels[:_LISTED]
         dots = zip(range(1, len(labels) + 1), coloring.palette, strict=False)
         css = "".join(f".bk-btn:nth-child({n}){{--dot:{color}}}" for n, color in dots)
-        width = min(max(map(len, labels)), 42) + 5
+        width = min(max(map(len, labels)), _LONGEST_LABEL) + _KEY
         return models.CheckboxButtonGroup(
             labels=labels,
             visible=visible,
@@ -172,8 +176,8 @@ def _grid(panels: list[Panel], plots: list[Any]) -> Any:
         for panel, plot in zip(panels, plots, strict=True)
     ]
     grid = _box(framed, "panels")
-    ncols = len(panels) if len(panels) <= 4 else min(-(-len(panels) // 2), 6)
-    widest = 560 if ncols == len(panels) else 380
+    ncols = len(panels) if len(panels) <= ONE_ROW else min(-(-len(panels) // 2), _MOST_COLUMNS)
+    widest = _WIDEST_IN_A_ROW if ncols == len(panels) else _WIDEST_IN_A_GRID
     grid.stylesheets = [f":host{{--columns:{ncols};--widest:{widest}px}}"]
     return grid
 
