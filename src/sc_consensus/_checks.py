@@ -17,6 +17,11 @@ from .core.base.arrays import Bools, Floats
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 Weights = Sequence[float] | np.ndarray
 
+BYTES_PER_NEIGHBOUR = 60.0  # an estimate for the lists, the graphs made of them, and their copies
+_ASSUMED_MEMORY = 32 * 10**9  # bytes of a usual workstation
+_LIKENESS = 0.4  # below difflib's 0.6, so that a short name finds a longer key
+_MOST_LISTED = 60  # names in an error; there may be thousands of genes
+
 
 class UnknownKeyError(KeyError, ValueError):
     """A name that the object does not have."""
@@ -28,9 +33,9 @@ class UnknownKeyError(KeyError, ValueError):
 def unknown(what: str, name: str, known: Iterable[str]) -> UnknownKeyError:
     """Build the error for a name that is not among the `known` ones."""
     known = [str(key) for key in known]
-    closest = get_close_matches(name, known, n=1, cutoff=0.4)
+    closest = get_close_matches(name, known, n=1, cutoff=_LIKENESS)
     guess = f" Did you mean {closest[0]!r}?" if closest else ""
-    listed = ", ".join(known[:60]) + (", ..." if len(known) > 60 else "")
+    listed = ", ".join(known[:_MOST_LISTED]) + (", ..." if len(known) > _MOST_LISTED else "")
     return UnknownKeyError(f"There is no {what} {name!r}.{guess} Available: {listed or 'none'}.")
 
 
@@ -112,7 +117,7 @@ def memory(n_bytes: float, request: str, alternative: str) -> None:
     try:
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError):  # Windows does not say
-        total = 32 * 10**9
+        total = _ASSUMED_MEMORY
     if n_bytes > total / 2:
         raise ValueError(
             f"{request} would need about {n_bytes / 1e9:,.0f} GB, over half of this machine's "
@@ -126,7 +131,7 @@ def neighbor_count(
     """Return a neighbourhood size that the cells and the memory allow."""
     count = integer(name, value, least=1 + counts_self)
     memory(
-        60.0 * n_cells * min(count, n_cells),
+        BYTES_PER_NEIGHBOUR * n_cells * min(count, n_cells),
         f"`{name}={count:,}` on {n_cells:,} cells",
         "Ask for fewer neighbours; 10 to 100 is usual.",
     )

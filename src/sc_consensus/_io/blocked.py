@@ -17,6 +17,7 @@ from .containers import take_rows
 from .keys import Source
 from .matrices import Survey, as_numbers, is_dask, surveyed
 
+# In a block, not tuned: enough work to be worth a task, and at most 100 MB of 50 columns.
 _FEWEST_ROWS, _MOST_ROWS = 256, 250_000
 
 

@@ -12,16 +12,18 @@ from ..core.base.arrays import Ints
 from ..core.base.links import Links
 from . import roles
 from .keys import Source
-from .matrices import as_numbers, computed, is_sparse
+from .matrices import FEWEST_CELLS, as_numbers, computed, is_sparse
 
 _LENGTHS = ("distance", "distances", "dist", "dists")
 _STRENGTHS = ("connectivities", "connectivity", "adjacency", "snn", "affinities", "similarities")
+_ROUNDING = 1e-6  # of the largest entry, as float32 may leave in a symmetric matrix
+_BYTES_PER_NUMBER = 12.0  # a copy in float64, and one in float32
 
 
 def load_links(source: Source, n_cells: int, k: int) -> Links:
     """Return up to `k` neighbours of each cell that the view has, numbered as in the object."""
     _checks.memory(
-        60.0 * n_cells * min(k, n_cells),
+        _checks.BYTES_PER_NEIGHBOUR * n_cells * min(k, n_cells),
         f"Listing {k:,} neighbours of {n_cells:,} cells in {source.name!r}",
         "Ask for fewer neighbours, or a lower perplexity.",
     )
@@ -34,10 +36,10 @@ def load_links(source: Source, n_cells: int, k: int) -> Links:
     place = _places(source, n_cells)[own]
     rows, columns = place[edges.row], place[edges.col]
     kept = (rows >= 0) & (columns >= 0) & (rows != columns)
-    if (count := len(np.union1d(rows[kept], columns[kept]))) < 3:
+    if (count := len(np.union1d(rows[kept], columns[kept]))) < FEWEST_CELLS:
         raise ValueError(
-            f"{source.name!r} links {count} cells, and at least 3 are needed. Run `sc.pp.neighbors` "
-            "on these cells, or leave this view out."
+            f"{source.name!r} links {count} cells, and at least {FEWEST_CELLS} are needed. Run "
+            "`sc.pp.neighbors` on these cells, or leave this view out."
         )
     lengths = sparse.csr_matrix((edges.data[kept], (rows[kept], columns[kept])), (n_cells,) * 2)
     return Links.of(lengths, k)
@@ -78,7 +80,7 @@ def _holds_strengths(name: str, edges: sparse.coo_matrix) -> bool:
     if edges.nnz > n * (n - 1) / 2:  # all pairs: only a similarity links a cell to itself
         return bool(edges.diagonal().any())
     sums = np.asarray(edges.sum(axis=1))
-    return np.allclose(sums[sums > 0], 1) or abs(edges - edges.T).max() <= 1e-6 * edges.max()
+    return np.allclose(sums[sums > 0], 1) or abs(edges - edges.T).max() <= _ROUNDING * edges.max()
 
 
 def _searchable(source: Source) -> tuple[Ints, Any]:
@@ -92,7 +94,7 @@ def _searchable(source: Source) -> tuple[Ints, Any]:
         own, values = np.arange(n), x.data
     else:
         _checks.memory(
-            12.0 * n * width,
+            _BYTES_PER_NUMBER * n * width,
             f"{source.metric!r} on {source.name!r} as a dense matrix ({n:,} × {width:,})",
             "Store it as a sparse matrix, and use a metric such as 'jaccard' or 'cosine'.",
         )
@@ -101,6 +103,8 @@ def _searchable(source: Source) -> tuple[Ints, Any]:
         x = values = x[own].astype(np.float32)
     if bad := np.count_nonzero(~np.isfinite(values)):
         raise ValueError(f"{source.name!r} has {bad:,} values that are NaN or inf. Mend them.")
-    if len(own) < 3:
-        raise ValueError(f"{source.name!r} has {len(own)} cells, and at least 3 are needed.")
+    if len(own) < FEWEST_CELLS:
+        raise ValueError(
+            f"{source.name!r} has {len(own)} cells, and at least {FEWEST_CELLS} are needed."
+        )
     return own, x.astype(np.uint8) if source.metric.startswith("bit_") else x

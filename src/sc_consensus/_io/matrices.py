@@ -17,8 +17,10 @@ from .containers import take_rows
 if TYPE_CHECKING:
     from .keys import Source
 
-_SAMPLE_ROWS, _SAMPLE_COLUMNS = 500, 2000
-_NUMBERS_PER_READ = 2**24
+FEWEST_CELLS = 3  # two have only one distance, which any map keeps
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 500, 2000  # few, since each call judges every entry; not tuned
+_NUMBERS_PER_READ = 2**24  # 134 MB in float64
+_BYTES_PER_NUMBER = 20.0  # while loading: two copies in float64, and the result in float32
 
 
 @dataclass(frozen=True)
@@ -123,16 +125,15 @@ def load(source: "Source") -> tuple[Floats, Survey]:
         raise needs_coordinates(source.name)
     n_rows, width = source.matrix.shape[0], len(source.columns)
     _checks.memory(
-        20.0 * n_rows * width,
+        _BYTES_PER_NUMBER * n_rows * width,
         f"Loading {source.name!r} ({n_rows:,} × {width:,})",
         "Reduce it with `sc.pp.pca` or `dims`. `tl.comds`, `tl.locomds` and `tl.eigenscores` can "
         "also stream Dask arrays.",
     )
     matrix, columns = source.matrix, source.columns
     if is_dask(matrix):
-        warn(
-            f"Loading the Dask array {source.name!r} into memory ({n_rows * width / 25e4:,.1f} MB)."
-        )
+        megabytes = n_rows * width * np.float32().itemsize / 1e6
+        warn(f"Loading the Dask array {source.name!r} into memory ({megabytes:,.1f} MB).")
         matrix = (matrix[:, columns] if matrix.ndim == 2 else matrix).compute()
         columns = np.arange(width)
     x = take_rows(as_numbers(matrix, columns, source.name), source.rows)

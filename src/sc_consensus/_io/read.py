@@ -16,9 +16,8 @@ from .containers import Data, check_container
 from .defaults import announced, main_keys
 from .graphs import load_links
 from .keys import Key, Keys, Source, resolve, resolve_one
-from .matrices import is_dask, is_sparse, load, surveyed
+from .matrices import FEWEST_CELLS, is_dask, is_sparse, load, surveyed
 
-_FEWEST_CELLS = 3
 _MOST_DENSE = 50_000_000  # numbers, which take a gigabyte to load
 
 V = TypeVar("V", bound=Cells, covariant=True)
@@ -67,7 +66,7 @@ class Inputs(Generic[V]):
         known = np.flatnonzero(~np.isnan(matrix[self.cells, 0]))
         views = self.views.take(known)
         for view, count in zip(self.names, views.present.sum(axis=0), strict=True):
-            if count < _FEWEST_CELLS:
+            if count < FEWEST_CELLS:
                 raise ValueError(
                     f"{view!r} shares only {count} cells with {name}. Leave it out of `keys`."
                 )
@@ -175,9 +174,9 @@ def _resolve_enough(data: Data, keys: Keys, fewest: int) -> list[Source]:
 
 
 def _usable(source: Source, moments: Moments) -> Moments:
-    if moments.count < _FEWEST_CELLS:
+    if moments.count < FEWEST_CELLS:
         raise ValueError(
-            f"{source.name!r} has {moments.count} cells, and at least {_FEWEST_CELLS} are needed. "
+            f"{source.name!r} has {moments.count} cells, and at least {FEWEST_CELLS} are needed. "
             "Use more cells, or leave this view out."
         )
     if moments.scale == 0:

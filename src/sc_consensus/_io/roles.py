@@ -41,6 +41,7 @@ _TABLES = """spatial xy coords centroid centroids covs covariates membership mem
     normalized denoised imputed score scores estimate pvals padj qc""".split()  # unless as `spatial_pca`
 
 _CELLS_PER_CODE = 10  # a column that repeats its values so often holds codes, such as donors
+_ROUNDED_SUM = 0.01  # probabilities that were saved with few digits sum to 1 within this
 # Unrelated views share 2% of 10 neighbours among 500 cells, and stay within four deviations of that.
 _NEIGHBOURS, _DEVIATIONS, _FEWEST_CELLS = 10, 4, 50
 
@@ -185,7 +186,7 @@ def _fault_in_numbers(key: str, matrix: Any) -> str:
     is_whole, steps = (x == np.rint(x)).all(), np.diff(x, axis=1)
     if x.min() >= 0:
         may_be_shares = says(key, [*_TOPICS, *_MODALITIES]) or plain_name(key) in _METHODS
-        if np.allclose(x.sum(axis=1), 1, atol=0.01) and not may_be_shares:
+        if np.allclose(x.sum(axis=1), 1, atol=_ROUNDED_SUM) and not may_be_shares:
             return "probabilities"
         if x.shape[1] > MAP_WIDTH and is_whole and np.diff(np.sort(x, axis=1), axis=1).all():
             return "indices"

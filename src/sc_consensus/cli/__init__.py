@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             run(options)
     except KeyboardInterrupt:
         _say("error", "interrupted")
-        return 130
+        return 128 + signal.SIGINT  # as a shell reports it
     except Exception as error:
         if options.traceback:
             raise

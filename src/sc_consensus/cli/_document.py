@@ -1,6 +1,7 @@
 """An object from a file, and how to save it with a result and all else as it was."""
 
 import shutil
+import stat
 from pathlib import Path
 from typing import Any
 
@@ -128,7 +129,7 @@ def _copy(source: Path, draft: Path) -> None:
     """Make a writable copy. It holds no links, so no write can reach what they lead to."""
     (shutil.copytree if source.is_dir() else shutil.copy)(source, draft)
     for entry in entries(draft):
-        entry.chmod(entry.stat().st_mode | 0o200)
+        entry.chmod(entry.stat().st_mode | stat.S_IWUSR)
 
 
 def _patch_columns(group: Any, obs: Any, columns: set[str]) -> None:

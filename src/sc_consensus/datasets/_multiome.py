@@ -20,7 +20,12 @@ _TYPES = {
     "C2": (0.10, 2, 5, 5),
     "D": (0.03, 3, 6, 6),
 }
-_COMPONENTS = 30
+_COMPONENTS = 30  # as is usual for a PCA or an LSI
+# All made up, to give types that overlap in one modality and are plain in both.
+_GENES, _RNA_DEPTH, _PEAKS, _ATAC_DEPTH = 1000, 1200, 3000, 1000
+_LOG_DEPTH_SPREAD = 0.3
+# A programme's share of the features, and the spread of its log fold changes.
+_LINEAGE, _STATE, _GRADIENT = (0.15, 1.0), (0.08, 0.9), (0.1, 0.3)
 
 
 def multiome(n_cells: int = 2000, *, rng: _checks.Seed = 0) -> MuData:
@@ -55,7 +60,8 @@ def multiome(n_cells: int = 2000, *, rng: _checks.Seed = 0) -> MuData:
         var = pd.DataFrame(index=[f"{feature}{i}" for i in range(n_features)])
         return AnnData(counts, obs=obs.copy(), var=var)
 
-    rna, atac = modality("gene", 1000, 1200, rna_state), modality("peak", 3000, 1000, atac_state)
+    rna = modality("gene", _GENES, _RNA_DEPTH, rna_state)
+    atac = modality("peak", _PEAKS, _ATAC_DEPTH, atac_state)
     rna.obsm["X_pca"] = _components(rna.X, inverse_frequency=False)
     atac.obsm["X_lsi"] = _components(atac.X, inverse_frequency=True)
     mdata = MuData({"rna": rna, "atac": atac})
@@ -78,12 +84,11 @@ def _counts(
         shape = (groups.max() + 1, n_features)
         return (size * rng.normal(size=shape) * (rng.random(shape) < share))[groups]
 
-    log_rates = rng.normal(size=n_features) + programmes(lineage, 0.15, 1.0)
-    log_rates += programmes(state, 0.08, 0.9) + progress[:, None] * programmes(lineage, 0.1, 0.3)
+    log_rates = rng.normal(size=n_features) + programmes(lineage, *_LINEAGE)
+    log_rates += programmes(state, *_STATE) + progress[:, None] * programmes(lineage, *_GRADIENT)
     rates = np.exp(log_rates)
-    rates *= (
-        depth * rng.lognormal(sigma=0.3, size=(len(rates), 1)) / rates.sum(axis=1, keepdims=True)
-    )
+    depths = depth * rng.lognormal(sigma=_LOG_DEPTH_SPREAD, size=(len(rates), 1))
+    rates *= depths / rates.sum(axis=1, keepdims=True)
     return sparse.csr_matrix(rng.poisson(rates), dtype=np.float32)
 
 

@@ -1,4 +1,4 @@
-"""The two simulations of the CoMDS paper."""
+"""The two simulations of the CoMDS paper, with the paper's numbers."""
 
 from typing import Any
 
@@ -10,7 +10,8 @@ from .. import _checks
 from ..core.base.arrays import Floats, principal_components
 from ..pp import candidates
 
-_MOST_EMBEDDED = 3000
+_MOST_EMBEDDED = 3000  # cells; Isomap's time grows with their square
+_TOO_FEW_FOR_TSNE = 150  # its larger candidate wants this many neighbours
 
 
 def gaussians(n_cells: int = 600, *, rng: _checks.Seed = 0) -> AnnData:
@@ -74,7 +75,7 @@ def _embedded(x: Floats, obs: dict[str, Any], rng: np.random.Generator) -> AnnDa
         uns={"source": "simulated"},
     )
     if len(x) <= _MOST_EMBEDDED:
-        methods = ["isomap", "lle", *(["tsne"] if len(x) > 150 else [])]
+        methods = ["isomap", "lle", *(["tsne"] if len(x) > _TOO_FEW_FOR_TSNE else [])]
         for key in candidates(adata, methods, rng=rng):
             adata.obsm[key.replace("cand_", "")] = adata.obsm.pop(key)
     return adata

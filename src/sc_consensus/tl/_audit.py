@@ -12,7 +12,7 @@ from .._feedback import warn
 from ..core.base.arrays import Floats, Ints
 from ..core.base.views import Moments
 from ..core.trust import audit as auditing
-from ..core.trust.audit import Finding, Piece
+from ..core.trust.audit import INTERLEAVED, Finding, Piece
 from ..core.trust.islands import islands
 from ._judges import Judged
 
@@ -31,7 +31,6 @@ _SENTENCES = {
     "real_contact": "{} touch in the map, and are neighbours in the data too.",
     "false_contact": "{} {} in the map, but hardly meet in the data: do not read that as likeness.",
 }
-_MIXED = 0.4  # the mixing from which a sentence speaks of one population, and not of two that meet
 
 
 @shared_parameters
@@ -195,8 +194,8 @@ def _sentence(finding: Finding, names: list[str], sizes: Ints) -> str:
         counts = f"{len(first.cells):,} and {len(second.cells):,} cells"
         subject = f"Two islands of {names[first.group]} ({counts})"
     if finding.is_contact:
-        how = "overlap" if finding.map_mixing >= _MIXED else "touch"
+        how = "overlap" if finding.map_mixing >= INTERLEAVED else "touch"
     else:
-        how = "mixed" if finding.data_mixing >= _MIXED else "continuous"
+        how = "mixed" if finding.data_mixing >= INTERLEAVED else "continuous"
     sentence = _SENTENCES[finding.verdict].format(subject, how)
     return re.sub(r"^island(?= \d)", "Island", sentence)

@@ -13,8 +13,9 @@ from ..core.measures import metrics
 from ..core.measures.evaluation import Judge
 from ..core.spectral.eigenscores import eigenscores
 
-_SCORED_CELLS = 10_000
-_MANTEL_CELLS = 2000
+# Samples that bound the time, and are not tuned.
+_SCORED_CELLS = 10_000  # of whose eigenscores only the mean is wanted
+_MANTEL_CELLS = 2000  # two million distances for each correlation
 
 
 @shared_parameters
@@ -100,10 +101,10 @@ def evaluate(
         scored = views.take(metrics.sample_rows(views.n_cells, _SCORED_CELLS, generator))
         scores = eigenscores(scored, choose_landmarks(scored, LANDMARKS, generator)).scores
     table = pd.DataFrame(rows, index=inputs.names)
-    table.insert(
-        5, "local_global", metrics.local_global(table["knn"].to_numpy(), table["cpd"].to_numpy())
-    )
-    table.insert(6, "eigenscore", pd.DataFrame(scores).mean().to_numpy(np.float64))
+    place = table.columns.get_loc("triplet_pca") + 1
+    both = metrics.local_global(table["knn"].to_numpy(), table["cpd"].to_numpy())
+    table.insert(place, "local_global", both)
+    table.insert(place + 1, "eigenscore", pd.DataFrame(scores).mean().to_numpy(np.float64))
     return table
 
 

@@ -12,7 +12,7 @@ from ..core.base.views import Cells, Views
 from ..core.projection.placement import KinSearch
 
 _OUR_COLUMNS = ("fit", "confidence", "stress", "kl", "displacement", "landmark_mass")
-_EXAMPLES = 100
+_EXAMPLES = 100  # of each label, over twice the number of a cell's kin; not tuned
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,11 @@ from ..core.base.views import Cells, Views
 from ..core.joint.gaps import marked
 from ..core.joint.signal import Signal
 
-# A modality should share a tenth of its cells with the others, or else this many. multiome's types
-# stay whole with 1,000 paired cells, and break into a clump per paired cell with 100.
+# A modality should share a tenth of its cells with the others, or else this many. The loss is gradual:
+# on multiome, Leiden's ARI is 0.64 with all cells paired, 0.56 with 1,000, and 0.47 with 100.
 _PAIRED_SHARE, _PAIRED_CELLS = 0.1, 1000
-# A share of variance in common. Shuffled cells reach 0.01, scicar_a549 0.006 and snare_cortex 0.1.
+# A share of variance in common. In the five multimodal benchmark sets, shuffled cells have under
+# 0.001, the very weak ATAC of scicar_a549 0.007, snare_cortex 0.1, and the others over 0.5.
 _UNRELATED = 0.02
 
 

@@ -10,7 +10,7 @@ from ..core.joint.graph import joint_graph
 from ._modalities import joined
 from ._shared import learned_or_given
 
-_REP_COLUMNS = 10
+_REP_COLUMNS = 10  # few, since scanpy's UMAP uses them only to place the pieces of a graph
 _LISTED = 4  # times as many of a graph's neighbours are ranked, since other views reorder them
 
 

@@ -18,8 +18,8 @@ from ..core.drawing.graphs import LAYOUTS
 from ..core.measures.collapse import collapse_of
 from ..core.rashomon import agreement
 
-_FEWEST_EMBEDDINGS = 5
-_LOSS_MARGIN = 0.1
+_FEWEST_EMBEDDINGS = 5  # the fewest that the paper found to be enough
+_LOSS_MARGIN = 0.1  # of the best loss. The paper fixes no margin, and this one is not tuned.
 _LOSS_PARAMS = ("perplexity", "percentile", "tau", "reach")
 
 

@@ -16,8 +16,9 @@ LandmarkCount = int | Literal["auto"] | None
 Pretrain = Literal["auto", "pca", "cca"] | None
 
 PRETRAININGS = ("auto", "pca", "cca", None)
-_FEWEST_LANDMARKS = 10
-_EXACT_TSNE_CELLS = 20_000
+_FEWEST_LANDMARKS = 10  # a guard against a slip, and far too few for a good map
+_ALL_PAIRS_CELLS = 20_000  # 400 million pairs in each of several hundred steps; not tuned
+_BYTES_PER_EDGE, _BYTES_PER_VIEW_EDGE = 30.0, 16  # estimates, for all affinities and each view's
 
 
 def landmark_count(value: LandmarkCount, n_cells: int, automatic: int) -> int:
@@ -41,7 +42,7 @@ def checked_perplexity(value: Any, views: Views) -> float:
     """Return the perplexity that the cells and the memory allow."""
     value, n = _checks.number("perplexity", value, low=1), views.n_cells
     _checks.memory(
-        (30.0 + 16 * len(views)) * n * min(3 * value, n),
+        (_BYTES_PER_EDGE + _BYTES_PER_VIEW_EDGE * len(views)) * n * min(3 * value, n),
         f"`perplexity={value:,g}` on {n:,} cells",
         "Use a perplexity below 100; for global structure, use `tl.dreams` or `tl.comds`.",
     )
@@ -56,9 +57,9 @@ def checked_perplexity(value: Any, views: Views) -> float:
 def tsne_dimensions(value: Any, n_cells: int) -> int:
     """Check `n_components` for the t-SNE engine."""
     value = _checks.integer("n_components", value)
-    if value > TREE_DIMENSIONS and n_cells > _EXACT_TSNE_CELLS:
+    if value > TREE_DIMENSIONS and n_cells > _ALL_PAIRS_CELLS:
         raise ValueError(
-            f"`n_components={value}` sums over all pairs, which is limited to {_EXACT_TSNE_CELLS:,} "
+            f"`n_components={value}` sums over all pairs, which is limited to {_ALL_PAIRS_CELLS:,} "
             f"cells, not {n_cells:,}. Use at most {TREE_DIMENSIONS} dimensions, or `tl.comds`."
         )
     return value
