@@ -6,6 +6,8 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import count
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from threadpoolctl import threadpool_info
 import sc_consensus as sct
 from every_tool import TOOLS, each_tool, each_writer
 from sc_consensus import _feedback
+from sc_consensus._io import Output
 from sc_consensus.core.base import parallel
 from support import FIVE, annotated, blobs, frozen
 
@@ -61,7 +64,7 @@ def test_two_python_threads():
         ] * 2
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.skipif(sys.platform != "linux", reason="Windows cannot fork, and macOS not safely")
 @pytest.mark.filterwarnings("ignore:.*multi-threaded, use of fork")
 def test_a_forked_child():
     expected = everything()
@@ -85,19 +88,44 @@ def test_import_is_light():
     assert python(code).strip() == "[]"
 
 
+@contextmanager
+def interrupted_after(n_writes, adata):
+    """Interrupt the body once it has set so many entries of `obs`, `obsm` and `obsp`."""
+    counter = count(1)
+
+    def interrupting(write):
+        def write_and_count(*arguments):
+            write(*arguments)
+            if next(counter) == n_writes:
+                raise KeyboardInterrupt
+
+        return write_and_count
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        for kind in map(type, (adata.obs, adata.obsm, adata.obsp)):
+            patch.setattr(kind, "__setitem__", interrupting(kind.__setitem__))
+        yield
+
+
 @each_writer
 def test_an_interrupt_leaves_the_object_as_it_was(tool, monkeypatch):
-    adata = blobs()
-    tool.run(adata)
+    adata, write, pending = blobs(), Output.write, []
+    sct.tl.comds(adata, FIVE[:2], key_added="k")  # slots to replace, and stale ones to remove
+    adata.uns["k_stress_colors"] = ["red"]
     before = frozen(adata)
 
-    def interrupt():
-        raise KeyboardInterrupt
+    monkeypatch.setattr(Output, "write", lambda *arguments: pending.append(arguments))
+    tool.call(adata, FIVE, key_added="k")
+    assert frozen(adata) == before, "something was written while computing"
 
-    monkeypatch.setattr(parallel, "thread_count", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        tool.run(adata, FIVE[::-1])
-    assert frozen(adata) == before
+    ((output, result),) = pending
+    output.copy = True
+    slots = write(output, result).uns[output.record]["slots"]
+    output.copy = False
+    for n_writes in range(1, sum(map(len, slots.values())) + 1):
+        with interrupted_after(n_writes, adata):
+            write(output, result)
+        assert frozen(adata) == before, f"after {n_writes} writes"
 
 
 def test_an_interrupt_stops_the_remaining_blocks():

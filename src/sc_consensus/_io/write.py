@@ -1,6 +1,7 @@
 """From a result to the object's slots. Nothing is written until everything is ready."""
 
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,8 @@ from .containers import Data, is_mudata, modalities, rows_by_name, take_rows, wr
 from .read import Inputs
 from .slots import FORMAT_VERSION, recorded_slots
 from .stored import describe_views
+
+_ABSENT = object()
 
 
 @dataclass(frozen=True)
@@ -73,15 +76,12 @@ class Output:
         slots, record = self._lay_out(result, rows, target)
 
         earlier = target.uns.get(self.record)
+        changes: dict[tuple[str, str], Any] = {}
         for attribute, entries in slots.items():
-            holder = getattr(target, attribute)
             for key in recorded_slots(earlier, attribute):
-                target.uns.pop(f"{key}_colors", None)
-                if key in holder and key not in entries:
-                    del holder[key]
-            for key, values in entries.items():
-                holder[key] = values
-        target.uns[self.record] = record
+                changes[attribute, key] = changes["uns", f"{key}_colors"] = _ABSENT
+            changes |= {(attribute, key): values for key, values in entries.items()}
+        _change(target, changes | {("uns", self.record): record})
         written = [f"{attribute}[{key!r}]" for attribute, keys in slots.items() for key in keys]
         log(f"added {', '.join([*written, f'uns[{self.record!r}]'])}")
         return target if self.copy else None
@@ -163,8 +163,24 @@ def add_embeddings(data: Data, embeddings: Mapping[str, Floats]) -> None:
     names = data.obs_names
     target = writable(data, copy=False)
     rows = rows_by_name(names, target.obs_names, "The result")
-    for key, embedding in embeddings.items():
-        target.obsm[key] = take_rows(embedding, rows)
+    _change(target, {("obsm", key): take_rows(x, rows) for key, x in embeddings.items()})
+
+
+def _change(target: Data, changes: Mapping[tuple[str, str], Any]) -> None:
+    """Set or remove entries, by attribute and key: all of them or, if interrupted, none."""
+    with ExitStack() as undo:
+        for (attribute, key), value in changes.items():
+            holder = getattr(target, attribute)
+            undo.callback(_put, holder, key, holder.get(key, _ABSENT))
+            _put(holder, key, value)
+        undo.pop_all()
+
+
+def _put(holder: Any, key: str, value: Any) -> None:
+    if value is not _ABSENT:
+        holder[key] = value
+    elif key in holder:
+        del holder[key]
 
 
 def storable(value: Any) -> Any:
