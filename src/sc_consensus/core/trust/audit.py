@@ -157,7 +157,8 @@ class _Court:
         first, second = self.pieces[a], self.pieces[b]
         in_data, in_map = float(self.data.mixing[a, b]), float(self.shown.mixing[a, b])
         is_ashore = first.island == second.island
-        is_contact = is_ashore and bool(self.shown.touch[a, b])
+        is_mingled = min(in_map, in_data) >= INTERLEAVED  # a tiny piece may lack the witnesses
+        is_contact = is_ashore and (bool(self.shown.touch[a, b]) or is_mingled)
         is_tied = bool(self.data.touch[a, b])
         level = self._continuity(a, b) if is_tied else 0.0
         if is_contact:
