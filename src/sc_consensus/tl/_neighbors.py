@@ -29,7 +29,7 @@ def neighbors(
     """Build one neighbour graph from all views, and say which of them defines each population.
 
     It takes the place of muon's weighted nearest neighbours, and also takes cells that lack a
-    modality. Pass `neighbors_key="consensus"` to `sc.tl.leiden`, `sc.tl.umap` and `sc.tl.paga`.
+    modality. See :doc:`/recipes` for passing the graph to scanpy's Leiden, UMAP and PAGA.
     `mu.tl.umap` expects another form; use scanpy's on a MuData too.
 
     Parameters
@@ -61,8 +61,7 @@ def neighbors(
     Examples
     --------
     >>> sct.tl.neighbors(mdata)
-    >>> sc.tl.leiden(mdata, neighbors_key="consensus", flavor="igraph")
-    >>> sc.tl.umap(mdata, neighbors_key="consensus")
+    >>> sct.pl.view_weights(mdata, groupby="cell_type")
     """
     listed = _LISTED * _checks.integer("n_neighbors", n_neighbors, least=2)
     inputs = _io.read_views(data, keys, neighbors=listed)

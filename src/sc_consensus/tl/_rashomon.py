@@ -176,7 +176,7 @@ def stable_neighbors(
     None, or the copy. These slots are written:
 
     `obsp["stable_distances"]`, `obsp["stable_connectivities"]`
-        The graph, for `sc.tl.leiden(data, neighbors_key="stable")`. Distances are mean scores.
+        The graph, for Leiden, UMAP and PAGA as in :doc:`/recipes`. Distances are mean scores.
     `obsm["X_stable"]`
         Its layout.
     `obs["stable_score"]`
