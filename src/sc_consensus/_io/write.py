@@ -171,7 +171,8 @@ def _change(target: Data, changes: Mapping[tuple[str, str], Any]) -> None:
     with ExitStack() as undo:
         for (attribute, key), value in changes.items():
             holder = getattr(target, attribute)
-            undo.callback(_put, holder, key, holder.get(key, _ABSENT))
+            is_there = key in holder  # a lazily opened `obs` has no `get` in anndata 0.12.0
+            undo.callback(_put, holder, key, holder[key] if is_there else _ABSENT)
             _put(holder, key, value)
         undo.pop_all()
 
