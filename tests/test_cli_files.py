@@ -5,6 +5,8 @@ import json
 import os
 import shutil
 import stat
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 
@@ -27,6 +29,11 @@ ZARR_2 = zarr.__version__.startswith("2.")
 FORMATS = [2] if ZARR_2 else [2, 3]
 NEW_COLUMNS = ["comds_stress", "comds_landmark_mass"]
 TABLE = Path("s.zarr/tables/table")
+IS_WINDOWS = os.name == "nt"
+NOT_ON_WINDOWS = "Windows has no modes, and makes symbolic links only by privilege"
+needs_posix = pytest.mark.skipif(IS_WINDOWS, reason=NOT_ON_WINDOWS)
+LINKS = {"to_table": TABLE, "here": ".", "staged.zarr": "s.zarr"}
+LINKS |= {"linking.zarr/layers/x": "../../a.zarr/X", "broken.zarr/layers/x": "nowhere"}
 
 
 @pytest.fixture(autouse=True)
@@ -116,7 +123,12 @@ def test_a_path_that_would_lose_data_is_refused(refusal, words, message):
 def refusal(crowded, capsys, monkeypatch):
     """Return a function that runs the command, sees it fail and touch nothing, and gives its error."""
 
+    def tops(paths):
+        return {top for path in paths for top in Path(path).parts[:1]}
+
     def refuse(*words):
+        if IS_WINDOWS and tops(words) & tops([*LINKS, "locked.zarr"]):
+            pytest.skip(NOT_ON_WINDOWS)
         monkeypatch.chdir(crowded)
         before = contents(crowded), sorted(entries(crowded))
         assert run(*words) == 1
@@ -143,9 +155,7 @@ def crowded(tmp_path_factory):
         for locked in (write(cells, "locked.h5ad"), Path("locked.png"), Path("locked.zarr/obs")):
             locked.chmod(mode(locked) & 0o555)
         Path("empty.zarr").mkdir()
-        links = {"to_table": TABLE, "here": ".", "staged.zarr": "s.zarr"}
-        links |= {"linking.zarr/layers/x": "../../a.zarr/X", "broken.zarr/layers/x": "nowhere"}
-        for link, target in links.items():
+        for link, target in () if IS_WINDOWS else LINKS.items():
             Path(link).symlink_to(target)
     return folder
 
@@ -274,6 +284,7 @@ def test_a_faulty_draft_replaces_nothing(cells, harm, message, monkeypatch, caps
     assert contents(Path()) == before
 
 
+@needs_posix
 @pytest.mark.parametrize("name", ["b.h5ad", "b.zarr"])
 @pytest.mark.parametrize(("folders", "files"), [(0o700, 0o600), (0o2775, 0o640)])
 def test_modes_are_kept(cells, name, folders, files):
@@ -284,6 +295,7 @@ def test_modes_are_kept(cells, name, folders, files):
     assert all(mode(entry) == (folders if entry.is_dir() else files) for entry in entries(target))
 
 
+@needs_posix
 @pytest.mark.parametrize("suffix", [".h5ad", ".zarr"])
 def test_a_link_is_replaced_and_its_target_left_alone(cells, suffix):
     upstream, staged = write(cells, f"up{suffix}"), Path(f"staged{suffix}")
@@ -297,6 +309,7 @@ def test_a_link_is_replaced_and_its_target_left_alone(cells, suffix):
     assert mode(staged) == mode(upstream) | 0o200
 
 
+@needs_posix
 def test_other_names_of_a_file_keep_the_old_content(cells):
     before = write(cells, "a.h5ad").read_bytes()
     os.link("a.h5ad", "backup.h5ad")
@@ -306,6 +319,7 @@ def test_other_names_of_a_file_keep_the_old_content(cells):
     assert Path("backup.h5ad").read_bytes() == before
 
 
+@needs_posix
 def test_nothing_is_written_through_a_link_inside_a_store(cells):
     upstream, store = write(cells, "up.zarr"), write(cells, "a.zarr")
     for part in ("X", "obsm"):
@@ -363,7 +377,19 @@ def test_labels_stay_text_and_numbers_stay_numbers():
 def test_a_figure_finds_a_gene_by_its_symbol(cells):
     words = ["--figure", "MAP.SVG", "--color", "LYZ", "--gene-symbols", "symbol"]
     assert add_result(write(cells, "a.h5ad"), "b.h5ad", *words) == 0
-    assert "LYZ" in Path("MAP.SVG").read_text()
+    assert "LYZ" in Path("MAP.SVG").read_text("utf-8")
+
+
+def test_a_key_that_the_output_cannot_spell_stops_nothing(cells):
+    cells.obsm["X_γδ"] = cells.obsm["X_a"]
+    code = "from sc_consensus.cli import _script; _script()"
+    done = subprocess.run(
+        [sys.executable, "-c", code, "mantel", write(cells, "a.h5ad"), "t.csv"],
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+        capture_output=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "X_γδ" in Path("t.csv").read_text("utf-8")
 
 
 def test_only_a_metric_is_split_from_a_key():

@@ -69,6 +69,8 @@ def atomic(target: Path, *, folder: bool = False) -> Iterator[Path]:
 
 def _is_read_only(path: Path) -> bool:
     """Ask the mode as well as the system, which lets root, as in a container, write anything."""
+    if os.name == "nt":  # where a folder's mark forbids nothing, and Documents has it
+        return not os.access(path, os.W_OK)
     return not (path.stat().st_mode & _ANY_WRITE and os.access(path, os.W_OK))
 
 

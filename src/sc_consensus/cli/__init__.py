@@ -1,5 +1,6 @@
 """The `sc-consensus` command, for Snakemake, Nextflow and the shell."""
 
+import io
 import signal
 import sys
 import warnings
@@ -39,6 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _script() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop also tidies up
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows cannot take every key's name
+        sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(main())
 
 

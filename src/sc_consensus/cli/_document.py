@@ -84,7 +84,7 @@ def restore_links(source: Path, target: Path, draft: Path) -> None:
         name = link.relative_to(source.resolve())
         if name.parts[0] not in _REWRITTEN and (copy := draft / name).exists():
             shutil.rmtree(copy) if copy.is_dir() else copy.unlink()
-            copy.symlink_to(link.readlink())
+            copy.symlink_to(link.readlink(), target_is_directory=link.is_dir())
 
 
 def _is_for_zarr(source: Path, target: Path) -> bool:
