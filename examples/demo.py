@@ -1,4 +1,4 @@
-"""Run LoCoMDS on several embeddings of 700 real blood cells: `python examples/demo.py FOLDER`."""
+"""Map 700 real blood cells, audit their UMAP, and write a report: `python examples/demo.py FOLDER`."""
 
 import sys
 from pathlib import Path
@@ -7,12 +7,18 @@ import sc_consensus as sct
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
 folder.mkdir(parents=True, exist_ok=True)
+cells, figure, report = (
+    folder / name for name in ("pbmc700.h5ad", "comparison.png", "report.html")
+)
 
-adata = sct.datasets.pbmc700()
-keys = sct.pp.candidates(adata)
-sct.tl.locomds(adata, keys)
+adata = sct.datasets.pbmc700()  # an ordinary scanpy object, with a PCA and a UMAP
+sct.tl.consensus_map(adata)
+sct.tl.locomds(adata, keys=["X_pca", "X_umap"])
+findings = sct.tl.audit(adata, "X_umap", groupby="bulk_labels")
+sct.report(adata, report, groupby="bulk_labels")
 
-adata.write_h5ad(folder / "pbmc700.h5ad")
-figure = sct.pl.compare(adata, color="bulk_labels", show=False, return_fig=True)
-figure.savefig(folder / "comparison.png", dpi=110)
-print(f"Wrote {folder / 'pbmc700.h5ad'} and {folder / 'comparison.png'}")
+adata.write_h5ad(cells)
+shown = ["X_locomds", "X_pca", "X_umap"]
+sct.pl.compare(adata, keys=shown, color="bulk_labels", show=False, save=figure)
+print("The first findings on the UMAP:", *findings["sentence"].head(3), sep="\n  ")
+print(f"Wrote {cells}, {figure} and {report}")
