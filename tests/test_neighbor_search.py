@@ -40,7 +40,7 @@ def test_distances_to_matches_the_twin():
 
 
 def test_approximate_search_recalls_clustered_neighbours():
-    rng, n = np.random.default_rng(0), 2 * neighbors.EXACT_LIMIT
+    rng, n = np.random.default_rng(0), 2 * neighbors.ALWAYS_EXACT
     x = (2 * rng.normal(size=(15, 30))[rng.integers(15, size=n)] + rng.normal(size=(n, 30))).astype(
         np.float32
     )

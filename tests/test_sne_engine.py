@@ -9,11 +9,11 @@ import sc_consensus as sct
 from sc_consensus.core.base.views import Views
 from sc_consensus.core.sne.affinities import view_affinities
 from sc_consensus.core.sne.attraction import Attraction
+from sc_consensus.core.sne.descent import _descend
 from sc_consensus.core.sne.exact import exact_repulsion
 from sc_consensus.core.sne.forces import Forces
 from sc_consensus.core.sne.loss import Loss
 from sc_consensus.core.sne.mesh import mesh_repulsion, mesh_shape
-from sc_consensus.core.sne.optimiser import _descend
 from sc_consensus.core.sne.tree import Tree
 from support import annotated, finite_differences, knn, relative_error
 
@@ -126,7 +126,7 @@ def test_the_update_matches_the_twin():
     new_gains = np.where(np.sign(update) != np.sign(slope), gains + 0.2, gains * 0.8 + 0.01)
     step = 0.8 * update - new_gains * slope
     step *= np.minimum(1, 5 / np.linalg.norm(step, axis=1, keepdims=True))
-    _descend(pull, push, np.float32(0.5), gains, update)
+    _descend(pull, push, *np.float32([0.5, 0.8, 0.2, 0.8]), gains, update)
     np.testing.assert_allclose(gains, new_gains, rtol=1e-5)
     np.testing.assert_allclose(update, step, atol=1e-5)
 

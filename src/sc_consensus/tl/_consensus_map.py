@@ -13,15 +13,9 @@ from ..core.base.mosaic import filled, side_by_side
 from ..core.base.neighbors import nearest_neighbors
 from ..core.base.parallel import threads
 from ..core.base.views import Cells, Views
-from ..core.consensus.layout import (
-    FROM_MAPS,
-    FROM_REPRESENTATIONS,
-    NEIGHBOURS,
-    Evidence,
-    consensus_layout,
-    perplexity_for,
-)
-from ..core.consensus.placement import extended, fitted_rows
+from ..core.consensus.evidence import NEIGHBOURS, Evidence, perplexity_for
+from ..core.consensus.layout import FROM_MAPS, FROM_REPRESENTATIONS, consensus_layout
+from ..core.consensus.placement import extended, fitted_cells
 from ..core.consensus.votes import Voters, elected_neighbors
 from ..core.joint.signal import Signal
 from ._modalities import joined
@@ -94,10 +88,10 @@ def consensus_map(
     n_components = tsne_dimensions(n_components, n_fitted)
 
     with threads(n_jobs):
-        rows = fitted_rows(cells, n_fitted, generator)
-        views = cells if isinstance(cells, Views) else cells.take(rows)
+        rows, views = fitted_cells(cells, n_fitted, generator)
         evidence, shares, votes = _weigh(inputs, views, given, generator)
-        layout = consensus_layout(evidence, n_components, strength, generator)
+        stages = FROM_REPRESENTATIONS if shares[inputs.measurements].any() else FROM_MAPS
+        layout = consensus_layout(evidence, stages, n_components, strength, generator)
         embedding, kl = extended(cells, rows, views, shares, layout)
     params = {
         "strength": strength,
@@ -146,16 +140,16 @@ def _weigh(
         votes = Signal.of(views, rng).weights if given is None else votes
         maps, shares = filled(_chosen(views, votes > 0)), votes[votes > 0]
         found = elected_neighbors(maps, shares, k)
-        return Evidence(side_by_side(maps, shares), found, None, FROM_MAPS), votes, votes
+        return Evidence.of(side_by_side(maps, shares), found, None), votes, votes
 
     leading, weights = _with_stand_ins(views, leads), np.zeros(len(views))
     own = replace(inputs, sources=list(compress(inputs.sources, leads)), views=leading)
     fixed = None if given is None else given[leads] / given[leads].sum()
     marked, weights[leads] = joined(own, leading, fixed, rng)
-    found = nearest_neighbors(side_by_side(marked, weights[leads]), k)
+    found = nearest_neighbors(side_by_side(marked, weights[leads]), k, effort="rough")
     voters = Voters.of(_chosen(views, votes > 0), votes[votes > 0]) if votes.any() else None
-    x = side_by_side(leading, weights[leads])
-    return Evidence(x, found, voters, FROM_REPRESENTATIONS), weights, votes
+    x = leading.arrays[0] if len(leading) == 1 else side_by_side(leading, weights[leads])
+    return Evidence.of(x, found, voters), weights, votes
 
 
 def _chosen(views: Views, chosen: Bools) -> Views:

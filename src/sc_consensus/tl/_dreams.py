@@ -13,6 +13,7 @@ from ..core.base.views import Moments, Views
 from ..core.mds.fit import Settings, automatic_count, fit
 from ..core.sne.dreams import TowardDecoder, TowardReference
 from ..core.sne.optimiser import Problem, assess, optimise
+from ..core.sne.schedules import PUBLISHED
 from ._modalities import are_modalities, mixed
 from ._multisne import layout_stats
 from ._shared import checked_perplexity, tsne_dimensions, tsne_neighbors
@@ -101,8 +102,10 @@ def dreams(
         problem = Problem.of(seen, perplexity, shares)
         if strength == 1:
             layout = assess(problem, penalty.direction * np.float32(views.n_cells**0.75 / 3))
+        elif strength == 0:
+            layout = optimise(problem, target, generator)
         else:
-            layout = optimise(problem, target, generator, penalty if strength else None)
+            layout = optimise(problem, target, generator, penalty, PUBLISHED)
         y = layout.embedding
         displacement = np.linalg.norm(penalty.gap(y), axis=1) / np.sqrt(y.var(axis=0).sum())
     if given is not None:

@@ -7,6 +7,7 @@ from .._docs import shared_parameters
 from ..core.base.mosaic import joint_components
 from ..core.base.parallel import threads
 from ..core.sne.optimiser import Layout, Problem, optimise
+from ..core.sne.schedules import PUBLISHED
 from ._modalities import mixed
 from ._shared import (
     PRETRAININGS,
@@ -78,7 +79,8 @@ def multisne(
         views, method, maps = pretrained(inputs, pretrain)
         seen, shares = mixed(inputs, views, given, generator)
         problem = Problem.of(seen, perplexity, None if by_loss else shares)
-        layout = optimise(problem, joint_components(views, shares, n_components), generator)
+        start = joint_components(views, shares, n_components)
+        layout = optimise(problem, start, generator, schedule=PUBLISHED if by_loss else None)
     params = {
         "perplexity": perplexity,
         "weights": weights if isinstance(weights, str) else shares,

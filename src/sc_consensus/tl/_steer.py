@@ -12,6 +12,7 @@ from ..core.base.outliers import without_tail, without_tails
 from ..core.base.parallel import threads
 from ..core.base.views import Views
 from ..core.sne.optimiser import Problem, optimise
+from ..core.sne.schedules import PUBLISHED
 from ..core.sne.steering import TowardConcept, TowardDirections, completed
 from ._modalities import are_modalities, mixed
 from ._multisne import layout_stats
@@ -83,7 +84,9 @@ def steer(
         seen, weights = mixed(inputs, views, equal, generator)
         problem, x = Problem.of(seen, perplexity, weights), side_by_side(views, weights)
         pca = principal_components(x, 2)
-        layout = plain = optimise(problem, pca, generator)
+        layout = plain = optimise(
+            problem, pca, generator, schedule=PUBLISHED
+        )  # to compare like with like
         neighbours = sum(problem.affinities[1:], problem.affinities[0])
         penalty: TowardDirections | TowardConcept
         if concept is None:
@@ -94,7 +97,7 @@ def steer(
         else:
             penalty = TowardConcept(x, completed(concept, x, plain.embedding, neighbours), strength)
         if strength:
-            layout = optimise(problem, penalty.start, generator, penalty)
+            layout = optimise(problem, penalty.start, generator, penalty, PUBLISHED)
         stats = layout_stats(layout) | {
             "loss_unsteered": plain.kl,
             "misalignment": penalty.loss(layout.embedding)[0],

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .arrays import Floats, Ints
 from .neighbors import Neighbors, nearest_neighbors
-from .parallel import map_blocks
+from .parallel import kernel, map_blocks
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,59 @@ def edge_matrix(
     lengths[1:][slice(None) if rows is None else rows] = indices.shape[1]
     parts = (values.ravel(), indices.ravel(), np.cumsum(lengths))
     return sparse.csr_matrix(parts, shape=(n_cells, n_cells), copy=True)
+
+
+def symmetrised(
+    indices: Ints, values: Floats, rows: Ints | None = None, n_cells: int | None = None
+) -> sparse.csr_matrix:
+    """Return their `edge_matrix` plus its transpose, in half the memory that SciPy takes for it."""
+    n_cells = n_cells or len(indices)
+    rows = np.arange(len(indices)) if rows is None else rows
+    indptr = np.zeros(n_cells + 1, np.int64)
+    columns, data = np.empty(2 * indices.size, np.int32), np.empty(2 * indices.size, np.float32)
+    _list_both_ways(rows, np.ascontiguousarray(indices), values, indptr, columns, data)
+    _sum_repeats(indptr, columns, data)
+    for array in (columns, data):
+        array.resize(indptr[-1], refcheck=False)
+    return sparse.csr_matrix((data, columns, indptr), shape=(n_cells, n_cells))
+
+
+@kernel
+def _list_both_ways(
+    rows: Ints, indices: Ints, values: Floats, ends: Ints, columns: Ints, data: Floats
+) -> None:
+    """Fill the arrays of a CSR matrix with each edge and its reverse. `ends` must be zero."""
+    for r, i in enumerate(rows):
+        ends[i + 1] += indices.shape[1]
+        for j in indices[r]:
+            ends[j + 1] += 1
+    start = 0
+    for i in range(1, len(ends)):  # each row's end begins at its start, and moves as it fills
+        ends[i], start = start, start + ends[i]
+    for r, i in enumerate(rows):
+        own = np.uint64(ends[i + 1])
+        ends[i + 1] += indices.shape[1]
+        for e, j in enumerate(indices[r]):
+            there, back = own + np.uint64(e), np.uint64(ends[np.uint32(j + 1)])
+            columns[there], data[there] = j, values[r, e]
+            columns[back], data[back] = i, values[r, e]
+            ends[np.uint32(j + 1)] += 1
+
+
+@kernel
+def _sum_repeats(indptr: Ints, columns: Ints, data: Floats) -> None:
+    """Add up a CSR matrix's positive entries of one row and column, in place."""
+    sums, start, count = np.zeros(len(indptr), np.float32), np.uint64(0), np.uint64(0)
+    for i in range(1, len(indptr)):
+        first, stop = count, np.uint64(indptr[i])
+        for e in range(start, stop):
+            j = columns[count] = np.uint32(columns[e])
+            count += np.uint64((sums[j] == 0) & (data[e] > 0))
+            sums[j] += data[e]
+        for e in range(first, count):
+            j = np.uint32(columns[e])
+            data[e], sums[j] = sums[j], 0
+        start, indptr[i] = stop, count
 
 
 def bridges(edges: sparse.csr_matrix, x: Floats) -> Ints:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .arrays import Bools, Floats, Ints, principal_components
 from .links import Links
-from .neighbors import Neighbors, best_of, nearest_neighbors
+from .neighbors import Effort, Neighbors, best_of, nearest_neighbors
 from .views import Views
 
 # A mean of more donors is so much smoother than a measured row that each kind of cell finds its own.
@@ -12,6 +12,7 @@ from .views import Views
 _DONORS = 3
 _CONTEXT = 0.2  # on cbmc_cite, any share from 0.05 up stops the proteins from mixing rare types
 _STRANGER = 100.0  # times a piece's own distances, at which an edge's weight vanishes
+_CELLS_PER_DONOR = 20  # so that a small view's donors are still near; not tuned
 _GUIDES = 2  # more views would need a search for every pattern of them
 
 
@@ -37,7 +38,7 @@ def filled(views: Views) -> Views:
                     continue
                 own = np.hstack([arrays[m][cells] for m in shared])
                 theirs = np.hstack([arrays[m][donors] for m in shared])
-                k = int(np.clip(len(donors) // 20, 1, _DONORS))
+                k = int(np.clip(len(donors) // _CELLS_PER_DONOR, 1, _DONORS))
                 nearest = donors[nearest_neighbors(theirs, k, query=own).indices]
                 arrays[target][cells] = sum(arrays[target][column] for column in nearest.T) / k
                 known[cells, target] = True
@@ -47,7 +48,7 @@ def filled(views: Views) -> Views:
 
 
 def view_neighbors(
-    views: Views, view: int, k: int, *, distinct: bool = False
+    views: Views, view: int, k: int, *, distinct: bool = False, effort: Effort = "usual"
 ) -> tuple[Ints, Neighbors]:
     """Return a view's cells, and up to `k` neighbours of each, numbered among all cells.
 
@@ -56,7 +57,7 @@ def view_neighbors(
     cells, x = views.observed(view)
     if view in views.links:
         return cells, _linked(views.links[view], cells, x, k, distinct=distinct)
-    found = nearest_neighbors(x, min(k, len(x) - 1))
+    found = nearest_neighbors(x, min(k, len(x) - 1), effort=effort)
     if len(cells) == views.n_cells:
         return cells, found
     return cells, Neighbors(cells[found.indices].astype(np.int32), found.distances)

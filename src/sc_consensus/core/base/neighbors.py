@@ -1,25 +1,33 @@
 """The one nearest-neighbour search.
 
 Narrow data goes to a KD-tree. Wide data is cut into compact leaves by k-means and compared leaf by
-leaf in matrix products: all leaves up to `EXACT_LIMIT` cells, and each cell's nearest leaves beyond.
+leaf in matrix products: all of them for few cells, and each cell's nearest leaves for many.
 Unlike pynndescent, that gives one result at any thread count and is safe in threads and forks.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..._feedback import progress
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
+from .leaves import LEAF_SIZE, grouped, nearest_centre
 from .parallel import kernel, map_blocks
+from .scan import Tiles
 
-EXACT_LIMIT = 20_000
-_TREE_WIDTH = 4
-_LEAF_SIZE = 256
-_MIN_PROBES = 48
-_FAR = np.float32(1e37)
+Effort = Literal["rough", "usual", "exact"]
+
+# Leaves that a cell is compared with, whatever the number of cells, so that the time is linear.
+# Chosen on cells drawn from stephenson; docs/tables/speed.md has the recall. t-SNE's maps of those
+# cells are as good with the rough search as with the exact one.
+_PROBES = {"rough": 24, "usual": 64}
+ALWAYS_EXACT = 20_000  # cells, up to which the usual search would save less than half the time
+_CANDIDATES_PER_NEIGHBOUR = 40  # at least; the rough search has 50 for each of t-SNE's 90
+_LISTED_PER_PROBE = 12  # leaves around its home, among which a cell chooses; costs 1% of recall
+_TREE_WIDTH = 4  # columns, up to which a KD-tree is the faster
 
 
 @dataclass(frozen=True)
@@ -31,7 +39,12 @@ class Neighbors:
 
 
 def nearest_neighbors(
-    x: Floats, k: int, *, query: Floats | None = None, rows: Ints | None = None, exact: bool = False
+    x: Floats,
+    k: int,
+    *,
+    query: Floats | None = None,
+    rows: Ints | None = None,
+    effort: Effort = "usual",
 ) -> Neighbors:
     """Find the `k` rows of `x` nearest to each row of `query`, or to its own `rows`, or to all.
 
@@ -48,7 +61,10 @@ def nearest_neighbors(
         query = x if rows is None else x[rows]
     if x.shape[1] <= _TREE_WIDTH:
         return _search_tree(x, k, query, own)
-    return _search_leaves(x, k, query, own, exact=exact or len(x) <= EXACT_LIMIT)
+    if effort == "exact" or (effort == "usual" and len(x) <= ALWAYS_EXACT):
+        return _search_leaves(x, k, query, own, probes=len(x))
+    probes = max(_PROBES[effort], _CANDIDATES_PER_NEIGHBOUR * k // LEAF_SIZE)
+    return _search_leaves(x, k, query, own, probes)
 
 
 def _search_tree(x: Floats, k: int, query: Floats, own: Ints) -> Neighbors:
@@ -68,40 +84,28 @@ def _search_tree(x: Floats, k: int, query: Floats, own: Ints) -> Neighbors:
     return found
 
 
-def _search_leaves(x: Floats, k: int, query: Floats, own: Ints, *, exact: bool) -> Neighbors:
+def _search_leaves(x: Floats, k: int, query: Floats, own: Ints, probes: int) -> Neighbors:
     same = query is x
     x = np.ascontiguousarray(x, dtype=np.float32)
-    centres = group_centres(x, max(1, len(x) // _LEAF_SIZE))
-    leaf = _nearest_centre(x, centres)
-    members = np.argsort(leaf, kind="stable").astype(np.int32)
-    bounds = np.searchsorted(leaf[members], np.arange(len(centres) + 1))
-    sorted_x = x[members]
     points = x if same else np.ascontiguousarray(query, dtype=np.float32)
-    home = leaf if same else _nearest_centre(points, centres)
-    order = np.argsort(home, kind="stable").astype(np.int32)
-    cuts = np.flatnonzero(np.diff(home[order])) + 1
-    groups = [
-        rows[start : start + _LEAF_SIZE]
-        for rows in np.split(order, cuts)
-        for start in range(0, len(rows), _LEAF_SIZE)
-    ]
-    probes = len(centres) if exact else max(_MIN_PROBES, int(2.5 * np.sqrt(len(centres))))
+    tiles = Tiles.of(x)
+    leaves, centres = tiles.leaves, tiles.centres
+    places = np.empty(len(x) + 1, np.int32)  # the last is for a query, whose `own` is -1
+    places[leaves.order], places[-1] = np.arange(len(x)), -1
+    groups = (
+        [(at, leaves.cells(at)) for at in range(len(leaves))] if same else _by_home(points, centres)
+    )
     found = _unfilled(len(points), k)
 
     def search(group: int, _: int) -> None:
-        rows = groups[group]
-        origin = centres[home[rows[0]]]  # products about a near origin keep float32 accurate
-        local, local_centres = points[rows] - origin, centres - origin
-        norms = np.square(local_centres).sum(axis=1)
-        gaps = norms - 2 * local @ local_centres.T
-        last = min(probes, len(centres)) - 1
-        wanted = gaps <= np.partition(gaps, last, axis=1)[:, last, None]
-        leaves = np.argsort(norms, kind="stable")
-        best = _scan(local, own[rows], origin, sorted_x, members, bounds, leaves, wanted, k)
-        distances = _distances_to(points[rows], x, best)
-        ranks = np.argsort(distances, axis=1)
-        found.indices[rows] = np.take_along_axis(best, ranks, axis=1)
-        found.distances[rows] = np.take_along_axis(distances, ranks, axis=1)
+        home, rows = groups[group]
+        asking = points[rows]
+        best = tiles.nearest(asking, places[own[rows]], *_tour(asking, centres, home, probes), k)
+        distances = _distances_to(asking, x, best)
+        # Sorting one number, made of the distance's bits and the cell, is faster than `argsort`.
+        pairs = np.sort(distances.view(np.int32).astype(np.int64) << 32 | best, axis=1)
+        found.indices[rows] = pairs.astype(np.int32)
+        found.distances[rows] = (pairs >> 32).astype(np.int32).view(np.float32)
         advance(len(rows))
 
     with progress("Finding neighbours", len(points)) as advance:
@@ -109,103 +113,31 @@ def _search_leaves(x: Floats, k: int, query: Floats, own: Ints, *, exact: bool) 
     return found
 
 
+def _by_home(queries: Floats, centres: Floats) -> list[tuple[int, Ints]]:
+    """Return small groups of queries, each with the leaf that is nearest to them."""
+    home = nearest_centre(queries, centres)
+    return [
+        (home[part[0]], part)
+        for rows in grouped(home)
+        for part in np.split(rows, range(2 * LEAF_SIZE, len(rows), 2 * LEAF_SIZE))
+        if len(part)
+    ]
+
+
+def _tour(queries: Floats, centres: Floats, home: int, probes: int) -> tuple[Ints, Bools]:
+    """Return all leaves from `home` outwards, and which of the first are each query's nearest."""
+    local = centres - centres[home]
+    norms = np.einsum("lc,lc->l", local, local)
+    tour = np.argsort(norms)
+    if probes >= len(centres):
+        return tour, np.ones((len(queries), len(centres)), bool)
+    listed = tour[: _LISTED_PER_PROBE * probes]
+    gaps = norms[listed] - 2 * (queries - centres[home]) @ local[listed].T
+    return tour, gaps <= np.partition(gaps, probes - 1, axis=1)[:, probes - 1, None]
+
+
 def _unfilled(n: int, k: int) -> Neighbors:
     return Neighbors(np.empty((n, k), np.int32), np.empty((n, k), np.float32))
-
-
-def group_centres(x: Floats, count: int) -> Floats:
-    """Run a few steps of k-means on a fixed sample."""
-    sample = x[np.random.default_rng(0).permutation(len(x))[: 32 * count]]
-    centres = sample[:count].copy()
-    for _ in range(4):
-        leaf = _nearest_centre(sample, centres)
-        np.add.at(centres, leaf, sample)  # the old centre counts once, so no leaf is empty
-        centres /= 1 + np.bincount(leaf, minlength=count)[:, None]
-    return centres
-
-
-def _nearest_centre(x: Floats, centres: Floats) -> Ints:
-    origin = centres.mean(axis=0)
-    local = centres - origin
-    half_norms = np.square(local).sum(axis=1) / 2
-    home = np.empty(len(x), np.intp)
-
-    def assign(start: int, stop: int) -> None:
-        home[start:stop] = (half_norms - (x[start:stop] - origin) @ local.T).argmin(axis=1)
-
-    map_blocks(assign, len(x), 512)
-    return home
-
-
-@kernel
-def _scan(
-    queries: Floats,
-    own: Ints,
-    origin: Floats,
-    sorted_x: Floats,
-    members: Ints,
-    bounds: Ints,
-    leaves: Ints,
-    wanted: np.ndarray,
-    k: int,
-) -> Ints:
-    """Return, per query q, the `k` cells x of its wanted leaves with least ‖x‖²/2 − q·x."""
-    n, width = queries.shape
-    keys = np.empty((n, k), np.float32)  # one max-heap per query
-    best = np.empty((n, k), np.int32)
-    keys[:] = _FAR
-    asking = np.empty(n, np.int64)
-    asked = np.empty((n, width), np.float32)
-    tile = np.empty((_LEAF_SIZE, width), np.float32)
-    half_norms = np.empty(_LEAF_SIZE, np.float32)
-    hits = np.empty(_LEAF_SIZE + 1, np.int64)
-    for leaf in leaves:
-        count = 0
-        for q in range(n):
-            if wanted[q, leaf] or keys[q, 0] == _FAR:
-                asking[count] = q
-                for c in range(width):
-                    asked[count, c] = queries[q, c]
-                count += 1
-        if count == 0:
-            continue
-        for start in range(bounds[leaf], bounds[leaf + 1], _LEAF_SIZE):
-            size = min(_LEAF_SIZE, bounds[leaf + 1] - start)
-            for j in range(size):
-                cell = sorted_x[start + j]
-                norm = np.float32(0)
-                for c in range(width):
-                    tile[j, c] = cell[c] - origin[c]
-                    norm += tile[j, c] * tile[j, c]
-                half_norms[j] = norm / 2
-            products = np.dot(asked[:count], tile[:size].T)
-            for a in range(count):
-                q = asking[a]
-                worst = keys[q, 0]
-                n_hits = 0
-                for j in range(size):  # vectorised: most tiles hold nothing for a query
-                    n_hits += half_norms[j] - products[a, j] < worst
-                if n_hits == 0:
-                    continue
-                n_hits = 0
-                for j in range(size):
-                    hits[n_hits] = j
-                    n_hits += half_norms[j] - products[a, j] < worst
-                for h in range(n_hits):
-                    j = hits[h]
-                    key = half_norms[j] - products[a, j]
-                    if key >= keys[q, 0] or members[start + j] == own[q]:
-                        continue
-                    at = 0
-                    while 2 * at + 1 < k:
-                        child = 2 * at + 1
-                        child += keys[q, min(child + 1, k - 1)] > keys[q, child]
-                        if keys[q, child] <= key:
-                            break
-                        keys[q, at], best[q, at] = keys[q, child], best[q, child]
-                        at = child
-                    keys[q, at], best[q, at] = key, members[start + j]
-    return best
 
 
 def best_of(candidates: Ints, distances: Floats, k: int) -> Neighbors:

@@ -9,7 +9,8 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from ..base.arrays import Floats, Ints
-from ..base.neighbors import group_centres, nearest_neighbors
+from ..base.leaves import group_centres
+from ..base.neighbors import nearest_neighbors
 from ..base.parallel import kernel
 
 # All were chosen on the six benchmark sets that have a PCA and labels, together.

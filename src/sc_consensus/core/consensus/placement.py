@@ -6,18 +6,28 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.landmarks import LANDMARKS, choose_landmarks
+from ..base.leaves import Leaves
 from ..base.views import Cells, Views
 from ..measures.metrics import sample_rows
 from ..projection.placement import NeighborPlacement
 from ..sne.optimiser import Layout
 
+_CACHED_CELLS = 30_000  # whose map fits a processor's cache, so that their order does not matter
 
-def fitted_rows(cells: Cells, most: int, rng: np.random.Generator) -> Ints:
-    """Return all cells, or a random `most` of them and landmarks, which pass over no rare type."""
+
+def fitted_cells(cells: Cells, most: int, rng: np.random.Generator) -> tuple[Ints, Views]:
+    """Return the rows to fit, and their views. Many are so ordered that neighbours lie close in memory.
+
+    They are all cells, or a random `most` of them and landmarks, which pass over no rare type.
+    """
     rows = sample_rows(cells.n_cells, most, rng)
-    if len(rows) == cells.n_cells:
-        return rows
-    return np.union1d(rows, choose_landmarks(cells, LANDMARKS, rng).cells)
+    if len(rows) < cells.n_cells:
+        rows = np.union1d(rows, choose_landmarks(cells, LANDMARKS, rng).cells)
+    views = cells if isinstance(cells, Views) and len(rows) == cells.n_cells else cells.take(rows)
+    if len(rows) <= _CACHED_CELLS:
+        return rows, views
+    order = Leaves.of(views.joined()).order
+    return rows[order], views.take(order)
 
 
 def extended(
@@ -25,9 +35,10 @@ def extended(
 ) -> tuple[Floats, Floats]:
     """Return every cell's place and KL divergence, given the `layout` of the `fitted` `rows`."""
     if len(rows) == cells.n_cells:
-        return layout.embedding, layout.cell_kl
-    place = _Placer(NeighborPlacement(fitted, layout.embedding, weights), layout.cell_kl)
-    embedding, kl = cells.map(place, "Placing cells")
+        embedding, kl = np.empty_like(layout.embedding), np.empty_like(layout.cell_kl)
+    else:
+        place = _Placer(NeighborPlacement(fitted, layout.embedding, weights), layout.cell_kl)
+        embedding, kl = cells.map(place, "Placing cells")
     embedding[rows], kl[rows] = layout.embedding, layout.cell_kl
     return embedding, kl
 

@@ -59,7 +59,7 @@ def elected_neighbors(maps: Views, weights: Floats, k: int) -> Neighbors:
     the complete `maps` side by side. An edge's length is the one that would earn its votes in a single map.
     """
     voters = Voters.of(maps, weights)
-    nominees = [nearest_neighbors(side_by_side(maps, weights), k).indices]
+    nominees = [nearest_neighbors(side_by_side(maps, weights), k, effort="rough").indices]
     nominees += [nearest_neighbors(y, min(k, _NOMINEES)).indices for y in maps.arrays]
 
     def elect(start: int, stop: int) -> Neighbors:

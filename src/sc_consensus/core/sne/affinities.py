@@ -1,16 +1,22 @@
 """Each view's affinities P: Gaussian weights on its nearest neighbours, made symmetric."""
 
+from math import factorial
+
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Floats, Ints
-from ..base.graph import edge_matrix
+from ..base.arrays import Floats, Ints, Scalar
+from ..base.graph import symmetrised
 from ..base.mosaic import view_neighbors
 from ..base.neighbors import Neighbors
-from ..base.parallel import map_blocks
+from ..base.parallel import kernel, map_blocks
 from ..base.views import Views
 
-_LEAST_LOG = -30.0  # smaller weights would turn into denormal floats, which are slow
+_ZERO = np.float32(0)
+_LEAST_LOG = np.float32(-30)  # smaller weights would turn into denormal floats, which are slow
+_TAYLOR = tuple(np.float32(1 / factorial(power)) for power in range(7, -1, -1))
+_TOLERANCE = 1e-4  # of the entropy, a little above float32's rounding
+_WIDEST_LOG_BETA, _MOST_STEPS = 16.0, 40  # bounds that only rows of ties reach
 
 
 def largest_perplexity(n_cells: int) -> float:
@@ -23,7 +29,7 @@ def view_affinities(views: Views, perplexity: float) -> list[sparse.csr_matrix]:
 
     def one(view: int, _: int) -> sparse.csr_matrix:
         own = min(perplexity, largest_perplexity(int(views.present[:, view].sum())))
-        cells, neighbors = view_neighbors(views, view, int(3 * own))
+        cells, neighbors = view_neighbors(views, view, int(3 * own), effort="rough")
         return affinities(neighbors, own, cells, views.n_cells)
 
     if len(views) > 2:  # views side by side also share out the serial steps
@@ -41,12 +47,11 @@ def affinities(
         halves[start:stop] = conditionals(neighbors.distances[start:stop], perplexity) / 2
 
     map_blocks(fill, len(halves), max(1, 100_000 // halves.shape[1]))
-    directed = edge_matrix(neighbors.indices, halves, cells, n_cells)
-    return directed + directed.T.tocsr()
+    return symmetrised(neighbors.indices, halves, cells, n_cells)
 
 
 def conditionals(distances: Floats, perplexity: float) -> Floats:
-    """Return p_j|i ∝ exp(−β_i d²), with each β_i set by Newton's method to give `perplexity`.
+    """Return p_j|i ∝ exp(−β_i d²), with each β_i set to give `perplexity`.
 
     Rows must be sorted. One with more ties for nearest than `perplexity` shares itself among them.
     """
@@ -54,26 +59,43 @@ def conditionals(distances: Floats, perplexity: float) -> Floats:
     squared -= squared[:, :1].copy()
     typical = squared[:, min(int(perplexity), squared.shape[1] - 1)]
     squared /= np.maximum(typical, 1e-6 * squared[:, -1] + 1e-30)[:, None]
-    log_beta = np.full(len(squared), 1.0, np.float32)
-    low, high = np.full_like(log_beta, -16), np.full_like(log_beta, 16)
-    result, open_rows = np.empty_like(squared), np.arange(len(squared))
-    for _ in range(40):
-        exponents = np.maximum(-np.exp(log_beta)[:, None] * squared, _LEAST_LOG)
-        p = np.exp(exponents)
-        total = p.sum(axis=1)
-        p /= total[:, None]
-        result[open_rows] = p
-        mean = np.einsum("ij,ij->i", p, exponents)
-        variance = np.einsum("ij,ij,ij->i", p, exponents, exponents) - mean**2
-        excess = np.log(total) - mean - np.float32(np.log(perplexity))
-        low, high = np.where(excess > 0, log_beta, low), np.where(excess > 0, high, log_beta)
-        newton = log_beta + np.clip(excess / np.maximum(variance, 1e-9), -2, 2)
-        log_beta = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
-        going = (np.abs(excess) > 1e-4) & (high - low > 1e-4)
-        if not going.any():
-            break
-        if not going.all():
-            open_rows, squared, log_beta, low, high = (
-                x[going] for x in (open_rows, squared, log_beta, low, high)
-            )
+    return _calibrated(np.ascontiguousarray(squared, np.float32), float(np.log(perplexity)))
+
+
+@kernel
+def _calibrated(squared: Floats, entropy: float) -> Floats:
+    """Find each row's log β by Newton's method, and by bisection where that leaves the bracket."""
+    result = np.empty(squared.shape, np.float32)
+    for i in range(len(squared)):
+        row, p = squared[i], result[i]
+        log_beta, low, high = 1.0, -_WIDEST_LOG_BETA, _WIDEST_LOG_BETA
+        for _ in range(_MOST_STEPS):
+            beta, total, first, second = np.float32(np.exp(log_beta)), _ZERO, _ZERO, _ZERO
+            for j in range(len(row)):
+                exponent = max(-beta * row[j], _LEAST_LOG)
+                weight = p[j] = _exp(exponent)
+                total += weight
+                first += weight * exponent
+                second += weight * exponent * exponent
+            mean = first / total
+            excess = np.log(total) - mean - entropy
+            low, high = (log_beta, high) if excess > 0 else (low, log_beta)
+            if abs(excess) <= _TOLERANCE or high - low <= _TOLERANCE:
+                break
+            log_beta += min(max(excess / max(second / total - mean * mean, 1e-9), -2.0), 2.0)
+            if not low < log_beta < high:
+                log_beta = (low + high) / 2
+        for j in range(len(row)):
+            p[j] /= total
     return result
+
+
+@kernel
+def _exp(x: Scalar) -> Scalar:
+    """Return e^x from −30 to 0, as a Taylor series to the 32nd power. `np.exp` is not vectorised."""
+    power = _ZERO
+    for term in _TAYLOR:
+        power = power * x * np.float32(1 / 32) + term
+    for _ in range(5):
+        power *= power
+    return power

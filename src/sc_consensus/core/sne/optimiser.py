@@ -1,33 +1,27 @@
-"""Gradient descent with openTSNE's schedule, for one view or a mixture, with an optional penalty."""
+"""A whole run of t-SNE, for one view or a mixture, with an optional penalty."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from ..._feedback import progress
-from ..base.arrays import Bools, Floats, Scalar
-from ..base.parallel import kernel
+from ..base.arrays import Bools, Floats
 from ..base.views import Views
 from .affinities import view_affinities
 from .attraction import Attraction
+from .descent import Descent, Penalty
 from .forces import Forces
 from .loss import Loss
+from .schedules import Step, quick
 
-_SCHEDULE = ((250, 12.0), (500, 1.0))  # steps, and the exaggeration during them
-_MOMENTUM, _LONGEST_STEP, _START_SPREAD = np.float32(0.8), np.float32(5), 1e-4
-_EQUAL_STEPS, _REWEIGH_EVERY = 100, 50
-_STALE_WEIGHTS = 0.02
+_EQUAL_STEPS = 100  # before weights are learned, as in the multi-SNE paper
+_REWEIGH_EVERY = 50  # steps; the paper does so at each, but the weights change slowly
+_STALE_WEIGHTS = 0.02  # of an equal share; a smaller change is not worth mixing the views again
+# Thinning keeps half of stephenson's edges, and its KNN. Fewer cells are quick with all of them.
 _THINNED_CELLS, _EDGES_PER_PERPLEXITY = 3000, 8
-
-
-class Penalty(Protocol):
-    """A second aim for the layout, which acts outside t-SNE's momentum and gains."""
-
-    def step(self, y: Floats, update: Floats, rate: float) -> Floats:
-        """Return the step from `y`, given t-SNE's own `update` and the learning rate over n."""
 
 
 @dataclass(frozen=True)
@@ -72,56 +66,31 @@ class Layout:
         return float(self.weight_history[-1] @ self.kl_history[-1])
 
 
-class Descent:
-    """A layout `y` on its way, with the momentum and gains of each coordinate."""
-
-    def __init__(self, y: Floats) -> None:
-        self.y, self.forces = y, Forces(*y.shape)
-        self._update, self._gains = np.zeros_like(y), np.ones_like(y)
-
-    @classmethod
-    def starting(cls, shape: Floats, rng: np.random.Generator) -> Self:
-        """Begin from a tiny copy of a layout."""
-        y = (shape - shape.mean(axis=0)) / shape.std(axis=0).max()
-        y = y + rng.normal(scale=0.01, size=y.shape)  # parts duplicates, and opens a flat axis
-        return cls(np.ascontiguousarray(y * _START_SPREAD, dtype=np.float32))
-
-    def step(
-        self, attraction: Attraction, exaggeration: float, penalty: Penalty | None = None
-    ) -> None:
-        """Move the cells once."""
-        y, update = self.y, self._update
-        pull, push, total = self.forces(attraction, y)
-        _descend(pull, push, np.float32(len(y) / exaggeration / total), self._gains, update)
-        y += update if penalty is None else penalty.step(y, update, 1 / exaggeration)
-
-    def centred(self) -> Floats:
-        """Return the layout about its mean."""
-        return self.y - self.y.mean(axis=0, dtype=np.float64).astype(np.float32)
-
-
 def optimise(
-    problem: Problem, start: Floats, rng: np.random.Generator, penalty: Penalty | None = None
+    problem: Problem,
+    start: Floats,
+    rng: np.random.Generator,
+    penalty: Penalty | None = None,
+    schedule: Sequence[Step] | None = None,
 ) -> Layout:
-    """Minimise Σ_m w_m KL(P_m ‖ Q) from the shape of `start`."""
+    """Minimise Σ_m w_m KL(P_m ‖ Q) from the shape of `start`, by default on the quick schedule."""
     n_views, descent = len(problem.affinities), Descent.starting(start, rng)
-    loss = Loss(problem.affinities, problem.present)
+    schedule, loss = schedule or quick(len(start)), Loss(problem.affinities, problem.present)
     weights = mixed = problem.first_weights
-    attraction = attraction_of(problem, mixed)
-    exaggerations = [factor for steps, factor in _SCHEDULE for _ in range(steps)]
-    history = []
-    with progress("Optimising the map", len(exaggerations)) as advance:
-        for step, exaggeration in enumerate(exaggerations):
-            if n_views > 1 and step % _REWEIGH_EVERY == 0:
-                kl = loss.by_view(descent.y, descent.forces(attraction, descent.y)[2])
-                if problem.weights is None and step >= _EQUAL_STEPS:
+    attraction, history = attraction_of(problem, mixed), []
+    with progress("Optimising the map", len(schedule)) as advance:
+        for count, step in enumerate(schedule):
+            before = descent.y.copy() if n_views > 1 and count % _REWEIGH_EVERY == 0 else None
+            total = descent.step(attraction, step, penalty)
+            if before is not None:
+                kl = loss.by_view(before, total)
+                if problem.weights is None and count >= _EQUAL_STEPS:
                     weights = automatic_weights(kl)
                 if np.abs(weights - mixed).max() > _STALE_WEIGHTS / n_views:
                     attraction, mixed = attraction_of(problem, weights), weights
-                history.append((step, weights, kl))
-            descent.step(attraction, exaggeration, penalty)
+                history.append((count, weights, kl))
             advance(1)
-    return _finish(descent.centred(), weights, descent.forces, loss, history, len(exaggerations))
+    return _finish(descent.centred(), weights, descent.forces, loss, history, len(schedule))
 
 
 def assess(problem: Problem, y: Floats) -> Layout:
@@ -149,23 +118,3 @@ def attraction_of(problem: Problem, weights: Floats) -> Attraction:
     thinned = len(problem.present) > _THINNED_CELLS
     floor = 1 / (_EDGES_PER_PERPLEXITY * problem.perplexity) if thinned else 0.0
     return Attraction.of(problem.affinities, weights, problem.present, floor)
-
-
-@kernel
-def _descend(pull: Floats, push: Floats, push_scale: Scalar, gains: Floats, update: Floats) -> None:
-    """Set the next update, with momentum and gains, at the learning rate n / exaggeration."""
-    pulls, pushes, gain, move = pull.ravel(), push.ravel(), gains.ravel(), update.ravel()
-    for k in range(len(move)):
-        slope = pulls[k] - push_scale * pushes[k]
-        turned = slope * move[k] > 0
-        gain[k] = (
-            gain[k] * np.float32(0.8) + np.float32(0.01) if turned else gain[k] + np.float32(0.2)
-        )
-        move[k] = _MOMENTUM * move[k] - gain[k] * slope
-    for i in range(len(update)):
-        length = np.float32(0)
-        for c in range(update.shape[1]):
-            length += update[i, c] ** 2
-        if length > _LONGEST_STEP**2:
-            for c in range(update.shape[1]):
-                update[i, c] *= _LONGEST_STEP / np.sqrt(length)

@@ -1,0 +1,80 @@
+"""Cutting cells into small, compact groups, by k-means within k-means."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .parallel import map_blocks
+
+# Chosen on 100,000 and a million cells drawn from stephenson. Smaller leaves find more neighbours
+# among as many candidates, and larger ones make faster matrix products.
+LEAF_SIZE = 192
+_BRANCHES = 256  # per split; with 64, the search among a million cells loses 4% of its recall
+_LARGEST = LEAF_SIZE * 3 // 2  # anything larger splits into two or more
+_SAMPLED_PER_CENTRE, _ROUNDS = 32, 4  # of k-means, which need not converge to give compact groups
+
+
+@dataclass(frozen=True)
+class Leaves:
+    """Leaf l holds the cells `order[bounds[l]:bounds[l + 1]]`. Alike leaves tend to be adjacent."""
+
+    order: Ints
+    bounds: Ints
+
+    @classmethod
+    def of(cls, x: Floats) -> Self:
+        """Split the rows of `x`, in time that grows hardly faster than their number."""
+        leaves = _split(x, np.arange(len(x), dtype=np.int32))
+        return cls(np.concatenate(leaves), np.cumsum([0, *map(len, leaves)]))
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    def cells(self, leaf: int) -> Ints:
+        """Return the cells of one leaf."""
+        return self.order[self.bounds[leaf] : self.bounds[leaf + 1]]
+
+
+def _split(x: Floats, cells: Ints) -> list[Ints]:
+    if len(cells) <= _LARGEST:
+        return [cells]
+    own = x if len(cells) == len(x) else x[cells]
+    centres = group_centres(own, min(_BRANCHES, round(len(cells) / LEAF_SIZE)))
+    parts = [cells[rows] for rows in grouped(nearest_centre(own, centres))]
+    if len(parts) == 1:  # duplicates
+        return np.array_split(cells, -(-len(cells) // _LARGEST))
+    found = map_blocks(lambda part, _: _split(x, parts[part]), len(parts), 1)
+    return [leaf for leaves in found for leaf in leaves]
+
+
+def grouped(labels: Ints) -> list[Ints]:
+    """Return the rows of each label that occurs."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def group_centres(x: Floats, count: int) -> Floats:
+    """Run a few steps of k-means on a fixed sample."""
+    sample = x[np.random.default_rng(0).permutation(len(x))[: _SAMPLED_PER_CENTRE * count]]
+    centres = sample[:count].copy()
+    for _ in range(_ROUNDS):
+        group = nearest_centre(sample, centres)
+        np.add.at(centres, group, sample)  # the old centre counts once, so no group is empty
+        centres /= 1 + np.bincount(group, minlength=count)[:, None]
+    return centres
+
+
+def nearest_centre(x: Floats, centres: Floats) -> Ints:
+    """Return the nearest of the `centres` to each row of `x`."""
+    origin = centres.mean(axis=0)
+    local = centres - origin
+    half_norms = np.square(local).sum(axis=1) / 2
+    home = np.empty(len(x), np.intp)
+
+    def assign(start: int, stop: int) -> None:
+        home[start:stop] = (half_norms - (x[start:stop] - origin) @ local.T).argmin(axis=1)
+
+    map_blocks(assign, len(x), 512)
+    return home

@@ -1,0 +1,53 @@
+"""What a descent does at each of its steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+EXAGGERATION = 12.0  # of the attraction at first, as in openTSNE and scikit-learn
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step, by default as in openTSNE.
+
+    A coordinate's gain grows by `rise` while it keeps its direction, and shrinks by the factor
+    `decay` when it turns. The whole layout is enlarged by the factor `growth`.
+    """
+
+    exaggeration: float = 1.0
+    momentum: float = 0.8
+    rise: float = 0.2
+    decay: float = 0.8
+    growth: float = 1.0
+
+
+# DREAMS's and steering's strengths, and multi-SNE's learned weights, are defined along these steps.
+PUBLISHED = [Step(EXAGGERATION)] * 250 + [Step()] * 500
+
+# Chosen on stephenson, genomes, packer_neurons and 100,000 cells drawn from stephenson. With fewer
+# steps the loss ends above that of the published schedule.
+_GATHER, _RELEASE, _SPREAD, _SETTLE = 30, 60, 85, 25
+_BRISK_MOMENTUM, _BRISK_GAINS = 0.9, {"rise": 0.5, "decay": 0.9}
+_SMALL_MAP = 600  # cells, whose map reaches its size unaided
+
+
+def quick(n_cells: int) -> list[Step]:
+    """Return a schedule that ends where the published one does, in about a quarter of its steps.
+
+    The published steps mostly wait for the map to expand, the longer the more cells it has. These
+    ease off the exaggeration, and then enlarge the map outright.
+    """
+    growth = max(1, n_cells / _SMALL_MAP) ** (0.25 / _SPREAD)
+    return [
+        *[brisk(EXAGGERATION, calm=True)] * _GATHER,
+        *(brisk(factor) for factor in np.geomspace(EXAGGERATION, 1, _RELEASE)),
+        *[brisk(growth=growth)] * _SPREAD,
+        *[brisk(calm=True)] * _SETTLE,
+    ]
+
+
+def brisk(exaggeration: float = 1.0, growth: float = 1.0, *, calm: bool = False) -> Step:
+    """Return a step with eager gains and, unless it is `calm`, more momentum."""
+    momentum = Step.momentum if calm else _BRISK_MOMENTUM
+    return Step(exaggeration, momentum, growth=growth, **_BRISK_GAINS)
