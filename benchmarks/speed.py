@@ -259,7 +259,7 @@ def stable_graph() -> Iterator[Row]:
         adata = _with_embeddings(n)
         ours = seconds(partial(sct.tl.stable_neighbors, adata, layout=None))
         peaks.append(peak_gigabytes() - base)
-    with threads(None):
+    with threads(-1):
         search = seconds(partial(nearest_neighbors, adata.obsm["X_pca"], 50))
     yield costs(
         "`stable_neighbors` graph, 100,000 simulated × 10", ours, "its neighbour search", search, 2

@@ -10,7 +10,9 @@ from support import annotated, blobs, frozen, paired, purity
 def test_the_default_set_shares_one_search(monkeypatch):
     searches, search = [], _methods.nearest_neighbors
     monkeypatch.setattr(
-        _methods, "nearest_neighbors", lambda *args: searches.append(args) or search(*args)
+        _methods,
+        "nearest_neighbors",
+        lambda *args, **kw: searches.append(args) or search(*args, **kw),
     )
     keys = sct.pp.candidates(blobs(200))
     assert [key.removeprefix("X_cand_") for key in keys] == [

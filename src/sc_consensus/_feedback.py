@@ -1,57 +1,18 @@
-"""How we speak to the user: progress bars, log lines and warnings."""
+"""How we speak to the user: log lines and warnings."""
 
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+from ._progress import progress as progress
+from ._progress import settings as settings
 
 _PACKAGE = str(Path(__file__).parent)
-_QUIET_SECONDS = 1.0
 _prints_choices = ContextVar("prints_choices", default=False)
-
-
-@dataclass(slots=True)
-class Settings:
-    """Options for all tools. Log lines follow `scanpy.settings.verbosity`.
-
-    Attributes
-    ----------
-    progress_bar
-        Whether work that lasts over a second shows a progress bar.
-    """
-
-    progress_bar: bool = True
-
-
-settings = Settings()
-
-
-def bar_options(label: str) -> dict[str, Any]:
-    """Return tqdm's arguments for a bar of ours."""
-    scanpy = sys.modules.get("scanpy")
-    hidden = not settings.progress_bar or bool(scanpy and scanpy.settings.verbosity == 0)
-    return {"desc": label, "delay": _QUIET_SECONDS, "leave": False, "disable": hidden}
-
-
-@contextmanager
-def progress(label: str, total: int | None) -> Iterator[Callable[[int], object]]:
-    """Yield a function that advances a bar. The bar appears only if the work turns out long."""
-    options = bar_options(label)
-    if options["disable"]:
-        yield lambda _: None
-        return
-    if "tqdm.auto" not in sys.modules:
-        with warnings.catch_warnings(action="ignore"):  # a text bar will do without ipywidgets
-            import tqdm.auto
-    import tqdm.auto
-
-    with tqdm.auto.tqdm(total=total, **options) as bar:
-        yield bar.update
 
 
 def scanpy_n_jobs() -> int | None:

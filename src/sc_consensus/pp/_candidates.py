@@ -12,7 +12,6 @@ from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import log, progress, warn
 from ..core.base.arrays import Floats
-from ..core.base.parallel import threads
 from ._methods import DEFAULT, METHODS, Run, Shared
 
 
@@ -35,11 +34,12 @@ def candidates(
         By default `"pca"`, `"diffmap"`, `"tsne"` (perplexity 15 and 50) and `"umap"` (15 and 50
         neighbours). Also `"mds"` (classical), `"laplacian"`, `"kpca"` (two widths; up to 20,000
         cells), `"sammon"`, `"lle"`, `"hlle"`, `"isomap"` (up to 10,000) and `"nmds"` (non-metric; up
-        to 5,000). `"phate"` (30 and 50 neighbours) and `"pacmap"` need the extra `candidates`.
+        to 5,000). `"opentsne"` (perplexity 30), `"phate"` (30 and 50 neighbours) and `"pacmap"` need the
+        extra `candidates`. To shorten the wait, each UMAP runs under half of its usual epochs.
     {use_rep}
-        A graph serves for `"diffmap"`, `"tsne"`, `"umap"` and `"laplacian"`.
+        A graph serves for `"diffmap"`, `"tsne"`, `"opentsne"`, `"umap"` and `"laplacian"`.
     n_seeds
-        How often to run t-SNE, UMAP, PHATE and PaCMAP at each setting.
+        How often to run each t-SNE, UMAP, PHATE and PaCMAP at each setting.
     {rng}
     {n_jobs}
 
@@ -82,7 +82,7 @@ def candidates(
     }
 
     shared, embeddings = Shared(reference.keep(cells), most), {}
-    with threads(n_jobs), progress("Making candidates", len(runs)) as advance:
+    with _checks.threads(n_jobs), progress("Making candidates", len(runs)) as advance:
         for key, (method, setting, repeat) in runs.items():
             run = Run(
                 setting, crc32(key.encode(), seed), repeat > 0

@@ -20,7 +20,10 @@ from ..core.drawing.sammon import sammon
 from ..core.sne.affinities import affinities, largest_perplexity
 from ..core.sne.optimiser import Problem, optimise
 
-_GRAPH_NEIGHBOURS = 15
+_GRAPH_NEIGHBOURS = 15  # scanpy's default
+# By neighbours, the share of umap-learn's epochs, so that both runs together cost one of its own.
+# From a PCA start, that loses stephenson 0.01 of KNN at most, and no purity.
+_UMAP_EFFORTS = {15: 0.45, 50: 0.25}
 
 
 class Shared:
@@ -38,7 +41,7 @@ class Shared:
     def _found(self) -> Neighbors:
         if self._view.links:
             return view_neighbors(self._view, 0, self._most, distinct=True)[1]
-        return nearest_neighbors(self.x, min(self._most, len(self.x) - 1))
+        return nearest_neighbors(self.x, min(self._most, len(self.x) - 1), effort="rough")
 
     def neighbors(self, k: int) -> Neighbors:
         """Return up to `k` neighbours per cell, from the one search."""
@@ -47,6 +50,11 @@ class Shared:
     def graph(self, n_neighbors: int) -> sparse.csr_matrix:
         """Return scanpy's connectivities."""
         return Graph.of(self.neighbors(n_neighbors - 1)).connectivities
+
+    def affinities(self, perplexity: float) -> tuple[sparse.csr_matrix, float]:
+        """Return t-SNE's affinities, and the perplexity that the cells allow."""
+        perplexity = min(perplexity, largest_perplexity(len(self.x)))
+        return affinities(self.neighbors(int(3 * perplexity)), perplexity), perplexity
 
     @cached_property
     def connected_graph(self) -> sparse.csr_matrix:
@@ -108,14 +116,25 @@ def _diffmap(cells: Shared, run: Run) -> Floats:
 
 
 def _tsne(cells: Shared, run: Run) -> Floats:
-    perplexity = min(run.setting, largest_perplexity(len(cells.x)))
-    matrix = affinities(cells.neighbors(int(3 * perplexity)), perplexity)
-    problem = Problem.single(matrix, perplexity)
+    problem = Problem.single(*cells.affinities(run.setting))
     return optimise(problem, run.start(cells), np.random.default_rng(run.seed)).embedding
 
 
 def _umap(cells: Shared, run: Run) -> Floats:
-    return umap_layout(cells.graph(run.setting), run.start(cells), np.random.default_rng(run.seed))
+    rng = np.random.default_rng(run.seed)
+    return umap_layout(cells.graph(run.setting), run.start(cells), rng, _UMAP_EFFORTS[run.setting])
+
+
+def _opentsne(cells: Shared, run: Run) -> Floats:
+    from openTSNE import TSNE
+    from openTSNE.affinity import PrecomputedAffinities
+    from openTSNE.initialization import jitter, rescale
+
+    matrix = PrecomputedAffinities(cells.affinities(run.setting)[0].astype(np.float64))
+    start = jitter(rescale(run.start(cells).astype(np.float64)), random_state=run.seed)
+    # On several threads, its result would depend on their number.
+    model = TSNE(n_jobs=1, random_state=run.seed)
+    return np.array(model.fit(affinities=matrix, initialization=start))
 
 
 def _nonmetric(cells: Shared, _: Run) -> Floats:
@@ -193,7 +212,7 @@ METHODS = {
     "pca": Method(_pca),
     "diffmap": Method(_diffmap, fewest_cells=4, neighbours=_GRAPH_NEIGHBOURS),
     "tsne": Method(_tsne, (15, 50), random=True, neighbours=150),
-    "umap": Method(_umap, (15, 50), random=True, neighbours=50),
+    "umap": Method(_umap, tuple(_UMAP_EFFORTS), random=True, neighbours=50),
     "mds": Method(_pca),  # classical scaling of Euclidean distances is PCA
     "nmds": Method(_nonmetric, most_cells=5000),
     "sammon": Method(_sammon, most_cells=10_000),
@@ -202,6 +221,7 @@ METHODS = {
     "isomap": Method(_isomap, most_cells=10_000),
     "kpca": Method(_kernel_pca, (1, 10), most_cells=20_000),
     "laplacian": Method(_laplacian, fewest_cells=5, neighbours=_GRAPH_NEIGHBOURS),
+    "opentsne": Method(_opentsne, (30,), random=True, package="openTSNE", neighbours=90),
     "phate": Method(_phate, (30, 50), random=True, package="phate", fewest_cells=10),
     "pacmap": Method(_pacmap, random=True, package="pacmap", fewest_cells=10),
 }

@@ -12,7 +12,6 @@ from .._docs import shared_parameters
 from .._feedback import log
 from ..core.base.arrays import Bools, Floats
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
-from ..core.base.parallel import threads
 from ..core.base.views import Cells
 from ..core.mds.damping import supports
 from ..core.mds.lens import WIDE
@@ -20,7 +19,7 @@ from ..core.mds.solver import Constraint
 from ..core.mds.terms import Locality
 from ..core.mds.tuning import tune
 from ._mds import Init, MdsRun, mend_of
-from ._modalities import are_modalities, default_weights
+from ._modalities import default_weights
 from ._shared import LandmarkCount
 
 
@@ -86,7 +85,7 @@ def comds(
     output = _io.Output(inputs, "comds", key_added, copy=copy)
     run = MdsRun(inputs, output, n_components, constraint, n_landmarks, init, max_iter)
     generator = _checks.generator(rng)
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         shares = default_weights(inputs, weights, generator)
         return run.finish(
             run.settings(shares, mend_of("comds", robust=robust)), generator, {"rng": rng}
@@ -178,7 +177,7 @@ def locomds(
     if tuned:
         params["use_rep"], reference = _io.read_reference(data, use_rep)
 
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         shares = default_weights(inputs, weights, generator)
         if weights is None and reach is not None:
             shares = _damped(inputs, shares, wide, generator)
@@ -197,7 +196,7 @@ def _damped(
     inputs: _io.Inputs[Cells], shares: Floats, wide: Bools, rng: np.random.Generator
 ) -> Floats:
     """Lower the weights of unsupported views, except for modalities, which have their own rule."""
-    support = np.where(wide & are_modalities(inputs), 1, supports(inputs.views, rng))
+    support = np.where(wide & inputs.are_modalities, 1, supports(inputs.views, rng))
     if muted := [name for name, s in zip(inputs.names, support, strict=True) if s < 1]:
         log(f"damping {', '.join(muted)}, which the other views do not support")
     return shares * support / (shares @ support)

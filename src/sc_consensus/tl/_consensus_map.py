@@ -11,7 +11,6 @@ from .._feedback import warn
 from ..core.base.arrays import Bools, Floats
 from ..core.base.mosaic import filled, side_by_side
 from ..core.base.neighbors import nearest_neighbors
-from ..core.base.parallel import threads
 from ..core.base.views import Cells, Views
 from ..core.consensus.evidence import NEIGHBOURS, Evidence, perplexity_for
 from ..core.consensus.layout import FROM_MAPS, FROM_REPRESENTATIONS, consensus_layout
@@ -87,7 +86,7 @@ def consensus_map(
     n_fitted = _fitted_count(cells)
     n_components = tsne_dimensions(n_components, n_fitted)
 
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         rows, views = fitted_cells(cells, n_fitted, generator)
         evidence, shares, votes = _weigh(inputs, views, given, generator)
         stages = FROM_REPRESENTATIONS if shares[inputs.measurements].any() else FROM_MAPS

@@ -8,13 +8,12 @@ from ..core.base.arrays import Floats
 from ..core.base.landmarks import choose_landmarks
 from ..core.base.mosaic import filled, joint_components, side_by_side
 from ..core.base.outliers import without_tail, without_tails
-from ..core.base.parallel import threads
 from ..core.base.views import Moments, Views
 from ..core.mds.fit import Settings, automatic_count, fit
 from ..core.sne.dreams import TowardDecoder, TowardReference
 from ..core.sne.optimiser import Problem, assess, optimise
 from ..core.sne.schedules import PUBLISHED
-from ._modalities import are_modalities, mixed
+from ._modalities import mixed
 from ._multisne import layout_stats
 from ._shared import checked_perplexity, tsne_dimensions, tsne_neighbors
 
@@ -81,14 +80,14 @@ def dreams(
     views, generator = inputs.views, _checks.generator(rng)
     strength = _checks.number("strength", strength, high=1)
     n_components = tsne_dimensions(n_components, views.n_cells)
-    by_signal = weights is None and are_modalities(inputs)
+    by_signal = weights is None and inputs.are_modalities
     fixed = None if by_signal else _checks.view_weights(weights, views.present)
     given = None
     if reference not in _BUILT_IN:
         reference, given = _read_reference(inputs, reference, n_components)
     perplexity = checked_perplexity(perplexity, views)
 
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         seen, shares = mixed(inputs, views, fixed, generator)
         if given is None:
             views = without_tails(views) if robust else views

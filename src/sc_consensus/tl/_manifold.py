@@ -7,7 +7,6 @@ from .. import _checks, _io
 from .._docs import shared_parameters
 from ..core.base.arrays import Floats
 from ..core.base.landmarks import Landmarks, choose_landmarks
-from ..core.base.parallel import threads
 from ..core.base.views import Views
 from ..core.spectral.isomap import multi_isomap
 from ..core.spectral.lle import multi_lle
@@ -143,7 +142,7 @@ def _run(
     n_neighbors = _checks.neighbor_count(n_neighbors, n)
     if weights is None and method is _LLE and not any(s.modality for s in inputs.sources):
         weights = [1] * len(inputs.sources)  # weighed by signal, the paper's digits cluster worse
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         shares = default_weights(inputs, weights, generator)
         views, reduction, _ = pretrained(inputs, pretrain)
         landmarks = choose_landmarks(views, count, generator)

@@ -10,7 +10,6 @@ from .._docs import shared_parameters
 from ..core.base.graph import Graph
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
 from ..core.base.mosaic import joint_components
-from ..core.base.parallel import threads
 from ..core.drawing.graphs import LAYOUTS
 from ..core.spectral import eigenscores as scoring
 from ..core.spectral.metaspec import MetaDistance
@@ -59,7 +58,7 @@ def eigenscores(
     inputs = _io.read_cells(data, keys, fewest_views=2)
     output = _io.Output(inputs, "eigenscores", key_added, copy=copy)
     count, generator = _column_count(n_landmarks, inputs.views.present), _checks.generator(rng)
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         scores = scoring.eigenscores(
             inputs.views, choose_landmarks(inputs.views, count, generator)
         ).scores
@@ -125,7 +124,7 @@ def metaspec(
     count = _column_count(n_landmarks, views.present)
     n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
 
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         found = scoring.eigenscores(views, choose_landmarks(views, count, generator))
         shares = default_weights(inputs, None if weights == "auto" else "equal", generator)
         distance = MetaDistance(views, found, shares * len(views), equal=weights == "equal")

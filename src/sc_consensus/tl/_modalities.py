@@ -20,11 +20,6 @@ _PAIRED_SHARE, _PAIRED_CELLS = 0.1, 1000
 _UNRELATED = 0.02
 
 
-def are_modalities(inputs: _io.Inputs[Cells]) -> bool:
-    """Return whether the views are several measurements, and not pictures of one."""
-    return inputs.are_modalities
-
-
 def default_weights(inputs: _io.Inputs[Cells], weights: Any, rng: np.random.Generator) -> Floats:
     """Return the given weights; else those of the modalities' signal; else equal ones."""
     given = _checks.view_weights(weights, inputs.views.present)

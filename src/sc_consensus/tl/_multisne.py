@@ -5,7 +5,6 @@ from typing import Any, Literal
 from .. import _checks, _io
 from .._docs import shared_parameters
 from ..core.base.mosaic import joint_components
-from ..core.base.parallel import threads
 from ..core.sne.optimiser import Layout, Problem, optimise
 from ..core.sne.schedules import PUBLISHED
 from ._modalities import mixed
@@ -75,7 +74,7 @@ def multisne(
     generator = _checks.generator(rng)
     perplexity = checked_perplexity(perplexity, inputs.views)
 
-    with threads(n_jobs):
+    with _checks.threads(n_jobs):
         views, method, maps = pretrained(inputs, pretrain)
         seen, shares = mixed(inputs, views, given, generator)
         problem = Problem.of(seen, perplexity, None if by_loss else shares)

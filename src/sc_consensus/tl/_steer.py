@@ -9,12 +9,11 @@ from .._feedback import warn
 from ..core.base.arrays import Floats, principal_components
 from ..core.base.mosaic import joint_components, side_by_side
 from ..core.base.outliers import without_tail, without_tails
-from ..core.base.parallel import threads
 from ..core.base.views import Views
 from ..core.sne.optimiser import Problem, optimise
 from ..core.sne.schedules import PUBLISHED
 from ..core.sne.steering import TowardConcept, TowardDirections, completed
-from ._modalities import are_modalities, mixed
+from ._modalities import mixed
 from ._multisne import layout_stats
 from ._shared import checked_perplexity
 
@@ -79,8 +78,8 @@ def steer(
     concept = None if isinstance(toward, str) and toward == "pca" else _read_concept(inputs, toward)
     perplexity = checked_perplexity(perplexity, views)
 
-    with threads(n_jobs):
-        equal = None if are_modalities(inputs) else _checks.view_weights(None, views.present)
+    with _checks.threads(n_jobs):
+        equal = None if inputs.are_modalities else _checks.view_weights(None, views.present)
         seen, weights = mixed(inputs, views, equal, generator)
         problem, x = Problem.of(seen, perplexity, weights), side_by_side(views, weights)
         pca = principal_components(x, 2)

@@ -11,14 +11,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from numbers import Integral
 from typing import Any, TypeVar, cast
 
 import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that threadpoolctl finds it)
 from threadpoolctl import ThreadpoolController
-
-from ..._feedback import scanpy_n_jobs
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -77,18 +74,13 @@ if hasattr(os, "register_at_fork"):
 
 
 @contextmanager
-def threads(n_jobs: int | None) -> Iterator[None]:
-    """Run the body on `n_jobs` threads: all if -1, all but one if -2, and so on.
+def threads(count: int) -> Iterator[None]:
+    """Run the body on `count` threads: all if -1, all but one if -2, and so on.
 
-    None is the user's setting in scanpy, or else all. BLAS stays serial meanwhile, since its sums
-    depend on its thread count.
+    BLAS stays serial meanwhile, since its sums depend on its thread count.
     """
-    if n_jobs is None:
-        n_jobs = scanpy_n_jobs() or _MAX_THREADS
-    if not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise ValueError(f"`n_jobs` must be a non-zero integer or None, not {n_jobs!r}.")
-    wanted = n_jobs if n_jobs > 0 else _MAX_THREADS + 1 + n_jobs
-    token = _thread_count.set(max(1, min(int(wanted), _MAX_THREADS)))
+    wanted = count if count > 0 else _MAX_THREADS + 1 + count
+    token = _thread_count.set(max(1, min(wanted, _MAX_THREADS)))
     try:
         with _process.serial_blas():
             yield

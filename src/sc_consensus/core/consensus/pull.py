@@ -27,7 +27,8 @@ class Pull:
         self, x: Floats, pca: Floats, start: Floats, groups: Groups, edges: sparse.csr_matrix
     ) -> None:
         self._groups = groups
-        self._smooth = sparse.diags(1 / np.asarray(edges.sum(axis=1)).ravel()) @ edges
+        to_groups = edges @ (groups.mean.T > 0)
+        self._shares = sparse.diags(1 / np.asarray(edges.sum(axis=1)).ravel()) @ to_groups
         self._pairs = np.random.default_rng(0).integers(len(x), size=(2, _PAIRS))
         self._ranks = self._ranked(x)
         shortfall = np.clip(self._cpd(pca) - self._cpd(start) + _EXTENT_COST, *_SHORTFALLS)
@@ -42,7 +43,7 @@ class Pull:
             self._urgency = float(np.clip(self._urgency * _GROWTH**lag, 1, most))
             gradient = self._groups.gradient(self._groups.mean @ y)
             moves = -min(rate * self._urgency, _MOST) * gradient
-            self._move = self._smooth @ moves[self._groups.of_cell]
+            self._move = self._shares @ moves
         return self._move
 
     def relax(self) -> None:

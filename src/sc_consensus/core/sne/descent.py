@@ -12,7 +12,7 @@ from .schedules import Step
 
 # All three are openTSNE's.
 _LONGEST_STEP, _LEAST_GAIN, _START_SPREAD = np.float32(5), np.float32(0.01), 1e-4
-_JITTER = 0.01  # of the start's spread: parts duplicates, and opens a flat axis
+JITTER = 0.01  # of the start's spread: parts duplicates, and opens a flat axis
 
 
 class Penalty(Protocol):
@@ -33,7 +33,7 @@ class Descent:
     def starting(cls, shape: Floats, rng: np.random.Generator) -> Self:
         """Begin from a tiny copy of a layout."""
         y = (shape - shape.mean(axis=0)) / shape.std(axis=0).max()
-        y = y + rng.normal(scale=_JITTER, size=y.shape)
+        y = y + rng.normal(scale=JITTER, size=y.shape)
         return cls(np.ascontiguousarray(y * _START_SPREAD, dtype=np.float32))
 
     def step(self, attraction: Attraction, step: Step, penalty: Penalty | None = None) -> float:
