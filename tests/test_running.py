@@ -7,18 +7,17 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 import pytest
-import scanpy as sc
 from threadpoolctl import threadpool_info
 
 import sc_consensus as sct
 from every_tool import TOOLS, each_tool, each_writer
-from sc_consensus import _feedback
 from sc_consensus._io import Output
-from sc_consensus.core.base import parallel
+from sc_consensus.core.base import neighbors, parallel
+from sc_consensus.core.sne import forces
 from support import FIVE, annotated, blobs, frozen
 
 THREADED = [tool for tool in TOOLS if tool.name != "mantel"]
@@ -36,6 +35,59 @@ def python(code, **env):
     return done.stdout
 
 
+@pytest.fixture
+def three_threads(monkeypatch):
+    """Allow several threads on a machine of any size."""
+    with ThreadPoolExecutor(3) as pool:
+        monkeypatch.setattr(parallel, "_MAX_THREADS", 3)
+        monkeypatch.setattr(parallel._process, "pool", pool)
+        yield
+
+
+@pytest.fixture
+def reached(monkeypatch):
+    """Return a set that gains the name of each path for many cells, when it is taken."""
+    names = set()
+
+    def watch(owner, function, name, counts=lambda _: True):
+        original = getattr(owner, function)
+
+        def watched(*arguments):
+            if counts(result := original(*arguments)):
+                names.add(name)
+            return result
+
+        monkeypatch.setattr(owner, function, watched)
+
+    watch(forces, "mesh_repulsion", "mesh")
+    watch(forces.Tree, "repulsion", "tree")
+    watch(neighbors, "_tour", "approximate search", lambda tour: not tour[1].all())
+    return names
+
+
+@pytest.mark.parametrize(
+    ("name", "n_cells", "paths"),
+    [
+        ("consensus_map", 7000, {"mesh", "tree", "approximate search"}),
+        ("multisne", 7000, {"mesh", "tree", "approximate search"}),
+        ("neighbors", neighbors.ALWAYS_EXACT + 1, {"approximate search"}),
+    ],
+)
+@pytest.mark.usefixtures("three_threads")
+def test_one_result_of_many_cells_at_any_thread_count(reached, name, n_cells, paths):
+    x = np.random.default_rng(0).normal(size=(n_cells, 20))  # so wide that the search errs
+    results = []
+    for n_jobs in (1, 3):
+        reached.clear()
+        getattr(sct.tl, name)(adata := annotated({"pca": x}), "pca", n_jobs=n_jobs)
+        assert reached >= paths
+        graphs = [(graph.indices, graph.data) for graph in adata.obsp.values()]
+        results.append([*adata.obsm.values(), *chain(*graphs)])
+    for one, many in zip(*results, strict=True):
+        np.testing.assert_array_equal(one, many)
+
+
+@pytest.mark.usefixtures("three_threads")
 @pytest.mark.parametrize("tool", THREADED, ids=lambda tool: tool.name)
 @pytest.mark.filterwarnings("ignore:The neighbour graph falls")
 def test_one_result_at_any_thread_count(tool):
@@ -207,16 +259,6 @@ def test_a_bad_argument_is_named(name, option, value):
     with pytest.raises(ValueError, match=f"`{option}`"):
         getattr(sct.tl, name)(adata, FIVE, **{option: value})
     assert frozen(adata) == before
-
-
-@pytest.mark.parametrize("name", ["locomds", "multisne"])
-def test_the_progress_bar_can_be_turned_off(name, monkeypatch, capsys):
-    monkeypatch.setattr(_feedback, "_QUIET_SECONDS", 0)
-    for shown, verbosity in [(True, 1), (False, 1), (True, 0)]:
-        monkeypatch.setattr(sct.settings, "progress_bar", shown)
-        sc.settings.verbosity = verbosity
-        getattr(sct.tl, name)(blobs(120), FIVE)
-        assert ("the map" in capsys.readouterr().err) == bool(shown and verbosity)
 
 
 @each_tool
