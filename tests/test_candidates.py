@@ -29,6 +29,8 @@ def test_the_default_set_shares_one_search(monkeypatch):
 @pytest.mark.parametrize("method", _methods.METHODS)
 @pytest.mark.parametrize("spread", [3, 100])
 def test_every_method_keeps_clusters(method, spread):
+    if package := _methods.METHODS[method].package:
+        pytest.importorskip(package)
     adata = blobs(200, spread=spread)
     for key in sct.pp.candidates(adata, method):
         assert adata.obsm[key].shape == (200, 2)

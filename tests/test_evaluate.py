@@ -24,6 +24,7 @@ from support import (
 
 
 def test_measures_agree_with_other_libraries():
+    pytest.importorskip("zadu")
     from zadu.measures import local_continuity_meta_criteria
 
     adata = blobs(300, n_types=6, spread=5)

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import sys
 
 import anndata as ad
 import mudata as md
@@ -200,7 +201,7 @@ def own_and_callees_process():
     return os.getpid(), foreign.call_safely(1, os.getpid)
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.skipif(sys.platform != "linux", reason="Windows cannot fork, and macOS not safely")
 @pytest.mark.filterwarnings("ignore:.*multi-threaded, use of fork")
 def test_a_forked_child_leaves_parallel_libraries_to_a_new_interpreter():
     assert len(set(own_and_callees_process())) == 1

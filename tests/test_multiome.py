@@ -108,8 +108,7 @@ def test_mosaic_cells_sit_among_their_own_type(cells, name):
 def test_from_raw_counts_with_no_arguments():
     mdata = sct.datasets.multiome()
     with warnings.catch_warnings(action="ignore"):
-        import muon
-
+        muon = pytest.importorskip("muon")
         sc.pp.normalize_total(mdata["rna"])
         sc.pp.log1p(mdata["rna"])
         sc.pp.pca(mdata["rna"])

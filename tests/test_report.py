@@ -1,6 +1,5 @@
 import html
 import re
-import stat
 
 import anndata as ad
 import numpy as np
@@ -143,12 +142,13 @@ def test_the_command_replaces_a_report_and_keeps_its_mode(tmp_path):
     adata.write_h5ad(source := tmp_path / "cells.h5ad")
     (target := tmp_path / "report.html").write_text("old")
     target.chmod(0o600)
+    mode = target.stat().st_mode  # Windows keeps only part of it
     flags = ["--groupby", "cluster", "--color", "1", "59", "--title", "2024", "--basis", "a"]
     flags += ["--batch", "1"]
     assert main(["report", str(source), str(target), *flags]) == 0
     assert "<h1>2024</h1>" in target.read_text("utf-8")
     assert "3 groups of cluster" in target.read_text("utf-8")
     assert "Batch mixing" in section(target, "scores")
-    assert stat.S_IMODE(target.stat().st_mode) == 0o600
+    assert target.stat().st_mode == mode
     assert main(["report", str(source), str(source)]) == 1
     assert sorted(tmp_path.iterdir()) == [source, target]

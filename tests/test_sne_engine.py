@@ -42,6 +42,7 @@ def clustered(n, width, scale, seed=0):
 
 
 def test_affinities_match_opentsne():
+    pytest.importorskip("openTSNE")
     from openTSNE.affinity import PerplexityBasedNN
 
     x = clustered(400, 10, 3)
@@ -133,7 +134,7 @@ def test_the_update_matches_the_twin():
 
 @pytest.mark.parametrize("source", ["simulated", "genomes"])
 def test_plain_tsne_is_as_good_as_opentsnes(public, source):
-    import openTSNE
+    openTSNE = pytest.importorskip("openTSNE")
 
     adata = annotated({"pca": clustered(1000, 10, 3)}) if source == "simulated" else public(source)
     x = adata.obsm["X_pca"]

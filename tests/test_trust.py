@@ -240,6 +240,11 @@ def spoiled(size=1):
     return adata
 
 
+def test_a_tiny_type_inside_another_is_no_gap():
+    table = sct.tl.audit(sct.datasets.pbmc700(), "umap", groupby="bulk_labels")
+    assert not ((table["verdict"] == "false_gap") & (table["map_mixing"] > 0.9)).any()
+
+
 def test_verdicts_ignore_units_rotation_density_and_order():
     adata, rng = spoiled(), np.random.default_rng(0)
     expected = verdicts(sct.tl.audit(adata, "umap", groupby="label"))
