@@ -28,7 +28,7 @@ def test_one_view_agrees_with_scikit_learn(name, theirs):
 def test_every_edge_is_measured_in_every_view():
     rng = np.random.default_rng(0)
     views = Views.standardised([rng.normal(size=(60, 2)), rng.normal(size=(60, 5))])
-    edges, expected = joint_lengths(views, np.array([0.75, 0.25]), 5).tocoo(), 0
+    edges, expected = joint_lengths(views, np.array([0.75, 0.25]), 5)[0].tocoo(), 0
     for x, weight in zip(views.arrays, (0.75, 0.25), strict=True):
         unit = np.linalg.norm(x[:, None] - x[nearest(x, 5)], axis=2).mean()
         expected += weight * np.linalg.norm(x[edges.row] - x[edges.col], axis=1) / unit
@@ -58,6 +58,17 @@ def test_isomaps_landmarks_match_its_exact_map():
 def test_a_graph_in_pieces_is_reported(name):
     with pytest.warns(UserWarning, match="pieces.*n_neighbors"):
         getattr(sct.tl, name)(blobs(spread=100))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_far_outliers_do_not_shrink_isomap(seed):
+    x, rng = make_s_curve(600, random_state=0)[0], np.random.default_rng(seed)
+    adata = annotated({view: x + 0.01 * rng.normal(size=x.shape) for view in "ab"})
+    clean = sct.tl.multiisomap(adata, copy=True).obsm["X_multiisomap"]
+    adata.obsm["X_a"][:3] += 100 * rng.normal(size=(3, 3))
+    y = sct.tl.multiisomap(adata, copy=True).obsm["X_multiisomap"]
+    assert mantel(y[3:], clean[3:]) > 0.99
+    assert np.ptp(y[3:], axis=0).max() > 0.5 * np.ptp(y, axis=0).max()
 
 
 @pytest.mark.parametrize(("name", "published"), [("multille", 0.645), ("multiisomap", 0.631)])

@@ -33,7 +33,8 @@ def test_ranks_match_their_twin():
     arrays, mass = [rng.normal(size=(305, width)) for width in (2, 3, 9)], rng.uniform(1, 5, 300)
     arrays[1][:30] = arrays[2][300] = np.nan
     views = Views.of(arrays)
-    found = Jury(views.take(slice(300)), mass).ranks(views.take(slice(300, None)), np.ones(3, bool))
+    jury = Jury(views.take(slice(300)), mass)
+    found = jury.ranks(views.take(slice(300, None)), np.ones(3, bool), far=np.full(3, -1.0))
     distances = [cdist(x[300:], x[:300]) for x in arrays]
     for cell, u, v in np.ndindex(found.shape):
         if u == v or (cell == 0 and 2 in (u, v)):
@@ -44,6 +45,17 @@ def test_ranks_match_their_twin():
         theirs = np.sort(theirs[~np.isnan(theirs)])
         expected = mass[seen < theirs[3 * len(theirs) // 4]].sum() / mass[~np.isnan(seen)].sum()
         assert found[cell, u, v] == pytest.approx(expected, abs=1e-5)
+
+
+def test_stopping_at_the_first_agreement_changes_no_verdict(monkeypatch):
+    adata = blobs(900, spread=6, n_types=5)
+    adata.obsm["X_b"][:60], adata.obsm["X_c"][30:90] = adata.obsm["X_b"][1:61].copy(), np.nan
+    views, voters = Views.standardised(list(adata.obsm.values())[:5]), np.ones(5, bool)
+    jury = Jury(views, np.ones(900))
+    quick, ranks = jury.dissent(views, voters), jury.ranks
+    monkeypatch.setattr(jury, "ranks", lambda views, voters, far: ranks(views, voters, -far))
+    assert quick[:60, 2].mean() > 0.8
+    np.testing.assert_array_equal(quick, jury.dissent(views, voters))
 
 
 def with_moved_cells(adata, source, key, *, clumped=False):

@@ -127,7 +127,7 @@ def test_the_update_matches_the_twin():
     new_gains = np.where(np.sign(update) != np.sign(slope), gains + 0.2, gains * 0.8 + 0.01)
     step = 0.8 * update - new_gains * slope
     step *= np.minimum(1, 5 / np.linalg.norm(step, axis=1, keepdims=True))
-    _descend(pull, push, *np.float32([0.5, 0.8, 0.2, 0.8]), gains, update)
+    _descend(pull, push, np.float32([0.5, 0.8, 0.2, 0.8]), gains, update)
     np.testing.assert_allclose(gains, new_gains, rtol=1e-5)
     np.testing.assert_allclose(update, step, atol=1e-5)
 

@@ -17,7 +17,7 @@ from ..core.base.parallel import thread_count, threads
 from ..core.base.views import Views
 from ..core.drawing.graphs import umap_layout
 from ..core.drawing.sammon import sammon
-from ..core.sne.affinities import affinities, largest_perplexity
+from ..core.sne.affinities import NEIGHBOURS_PER_PERPLEXITY, affinities, largest_perplexity
 from ..core.sne.optimiser import Problem, optimise
 
 _GRAPH_NEIGHBOURS = 15  # scanpy's default
@@ -54,7 +54,8 @@ class Shared:
     def affinities(self, perplexity: float) -> tuple[sparse.csr_matrix, float]:
         """Return t-SNE's affinities, and the perplexity that the cells allow."""
         perplexity = min(perplexity, largest_perplexity(len(self.x)))
-        return affinities(self.neighbors(int(3 * perplexity)), perplexity), perplexity
+        neighbors = self.neighbors(int(NEIGHBOURS_PER_PERPLEXITY * perplexity))
+        return affinities(neighbors, perplexity), perplexity
 
     @cached_property
     def connected_graph(self) -> sparse.csr_matrix:
@@ -208,6 +209,8 @@ def _fit_pacmap(x: Floats, run: Run) -> Floats:
         )
 
 
+# Two settings are a fine and a coarse scale, not tuned. `most_cells` keeps a method that
+# holds every pair to a few gigabytes.
 METHODS = {
     "pca": Method(_pca),
     "diffmap": Method(_diffmap, fewest_cells=4, neighbours=_GRAPH_NEIGHBOURS),

@@ -11,16 +11,20 @@ from .. import _checks, _io
 from .._docs import shared_parameters
 from .._feedback import log
 from ..core.base.arrays import Bools, Floats
-from ..core.base.landmarks import LANDMARKS, choose_landmarks
-from ..core.base.views import Cells
+from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
+from ..core.base.views import MAP_WIDTH, Cells
 from ..core.mds.damping import supports
-from ..core.mds.lens import WIDE
-from ..core.mds.solver import Constraint
+from ..core.mds.fit import Settings
+from ..core.mds.solver import Constraint, DivergenceError
 from ..core.mds.terms import Locality
-from ..core.mds.tuning import tune
+from ..core.mds.tuning import Tuning, tune
 from ._mds import Init, MdsRun, mend_of
 from ._modalities import default_weights
 from ._shared import LandmarkCount
+
+_PERCENTILE, _REACH = 0.3, 3.0  # for maps; chosen on duo8eq's eight, and on the paper's Swiss roll
+_FINE_PERCENTILE, _FINE_REACH = 0.05, 5.0  # for denoised views; chosen on eight sets together
+_FEWEST_NEIGHBOURS = 30  # of a cell on average, so that a few cells hold together; not tuned
 
 
 @shared_parameters
@@ -166,7 +170,7 @@ def locomds(
     output = _io.Output(inputs, "locomds", key_added, copy=copy)
     run = MdsRun(inputs, output, n_components, constraint, n_landmarks, init, max_iter)
     views, generator = inputs.views, _checks.generator(rng)
-    wide = np.array([len(source.columns) >= WIDE for source in inputs.sources])
+    wide = np.array([len(source.columns) > MAP_WIDTH for source in inputs.sources])
     wide_share = float(_checks.view_weights(weights, views.present) @ wide)
     denoised = _switch("denoise", denoise, auto=reach is not None and bool(wide.any()))
     mend = mend_of("locomds", robust=_switch("robust", robust, auto=reach is not None))
@@ -185,11 +189,20 @@ def locomds(
         best, stats = 0, {}
         if tuned:
             landmarks = choose_landmarks(views, min(run.n_landmarks, LANDMARKS), generator)
-            tuning = tune(landmarks, reference[inputs.cells[landmarks.cells]], candidates)
+            tuning = _tuned(landmarks, reference[inputs.cells[landmarks.cells]], candidates)
             best = tuning.best
             values = {name: [getattr(at, name) for at in grid] for name in ("percentile", "tau")}
             stats["tuning"] = asdict(tuning) | values
         return run.finish(candidates[best], generator, params | asdict(grid[best]), stats)
+
+
+def _tuned(landmarks: Landmarks, reference: Floats, grid: list[Settings]) -> Tuning:
+    try:
+        return tune(landmarks, reference, grid)
+    except DivergenceError:
+        raise DivergenceError(
+            "Every setting diverged or collapsed. Use the bounded default, `reach=3.0`, or smaller `tau`."
+        ) from None
 
 
 def _damped(
@@ -209,10 +222,10 @@ def _grid(percentile: Any, tau: Any, reach: Any, fineness: float, n_cells: int) 
     1, so that no one view more or less changes the picture.
     """
     if _is_auto(percentile):
-        finest = float(np.clip(30 / n_cells, 0.05, 0.3))
-        percentile = 0.3 ** (1 - fineness) * finest**fineness
+        finest = float(np.clip(_FEWEST_NEIGHBOURS / n_cells, _FINE_PERCENTILE, _PERCENTILE))
+        percentile = _PERCENTILE ** (1 - fineness) * finest**fineness
     if _is_auto(reach):
-        reach = 3.0 + 2 * fineness
+        reach = _REACH + (_FINE_REACH - _REACH) * fineness
     reach = None if reach is None else _checks.number("reach", reach, above=True)
     grid = []
     for share, push in product(_listed("percentile", percentile), _listed("tau", tau)):

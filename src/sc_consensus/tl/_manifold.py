@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._feedback import warn
 from ..core.base.arrays import Floats
 from ..core.base.landmarks import Landmarks, choose_landmarks
+from ..core.base.outliers import Fence
 from ..core.base.views import Views
+from ..core.mds.mending import FENCE_REACH
 from ..core.spectral.isomap import multi_isomap
 from ..core.spectral.lle import multi_lle
 from ._modalities import default_weights
@@ -17,15 +20,38 @@ from ._shared import PRETRAININGS, LandmarkCount, Pretrain, landmark_count, pret
 @dataclass(frozen=True)
 class _Method:
     tool: str
-    embed: Callable[[Views, Landmarks, Floats, int, int], Floats]
-    exact_limit: int
+    embed: Callable[[Views, Landmarks, Floats, int, int], tuple[Floats, int]]
+    all_fitted: (
+        int  # cells up to which all are landmarks; the dense eigenproblem takes seconds there
+    )
     landmarks: int
     bytes_per_cell_and_landmark: int
     takes_graphs: bool
+    weighs_by_signal: bool  # other views than a MuData's
+    in_pieces: str
 
 
-_LLE = _Method("multille", multi_lle, 3000, 3000, 0, takes_graphs=False)
-_ISOMAP = _Method("multiisomap", multi_isomap, 2000, 300, 4, takes_graphs=True)
+_LLE = _Method(
+    "multille",
+    multi_lle,
+    all_fitted=3000,
+    landmarks=3000,
+    bytes_per_cell_and_landmark=0,
+    takes_graphs=False,
+    weighs_by_signal=False,  # or the paper's digits cluster worse
+    in_pieces=", which LLE shrinks towards points. Raise `n_neighbors`, or use `tl.multisne`.",
+)
+_ISOMAP = _Method(
+    "multiisomap",
+    multi_isomap,
+    all_fitted=2000,
+    landmarks=300,  # each costs a search of the whole graph, and 200 already give the exact S-curve
+    bytes_per_cell_and_landmark=4,
+    takes_graphs=True,
+    weighs_by_signal=True,
+    in_pieces=". They were joined at their nearest cells, so the gaps between them mean little. "
+    "Raise `n_neighbors` to avoid that.",
+)
 
 
 @shared_parameters
@@ -68,7 +94,7 @@ def multille(
     `uns["multille"]`.
     """
     options = (n_neighbors, weights, n_components, pretrain, n_landmarks)
-    return _run(_LLE, data, keys, *options, key_added, rng, n_jobs, copy=copy)
+    return _run(_LLE, data, keys, *options, key_added, rng, n_jobs, robust=False, copy=copy)
 
 
 @shared_parameters
@@ -80,6 +106,7 @@ def multiisomap(
     weights: _checks.Weights | None = None,
     n_components: int = 2,
     pretrain: Pretrain = "auto",
+    robust: bool = True,
     n_landmarks: LandmarkCount = "auto",
     key_added: str | None = None,
     rng: _checks.Seed = 0,
@@ -98,6 +125,9 @@ def multiisomap(
         One weight per view. By default modalities count by their signal, and maps equally.
     {n_components}
     {pretrain}
+    robust
+        Draw in far outliers first, so that they cannot crowd all other cells together. False is the
+        published method.
     n_landmarks
         How many cells the paths are measured from. `"auto"` takes all of up to 2,000 cells, and 300
         beyond. None takes all.
@@ -109,7 +139,7 @@ def multiisomap(
     `uns["multiisomap"]`.
     """
     options = (n_neighbors, weights, n_components, pretrain, n_landmarks)
-    return _run(_ISOMAP, data, keys, *options, key_added, rng, n_jobs, copy=copy)
+    return _run(_ISOMAP, data, keys, *options, key_added, rng, n_jobs, robust=robust, copy=copy)
 
 
 def _run(
@@ -125,6 +155,7 @@ def _run(
     rng: _checks.Seed,
     n_jobs: int | None,
     *,
+    robust: bool,
     copy: bool,
 ) -> _io.Data | None:
     _checks.choice("pretrain", pretrain, PRETRAININGS)
@@ -133,25 +164,30 @@ def _run(
     inputs = _io.read_views(data, keys, neighbors=listed)
     output = _io.Output(inputs, method.tool, key_added, copy=copy)
     n = inputs.views.n_cells
-    count = landmark_count(n_landmarks, n, n if n <= method.exact_limit else method.landmarks)
+    count = landmark_count(n_landmarks, n, n if n <= method.all_fitted else method.landmarks)
     _checks.memory(
         (32.0 * count + method.bytes_per_cell_and_landmark * n) * count,
         f"Fitting {count:,} of {n:,} cells exactly",
         "Use fewer landmarks, such as `n_landmarks='auto'`.",
     )
     n_neighbors = _checks.neighbor_count(n_neighbors, n)
-    if weights is None and method is _LLE and not any(s.modality for s in inputs.sources):
-        weights = [1] * len(inputs.sources)  # weighed by signal, the paper's digits cluster worse
+    if weights is None and not (method.weighs_by_signal or any(s.modality for s in inputs.sources)):
+        weights = [1] * len(inputs.sources)
     with _checks.threads(n_jobs):
         shares = default_weights(inputs, weights, generator)
         views, reduction, _ = pretrained(inputs, pretrain)
+        if robust:
+            views = views.with_arrays([Fence.around(x, FENCE_REACH)(x) for x in views.arrays])
         landmarks = choose_landmarks(views, count, generator)
-        embedding = method.embed(views, landmarks, shares, n_neighbors - 1, n_components)
+        embedding, n_pieces = method.embed(views, landmarks, shares, n_neighbors - 1, n_components)
+    if n_pieces > 1:
+        warn(f"The neighbour graph falls into {n_pieces} pieces{method.in_pieces}")
     params = {
         "n_neighbors": n_neighbors,
         "weights": shares,
         "n_components": n_components,
         "pretrain": reduction,
+        "robust": robust,
         "n_landmarks": count,
         "rng": rng,
     }

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _checks, _io
 from .._feedback import warn
 from ..core.base.arrays import Floats
+from ..core.base.distances import PAIRS_PER_SECOND
 from ..core.base.landmarks import Landmarks, choose_landmarks
 from ..core.base.mosaic import cell_weights
 from ..core.base.views import Cells
@@ -16,13 +17,13 @@ from ..core.mds.lens import Lens
 from ..core.mds.mending import Mend, Mending
 from ..core.mds.model import Model
 from ..core.mds.objective import Anchors
-from ..core.mds.solver import Constraint
+from ..core.mds.solver import Constraint, DivergenceError
 from ..core.mds.terms import Locality, Terms
 from ._shared import LandmarkCount, landmark_count
 
 Init = str | np.ndarray
 
-_PAIRS_PER_SECOND, _STEPS, _MOST_HOURS = 3e9, 50, 1.0
+_STEPS, _MOST_HOURS = 50, 1.0  # a typical LoCoMDS of duo8eq; and a wait that nobody asks for
 
 
 class MdsRun:
@@ -49,7 +50,7 @@ class MdsRun:
             self.n_landmarks**2
             * (columns / 8 + len(inputs.sources))
             * _STEPS
-            / _PAIRS_PER_SECOND
+            / PAIRS_PER_SECOND
             / 3600
         )
         if hours > _MOST_HOURS:
@@ -82,7 +83,13 @@ class MdsRun:
         """Fit, and store the result with these further `params` and `stats`."""
         views = self._inputs.views
         landmarks = choose_landmarks(views, self.n_landmarks, rng)
-        found = fit(views, landmarks, settings, self._starting_layout(landmarks, rng))
+        try:
+            found = fit(views, landmarks, settings, self._starting_layout(landmarks, rng))
+        except DivergenceError:
+            raise DivergenceError(
+                "The published LoCoMDS (`reach=None`) diverged: its unbounded repulsion blew the layout "
+                "apart. Use the bounded default, `reach=3.0`, or a far smaller `tau`, such as 0.001."
+            ) from None
         solution, terms = found.solution, found.model.anchors.terms
         if solution.ending == "out of steps":
             warn(f"The map was still improving after `max_iter={self._max_iter}` steps. Raise it.")

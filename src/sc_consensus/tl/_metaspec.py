@@ -7,6 +7,7 @@ import pandas as pd
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from ..core.base.distances import PAIRS_PER_SECOND
 from ..core.base.graph import Graph
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
 from ..core.base.mosaic import joint_components
@@ -16,7 +17,8 @@ from ..core.spectral.metaspec import MetaDistance
 from ._modalities import default_weights
 from ._shared import LandmarkCount, landmark_count, tsne_dimensions
 
-_MOST_PAIRS = 1e12
+_ALL_SCORED = 10_000  # cells, up to which exact scores take under a second
+_MOST_PAIRS = 1e12  # about five minutes
 
 
 @shared_parameters
@@ -111,7 +113,7 @@ def metaspec(
     `obsm["metaspec_eigenscores"]`
         Cells × views, as from :func:`eigenscores`.
     `obsp["metaspec_distances"]`, `obsp["metaspec_connectivities"]`
-        The graph, for `sc.tl.leiden(data, neighbors_key="metaspec")`.
+        The graph. See :doc:`/recipes` for passing it to Leiden, UMAP and PAGA.
     `uns["metaspec"]`
         Per view in `views`, its `mean` score; and the `ranking` of their names, best first.
     """
@@ -150,11 +152,12 @@ def metaspec(
 
 def _column_count(n_landmarks: LandmarkCount, present: np.ndarray) -> int:
     n, n_views = present.shape
-    count = landmark_count(n_landmarks, n, n if n <= scoring.EXACT_LIMIT else LANDMARKS)
+    count = landmark_count(n_landmarks, n, n if n <= _ALL_SCORED else LANDMARKS)
     if count > LANDMARKS and n * count * n_views > _MOST_PAIRS:
+        minutes = n * count * n_views / PAIRS_PER_SECOND / 60
         raise ValueError(
             f"Exact scores of {n:,} cells against {count:,} would take about "
-            f"{n * count * n_views / 3e9 / 60:,.0f} minutes on two cores. Use `n_landmarks='auto'`."
+            f"{minutes:,.0f} minutes on two cores. Use `n_landmarks='auto'`."
         )
     return count
 

@@ -9,7 +9,7 @@ from .. import _checks, _io
 from .._feedback import log, warn
 from ..core.base.views import Views
 from ..core.sne import pretrain as maps
-from ..core.sne.affinities import largest_perplexity
+from ..core.sne.affinities import NEIGHBOURS_PER_PERPLEXITY, largest_perplexity
 from ..core.sne.forces import TREE_DIMENSIONS
 
 LandmarkCount = int | Literal["auto"] | None
@@ -35,14 +35,14 @@ def landmark_count(value: LandmarkCount, n_cells: int, automatic: int) -> int:
 
 def tsne_neighbors(perplexity: Any) -> int:
     """Return how many neighbours of each cell t-SNE reads."""
-    return int(3 * _checks.number("perplexity", perplexity, low=1))
+    return int(NEIGHBOURS_PER_PERPLEXITY * _checks.number("perplexity", perplexity, low=1))
 
 
 def checked_perplexity(value: Any, views: Views) -> float:
     """Return the perplexity that the cells and the memory allow."""
     value, n = _checks.number("perplexity", value, low=1), views.n_cells
     _checks.memory(
-        (_BYTES_PER_EDGE + _BYTES_PER_VIEW_EDGE * len(views)) * n * min(3 * value, n),
+        (_BYTES_PER_EDGE + _BYTES_PER_VIEW_EDGE * len(views)) * n * min(tsne_neighbors(value), n),
         f"`perplexity={value:,g}` on {n:,} cells",
         "Use a perplexity below 100; for global structure, use `tl.dreams` or `tl.comds`.",
     )
@@ -71,6 +71,10 @@ def pretrained(inputs: _io.Inputs[Views], pretrain: Pretrain) -> tuple[Views, st
     if pretrain == "cca":
         if views.links:
             raise _io.needs_coordinates(inputs.names[min(views.links)])
+        if len(views) < 2 or views.present.all(axis=1).sum() < 3:
+            raise ValueError(
+                "`pretrain='cca'` needs two views or more, and cells that have them all. Use 'pca'."
+            )
         found: maps.Maps = maps.cca_maps(views)
     else:
         observed = [views.observed(view)[1] for view in range(len(views))]

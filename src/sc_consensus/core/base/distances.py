@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import TINY, Floats
 from .parallel import kernel
 
+PAIRS_PER_SECOND = 3e9  # of narrow views on two cores, for estimates of the wait
 _ONE, _TINY = np.float32(1), np.float32(TINY)
 
 

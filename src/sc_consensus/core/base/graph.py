@@ -11,6 +11,9 @@ from .arrays import Floats, Ints
 from .neighbors import Neighbors, nearest_neighbors
 from .parallel import kernel, map_blocks
 
+_LEAST_SIGMA = 1e-3  # of the mean distance; UMAP's floor
+_FIRST_STEP, _BISECTIONS = 8.0, 18  # in log σ, which they find to 0.01%
+
 
 @dataclass(frozen=True)
 class Graph:
@@ -136,8 +139,8 @@ def memberships(distances: Floats) -> Floats:
     mean = distances.mean(axis=1, keepdims=True)
     excess /= np.where(mean > 0, mean, 1)
     target = np.log2(distances.shape[1] + 1)
-    log_sigma, step = np.full_like(mean, np.log(1e-3)), 8.0
-    for _ in range(18):  # bisection, upwards from UMAP's floor for σ
+    log_sigma, step = np.full_like(mean, np.log(_LEAST_SIGMA)), _FIRST_STEP
+    for _ in range(_BISECTIONS):
         total = np.exp(excess * -np.exp(-log_sigma - step)).sum(axis=1, keepdims=True)
         log_sigma += np.float32(step) * (total < target)
         step /= 2

@@ -6,9 +6,11 @@ from scipy.spatial.distance import pdist
 from ..base.arrays import Floats
 from ..base.views import Cells
 
-_SAMPLE = 500
-_NEAR = 0.2
-_FULL_WEIGHT = 0.6
+_SAMPLE = 500  # cells, whose 125,000 pairs give a steady correlation
+# Round numbers, under which a shuffled map or one of noise is muted; not tuned further.
+_NEAR, _FULL_WEIGHT = 0.2, 0.6  # the share of pairs that are near; and of the typical agreement
+_LEAST_SUPPORT, _STEEPNESS = 0.1, 4  # of the fall below that
+_FEWEST_PAIRS, _CHANCE_AGREEMENT = 200, 0.05  # below either, agreement is noise; not tuned
 
 
 def supports(cells: Cells, rng: np.random.Generator) -> Floats:
@@ -25,14 +27,15 @@ def supports(cells: Cells, rng: np.random.Generator) -> Floats:
     near = np.array([_near_pairs(x) for x in views.arrays])
     known = (near != 0).astype(np.float32)
     shared = known @ known.T
-    comparable = (shared >= 200) & ~np.eye(n_views, dtype=bool)
+    comparable = (shared >= _FEWEST_PAIRS) & ~np.eye(n_views, dtype=bool)
     agreement = np.where(comparable, near @ near.T / np.maximum(shared, 1), 0).sum(axis=1)
     agreement = agreement / np.maximum(comparable.sum(axis=1), 1)
     judged = comparable.any(axis=1)
     typical = np.median(agreement[judged]) if judged.any() else 0
     weights = np.ones(n_views)
-    if typical > 0.05:
-        weights[judged] = np.clip(agreement[judged] / (_FULL_WEIGHT * typical), 0.1, 1) ** 4
+    if typical > _CHANCE_AGREEMENT:
+        support = agreement[judged] / (_FULL_WEIGHT * typical)
+        weights[judged] = np.clip(support, _LEAST_SUPPORT, 1) ** _STEEPNESS
     return weights
 
 

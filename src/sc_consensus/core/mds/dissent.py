@@ -9,12 +9,14 @@ import numpy as np
 from ..base.arrays import Bools, Floats, Ints, Scalar
 from ..base.distances import row_distances
 from ..base.parallel import kernel
-from ..base.views import Views
+from ..base.views import MAP_WIDTH, Views
 from ..measures.metrics import sample_rows
-from .lens import WIDE
 
 _JURORS = 700  # ranks need no more, and all landmarks would cost as much as placing the cells
-_NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = 10, 30
+_NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = (
+    10,
+    30,
+)  # as in KNN, and fewer among few landmarks; not tuned
 _FEWEST_NEIGHBOURS = 5  # the ranks of fewer are chance, so below 150 cells no view is overruled
 # A dissenter ranks the others' neighbours beyond a share of the cells, and three times as far as they
 # rank each other's. On six sets with a PCA, UMAP and t-SNE, this finds cells moved to another type,
@@ -36,15 +38,18 @@ class Jury:
         shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-30)
         self._shares = np.ascontiguousarray(shares, dtype=np.float32)
         self._k = min(_NEIGHBOURS, landmarks.n_cells // _LANDMARKS_PER_NEIGHBOUR)
-        self._is_wide = np.array([x.shape[1] >= WIDE for x in landmarks.arrays])
+        self._is_wide = np.array([x.shape[1] > MAP_WIDTH for x in landmarks.arrays])
         least = np.where(self._is_wide, _FAR_IN_A_WIDE_VIEW, _FAR_IN_A_MAP)
         self._far = np.maximum(least, _CONTRAST * self._k / landmarks.n_cells)
 
-    def ranks(self, views: Views, voters: Bools) -> Floats:
-        """Return cells × u × v: how view v ranks the cell's neighbours in view u, or NaN."""
+    def ranks(self, views: Views, voters: Bools, far: Floats) -> Floats:
+        """Return cells × u × v: how view v ranks the cell's neighbours in view u, or NaN.
+
+        A cell's ranks are left incomplete once each view has agreed with another, within its `far`.
+        """
         ranks = np.full((views.n_cells, len(views), len(views)), _UNKNOWN)
         rows, present = views.stretched().joined(), np.ascontiguousarray(views.present & voters)
-        _cross_ranks(rows, present, self._columns, self._bounds, self._shares, self._k, ranks)
+        _cross_ranks(rows, present, self._columns, self._bounds, self._shares, self._k, far, ranks)
         return np.where(ranks == _UNKNOWN, np.nan, ranks)
 
     def dissent(self, views: Views, voters: Bools) -> Bools:
@@ -56,7 +61,7 @@ class Jury:
         found = np.zeros(views.present.shape, bool)
         if voters.sum() < 3 or self._k < _FEWEST_NEIGHBOURS:
             return found
-        ranks = self.ranks(views, voters)
+        ranks = self.ranks(views, voters, self._far)
         torn, intruded = np.fmin.reduce(ranks, axis=1), np.fmin.reduce(ranks, axis=2)
         distance = np.where(self._is_wide, np.minimum(torn, intruded), np.maximum(torn, intruded))
         discord = np.fmin(ranks, ranks.transpose(0, 2, 1))
@@ -73,7 +78,14 @@ class Jury:
 
 @kernel
 def _cross_ranks(
-    rows: Floats, present: Bools, columns: Floats, bounds: Ints, shares: Floats, k: int, out: Floats
+    rows: Floats,
+    present: Bools,
+    columns: Floats,
+    bounds: Ints,
+    shares: Floats,
+    k: int,
+    far: Floats,
+    out: Floats,
 ) -> None:
     """Set out[i, u, v] to the share of cells nearer to i in v than a quarter of its neighbours in u."""
     n_views, n_landmarks = shares.shape
@@ -84,10 +96,24 @@ def _cross_ranks(
             if present[i, u]:
                 row_distances(rows[i], columns, bounds[u], bounds[u + 1], distances[u])
                 _select(distances[u], shares[u], nearest[u], values)
-        for u in range(n_views):
-            for v in range(n_views):
-                if u != v and present[i, u] and present[i, v]:
-                    out[i, u, v] = _rank_of(distances[v], shares[v], nearest[u], values)
+        for is_thorough in (False, True):
+            is_settled = True
+            for u in range(n_views):
+                torn = intruded = _NOWHERE
+                for turn in range(n_views if present[i, u] else 0):
+                    v = (turn + (u ^ 1)) % n_views  # views in pairs, so that two share their ranks
+                    if v == u or not present[i, v]:
+                        continue
+                    for a, b in ((u, v), (v, u)):
+                        if out[i, a, b] == _UNKNOWN:
+                            out[i, a, b] = _rank_of(distances[b], shares[b], nearest[a], values)
+                    if min(out[i, u, v], out[i, v, u]) != _UNKNOWN:
+                        torn, intruded = min(torn, out[i, v, u]), min(intruded, out[i, u, v])
+                    if not is_thorough and max(torn, intruded) <= far[u]:
+                        break
+                is_settled &= not present[i, u] or max(torn, intruded) <= far[u]
+            if is_settled:
+                break
 
 
 @kernel

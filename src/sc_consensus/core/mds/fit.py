@@ -19,8 +19,9 @@ from .objective import Anchors, Objective
 from .solver import Constraint, Solution, solve
 from .terms import Locality, Terms
 
-EXACT_LIMIT = 3000
-_TOLERANCE = 2e-4
+_ALL_FITTED = 3000  # cells, up to which fitting all takes about as long as fitting and placing
+_TOLERANCE = 2e-4  # of the stress; on duo8eq the fit then ends at or below the R package's
+_START_STEPS, _START_TOLERANCE = 30, 1e-2  # LoCoMDS's start need only be roughly right; not tuned
 _BLOCK = 32_768  # few of a block's rows are mended, and that is cheaper for many at once
 
 
@@ -48,8 +49,8 @@ class Fit:
 
 
 def automatic_count(n_cells: int) -> int:
-    """Return how many landmarks to use by default: all cells, while that takes about as long."""
-    return n_cells if n_cells <= EXACT_LIMIT else LANDMARKS
+    """Return how many landmarks to use by default."""
+    return n_cells if n_cells <= _ALL_FITTED else LANDMARKS
 
 
 def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | None = None) -> Fit:
@@ -101,11 +102,11 @@ def default_start(landmarks: Landmarks, settings: Settings) -> Floats:
         weights = settings.weights / variances(landmarks.views)
         return joint_components(landmarks.views, weights, settings.n_components)
     views = Views.of([Fence.around(x, 1)(x) for x in landmarks.views.arrays])
-    rough = replace(settings, locality=Locality(), max_iter=30)
+    rough = replace(settings, locality=Locality(), max_iter=_START_STEPS)
     objective = objective_of(views.stretched(), landmarks.mass, rough)
     weights = settings.weights * objective.anchors.terms.unit**2
     start = joint_components(views, weights, settings.n_components)
-    return descend(objective, start, rough, tolerance=1e-2).layout
+    return descend(objective, start, rough, tolerance=_START_TOLERANCE).layout
 
 
 def _best_scales(objective: Objective, layout: Floats) -> Floats:

@@ -16,9 +16,11 @@ from ..base.distances import row_distances
 from ..base.parallel import kernel
 
 _ZERO, _ONE, _TWO, _TINY = np.float32(0), np.float32(1), np.float32(2), np.float32(1e-30)
-_MAX_STEPS = 60
+_MAX_STEPS = 60  # a guard against a cell that never settles
 _MAX_STEP = 1.0  # a typical neighbour distance; a cell without neighbours must not leap away
-_STEP_TOLERANCE = 2e-4
+_STEP_TOLERANCE = 1e-3  # of that distance, far below a pixel
+_BACKTRACK = 0.3  # of a step that failed; not tuned
+FAR_CURVATURE = np.float32(0.02)  # of a pair that only repels, beside a neighbour's; a rough guess
 
 
 @kernel
@@ -146,10 +148,7 @@ def _survey_cell(problem: tuple, joint: Floats, shared: Floats) -> tuple[int, fl
     """Return the nearest anchor over the shared views, its distance, and the loss's curvature."""
     targets, has, weights, mass, scalings, _, terms = problem
     for j in range(len(joint)):
-        joint[j], shared[j] = (
-            _ONE / np.float32(1e12),
-            np.float32(1e-30),
-        )  # far, if nothing is shared
+        joint[j], shared[j] = np.float32(1e-12), _TINY  # far, if nothing is shared
     curvature = 0.0
     for m in range(len(has)):
         if not has[m]:
@@ -165,7 +164,7 @@ def _survey_cell(problem: tuple, joint: Floats, shared: Floats) -> tuple[int, fl
             counted = weight if masses[j] > 0 else _ZERO
             joint[j] += counted * row[j] * row[j]
             shared[j] += counted
-            near += masses[j] if row[j] < q else np.float32(0.02) * masses[j]
+            near += masses[j] if row[j] < q else FAR_CURVATURE * masses[j]
         for entry in scalings[m].ravel():
             curvature += 2 * weight * near * entry**2 / scalings.shape[1]
     for j in range(len(joint)):
@@ -231,7 +230,7 @@ def place_cells(
                 trial[c] = z[c] + step[c]
             trial_loss = _cell_loss(trial, problem, change, stress[i], buffers)
             if trial_loss > loss + 1e-6 * abs(loss):  # the allowance is float32's rounding
-                shrink *= 0.3
+                shrink *= _BACKTRACK
                 continue
             loss, shrink = trial_loss, 1.0
             for c in range(p):

@@ -14,11 +14,13 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.neighbors import nearest_neighbors
 from ..base.parallel import map_blocks
-from ..base.views import Views
+from ..base.views import MAP_WIDTH, Views
 
-WIDE = 4
-_DONORS = 15
-_SPREAD_QUANTILE = 0.1
+# Chosen, with LoCoMDS's settings for denoised views, on eight of the benchmark sets together.
+_DONORS = 15  # landmarks that a cell is averaged over
+_SPREAD_QUANTILE = 0.1  # the share of the cells whose radius is a cell's local spread
+# Guards for few cells and for duplicates; not tuned.
+_LANDMARKS_PER_DONOR, _FEWEST_DONORS, _LEAST_SPREAD = 20, 2, 0.1
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,9 @@ class Lens:
         return cls(
             tuple(
                 (x, _stretches(_blend(x, x, x)))
-                if denoise and x.shape[1] >= WIDE and len(x) >= 40
+                if denoise
+                and x.shape[1] > MAP_WIDTH
+                and len(x) >= _FEWEST_DONORS * _LANDMARKS_PER_DONOR
                 else None
                 for x in seen
             )
@@ -52,7 +56,9 @@ class Lens:
 
 def _blend(x: Floats, landmarks: Floats, values: Floats) -> Floats:
     """Average `values` over each cell's nearest landmarks, with weights that fade to zero."""
-    found = nearest_neighbors(landmarks, min(_DONORS, len(landmarks) // 20) + 1, query=x)
+    found = nearest_neighbors(
+        landmarks, min(_DONORS, len(landmarks) // _LANDMARKS_PER_DONOR) + 1, query=x
+    )
     weights = found.distances[:, -1:] ** 2 - found.distances**2 + np.float32(1e-12)
     weights[:, 0] = weights[:, 1]  # or a landmark would count mostly itself
     return np.einsum(
@@ -70,4 +76,4 @@ def _stretches(x: Floats) -> Floats:
         return np.sqrt(np.maximum(products + norms[start:stop], 0))
 
     spread = np.concatenate(map_blocks(measure, len(x), 64))
-    return (np.maximum(spread, 0.1 * spread.mean() + 1e-6) ** -0.5).astype(np.float32)
+    return (np.maximum(spread, _LEAST_SPREAD * spread.mean() + 1e-6) ** -0.5).astype(np.float32)

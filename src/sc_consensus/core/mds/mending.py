@@ -9,26 +9,26 @@ from typing import Literal
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats
+from ..base.arrays import TRACE, Bools, Floats
 from ..base.landmarks import Landmarks
 from ..base.outliers import Fence
-from ..base.parallel import map_blocks
-from ..base.views import Cells, Views
+from ..base.parallel import HEAVY_BLOCK, map_blocks
+from ..base.views import MAP_WIDTH, Cells, Views
 from ..measures.metrics import sample_rows
 from ..projection.placement import Modes, nearest_kin, own_noise
+from ..sne.affinities import NEIGHBOURS_PER_PERPLEXITY
 from .dissent import Jury
-from .lens import WIDE
 
 Mend = Literal["nothing", "gaps and outliers", "dissent too"]
 
-_FENCE_REACH = 2  # of the benchmark sets' views, only stephenson's linear ones reach beyond
+FENCE_REACH = 2  # of the benchmark sets' views, only stephenson's linear ones reach beyond
 _HABITUAL = 0.5  # a view that dissents on more of the cells is a matter for its weight
 _DONORS = 8  # a perplexity. More blur the families of genomes, and fewer copy the noise of duo8eq.
 # Of a cell's 50 nearest landmarks, one must have a map for the cell to borrow it, and half a wide view.
 # Where a tenth of the cells are paired, a borrowed measurement is worse than none.
 _DONOR_RANK, _WIDE_QUORUM = 50, 0.5
 _SAMPLED_DONORS = 4000  # beside the landmarks, who alone mislabel 1% more of duo8eq's cells
-_BLOCK, _UNRELATED = 256, 1e6
+_UNRELATED = 1e6  # a squared distance that stands in for inf, which no kernel may see
 
 
 class Mending:
@@ -40,12 +40,16 @@ class Mending:
     def __init__(
         self, landmarks: Landmarks, weights: Floats, mend: Mend, cells: Cells | None = None
     ) -> None:
-        self._mend, self._weights, self._voters = mend, weights + 1e-9, np.zeros(len(weights), bool)
+        self._mend, self._weights, self._voters = (
+            mend,
+            weights + TRACE,
+            np.zeros(len(weights), bool),
+        )
         self.landmarks = landmarks
         if mend == "nothing":
             return
         arrays, mass = landmarks.views.arrays, landmarks.mass
-        self._fences = [Fence.around(x, _FENCE_REACH, mass) for x in arrays]
+        self._fences = [Fence.around(x, FENCE_REACH, mass) for x in arrays]
         fenced = self._fenced(landmarks.views)
         self._units = np.sqrt(self._weights / variances(fenced))
         if mend == "dissent too":
@@ -78,7 +82,7 @@ class Mending:
         def judge(start: int, stop: int) -> Bools:
             return self._jury.dissent(views.take(slice(start, stop)), self._voters)
 
-        return np.vstack(map_blocks(judge, views.n_cells, _BLOCK))
+        return np.vstack(map_blocks(judge, views.n_cells, HEAVY_BLOCK))
 
     def _completed(self, views: Views) -> Views:
         """Borrow each missing row, unless nearby landmarks lack it too, as with a subset's UMAP."""
@@ -95,16 +99,17 @@ class Mending:
             )
             limit = np.partition(squares, rank, axis=1)[:, rank, None]
             for view, x in enumerate(arrays):
-                offers = squares[:, donors.present[:, view]]
-                quorum = _WIDE_QUORUM * rank if x.shape[1] >= WIDE else 0
-                wanting = ~views.present[cells, view] & ((offers < limit).sum(axis=1) > quorum)
-                if wanting.any():
-                    offers = np.minimum(offers[wanting], _UNRELATED)
+                wanting = np.flatnonzero(~views.present[cells, view])
+                offers = squares[wanting].compress(donors.present[:, view], axis=1)
+                quorum = _WIDE_QUORUM * rank if x.shape[1] > MAP_WIDTH else 0
+                if (served := (offers < limit[wanting]).sum(axis=1) > quorum).any():
+                    offers = np.minimum(offers[served], _UNRELATED)
                     everyone = np.broadcast_to(np.arange(offers.shape[1]), offers.shape)
-                    kin = nearest_kin(everyone, offers, min(3 * _DONORS, offers.shape[1]), _DONORS)
-                    x[cells[wanting]] = self._modes[view](kin)
+                    k = min(NEIGHBOURS_PER_PERPLEXITY * _DONORS, offers.shape[1])
+                    kin = nearest_kin(everyone, offers, k, _DONORS)
+                    x[cells[wanting[served]]] = self._modes[view](kin)
 
-        map_blocks(borrow, len(lacking), _BLOCK)
+        map_blocks(borrow, len(lacking), HEAVY_BLOCK)
         return Views.of(arrays)
 
     @cached_property

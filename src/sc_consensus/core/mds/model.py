@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.parallel import map_blocks
+from ..base.parallel import BLOCK, map_blocks
 from ..base.views import Views
 from .kernels import place_cells
 from .lens import Lens
@@ -62,5 +62,5 @@ class Model:
             rows = anchors.rescaled(self.lens(views.take(at)))
             place_cells(rows, present[at], *fixed, held, places[at], sums[at])
 
-        map_blocks(run, views.n_cells, 512)
+        map_blocks(run, views.n_cells, BLOCK)
         return anchors.per_cell(sums)

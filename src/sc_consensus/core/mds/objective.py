@@ -9,14 +9,14 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.distances import distance_tile
-from ..base.parallel import map_blocks
+from ..base.parallel import HEAVY_BLOCK, map_blocks
 from ..base.views import Views
 from .kernels import anchor_losses
 from .terms import Terms
 
-_PAIRS_PER_BLOCK = 2_000_000
-_CACHED_WIDTH = 6
-_CACHE_BYTES = 2**28
+_PAIRS_PER_BLOCK = 2_000_000  # about a millisecond, which hides Python's overhead
+_CACHED_WIDTH = 6  # columns, beyond which a distance costs more to compute than to fetch
+_CACHE_BYTES = 2**28  # holds 16 views of the usual landmarks
 
 
 class Anchors:
@@ -75,8 +75,7 @@ class Objective:
     def __init__(self, anchors: Anchors, weights: Floats) -> None:
         self.anchors, self.weights, self._table = anchors, weights, anchors.table
         n, widths = len(anchors.rows), np.diff(anchors.bounds)
-        self._block = int(np.clip(_PAIRS_PER_BLOCK // (n * len(widths)), 1, 256))
-        # Distances in a wide view cost more to compute than to fetch; keep as many as fit.
+        self._block = int(np.clip(_PAIRS_PER_BLOCK // (n * len(widths)), 1, HEAVY_BLOCK))
         wide = np.flatnonzero(widths > _CACHED_WIDTH)[: _CACHE_BYTES // (4 * n * n)]
         self._cached_at = np.full(len(widths), -1)
         self._cached_at[wide] = np.arange(len(wide))

@@ -8,13 +8,16 @@ import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
 from ..base.arrays import Floats, skew_signs
+from .kernels import FAR_CURVATURE
 from .objective import Objective
 
 Constraint = Literal["indscal", "idioscal", "isotropic", "identity"]
 Ending = Literal["converged", "out of steps", "stalled"]
 
-_PATIENCE = 3
-_RUNAWAY = 30.0
+_PATIENCE = (
+    3  # steps whose gains count together, since one step of L-BFGS may gain little by chance
+)
+_RUNAWAY = 30.0  # times a view's span; a diverging layout passes any such bound within a few steps
 _OUT_OF_STEPS, _STOPPED_BY_US = 1, 99  # SciPy's status codes
 
 
@@ -118,7 +121,7 @@ def _step_sizes(
 ) -> tuple[Floats, Floats]:
     """Return one over the root of F's rough curvature, per cell and per move of a scaling."""
     anchors, weights = objective.anchors, objective.weights
-    partners = objective.neighbour_mass + 0.02 * anchors.mass.sum(axis=1, keepdims=True)
+    partners = objective.neighbour_mass + FAR_CURVATURE * anchors.mass.sum(axis=1, keepdims=True)
     by_cell = 2 * (weights * scales**2) @ (anchors.mass * partners) / anchors.pairs
     spread = layout.var(axis=0) / layout.var(axis=0).sum() + 0.01
     by_view = 2 * np.outer((weights + 1e-6) / scales**2, np.square(basis).sum(axis=1) @ spread)
@@ -129,10 +132,7 @@ def _check_bounded(objective: Objective, push: Floats) -> None:
     """Raise once a view's distant pairs lie, on average, far beyond their distance in the view."""
     anchors = objective.anchors
     if not (push <= _RUNAWAY * anchors.terms.repulsion * anchors.spans).all():
-        raise DivergenceError(
-            "The published LoCoMDS (`reach=None`) diverged: its unbounded repulsion blew the layout "
-            "apart. Use the bounded default, `reach=3.0`, or a far smaller `tau`, such as 0.001."
-        )
+        raise DivergenceError
 
 
 def _fix_gauge(

@@ -10,9 +10,9 @@ from ..base.distances import row_distances
 from ..base.parallel import kernel, map_blocks
 from ..base.views import Views
 
-_EVERYTHING = 1e30
-_PAIRS_PER_CALL = 20_000_000
-_BINS = 1 << 16
+_EVERYTHING = 1e30  # a radius that holds every pair, since no kernel may see inf
+_PAIRS_PER_CALL = 20_000_000  # short enough for Ctrl-C to act soon
+_BINS = 1 << 16  # one for each value of half a float's bits
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,9 @@ from .lens import Lens
 from .mending import Mending
 from .solver import DivergenceError
 
-_FLAT = 1e-3
+_FLAT = 1e-3  # of a layout's length: a narrower one has collapsed to a line
+# The paper's sizes k: these few, and seven log-spaced ones from 10 up to the best or to 70% of the cells.
+_SMALL_SIZES, _FIRST_SIZE, _SPACED_SIZES, _LARGEST_SHARE = (1, 2, 5), 10, 7, 0.7
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,11 @@ def tune(landmarks: Landmarks, reference: Floats, grid: Sequence[Settings]) -> T
                 layouts[index] = layout[known]
             advance(1)
     if not layouts:
-        raise DivergenceError(
-            "Every setting diverged or collapsed. Use the bounded default, `reach=3.0`, or smaller `tau`."
-        )
+        raise DivergenceError
     curves = lcmc_curves(reference[known], list(layouts.values()))
-    peak = min(curves.max(axis=0).argmax() + 1, int(0.7 * known.sum()))
-    k = np.unique([1, 2, 5, *np.geomspace(10, max(peak, 10), 7).round().astype(int)])
+    peak = min(curves.max(axis=0).argmax() + 1, int(_LARGEST_SHARE * known.sum()))
+    spaced = np.geomspace(_FIRST_SIZE, max(peak, _FIRST_SIZE), _SPACED_SIZES)
+    k = np.unique([*_SMALL_SIZES, *spaced.round().astype(int)])
     k = k[k <= curves.shape[1]]
     lcmc = np.full((len(grid), len(k)), np.nan)
     lcmc[list(layouts)] = curves[:, k - 1]

@@ -9,11 +9,10 @@ from ..base.arrays import Floats, Ints, principal_components
 from ..base.neighbors import distances_to, nearest_neighbors
 from . import metrics
 
-_QUERIES = 10_000
-_PAIRED_CELLS = 1000
-_SILHOUETTE_CELLS = 5000
-_TRIPLETS = 50_000
-_STAND_IN_CLASSES = 20
+# Samples large enough that a share is right to about 0.005, in a second or less; not tuned.
+_QUERIES, _SILHOUETTE_CELLS, _TRIPLETS = 10_000, 5000, 50_000
+_PAIRED_CELLS = 1000  # as in Kobak & Berens's definition of CPD
+_STAND_IN_CLASSES = 20  # about as many as a data set has cell types; not tuned
 _RANKED_CELLS, _RANKS = 10_000, 4_000_000  # a quarter of a second for each layout
 _TORN_QUANTILE = 0.2  # of a map's distances: a neighbour that is farther lies in another region
 

@@ -9,9 +9,10 @@ from ..base.arrays import Floats, Ints, Scalar
 from ..base.graph import symmetrised
 from ..base.mosaic import view_neighbors
 from ..base.neighbors import Neighbors
-from ..base.parallel import kernel, map_blocks
+from ..base.parallel import BLOCK, kernel, map_blocks
 from ..base.views import Views
 
+NEIGHBOURS_PER_PERPLEXITY = 3  # as in every t-SNE; farther cells would get next to no weight
 _ZERO = np.float32(0)
 _LEAST_LOG = np.float32(-30)  # smaller weights would turn into denormal floats, which are slow
 _TAYLOR = tuple(np.float32(1 / factorial(power)) for power in range(7, -1, -1))
@@ -20,8 +21,8 @@ _WIDEST_LOG_BETA, _MOST_STEPS = 16.0, 40  # bounds that only rows of ties reach
 
 
 def largest_perplexity(n_cells: int) -> float:
-    """Return the largest perplexity that leaves three times as many neighbours."""
-    return max(1.0, (n_cells - 1) / 3)
+    """Return the largest perplexity that leaves enough neighbours."""
+    return max(1.0, (n_cells - 1) / NEIGHBOURS_PER_PERPLEXITY)
 
 
 def view_affinities(views: Views, perplexity: float) -> list[sparse.csr_matrix]:
@@ -29,7 +30,8 @@ def view_affinities(views: Views, perplexity: float) -> list[sparse.csr_matrix]:
 
     def one(view: int, _: int) -> sparse.csr_matrix:
         own = min(perplexity, largest_perplexity(int(views.present[:, view].sum())))
-        cells, neighbors = view_neighbors(views, view, int(3 * own), effort="rough")
+        k = int(NEIGHBOURS_PER_PERPLEXITY * own)
+        cells, neighbors = view_neighbors(views, view, k, effort="rough")
         return affinities(neighbors, own, cells, views.n_cells)
 
     if len(views) > 2:  # views side by side also share out the serial steps
@@ -46,7 +48,7 @@ def affinities(
     def fill(start: int, stop: int) -> None:
         halves[start:stop] = conditionals(neighbors.distances[start:stop], perplexity) / 2
 
-    map_blocks(fill, len(halves), max(1, 100_000 // halves.shape[1]))
+    map_blocks(fill, len(halves), BLOCK)
     return symmetrised(neighbors.indices, halves, cells, n_cells)
 
 

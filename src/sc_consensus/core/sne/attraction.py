@@ -14,7 +14,8 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 # A stiff edge pulls at most so many times as hard as t-SNE's. Without a bound, the noise edges of
 # genomes drag cells out of their types, which costs 0.005 of purity.
 STIFFEST = np.float32(8)
-_EDGES_PER_BLOCK = 200_000
+_EDGES_PER_BLOCK = 200_000  # a fifth of a millisecond, which hides Python's overhead
+_MOST_BLOCKS = 256  # each needs a scratch row over all cells while the views are mixed
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Attraction:
         boost = (1 / (present @ weights)).astype(np.float32)
         per_row = sum(matrix.nnz for matrix in matrices) / n
         size = int(np.clip(_EDGES_PER_BLOCK / min(per_row, 1 / (floor + 1e-9)), 16, 4096))
-        size = max(size, n // 256)
+        size = max(size, n // _MOST_BLOCKS)
 
         def mix(start: int, stop: int) -> tuple[Ints, Ints, Floats]:
             ends = np.array([m.indptr[start : stop + 1] for m in matrices], np.int64)

@@ -4,7 +4,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from ..base.arrays import Floats, Scalar
+from ..base.arrays import Floats
 from ..base.parallel import kernel
 from .attraction import Attraction
 from .forces import Forces
@@ -40,8 +40,8 @@ class Descent:
         """Move the cells once, and return Z = Σ q_ij as it was before."""
         y, update = self.y, self._update
         pull, push, total = self.forces(attraction, y)
-        rates = (len(y) / step.exaggeration / total, step.momentum, step.rise, step.decay)
-        _descend(pull, push, *map(np.float32, rates), self._gains, update)
+        rates = [len(y) / step.exaggeration / total, step.momentum, step.rise, step.decay]
+        _descend(pull, push, np.array(rates, np.float32), self._gains, update)
         y += update if penalty is None else penalty.step(y, update, 1 / step.exaggeration)
         if step.growth != 1:
             y *= np.float32(step.growth)
@@ -53,17 +53,9 @@ class Descent:
 
 
 @kernel
-def _descend(
-    pull: Floats,
-    push: Floats,
-    push_scale: Scalar,
-    momentum: Scalar,
-    rise: Scalar,
-    decay: Scalar,
-    gains: Floats,
-    update: Floats,
-) -> None:
+def _descend(pull: Floats, push: Floats, rates: Floats, gains: Floats, update: Floats) -> None:
     """Set the next update, with momentum and gains, at the learning rate n / exaggeration."""
+    push_scale, momentum, rise, decay = rates
     pulls, pushes, gain, move = pull.ravel(), push.ravel(), gains.ravel(), update.ravel()
     for k in range(len(move)):
         slope = pulls[k] - push_scale * pushes[k]

@@ -9,9 +9,11 @@ from .exact import exact_repulsion
 from .mesh import mesh_repulsion, mesh_shape
 from .tree import Tree
 
-TREE_DIMENSIONS = 3
-_EXACT_CELLS = 1500
-_FEWEST_MESH_POINTS = 8 * 8
+TREE_DIMENSIONS = 3  # beyond which hardly any node is far
+_EXACT_CELLS = 1500  # up to which all pairs take no longer than the tree
+_FEWEST_MESH_POINTS = 8 * 8  # float32 cannot resolve a smaller layout
+# The tree costs about as much per cell as the mesh does per two points; timed on stephenson.
+_MESH_POINTS_PER_CELL, _MESH_OVERHEAD = 2, 10_000
 
 
 class Forces:
@@ -27,8 +29,8 @@ class Forces:
         The gradient of the KL divergence is 4 · (pull / n − push / Z).
         """
         mesh = mesh_shape(y) if self._tree and y.shape[1] == 2 else None
-        # Below the range, float32 cannot resolve the layout; above it, the tree is faster.
-        if mesh and not _FEWEST_MESH_POINTS < np.prod(mesh[0]) <= 2 * len(y) - 10_000:
+        most = _MESH_POINTS_PER_CELL * len(y) - _MESH_OVERHEAD
+        if mesh and not _FEWEST_MESH_POINTS < np.prod(mesh[0]) <= most:
             mesh = None
         pull = np.empty_like(y)
         meshed: list[tuple[Floats, float]] = []

@@ -6,9 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Bools, Floats, Ints
-from ..base.parallel import kernel, map_blocks
-
-_ROWS = 1024
+from ..base.parallel import BLOCK, kernel, map_blocks
 
 
 class Loss:
@@ -51,7 +49,7 @@ def _weighted_logs(matrix: sparse.csr_matrix, y: Floats | None) -> Floats:
         terms *= values
         sums[start:stop][filled] = np.add.reduceat(terms, ends[:-1][filled] - ends[0])
 
-    map_blocks(measure, len(sums), _ROWS)
+    map_blocks(measure, len(sums), BLOCK)
     return sums
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from ..base.arrays import Floats, principal_axes
 from ..base.views import Views
 
-_KEPT_VARIANCE = 0.8
-_RIDGE = 0.2
-_RAW_WIDTH = 30
-_RAW_CORRELATION = 0.1
+_KEPT_VARIANCE = 0.8  # the paper's
+_RIDGE = 0.2  # of the largest variance; enough for the paper's simulation of three noisy views
+# Components are uncorrelated by construction, and the raw views of digits are far beyond this.
+_RAW_WIDTH, _RAW_CORRELATION = 30, 0.1
+_SAMPLED_CELLS, _SAMPLED_COLUMNS = 5000, 200  # enough to tell; not tuned
 
 Maps = Sequence[Floats | None]
 
@@ -19,7 +20,7 @@ def looks_raw(x: Floats) -> bool:
     """Return whether a view is wide and has correlated columns, which components do not."""
     if x.shape[1] <= _RAW_WIDTH:
         return False
-    sample = x[:: len(x) // 5000 + 1, :200]
+    sample = x[:: len(x) // _SAMPLED_CELLS + 1, :_SAMPLED_COLUMNS]
     sample = (sample - sample.mean(axis=0)) * _inverse_spreads(sample)
     return bool(np.abs(np.triu(sample.T @ sample, 1)).max() > _RAW_CORRELATION * len(sample))
 
@@ -41,10 +42,6 @@ def cca_maps(views: Views) -> list[Floats]:
     with more variance than any one view can give are kept.
     """
     shared = views.take(np.flatnonzero(views.present.all(axis=1)))
-    if len(views) < 2 or shared.n_cells < 3:
-        raise ValueError(
-            "`pretrain='cca'` needs two views or more, and cells that have them all. Use 'pca'."
-        )
     maps = [pca_map(views.observed(view)[1]) for view in range(len(views))]
     variances = [(x @ m).var(axis=0) for m, x in zip(maps, shared.arrays, strict=True)]
     maps = [m / np.sqrt(v + _RIDGE * v.max() + 1e-30) for m, v in zip(maps, variances, strict=True)]

@@ -14,10 +14,12 @@ from ..base.neighbors import nearest_neighbors
 from ..base.parallel import kernel, map_blocks
 from .dreams import TowardReference
 
+# With these, the default strength aligns duo8eq, genomes and stephenson within the Rashomon set.
 _DIRECTION_RATE, _PLACE_RATE, _CONCEPT_RATE = 0.001, 0.01, 0.02
-_EVERY, _YIELDING_STRENGTH = 5, 10.0
-_PARTNERS = 64
-_LABELLED_NEIGHBOURS = 3
+_EVERY = 5  # steps between two moves, which keeps steering's cost below half of t-SNE's
+_YIELDING_STRENGTH = 10.0  # at which t-SNE's own step is halved; far above the default
+_PARTNERS = 64  # per cell; two vectors' worth, and the loss is a mean over all cells anyway
+_LABELLED_NEIGHBOURS = 3  # few, since as little as a tenth of the cells may be labelled
 _LONGEST_PULL = 0.05  # of the map's radius
 
 

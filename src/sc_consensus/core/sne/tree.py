@@ -10,15 +10,12 @@ from ..base.arrays import Floats, Ints, Scalar
 from ..base.parallel import kernel, map_blocks
 from .exact import push
 
-_LEAF = 12
-_GROUP = 96
-_OPENING = (
-    0.1,
-    0.21,
-    0.25,
-)  # by dimension: a node is far if its radius is this share of the distance
+_LEAF, _GROUP = 12, 96  # the most cells in a leaf, and that share a list; timed on stephenson
+# By dimension: a node is far if its radius is this share of the distance. The forces on simulated
+# clusters then stay within 2%; at 0.3, those on stephenson's map are 5% off.
+_OPENING = (0.1, 0.21, 0.25)
 _SMOOTH = np.float32(0.1)  # q varies little at squared distances below this
-_LANES = 32
+_LANES = 32  # sources that the vectorised sum takes at once
 
 
 class Tree:

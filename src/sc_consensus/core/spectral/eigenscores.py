@@ -12,7 +12,7 @@ from ..base.mosaic import filled
 from ..base.parallel import kernel
 from ..base.views import Cells, Views
 
-EXACT_LIMIT = 10_000
+_SQUARINGS = 7  # the 128th power, in which a second eigenvalue of even 0.9 of the first is gone
 _CHUNK = 512  # columns whose distances, in all views, stay in the fastest cache
 
 
@@ -36,7 +36,9 @@ def _score(columns: Floats, views: Views) -> tuple[Floats, ...]:
     grams = _grams(seen.joined(), np.ascontiguousarray(views.present), columns, seen.bounds)
     norms = np.sqrt(np.einsum("ikk->ik", grams)) + 1e-30
     power = grams / (norms[:, :, None] * norms[:, None, :])
-    for _ in range(7):  # the entries are positive, so a high power leaves the leading eigenvector
+    for _ in range(
+        _SQUARINGS
+    ):  # the entries are positive, so a high power leaves the leading eigenvector
         power = power @ power
         power /= np.einsum("ikk->i", power)[:, None, None] + 1e-300
     scores = power.sum(axis=2)

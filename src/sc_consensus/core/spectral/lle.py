@@ -5,7 +5,6 @@ from scipy import sparse
 from scipy.linalg import eigh
 from scipy.sparse.csgraph import connected_components
 
-from ..._feedback import warn
 from ..base.arrays import Floats, Ints, skew_signs
 from ..base.graph import edge_matrix
 from ..base.landmarks import Landmarks
@@ -14,15 +13,20 @@ from ..base.neighbors import nearest_neighbors
 from ..base.parallel import map_blocks
 from ..base.views import Views
 
-_REGULARISATION = 1e-3
+_REGULARISATION = 1e-3  # scikit-learn's
 
 
 def multi_lle(
     views: Views, landmarks: Landmarks, weights: Floats, k: int, n_components: int
-) -> Floats:
-    """Embed the landmarks exactly, and rebuild every other cell from its nearest landmarks."""
+) -> tuple[Floats, int]:
+    """Embed the landmarks exactly, and rebuild every other cell from its nearest landmarks.
+
+    Also returns the number of pieces that the graph falls into.
+    """
     inner = landmarks.views
-    layout = _bottom_eigenvectors(_mean_weights(inner, weights, k), n_components)
+    graph = _mean_weights(inner, weights, k)
+    graph.eliminate_zeros()
+    layout = _bottom_eigenvectors(graph, n_components)
     embedding = np.zeros((views.n_cells, n_components))
     if inner.n_cells < views.n_cells:
         shares = cell_weights(weights, views.present)
@@ -34,7 +38,7 @@ def multi_lle(
             )
             embedding[cells] += shares[cells, view, None] * rebuilt
     embedding[landmarks.cells] = layout
-    return embedding * np.sqrt(inner.n_cells)
+    return embedding * np.sqrt(inner.n_cells), connected_components(graph, directed=False)[0]
 
 
 def barycentres(query: Floats, x: Floats, nearest: Ints) -> Floats:
@@ -63,12 +67,6 @@ def _mean_weights(views: Views, weights: Floats, k: int) -> sparse.csr_matrix:
 
 def _bottom_eigenvectors(weights: sparse.csr_matrix, n_components: int) -> Floats:
     n = weights.shape[0]
-    weights.eliminate_zeros()
-    if (n_pieces := connected_components(weights, directed=False)[0]) > 1:
-        warn(
-            f"The neighbour graph falls into {n_pieces} pieces, which LLE shrinks towards points. "
-            "Raise `n_neighbors`, or use `tl.multisne`."
-        )
     residual = sparse.identity(n) - weights
     cost = (residual.T @ residual).toarray()
     cost += np.abs(cost).sum(axis=1).max() / n  # lifts the constant vector out of the way

@@ -11,11 +11,11 @@ from ..base.distances import row_distances
 from ..base.landmarks import Landmarks
 from ..base.mosaic import filled, side_by_side
 from ..base.neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
-from ..base.parallel import kernel, map_blocks
+from ..base.parallel import BLOCK, kernel, map_blocks
 from ..base.views import Views
 from .eigenscores import Eigenscores
 
-_CANDIDATES_PER_NEIGHBOUR = 4
+_CANDIDATES_PER_NEIGHBOUR = 4  # on stuart, these hold nearly all of the exact neighbours
 
 
 class MetaDistance:
@@ -67,7 +67,7 @@ class MetaDistance:
                 )
             return best_of(others, total, k)
 
-        return by_blocks(rank, n, 512)
+        return by_blocks(rank, n, BLOCK)
 
     def _search_all(self, k: int) -> Neighbors:
         cells = np.arange(len(self._rows), dtype=np.int32)
