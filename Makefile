@@ -4,11 +4,12 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint docs package benchmark
 
-demo: $(VENV)/.user ## Run LoCoMDS on 700 blood cells; write an .h5ad and a figure
+demo: $(VENV)/.user ## Map and audit 700 blood cells; write an .h5ad, a figure and a report
 	$(BIN)/python examples/demo.py demo-output
 
-test: $(VENV)/.dev
-	$(BIN)/python -m pytest
+# A process per core. Idle OpenMP and BLAS threads must sleep, or they spin on each other's cores.
+test: $(VENV)/.test
+	OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/python -m pytest -n auto --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -22,16 +23,16 @@ docs: $(VENV)/.dev ## Run the tutorials, and build the manual into docs/_build/h
 package: $(VENV)/.dev ## Install a wheel, and the last commit, and run each outside the checkout
 	bash .ci/package $(abspath $(BIN))/python
 
-benchmark: $(VENV)/.dev ## Remake the tables of docs/benchmarks.md
+benchmark: $(VENV)/.benchmark ## Remake the tables of docs/benchmarks.md
 	$(BIN)/python benchmarks/run.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.user: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --editable '.[report]'
 	touch $@
 
-$(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+$(VENV)/.test $(VENV)/.dev $(VENV)/.benchmark: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@

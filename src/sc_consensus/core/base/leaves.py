@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from .arrays import Floats, Ints
-from .parallel import map_blocks
+from .parallel import BLOCK, map_blocks
 
 # Chosen on 100,000 and a million cells drawn from stephenson. Smaller leaves find more neighbours
 # among as many candidates, and larger ones make faster matrix products.
@@ -58,10 +59,11 @@ def grouped(labels: Ints) -> list[Ints]:
 def group_centres(x: Floats, count: int) -> Floats:
     """Run a few steps of k-means on a fixed sample."""
     sample = x[np.random.default_rng(0).permutation(len(x))[: _SAMPLED_PER_CENTRE * count]]
-    centres = sample[:count].copy()
+    centres, ones = sample[:count].copy(), np.ones(len(sample), sample.dtype)
     for _ in range(_ROUNDS):
         group = nearest_centre(sample, centres)
-        np.add.at(centres, group, sample)  # the old centre counts once, so no group is empty
+        members = sparse.csc_matrix((ones, group, np.arange(len(sample) + 1)), (count, len(sample)))
+        centres += members @ sample  # the old centre counts once, so no group is empty
         centres /= 1 + np.bincount(group, minlength=count)[:, None]
     return centres
 
@@ -76,5 +78,5 @@ def nearest_centre(x: Floats, centres: Floats) -> Ints:
     def assign(start: int, stop: int) -> None:
         home[start:stop] = (half_norms - (x[start:stop] - origin) @ local.T).argmin(axis=1)
 
-    map_blocks(assign, len(x), 512)
+    map_blocks(assign, len(x), BLOCK)
     return home

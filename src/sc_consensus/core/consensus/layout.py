@@ -19,7 +19,8 @@ from .pull import Pull
 _ROOMY_CELLS = 1500  # whose map needs no growth. Unaided, a map of any more cells is no larger.
 _MOST_ENLARGEMENT = 2.5  # beyond which the few last steps could not settle the cells
 _IDLE_STIFF = 0.5  # of the stiff edges remain without a pull, and all from the default strength
-_RESTIFFEN_EVERY, _MEASURED_EDGES = 10, 5000  # the stiffness changes slowly, and need not be exact
+# The stiffness changes slowly, and need not be exact.
+_RESTIFFEN_EVERY, _MEASURED_CELLS, _MEASURED_EDGES = 10, 1000, 5000
 
 
 @dataclass(frozen=True)
@@ -107,9 +108,10 @@ def _typical_edges(problem: Problem, shares: Floats) -> Ints:
     """Return the two ends of edges, drawn evenly along the mixed affinities."""
     ends = []
     for matrix, share in zip(problem.affinities, shares, strict=True):
-        rows = np.linspace(0, matrix.shape[0] - 1, int(share * _MEASURED_EDGES)).astype(int)
+        rows = np.linspace(0, matrix.shape[0] - 1, int(share * _MEASURED_CELLS)).astype(int)
         edges = matrix[rows].tocoo()
         mass = np.cumsum(edges.data, dtype=np.float64)
-        drawn = np.searchsorted(mass, np.random.default_rng(0).random(len(rows)) * mass[-1:].sum())
+        lots = np.random.default_rng(0).random(int(share * _MEASURED_EDGES))
+        drawn = np.searchsorted(mass, lots * mass[-1:].sum())
         ends.append([rows[edges.row[drawn]], edges.col[drawn]])
     return np.hstack(ends)

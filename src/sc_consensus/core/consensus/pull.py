@@ -8,11 +8,12 @@ from ..measures.metrics import correlation
 from .groups import Groups
 
 # All were chosen on the six benchmark sets that have a PCA and labels, together.
-_EVERY = 3  # steps between two updates of the move, which changes slowly
+_EVERY, _MEASURE_EVERY = 3, 6  # steps between updates of the move and of the CPD, which change slowly
 _PAIRS = 10_000  # give the CPD to about 0.005
 # The pull is gentle, since it thins out trajectories. But it grows while the map's CPD lags behind
 # a goal: by the growth at each update, if the lag is this large or more.
 _LAG, _GROWTH, _MOST_URGENCY = 0.02, 2.0, 40.0
+_LEAST_URGENCY = 0.65  # well above the goal; less gives fuller types, but a mean CPD below the PCA's
 _MOST = 0.6  # of the way to the targets in one step; with more, it overshoots between updates
 # The goal is what the start, whose groups are points, gives less what their extent costs. Asking
 # more squeezes alike types into contact. It stays this little below the PCA's CPD, though.
@@ -36,11 +37,12 @@ class Pull:
         self._move = np.zeros_like(pca, np.float32)
 
     def __call__(self, y: Floats, step: int, rate: float) -> Floats:
-        """Return each cell's move at this step, of at least `rate` of the gradient."""
+        """Return each cell's move at this step, of `rate` times the urgency of the gradient."""
+        if step % _MEASURE_EVERY == 0:
+            self._lag = np.clip((self._goal - self._cpd(y)) / _LAG, -1, 1)
         if step % _EVERY == 0:
             most = np.clip(_MOST / rate, 1, _MOST_URGENCY)
-            lag = np.clip((self._goal - self._cpd(y)) / _LAG, -1, 1)
-            self._urgency = float(np.clip(self._urgency * _GROWTH**lag, 1, most))
+            self._urgency = float(np.clip(self._urgency * _GROWTH**self._lag, _LEAST_URGENCY, most))
             gradient = self._groups.gradient(self._groups.mean @ y)
             moves = -min(rate * self._urgency, _MOST) * gradient
             self._move = self._shares @ moves
