@@ -3,8 +3,8 @@
 from importlib.metadata import version
 
 from . import datasets, pl, pp, tl
-from ._feedback import settings
 from ._io import View
+from ._progress import settings
 from ._report import report
 
 __version__ = version("sc-consensus")

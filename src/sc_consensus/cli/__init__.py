@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._feedback import ConsensusWarning, choices_printed, settings
+from .._feedback import ConsensusWarning, choices_printed
 from ._parser import parser
 from ._run import run
 
@@ -17,8 +17,6 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = parser().parse_args(argv)
-    before = settings.progress_bar
-    settings.progress_bar = before and sys.stderr.isatty()
     try:
         # The libraries' notices are not for a pipeline.
         with warnings.catch_warnings(action="ignore"), choices_printed():
@@ -33,8 +31,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         _say("error", str(error) or type(error).__name__)
         return 1
-    finally:
-        settings.progress_bar = before
     return 0
 
 

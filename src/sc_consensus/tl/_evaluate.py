@@ -7,7 +7,7 @@ import pandas as pd
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from .._feedback import progress
+from .._progress import progress
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
 from ..core.measures import metrics
 from ..core.measures.evaluation import Judge

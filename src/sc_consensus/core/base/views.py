@@ -6,7 +6,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from ..._feedback import progress
+from ..._progress import progress
 from .arrays import Bools, Floats, Ints
 from .links import Links
 from .parallel import BLOCK, map_blocks

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..._feedback import progress
+from ..._progress import progress
 from ..base.arrays import Bools, Floats, Ints
 from ..base.neighbors import distances_to
 from ..base.parallel import HEAVY_BLOCK, map_blocks
