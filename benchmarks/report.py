@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import sc_consensus as sct
-from common import Row, seconds, simulated_cells
+from clocks import Row, timed, within
+from simulated import simulated_cells
 
 _SECONDS, _MEGABYTES = 30, 15
 
@@ -26,12 +27,10 @@ def report(n: int = 1_000_000) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "report.html"
         sct.report(adata[:2000].copy(), path, groupby="label")  # compiles the kernels
-        time = seconds(partial(sct.report, adata, path, groupby="label"))
+        time = timed(partial(sct.report, adata, path, groupby="label")).seconds
         size = path.stat().st_size / 1e6
-    yield Row(case, f"{time:.1f} s", aim=f"< {_SECONDS} s", met=time < _SECONDS)
-    yield Row(
-        "The same: the file", f"{size:.1f} MB", aim=f"< {_MEGABYTES} MB", met=size < _MEGABYTES
-    )
+    yield within(case, time, _SECONDS, "s")
+    yield within("The same: the file", size, _MEGABYTES, "MB")
 
 
 CASES = [report]

@@ -1,7 +1,7 @@
 """Make the tables of docs/benchmarks.md: `make benchmark`, on an otherwise idle Linux machine.
 
-It also draws the contact sheets. Name some tables, or `sheets`, to make only those. Name some cases
-of the speed table to print only those, and write nothing.
+It also draws the contact sheets and the gallery. Name some of these to make only those. Name some
+cases of the speed table to print only those, and write nothing.
 """
 
 import multiprocessing
@@ -14,7 +14,9 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
+import atlas
 import consensus
+import gallery
 import modalities
 import quality
 import report
@@ -22,25 +24,42 @@ import sc_consensus as sct
 import sheets
 import speed
 import trust
-from atlas import dask_atlas
-from common import DATA, MissingDataError, Row, markdown
+import tsne
+import waits
+from clocks import Row
+from common import DATA, MissingDataError, markdown
 
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
-CASES = {case.__name__: case for case in [*speed.CASES, *report.CASES, *trust.CASES, dask_atlas]}
+CASES = {
+    case.__name__: case
+    for part in (tsne, waits, speed, report, trust, atlas)
+    for case in part.CASES
+}
+PICTURES = {module.__name__: module.draw_all for module in (sheets, gallery)}
 SECTIONS = {module.__name__: module.tables for module in (consensus, quality, modalities, trust)}
-_PEERS = ("numba", "scikit-learn", "umap-learn", "openTSNE", "muon", "dask")
+_HEADER = ["Case", "Ours", "Beside", "Ratio", "Aim", "Quality: ours / beside"]
+_PEERS = (
+    "numba",
+    "scikit-learn",
+    "scikit-learn-intelex",
+    "scranpy",
+    "umap-learn",
+    "openTSNE",
+    "muon",
+    "dask",
+)
 
 
 def main(chosen: list[str]) -> None:
-    known = ["speed", *SECTIONS, "sheets", *CASES]
+    known = ["speed", *SECTIONS, *PICTURES, *CASES]
     if unknown := set(chosen) - set(known):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(known)}.")
     _quiet()
-    for name in chosen or ["speed", *SECTIONS, "sheets"]:
+    for name in chosen or ["speed", *SECTIONS, *PICTURES]:
         if name in CASES:
             _rows(name)
-        elif name == "sheets":
-            sheets.draw_all()
+        elif name in PICTURES:
+            PICTURES[name]()
         else:
             _write(name, _speed_table() if name == "speed" else "\n".join(SECTIONS[name]()))
 
@@ -54,7 +73,7 @@ def _write(name: str, text: str) -> None:
 
 def _speed_table() -> str:
     rows = [row for name in CASES for row in _rows(name)]
-    return f"{_machine()}\n\n{markdown(['Case', 'Ours', 'Beside', 'Ratio', 'Aim'], rows)}"
+    return f"{_machine()}\n\n{markdown(_HEADER, rows)}"
 
 
 def _rows(name: str) -> list[list[str]]:
@@ -71,6 +90,7 @@ def _rows(name: str) -> list[list[str]]:
             row.peer,
             row.ratio,
             row.aim + " (**missed**)" * (row.met is not None and not row.met),
+            row.quality,
         ]
         for row in found
     ]

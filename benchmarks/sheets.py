@@ -11,7 +11,7 @@ from anndata import AnnData
 from matplotlib.figure import Figure
 
 import sc_consensus as sct
-from common import EIGHT, MissingDataError, public
+from common import EIGHT, available
 
 FOLDER = Path(__file__).parents[1] / "contact-sheets"
 SETS = [
@@ -28,7 +28,7 @@ _OF_ALL_VIEWS = [
     "multiisomap",
     "multille",
 ]
-_COLUMNS, _INCHES, _STRIPES = 4, 3.6, 10
+_COLUMNS, _WIDTH, _STRIPES = 4, 14.4, 10
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,7 @@ class Inputs:
 
 def draw_all() -> None:
     """Write one PNG per set."""
-    for name in SETS:
-        try:
-            adata = public(name)
-        except MissingDataError as reason:
-            print(f"skipped: {reason}")
-            continue
+    for name, adata in available(SETS):
         print(f"wrote {draw(name, adata, list(panels(adata)))}", flush=True)
 
 
@@ -79,12 +74,13 @@ def panels(adata: AnnData) -> Iterator[Panel]:
 
 def draw(name: str, adata: AnnData, found: list[Panel]) -> Path:
     rows = -(-len(found) // _COLUMNS)
-    figure = Figure(figsize=(_COLUMNS * _INCHES, rows * _INCHES), layout="constrained")
+    columns = min(_COLUMNS, len(found))
+    figure = Figure(figsize=(_WIDTH, rows * _WIDTH / columns), layout="constrained")
     figure.suptitle(f"{name}, {adata.n_obs:,} cells")
     if "label" not in adata.obs:  # colours that show where the UMAP's parts went
         adata.obs["label"] = pd.qcut(adata.obsm["X_umap"][:, 0], _STRIPES)
     for place, panel in enumerate(found, 1):
-        ax = figure.add_subplot(rows, _COLUMNS, place)
+        ax = figure.add_subplot(rows, columns, place)
         title = panel.title + " (warns of collapse)" * panel.collapsed
         adata.obsm["panel"] = panel.layout
         options = {"legend_loc": "none", "frameon": False, "show": False}

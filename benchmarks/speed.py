@@ -1,9 +1,6 @@
-"""Speed and memory, each beside a peer or a smaller case in the same process."""
+"""The published methods and the joint graph, each beside a peer or a smaller case."""
 
 import os
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -12,47 +9,15 @@ from anndata import AnnData
 from scipy.spatial.distance import cdist
 
 import sc_consensus as sct
-from common import (
-    EIGHT,
-    Row,
-    compiled_seconds,
-    costs,
-    faster,
-    memory,
-    peak_gigabytes,
-    public,
-    seconds,
-    simulated_cells,
-    simulated_embeddings,
-    simulated_views,
-    warm_seconds,
-)
+from clocks import Row, Score, Timed, costs, faster, grows, memory, peak_gigabytes, race, timed
+from common import EIGHT, public
 from modalities import as_mudata, weighted_neighbors
+from sc_consensus.core.base.graph import edge_matrix
 from sc_consensus.core.base.neighbors import nearest_neighbors
 from sc_consensus.core.base.parallel import threads
-
-_FIRST_CALL = """
-import time, numpy as np, anndata
-start = time.perf_counter()
-import sc_consensus as sct
-imported = time.perf_counter()
-sct.settings.progress_bar = False
-adata = anndata.AnnData(obsm={f"X_{i}": np.random.default_rng(i).normal(size=(200, 2)) for i in range(3)})
-sct.tl.locomds(adata)
-print(imported - start, time.perf_counter() - imported)
-"""
-
-
-def start_up() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        run = partial(subprocess.check_output, [sys.executable, "-c", _FIRST_CALL], env=environment)
-        (_, cold), (imported, cached) = (map(float, run().split()) for _ in range(2))
-    yield Row("Import, beyond anndata's", f"{imported:.2f} s", aim="< 1 s", met=imported < 1)
-    yield Row(
-        "First `locomds` after installing (compiles)", f"{cold:.1f} s", aim="< 20 s", met=cold < 20
-    )
-    yield Row("First `locomds` in a later process", f"{cached:.1f} s")
+from sc_consensus.core.drawing.graphs import umap_layout
+from scores import CPD, KNN, PURITY, drawn, mapped
+from simulated import simulated_cells, simulated_embeddings
 
 
 def mds_small() -> Iterator[Row]:
@@ -60,270 +25,194 @@ def mds_small() -> Iterator[Row]:
 
     adata = public("duo8eq")
     adata = adata[np.random.default_rng(0).permutation(adata.n_obs)[:1600]].copy()
-    distances = cdist(adata.obsm["X_umap"], adata.obsm["X_umap"])
-    theirs = float(
-        np.median(
-            [seconds(partial(smacof, distances, n_init=1, random_state=seed)) for seed in range(5)]
-        )
+    distances, seeds = cdist(adata.obsm["X_umap"], adata.obsm["X_umap"]), iter(range(99))
+    comds, locomds, theirs = race(
+        mapped("comds", adata, EIGHT),
+        mapped("locomds", adata, EIGHT),
+        lambda: drawn(adata, smacof(distances, n_init=1, random_state=next(seeds))[0]),
+        rounds=5,
     )
-    for name, aim in [("comds", 10), ("locomds", 4)]:
-        ours = warm_seconds(partial(getattr(sct.tl, name), adata, EIGHT), 7)
-        yield faster(
-            f"`{name}`, 1,600 cells × 8 views",
-            ours,
-            "scikit-learn's `smacof`, one view",
-            theirs,
-            aim,
-        )
+    for name, ours, aim in [("comds", comds, 10), ("locomds", locomds, 4)]:
+        peer = "scikit-learn's `smacof`, one view"
+        yield faster(f"`{name}`, 1,600 cells × 8 views", ours, peer, theirs, aim, CPD)
 
 
 def mds_stuart() -> Iterator[Row]:
+    from umap import UMAP
+
     adata = public("stuart")
-    ours = warm_seconds(partial(sct.tl.locomds, adata, EIGHT))
+    x = np.hstack([(y - y.mean(axis=0)) / y.std() for y in adata.obsm.values()])
+    UMAP().fit(x[:5000])
+    (work := mapped("locomds", adata, EIGHT))()
+    ours, theirs = race(work, lambda: drawn(adata, UMAP().fit_transform(x)), warm_up=False)
     yield faster(
-        "`locomds`, stuart (30,672 × 8)",
-        ours,
-        "one UMAP of as many cells",
-        _umap_seconds(adata.n_obs),
-        5,
+        "`locomds`, stuart (30,672 × 8)", ours, "UMAP of the views side by side", theirs, 5, PURITY
     )
 
 
 def mds_million() -> Iterator[Row]:
-    yield from _growth("locomds", 8, 2)
+    yield from _growth("locomds", partial(mapped, "locomds"), PURITY)
 
 
 def eigenscores_million() -> Iterator[Row]:
-    yield from _growth("eigenscores", 8, 2)
+    def work(adata: AnnData) -> Callable[[], float]:
+        return lambda: sct.tl.eigenscores(adata) or adata.uns["eigenscores"]["mean"].max()
+
+    yield from _growth("eigenscores", work, Score("The best view's score", float))
 
 
-def tsne() -> Iterator[Row]:
-    for name, aims in [("stephenson", {0: 5, 0.15: 3}), ("genomes", {0: 3})]:
-        adata = public(name)
-        theirs = _opentsne_seconds(adata)
-        for strength, aim in aims.items():
-            ours = warm_seconds(partial(sct.tl.dreams, adata, strength=strength))
-            yield faster(
-                f"`dreams`, strength {strength}, {name} ({adata.n_obs:,})",
-                ours,
-                "openTSNE",
-                theirs,
-                aim,
-            )
-
-
-def tsne_large() -> Iterator[Row]:
-    sct.tl.dreams(simulated_cells(20_000, {"pca": 50}), strength=0)
-    adata = simulated_cells(100_000, {"pca": 50, "other": 50})
-    seconds(partial(sct.tl.multisne, adata))
+def multisne_memory() -> Iterator[Row]:
+    sct.tl.multisne(simulated_cells(100_000, {"pca": 50, "other": 50}))
     yield memory("`multisne`, 100,000 simulated × 2 views", 2)
-    ours = seconds(partial(sct.tl.dreams, adata, strength=0))
-    yield faster(
-        "`dreams`, strength 0, 100,000 simulated", ours, "openTSNE", _opentsne_seconds(adata), 3
-    )
 
 
 def multisne_views() -> Iterator[Row]:
     for name in ("duo8eq", "stuart"):
-        one, eight = (
-            warm_seconds(partial(sct.tl.multisne, public(name), keys)) for keys in ("umap", EIGHT)
+        eight, one = race(
+            *(mapped("multisne", public(name), keys) for keys in (EIGHT, "umap")), rounds=2
         )
-        yield costs(f"`multisne`, {name}, 8 views", eight, "one view", one, 3)
+        yield costs(f"`multisne`, {name}, 8 views", eight, "one view", one, 3, PURITY)
 
 
 def steering() -> Iterator[Row]:
     adata = public("stephenson")
     adata.obs["stage"] = adata.obs["label"].cat.as_ordered().where(np.arange(adata.n_obs) % 10 == 0)
-    plain = warm_seconds(partial(sct.tl.dreams, adata, strength=0), 5)
-    affinities = warm_seconds(partial(sct.tl.dreams, adata, strength=1), 5)  # shared by both runs
-    for toward in ("pca", "stage"):
-        both = warm_seconds(partial(sct.tl.steer, adata, toward=toward), 5)
-        yield costs(
-            f"`steer` toward {toward}, stephenson, less its unsteered run",
-            both - plain + affinities,
-            "plain t-SNE",
-            plain,
-            1.5,
-        )
+    plain, affinities, *steered = race(
+        mapped("steer", adata, strength=0),
+        mapped("dreams", adata, strength=1),  # shared by the two runs of `steer`
+        *(mapped("steer", adata, toward=toward) for toward in ("pca", "stage")),
+        rounds=2,
+    )
+    for toward, both in zip(("pca", "stage"), steered, strict=True):
+        own = Timed(both.seconds - plain.seconds + affinities.seconds, both.result)
+        case = f"`steer` toward {toward}, stephenson, less its unsteered run"
+        yield costs(case, own, "that run", plain, 1.5, KNN)
 
 
 def metaspec_small() -> Iterator[Row]:
     adata = public("duo8eq")
 
-    def dense() -> None:
+    def dense() -> AnnData:
         rows = np.array([cdist(adata.obsm[key], adata.obsm[key]) for key in EIGHT])
         rows /= np.linalg.norm(rows, axis=2, keepdims=True)
         scores = np.abs(np.linalg.eigh(np.einsum("kij,lij->ikl", rows, rows))[1][:, :, -1])
         meta = np.einsum("ik,kij->ij", scores, rows)
-        np.argpartition(meta + meta.T, 30, axis=1)
+        np.fill_diagonal(meta, np.inf)
+        return _graph(adata, np.argpartition(meta + meta.T, 29, axis=1)[:, :29])
 
-    ours = warm_seconds(partial(sct.tl.metaspec, adata, EIGHT, method=None), 7)
+    ours, theirs = race(mapped("metaspec", adata, EIGHT, method=None), dense)
     yield faster(
-        "`metaspec` scores and graph, duo8eq (3,994 × 8)",
-        ours,
-        "dense NumPy",
-        seconds(dense, 3),
-        20,
+        "`metaspec` scores and graph, duo8eq (3,994 × 8)", ours, "dense NumPy", theirs, 20, PURITY
     )
 
 
 def metaspec_kazer() -> Iterator[Row]:
-    from sc_consensus.core.drawing.graphs import umap_layout
-
     adata = public("kazer")
-    ours = warm_seconds(partial(sct.tl.metaspec, adata, method=None), 1)
-    yield memory("`metaspec` scores and graph, kazer", 1.5)
+    (ours,) = race(mapped("metaspec", adata, method=None), rounds=1)
+    case = "`metaspec` scores and graph, kazer (59,286 × 15)"
+    yield memory(case, 1.5)
     graph, start, rng = (
-        adata.obsp["metaspec_connectivities"],
+        adata.obsp["map_connectivities"],
         adata.obsm["X_umap"],
         np.random.default_rng(0),
     )
     umap_layout(graph[:2000][:, :2000], start[:2000], rng)
-    theirs = seconds(partial(umap_layout, graph, start, rng))
-    yield faster(
-        "`metaspec` scores and graph, kazer (59,286 × 15)",
-        ours,
-        "UMAP's layout of that graph",
-        theirs,
-        1,
-    )
-
-
-def consensus_map() -> Iterator[Row]:
-    for name in ("paul15", "stephenson"):
-        adata = public(name)
-        sct.pp.candidates(adata)
-        ours, plain = (
-            warm_seconds(partial(tool, adata, **options), 5)
-            for tool, options in [(sct.tl.consensus_map, {}), (sct.tl.dreams, {"strength": 0})]
-        )
-        case = f"`consensus_map`, {name} ({adata.n_obs:,}), a PCA and six maps"
-        yield costs(case, ours, "plain t-SNE", plain, 1.5)
-
-
-def consensus_map_growth() -> Iterator[Row]:
-    yield _added_memory("consensus_map", lambda n: _with_embeddings(n, 2))
-    adata = _with_embeddings(100_000, 2)
-    ours, plain = (
-        seconds(partial(sct.tl.consensus_map, adata)),
-        seconds(partial(sct.tl.dreams, adata, strength=0)),
-    )
-    yield costs(
-        "`consensus_map`, 100,000 simulated, a PCA and two maps", ours, "plain t-SNE", plain, 1.5
-    )
+    theirs = timed(partial(umap_layout, graph, start, rng))
+    yield costs("The same", ours, "UMAP's layout of that graph", theirs, 1, "Two steps of one map")
 
 
 def joint_graph() -> Iterator[Row]:
-    mdata = as_mudata(public("multiome"))
-    ours = warm_seconds(partial(sct.tl.neighbors, mdata, n_neighbors=21))
-    theirs = compiled_seconds(partial(weighted_neighbors, mdata))
-    yield faster("`neighbors`, multiome (10,412 × 2)", ours, "muon, less compiling", theirs, 10)
+    mdata = as_mudata(cells := public("multiome"))
+
+    def work(tool: Callable[..., None], key: str) -> Callable[[], AnnData]:
+        return lambda: tool(mdata) or drawn(cells, None, mdata.obsp[key])
+
+    ours = work(partial(sct.tl.neighbors, n_neighbors=21), "consensus_distances")
+    ours, theirs = race(ours, work(weighted_neighbors, "distances"), rounds=1)
+    yield faster("`neighbors`, multiome (10,412 × 2)", ours, "muon's WNN", theirs, 10, PURITY)
+
+
+def joint_graph_growth() -> Iterator[Row]:
+    for width in (8, 50):
+        large, small = (
+            mapped("neighbors", simulated_cells(n, {"rna": width, "atac": width}))
+            for n in (100_000, 10_000)
+        )
+        small()
+        times = race(large, small, rounds=2, warm_up=False)
+        case = f"`neighbors`, 100,000 simulated × 2 views of {width} columns"
+        yield costs(case, times[0], "10,000", times[1], 15, PURITY)
 
 
 def joint_graph_memory() -> Iterator[Row]:
     yield _added_memory("neighbors", partial(simulated_cells, widths={"rna": 50, "atac": 50}))
 
 
-def joint_graph_growth() -> Iterator[Row]:
-    for width in (8, 50):
-        small, large = (
-            warm_seconds(
-                partial(sct.tl.neighbors, simulated_cells(n, {"rna": width, "atac": width})),
-                repeats,
-            )
-            for n, repeats in [(10_000, 5), (100_000, 1)]
-        )
-        yield costs(
-            f"`neighbors`, 100,000 simulated × 2 views of {width} columns",
-            large,
-            "10,000",
-            small,
-            15,
-        )
-
-
 def manifold() -> Iterator[Row]:
     adata = simulated_cells(50_000, {"rna": 30, "atac": 30})
     for name in ("multille", "multiisomap"):
+        run = timed(mapped(name, adata))
         yield Row(
-            f"`{name}`, 50,000 simulated × 2 views",
-            f"{seconds(partial(getattr(sct.tl, name), adata)):.1f} s",
+            f"`{name}`, 50,000 simulated × 2 views", f"{run.seconds:.1f} s", quality=PURITY(run)
         )
     yield memory("Both of them", 2)
 
 
 def stable_graph() -> Iterator[Row]:
-    sct.tl.stable_neighbors(_with_embeddings(500), layout=None)
-    base, peaks = peak_gigabytes(), []
-    for n in (50_000, 100_000):
-        adata = _with_embeddings(n)
-        ours = seconds(partial(sct.tl.stable_neighbors, adata, layout=None))
-        peaks.append(peak_gigabytes() - base)
-    with threads(-1):
-        search = seconds(partial(nearest_neighbors, adata.obsm["X_pca"], 50))
+    yield _added_memory("stable_neighbors", _with_embeddings, layout=None)
+    adata = _with_embeddings(100_000)
+
+    def search() -> AnnData:
+        with threads(os.cpu_count()):
+            return _graph(adata, nearest_neighbors(adata.obsm["X_pca"], 50).indices)
+
+    ours, theirs = race(
+        mapped("stable_neighbors", adata, layout=None), search, rounds=1, warm_up=False
+    )
     yield costs(
-        "`stable_neighbors` graph, 100,000 simulated × 10", ours, "its neighbour search", search, 2
-    )
-    growth = peaks[1] / peaks[0]
-    yield Row(
-        "The same: added memory",
-        f"{peaks[1]:.2f} GB",
-        f"50,000: {peaks[0]:.2f} GB",
-        f"{growth:.2f}×",
-        "linear",
-        growth < 2.2,
+        "`stable_neighbors` graph, 100,000 simulated × 10",
+        ours,
+        "its neighbour search",
+        theirs,
+        2,
+        PURITY,
     )
 
 
-def _added_memory(name: str, cells: Callable[[int], AnnData]) -> Row:
-    tool, peaks = getattr(sct.tl, name), []
+def _graph(adata: AnnData, indices: np.ndarray) -> AnnData:
+    return drawn(adata, None, edge_matrix(indices, np.ones(indices.shape)))
+
+
+def _added_memory(name: str, cells: Callable[[int], AnnData], **options: None) -> Row:
+    peaks = []
     for n in (2000, 50_000, 100_000):
-        tool(cells(n))
+        getattr(sct.tl, name)(cells(n), **options)
         peaks.append(peak_gigabytes())
     half, whole = peaks[1] - peaks[0], peaks[2] - peaks[0]
-    case, growth = f"`{name}`, 100,000 simulated: added memory", whole / half
-    return Row(
-        case, f"{whole:.2f} GB", f"50,000: {half:.2f} GB", f"{growth:.2f}×", "linear", growth < 2.2
-    )
+    return grows(f"`{name}`, 100,000 simulated: added memory", whole, "50,000", half, "linear", 2.2)
 
 
-def _with_embeddings(n: int, n_maps: int = 10) -> AnnData:
+def _with_embeddings(n: int) -> AnnData:
     adata = simulated_cells(n, {"pca": 50})
-    adata.obsm.update({f"X_{name}": x for name, x in simulated_views(n, n_maps).items()})
+    adata.obsm.update(simulated_embeddings(n, 10).obsm)
     return adata
 
 
-def _growth(name: str, n_views: int, gigabytes: float) -> Iterator[Row]:
-    tool = getattr(sct.tl, name)
-    small = warm_seconds(partial(tool, simulated_embeddings(100_000, n_views)))
-    large = seconds(partial(tool, simulated_embeddings(1_000_000, n_views)))
-    yield costs(f"`{name}`, 1,000,000 simulated × {n_views}", large, "100,000", small, 10)
-    yield memory("The same", gigabytes)
-
-
-def _umap_seconds(n: int) -> float:
-    from umap import UMAP
-
-    x = simulated_cells(n, {"pca": 50}).obsm["X_pca"]
-    UMAP().fit(x[:5000])
-    return seconds(partial(UMAP().fit, x))
-
-
-def _opentsne_seconds(adata: AnnData) -> float:
-    from openTSNE import TSNE
-
-    return seconds(partial(TSNE(n_jobs=2, random_state=0).fit, adata.obsm["X_pca"]))
+def _growth(
+    name: str, work: Callable[[AnnData], Callable[[], object]], score: Score
+) -> Iterator[Row]:
+    (small,) = race(work(simulated_embeddings(100_000, 8)), rounds=1)
+    large = timed(work(simulated_embeddings(1_000_000, 8)))
+    peak = memory("The same", 2)
+    yield costs(f"`{name}`, 1,000,000 simulated × 8", large, "100,000", small, 10, score)
+    yield peak
 
 
 CASES = [
-    start_up,
-    consensus_map,
-    consensus_map_growth,
     mds_small,
     mds_stuart,
     mds_million,
-    tsne,
-    tsne_large,
+    multisne_memory,
     multisne_views,
     steering,
     metaspec_small,

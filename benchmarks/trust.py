@@ -11,8 +11,10 @@ from anndata import AnnData
 from scipy.spatial.distance import cdist
 
 import sc_consensus as sct
-from common import Row, costs, markdown, memory, public, seconds, simulated_cells
+from clocks import Row, Score, costs, memory, race, timed, within
+from common import available, markdown
 from sc_consensus.core.base.neighbors import nearest_neighbors
+from simulated import simulated_cells
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import faults
@@ -30,12 +32,11 @@ _SCDEED_CELLS = 500  # of the affected cells, since each needs a sort of all cel
 
 def tables() -> Iterator[str]:
     """Yield a section of docs/tables/trust.md per data set."""
-    for name, cast in _CASTS.items():
-        adata = public(name)
+    for name, adata in available(_CASTS):
         cutoffs = {method: _scdeed_cutoff(adata.obsm["X_pca"], method) for method in _METHODS}
         rows = [
             _judged(adata, *case, cutoffs["tsne" if "t-SNE" in case[0] else "umap"])
-            for case in _cases(adata, cast)
+            for case in _cases(adata, _CASTS[name])
         ]
         yield f"**{name}**\n\n{markdown(_HEADER, rows)}"
 
@@ -85,13 +86,13 @@ def _scdeed_cutoff(x: np.ndarray, method: str) -> float:
     return float(np.quantile(_scdeed(null, _embedded(null, method), np.arange(len(x))), 0.05))
 
 
-def _scaling(name: str, tool: Callable[..., Any], n: int = 1_000_000) -> Iterator[Row]:
+def _scaling(name: str, tool: Callable[[AnnData], Any], score: Score) -> Iterator[Row]:
     tool(_mapped(30_000))
-    tenth, whole = (seconds(partial(tool, _mapped(size))) for size in (n // 10, n))
-    case = f"`{name}`, {n:,} simulated × 50"
-    yield Row(case, f"{whole:.0f} s", aim="< 120 s", met=whole < 120)
-    yield costs("The same", whole, f"{n // 10:,}", tenth, 10)
-    yield memory(case, 2)
+    (tenth,) = race(partial(tool, _mapped(100_000)), warm_up=False)
+    whole, case = timed(partial(tool, _mapped(1_000_000))), f"`{name}`, 1,000,000 simulated × 50"
+    yield within(case, whole.seconds, 120, "s")
+    yield costs("The same", whole, "100,000", tenth, 10, score)
+    yield memory("The same", 2)
 
 
 def _mapped(n: int) -> AnnData:
@@ -102,11 +103,19 @@ def _mapped(n: int) -> AnnData:
 
 
 def reliability_atlas() -> Iterator[Row]:
-    yield from _scaling("reliability", partial(sct.tl.reliability, basis="map", keys="X_pca"))
+    def flagged(adata: AnnData) -> float:
+        sct.tl.reliability(adata, "map", "X_pca")
+        return 1 - adata.obs["map_reliable"].mean()
+
+    yield from _scaling("reliability", flagged, Score("Flagged in a clean map", float))
 
 
 def audit_atlas() -> Iterator[Row]:
-    yield from _scaling("audit", partial(sct.tl.audit, basis="map", keys="X_pca", groupby="label"))
+    def false(adata: AnnData) -> float:
+        findings = sct.tl.audit(adata, "map", "X_pca", groupby="label")
+        return findings["verdict"].str.startswith("false").mean()
+
+    yield from _scaling("audit", false, Score("False findings in a clean map", float))
 
 
 CASES = [reliability_atlas, audit_atlas]

@@ -1,0 +1,96 @@
+"""The waits that a user has: importing, compiling, the README's example, and making candidates."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import scanpy as sc
+from anndata import AnnData
+
+import sc_consensus as sct
+from clocks import Row, Score, costs, race, timed, within
+from common import public
+from scores import KNN, drawn
+from simulated import like_stephenson
+
+_FIRST_CALL = """
+import time, numpy as np, anndata
+start = time.perf_counter()
+import sc_consensus as sct
+imported = time.perf_counter()
+adata = anndata.AnnData(obsm={f"X_{i}": np.random.default_rng(i).normal(size=(200, 2)) for i in range(3)})
+sct.tl.locomds(adata)
+print(imported - start, time.perf_counter() - imported)
+"""
+_SMALL = """
+import scanpy as sc, sc_consensus as sct
+adata = sct.datasets.pbmc700()
+{}
+print(sct.tl.evaluate(adata, "{}", use_rep="X_pca")["knn"].item())
+"""
+
+
+def start_up() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as cache:
+        (_, cold), (imported, cached) = (
+            map(float, _python(_FIRST_CALL, cache).split()) for _ in range(2)
+        )
+    yield within("Import, beyond anndata's", imported, 1, "s")
+    yield within("First `locomds` after installing (compiles)", cold, 20, "s")
+    yield Row("First `locomds` in a later process", f"{cached:.1f} s")
+
+
+def first_example() -> Iterator[Row]:
+    readme = (Path(__file__).parents[1] / "README.md").read_text()
+    code = readme.partition("```python")[2].partition("```")[0]
+    code += "import io, matplotlib.pyplot as plt; plt.savefig(io.BytesIO())"
+    with tempfile.TemporaryDirectory() as cache:
+        first = timed(run := partial(_python, code, cache))
+        (later,) = race(run, warm_up=False)
+    yield within(
+        "The README's first example, as a whole process: the first time", first.seconds, 30, "s"
+    )
+    yield within("The same, later", later.seconds, 5, "s")
+
+
+def candidates() -> Iterator[Row]:
+    sets = {
+        "stephenson (10,000)": public("stephenson"),
+        "30,000 like stephenson": like_stephenson(30_000),
+    }
+    for name, adata in sets.items():
+        sc.pp.neighbors(adata, use_rep="X_pca", transformer="sklearn")
+        sides = partial(_candidates, adata), partial(_umap, adata)
+        ours, theirs = race(*sides, rounds=2, warm_up=adata.n_obs <= 10_000)
+        score = Score("KNN of the UMAP", KNN.of)
+        yield costs(f"`pp.candidates`, {name}", ours, "one `sc.tl.umap`", theirs, 1.5, score)
+    calls = [("sct.pp.candidates(adata)", "X_cand_umap15"), ("sc.tl.umap(adata)", "X_umap")]
+    ours, theirs = race(*(partial(_python, _SMALL.format(*call)) for call in calls), rounds=1)
+    score = Score("KNN of the UMAP", float)
+    yield costs(
+        "`pp.candidates`, 700 cells, as a whole process", ours, "`sc.tl.umap`", theirs, 1.5, score
+    )
+
+
+def _candidates(adata: AnnData) -> AnnData:
+    maps = {key: adata.obsm.pop(key) for key in sct.pp.candidates(adata, use_rep="X_pca")}
+    return drawn(adata, maps["X_cand_umap15"])
+
+
+def _umap(adata: AnnData) -> AnnData:
+    sc.tl.umap(adata)
+    return drawn(adata, adata.obsm["X_umap"])
+
+
+def _python(code: str, cache: str | None = None) -> bytes:
+    environment = os.environ | {"MPLBACKEND": "agg"} | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    return subprocess.check_output(
+        [sys.executable, "-c", code], env=environment, stderr=subprocess.DEVNULL
+    )
+
+
+CASES = [start_up, first_example, candidates]
