@@ -181,6 +181,13 @@ def test_dask_views_are_fitted_on_a_sample(monkeypatch):
     assert (nearest(y, 5)[:12] < 12).mean() > 0.8, "the rare type was not passed over"
 
 
+def test_many_cells_come_back_in_their_own_order(monkeypatch):
+    monkeypatch.setattr("sc_consensus.core.consensus.placement._CACHED_CELLS", 100)
+    adata = blobs(900, spread=8, n_types=5)
+    adata.obsm["X_a"][:50] = np.nan
+    assert purity(mapped(adata), adata.obs["label"]) > 0.98
+
+
 def test_umap_is_not_imported():
     code = (
         "import sys, anndata, numpy as np, sc_consensus as sct;"

@@ -7,6 +7,7 @@ from sc_consensus.core.base import graph, neighbors
 from sc_consensus.core.base.mosaic import filled
 from sc_consensus.core.base.neighbors import distances_to, nearest_neighbors
 from sc_consensus.core.base.views import Views
+from sc_consensus.core.projection.modes import Modes
 from support import overlap
 
 
@@ -46,6 +47,47 @@ def test_approximate_search_recalls_clustered_neighbours():
     )
     true = np.argsort(cdist(x[:200], x), axis=1)[:, 1:16]
     assert overlap(nearest_neighbors(x, 15).indices[:200], true) > 0.95
+
+
+@pytest.mark.parametrize("effort", ["rough", "usual"])
+def test_duplicates_beyond_a_leaf_and_a_far_query(effort):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(7000, 6)).astype(np.float32)
+    x[:900] = x[0]
+    found = nearest_neighbors(x, 40, effort=effort)
+    assert not found.distances[:900].any()
+    assert (found.indices != np.arange(7000)[:, None]).all()
+    assert (np.diff(np.sort(found.indices, axis=1)) > 0).all()
+    query = x[-50:] + np.float32(30)
+    found = nearest_neighbors(x, 5, query=query, effort=effort)
+    assert overlap(found.indices, np.argsort(cdist(query, x))[:, :5]) > 0.95
+
+
+def test_symmetrised_matches_scipy():
+    rng, rows = np.random.default_rng(0), np.arange(0, 60, 2)
+    indices = rng.integers(60, size=(30, 9), dtype=np.int32)  # with repeats and loops
+    values = rng.integers(4, size=indices.shape).astype(np.float32)
+    directed = graph.edge_matrix(indices, values, rows, 60).toarray()
+    found = graph.symmetrised(indices, values, rows, 60)
+    np.testing.assert_array_equal(found.toarray(), directed + directed.T)
+    assert found.nnz == np.count_nonzero(directed + directed.T)
+
+
+@pytest.mark.parametrize("width", [2, 7])
+def test_modes_match_the_twin(width):
+    rng = np.random.default_rng(0)
+    rows, nearest = 3 * rng.normal(size=(80, width)), rng.integers(80, size=(30, 12))
+    pull = rng.dirichlet(np.ones(12), 30).astype(np.float32)
+    unit = np.median(np.sort(cdist(rows, rows))[:, 10])
+    around = rows[nearest] / unit
+    losses = (
+        np.log1p(np.square(around[:, :5, None] - around[:, None]).sum(axis=3)) @ pull[..., None]
+    )
+    y = around[np.arange(30), losses.argmin(axis=1)[:, 0]]
+    for _ in range(20):
+        hold = pull / (1 + np.square(around - y[:, None]).sum(axis=2))
+        y = np.einsum("ik,ikc->ic", hold / hold.sum(axis=1, keepdims=True), around)
+    np.testing.assert_allclose(Modes(rows)(nearest, pull), y * unit, atol=1e-3)
 
 
 def test_connectivities_match_umaps():

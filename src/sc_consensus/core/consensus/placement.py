@@ -37,7 +37,9 @@ def extended(
     if len(rows) == cells.n_cells:
         embedding, kl = np.empty_like(layout.embedding), np.empty_like(layout.cell_kl)
     else:
-        place = _Placer(NeighborPlacement(fitted, layout.embedding, weights), layout.cell_kl)
+        place = _Placer(
+            NeighborPlacement(fitted, layout.embedding, weights, "rough"), layout.cell_kl
+        )
         embedding, kl = cells.map(place, "Placing cells")
     embedding[rows], kl[rows] = layout.embedding, layout.cell_kl
     return embedding, kl

@@ -15,7 +15,8 @@ from ..base.outliers import Fence
 from ..base.parallel import HEAVY_BLOCK, map_blocks
 from ..base.views import MAP_WIDTH, Cells, Views
 from ..measures.metrics import sample_rows
-from ..projection.placement import Modes, nearest_kin, own_noise
+from ..projection.modes import Modes
+from ..projection.placement import nearest_kin, own_noise
 from ..sne.affinities import NEIGHBOURS_PER_PERPLEXITY
 from .dissent import Jury
 
@@ -107,7 +108,7 @@ class Mending:
                     everyone = np.broadcast_to(np.arange(offers.shape[1]), offers.shape)
                     k = min(NEIGHBOURS_PER_PERPLEXITY * _DONORS, offers.shape[1])
                     kin = nearest_kin(everyone, offers, k, _DONORS)
-                    x[cells[wanting[served]]] = self._modes[view](kin)
+                    x[cells[wanting[served]]] = self._modes[view](kin.nearest, kin.shares)
 
         map_blocks(borrow, len(lacking), HEAVY_BLOCK)
         return Views.of(arrays)

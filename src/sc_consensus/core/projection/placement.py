@@ -7,19 +7,16 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints
 from ..base.mosaic import filled
-from ..base.neighbors import best_of, nearest_neighbors
-from ..base.parallel import BLOCK, map_blocks
+from ..base.neighbors import Effort, best_of, nearest_neighbors
 from ..base.views import MAP_WIDTH, Views
-from ..sne.affinities import conditionals
+from ..sne.affinities import NEIGHBOURS_PER_PERPLEXITY, conditionals
+from .modes import Modes
 
 _PERPLEXITY = 15  # 10 mislabels more cells of duo8eq, and a wider vote outnumbers rare types
 # The rest is not tuned.
-_NEIGHBOURS = 3 * _PERPLEXITY  # as in t-SNE
+_NEIGHBOURS = NEIGHBOURS_PER_PERPLEXITY * _PERPLEXITY
 _CANDIDATES = 2 * _NEIGHBOURS  # since taking off their noise reorders them
 _NOISE_NEIGHBOURS = 10  # so near that they differ from a cell mostly by noise
-_STARTS = 5  # the nearest kin, so that one stray among them cannot lead a cell away
-_STEPS = 20  # each lowers the loss, from a start that already lies among the kin
-_SPACING_RANK, _SPACING_SAMPLE = 10, 2000  # in a t-SNE, the tenth neighbour is about 1 away
 _SAME_CELL = 1e-5  # a distance, ten times the rounding of a view
 
 
@@ -57,9 +54,9 @@ class KinSearch:
     near to everything. Each one's own noise is therefore taken off.
     """
 
-    def __init__(self, reference: Views, weights: Floats) -> None:
+    def __init__(self, reference: Views, weights: Floats, effort: Effort = "usual") -> None:
         self._present, self._arrays = reference.present, filled(reference).arrays
-        self._weights = weights
+        self._weights, self._effort = weights, effort
 
     def __call__(self, query: Views) -> Kin:
         """Return the kin. A cell equal to one of the reference gives it the whole share."""
@@ -76,7 +73,9 @@ class KinSearch:
     def _search(self, own: Floats, weights: Floats, k: int) -> tuple[Ints, Floats]:
         known = self._measured(weights > 0, k)
         theirs = _joined(self._arrays, known, weights)
-        found = nearest_neighbors(theirs, min(_CANDIDATES, len(known)), query=own)
+        found = nearest_neighbors(
+            theirs, min(_CANDIDATES, len(known)), query=own, effort=self._effort
+        )
         candidates = known[found.indices]
         squares = (
             np.square(found.distances) - (self._noise @ weights.astype(np.float32))[candidates]
@@ -100,7 +99,9 @@ def nearest_kin(candidates: Ints, squares: Floats, k: int, perplexity: float) ->
     """Keep the `k` candidates at the least squared distances, which noise may have made negative."""
     distances = np.sqrt(squares - squares.min(axis=1, keepdims=True)).astype(np.float32)
     best = best_of(candidates, distances, k)
-    return Kin(best.indices, conditionals(best.distances, min(perplexity, k / 3)))
+    return Kin(
+        best.indices, conditionals(best.distances, min(perplexity, k / NEIGHBOURS_PER_PERPLEXITY))
+    )
 
 
 def own_noise(views: Views) -> Floats:
@@ -120,45 +121,18 @@ class NeighborPlacement:
     It can be pickled, and given to `Cells.map`.
     """
 
-    def __init__(self, reference: Views, layout: Floats, weights: Floats) -> None:
-        self.kin, self.among = KinSearch(reference, weights), Modes(layout)
+    def __init__(
+        self, reference: Views, layout: Floats, weights: Floats, effort: Effort = "usual"
+    ) -> None:
+        self.kin, self._modes = KinSearch(reference, weights, effort), Modes(layout)
+
+    def among(self, kin: Kin) -> Floats:
+        """Return the places of cells whose kin are known."""
+        return self._modes(kin.nearest, kin.shares)
 
     def __call__(self, block: Views) -> tuple[Floats]:
         """Return the places of a block of cells."""
         return (self.among(self.kin(block)),)
-
-
-class Modes:
-    """Finds where t-SNE's attraction to a cell's kin balances, among the reference's `rows`.
-
-    A cell between two clusters thus joins one, where a mean would lie in empty space.
-    """
-
-    def __init__(self, rows: Floats) -> None:
-        self._rows, self._spacing = rows, np.float32(1)
-        if len(rows) > 1:
-            sample = np.arange(0, len(rows), -(-len(rows) // _SPACING_SAMPLE))
-            found = nearest_neighbors(rows, min(_SPACING_RANK, len(rows) - 1), rows=sample)
-            self._spacing = np.float32(np.median(found.distances[:, -1]) or rows.std() or 1)
-
-    def __call__(self, kin: Kin) -> Floats:
-        """Return a row for each cell."""
-
-        def settle(start: int, stop: int) -> Floats:
-            around = self._rows[kin.nearest[start:stop]] / self._spacing
-            return _mode(around, kin.shares[start:stop]) * self._spacing
-
-        return np.vstack(map_blocks(settle, len(kin.nearest), BLOCK))
-
-
-def _mode(around: Floats, pull: Floats) -> Floats:
-    """Minimise Σ_j pull_j · log(1 + ‖y − around_j‖²) per cell, from the best of its first places."""
-    gaps = np.square(around[:, :_STARTS, None] - around[:, None]).sum(axis=3)
-    y = around[np.arange(len(around)), (np.log1p(gaps) @ pull[:, :, None]).argmin(axis=1)[:, 0]]
-    for _ in range(_STEPS):
-        hold = pull / (1 + np.square(around - y[:, None]).sum(axis=2))
-        y = np.einsum("ik,ikc->ic", hold / hold.sum(axis=1, keepdims=True), around)
-    return y
 
 
 def _patterns(present: Bools) -> tuple[Bools, Ints]:
