@@ -163,7 +163,7 @@ def unsteered(request, public):
         )
     else:
         adata = public(request.param)
-    sct.tl.dreams(adata, strength=0, key_added="plain")
+    sct.tl.steer(adata, strength=0, key_added="plain")
     return adata
 
 

@@ -15,14 +15,15 @@ from ..core.base.mosaic import view_neighbors
 from ..core.base.neighbors import Neighbors, nearest_neighbors
 from ..core.base.parallel import thread_count, threads
 from ..core.base.views import Views
-from ..core.drawing.graphs import umap_layout
+from ..core.drawing.graphs import tsne_layout, umap_layout
 from ..core.drawing.sammon import sammon
 from ..core.sne.affinities import NEIGHBOURS_PER_PERPLEXITY, affinities, largest_perplexity
 from ..core.sne.optimiser import Problem, optimise
+from ..core.sne.schedules import gathering
 
 _GRAPH_NEIGHBOURS = 15  # scanpy's default
 # By neighbours, the share of umap-learn's epochs, so that both runs together cost one of its own.
-# From a PCA start, that loses stephenson 0.01 of KNN at most, and no purity.
+# On stephenson, that costs each of them at most 0.01 of KNN and of purity.
 _UMAP_EFFORTS = {15: 0.45, 50: 0.25}
 
 
@@ -122,8 +123,10 @@ def _tsne(cells: Shared, run: Run) -> Floats:
 
 
 def _umap(cells: Shared, run: Run) -> Floats:
-    rng = np.random.default_rng(run.seed)
-    return umap_layout(cells.graph(run.setting), run.start(cells), rng, _UMAP_EFFORTS[run.setting])
+    """Gather the cells first, as UMAP's spectral start does, so that few epochs leave no folds."""
+    rng, graph = np.random.default_rng(run.seed), cells.graph(run.setting)
+    start = tsne_layout(graph, run.start(cells), rng, gathering(len(cells.x)))
+    return umap_layout(graph, start, rng, _UMAP_EFFORTS[run.setting])
 
 
 def _opentsne(cells: Shared, run: Run) -> Floats:

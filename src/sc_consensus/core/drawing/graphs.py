@@ -10,6 +10,7 @@ from ..._progress import bar_options, progress
 from ..base.arrays import Floats, Ints
 from ..sne.descent import JITTER
 from ..sne.optimiser import Problem, optimise
+from ..sne.schedules import Step
 
 _UMAP_CURVE = {"a": 0.583, "b": 1.334}  # scanpy's default, min_dist=0.5
 # umap-learn's defaults: the width of the start, and the epochs up to and beyond a number of cells.
@@ -18,14 +19,17 @@ _UMAP_LABEL = "Laying out with UMAP"
 
 
 def tsne_layout(
-    connectivities: sparse.csr_matrix, start: Floats, rng: np.random.Generator
+    connectivities: sparse.csr_matrix,
+    start: Floats,
+    rng: np.random.Generator,
+    schedule: list[Step] | None = None,
 ) -> Floats:
     """Run our t-SNE with a graph's connectivities as its affinities."""
     n = len(start)
     affinities = connectivities * np.float32(n / connectivities.sum())
     affinities.data = np.maximum(affinities.data, np.float32(1e-12))
     problem = Problem.single(affinities, connectivities.nnz / n)
-    return optimise(problem, start, rng).embedding
+    return optimise(problem, start, rng, schedule=schedule).embedding
 
 
 def umap_layout(

@@ -27,24 +27,32 @@ PUBLISHED = [Step(EXAGGERATION)] * 250 + [Step()] * 500
 
 # Chosen on stephenson, genomes, packer_neurons and 100,000 cells drawn from stephenson. With fewer
 # steps the loss ends above that of the published schedule.
-_GATHER, _RELEASE, _SPREAD, _SETTLE = 30, 60, 85, 25
+_RELEASE, _SPREAD, _SETTLE = 60, 85, 25
 _BRISK_MOMENTUM, _BRISK_GAINS = 0.9, {"rise": 0.5, "decay": 0.9}
+# Steps at full exaggeration unroll a folded sheet, such as the Swiss roll. Few cells can afford many.
+_GATHER_CELL_STEPS, _FEWEST_GATHER, _MOST_GATHER = 300_000, 30, 200
 _SMALL_MAP = 600  # cells, whose map reaches its size unaided
 
 
 def quick(n_cells: int) -> list[Step]:
-    """Return a schedule that ends where the published one does, in about a quarter of its steps.
+    """Return a schedule that ends where the published one does, in a quarter to a half of its steps.
 
     The published steps mostly wait for the map to expand, the longer the more cells it has. These
     ease off the exaggeration, and then enlarge the map outright.
     """
     growth = max(1, n_cells / _SMALL_MAP) ** (0.25 / _SPREAD)
     return [
-        *[brisk(EXAGGERATION, calm=True)] * _GATHER,
+        *gathering(n_cells),
         *(brisk(factor) for factor in np.geomspace(EXAGGERATION, 1, _RELEASE)),
         *[brisk(growth=growth)] * _SPREAD,
         *[brisk(calm=True)] * _SETTLE,
     ]
+
+
+def gathering(n_cells: int) -> list[Step]:
+    """Return the exaggerated steps, which approach the graph's spectral layout."""
+    count = np.clip(_GATHER_CELL_STEPS // n_cells, _FEWEST_GATHER, _MOST_GATHER)
+    return [brisk(EXAGGERATION)] * int(count)
 
 
 def brisk(exaggeration: float = 1.0, growth: float = 1.0, *, calm: bool = False) -> Step:
