@@ -2,14 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs package benchmark
+.PHONY: demo test test-all lint docs package benchmark
 
 demo: $(VENV)/.user ## Map and audit 700 blood cells; write an .h5ad, a figure and a report
 	$(BIN)/python examples/demo.py demo-output
 
 # A process per core. Idle OpenMP and BLAS threads must sleep, or they spin on each other's cores.
-test: $(VENV)/.test
-	OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/python -m pytest -n auto --dist loadfile
+PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/python -m pytest -n auto --dist loadfile
+
+test: $(VENV)/.test ## All but the few slowest tests
+	$(PYTEST) -m 'not slow'
+
+test-all: $(VENV)/.test
+	$(PYTEST)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -30,9 +35,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.user: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[report]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[report]'
 	touch $@
 
 $(VENV)/.test $(VENV)/.dev $(VENV)/.benchmark: $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	touch $@

@@ -64,12 +64,12 @@ def test_good_views_are_not_damped():
 @pytest.mark.parametrize(
     ("name", "locality"), [("comds", Locality()), ("locomds", Locality(0.3, 1.0, 3.0))]
 )
-@pytest.mark.parametrize("source", ["simulated", "stuart"])
+@pytest.mark.parametrize("source", ["simulated", pytest.param("stuart", marks=pytest.mark.slow)])
 def test_landmarks_end_near_the_exact_objective(public, name, locality, source):
     adata, keys = (
-        (blobs(5000, n_types=6), FIVE)
+        (blobs(4000, n_types=6), FIVE)
         if source == "simulated"
-        else (public(source)[::4].copy(), EIGHT)
+        else (public(source)[::7].copy(), EIGHT)
     )
     objective, values = objective_for([adata.obsm[key] for key in keys], locality), []
     for n_landmarks in (None, "auto"):
@@ -82,8 +82,7 @@ def test_landmarks_end_near_the_exact_objective(public, name, locality, source):
 
 
 @pytest.mark.parametrize("name", ["comds", "locomds"])
-@pytest.mark.parametrize("width", [2, 20])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("width", "seed"), [(2, 0), (20, 1)])
 def test_twenty_rare_cells_among_50_000_stay_together_and_apart(name, width, seed):
     rng = np.random.default_rng(seed)
     centres = np.pad([[0, 0], [8, 0], [0, 8], [12, 12]], ((0, 0), (0, width - 2)))

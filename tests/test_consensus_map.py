@@ -215,6 +215,7 @@ SETS = ["duo8eq", "genomes", "worm_l2_neurons", "paul15", "packer_neurons"]
 
 
 @pytest.mark.parametrize("name", SETS)
+@pytest.mark.slow
 def test_it_matches_the_best_input_on_real_cells(with_inputs, name):
     adata, keys, ours = with_inputs(name)
     x, labels = adata.obsm["X_pca"], adata.obs["label"]
@@ -240,6 +241,7 @@ def test_it_matches_the_best_input_on_real_cells(with_inputs, name):
 
 
 @pytest.mark.parametrize("name", ["paul15", "packer_neurons"])
+@pytest.mark.slow
 def test_trajectories_stay_in_one_piece(with_inputs, name):
     adata, _, ours = with_inputs(name)
     labels = adata.obs["label"].cat.codes.to_numpy()
@@ -254,6 +256,7 @@ def test_trajectories_stay_in_one_piece(with_inputs, name):
     assert (np.median([whole(y) for y in ours], axis=0)[kept] >= 0.9).all()
 
 
+@pytest.mark.slow
 def test_other_candidates_give_the_same_map(with_inputs, public):
     other = public("packer_neurons")
     sct.pp.candidates(other, rng=1)

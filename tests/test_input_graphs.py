@@ -177,6 +177,7 @@ def test_bad_graphs_and_projection():
             sct.tl.neighbors(adata, key)
 
 
+@pytest.mark.slow
 def test_jaccard_on_peaks_too_many_to_be_dense():
     rng = np.random.default_rng(0)
     peaks = rng.random((N, 300)) < 0.05 + 0.3 * (np.arange(300) % 3 == np.arange(N)[:, None] % 3)

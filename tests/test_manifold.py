@@ -71,8 +71,11 @@ def test_far_outliers_do_not_shrink_isomap(seed):
     assert np.ptp(y[3:], axis=0).max() > 0.5 * np.ptp(y, axis=0).max()
 
 
-@pytest.mark.parametrize(("name", "published"), [("multille", 0.645), ("multiisomap", 0.631)])
-def test_digits(public, name, published):
+@pytest.mark.parametrize(
+    ("name", "k", "published"), [("multille", 20, 0.645), ("multiisomap", 15, 0.631)]
+)
+def test_digits(public, name, k, published):
+    """The paper gives each method's NMI at its best number of neighbours."""
     adata = public("digits")
-    getattr(sct.tl, name)(adata)
+    getattr(sct.tl, name)(adata, n_neighbors=k)
     assert kmeans_nmi(adata.obsm[f"X_{name}"], adata.obs["label"]) >= published - 0.02

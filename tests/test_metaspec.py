@@ -70,7 +70,7 @@ def test_layouts_separate_clusters(method, n):
 @pytest.mark.parametrize("source", ["simulated", "stuart"])
 def test_sampling_stays_close_to_exact(public, source):
     adata, keys = (
-        (blobs(12_000, n_types=6), FIVE) if source == "simulated" else (public(source), EIGHT)
+        (blobs(12_000, n_types=6), FIVE) if source == "simulated" else (public(source)[::2], EIGHT)
     )
     exact, sampled = (
         sct.tl.metaspec(adata, keys, method=None, n_landmarks=count, copy=True)

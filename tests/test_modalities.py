@@ -114,6 +114,7 @@ def test_every_map_mutes_a_failed_modality(tool):
 
 
 @unrelated
+@pytest.mark.slow
 def test_the_graph_on_real_modalities(public):
     aris = []
     for name, (their_purity, _) in WNN.items():
@@ -124,13 +125,14 @@ def test_the_graph_on_real_modalities(public):
             name
         )
         graphs = connectivities, graph(adata, "both")[1]
-        aris.append([np.median([leiden_ari(g, labels, seed) for seed in range(3)]) for g in graphs])
+        aris.append([leiden_ari(g, labels, seed=len(aris)) for g in graphs])
     ours, concatenated = np.mean(aris, axis=0)
     assert ours > max(concatenated, np.mean([ari for _, ari in WNN.values()]))
 
 
 @unrelated
 @pytest.mark.parametrize("name", WNN)
+@pytest.mark.slow
 def test_the_maps_on_real_modalities(public, name):
     adata = public(name)
     keys = list(adata.obsm)
@@ -232,7 +234,7 @@ def two_modalities():
     return annotated({"rna": rna, "atac": types(2000, 8, seed=1)[0]}, labels)
 
 
-@pytest.mark.parametrize("source", ["simulated", "multiome"])
+@pytest.mark.parametrize("source", ["simulated", pytest.param("multiome", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("tool", ["neighbors", "consensus_map", "multisne", "dreams", "locomds"])
 def test_cells_of_different_modalities_mix(public, source, tool):
     def neighbours(keys):

@@ -92,6 +92,7 @@ def test_dreams_on_genomes(public):
     assert np.median([np.mean([cpd(y, x, seed) for seed in range(5)]) for y in maps]) >= 0.765
 
 
+@pytest.mark.slow
 def test_dreams_toward_comds_beats_every_input(public):
     adata = public("duo8eq")
     runs = [sct.tl.dreams(adata, EIGHT, reference="comds", rng=s, copy=True) for s in range(3)]

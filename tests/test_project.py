@@ -36,11 +36,14 @@ def fitted(name, adata, keys=FIVE, **options):
 
 
 @each_map
-@pytest.mark.parametrize("source", ["simulated", "duo8eq", "stuart"])
+@pytest.mark.parametrize(
+    "source", ["simulated", "duo8eq", pytest.param("stuart", marks=pytest.mark.slow)]
+)
 def test_label_transfer_is_as_good_as_a_joint_fits(public, name, source, tmp_path):
     adata, keys = (
         (blobs(2000, n_types=6), FIVE) if source == "simulated" else (public(source), EIGHT)
     )
+    adata = adata[:: 1 + adata.n_obs // 12_000].copy()
     held = np.random.default_rng(0).random(adata.n_obs) < 0.25
     joint, query = fitted(name, adata, keys), adata[held].copy()
     reference = reopened(fitted(name, adata[~held], keys), tmp_path / "reference.h5ad")

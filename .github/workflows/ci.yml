@@ -15,8 +15,8 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          - { python: "3.11", targets: lint test docs package }
-          - { python: "3.13", targets: test }
+          - { python: "3.11", targets: lint test-all docs package }
+          - { python: "3.13", targets: test-all }
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5

@@ -8,9 +8,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from ._progress import progress as progress
-from ._progress import settings as settings
-
 _PACKAGE = str(Path(__file__).parent)
 _prints_choices = ContextVar("prints_choices", default=False)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from .. import _checks, _io
 from .._docs import shared_parameters
-from .._feedback import log, progress, warn
+from .._feedback import log, warn
+from .._progress import progress
 from ..core.base.arrays import Floats
 from ._methods import DEFAULT, METHODS, Run, Shared
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._feedback import progress
+from ..._progress import progress
 from .views import CellFunction, Cells, Views
 
 

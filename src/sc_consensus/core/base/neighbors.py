@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._feedback import progress
+from ..._progress import progress
 from .arrays import Bools, Floats, Ints
 from .leaves import LEAF_SIZE, grouped, nearest_centre
 from .parallel import kernel, map_blocks

@@ -100,6 +100,8 @@ def map_blocks(work: Callable[[int, int], T], n: int, size: int) -> list[T]:
     acts between blocks: keep each well under a second.
     """
     starts = range(0, n, size)
+    if thread_count() == 1:
+        return [work(start, min(start + size, n)) for start in starts]
     results: dict[int, T] = {}
     pending = iter(starts)
     failed = threading.Event()

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ..._feedback import progress
+from ..._progress import progress
 from ..base.arrays import Floats, Ints, principal_components
 from ..sne.descent import Descent
 from ..sne.optimiser import Layout, Problem, assess, attraction_of

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._feedback import progress
+from ..._progress import progress
 from ..base.arrays import Floats
 from ..base.blocks import in_large_blocks
 from ..base.landmarks import LANDMARKS, Landmarks

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._feedback import progress
+from ..._progress import progress
 from ..base.arrays import Floats, Ints
 from ..base.landmarks import Landmarks
 from ..measures.metrics import lcmc_curves

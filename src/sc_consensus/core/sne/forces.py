@@ -32,18 +32,19 @@ class Forces:
         most = _MESH_POINTS_PER_CELL * len(y) - _MESH_OVERHEAD
         if mesh and not _FEWEST_MESH_POINTS < np.prod(mesh[0]) <= most:
             mesh = None
-        pull = np.empty_like(y)
+        # The first task, beside the attraction's, is the serial part of the repulsion, if it has one.
+        pull, first = np.empty_like(y), int(self._tree is not None)
         meshed: list[tuple[Floats, float]] = []
 
         def work(task: int, _: int) -> None:
-            if task:  # the serial part of the repulsion runs beside the attraction
-                attraction.pull(task - 1, y, pull)
+            if task >= first:
+                attraction.pull(task - first, y, pull)
             elif mesh:
                 meshed.append(mesh_repulsion(y, *mesh))
             elif self._tree:
                 self._tree.build(y)
 
-        map_blocks(work, len(attraction.blocks) + 1, 1)
+        map_blocks(work, len(attraction.blocks) + first, 1)
         if meshed:
             return pull, *meshed[0]
         push, sums = self._tree.repulsion(y) if self._tree else exact_repulsion(y)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..._feedback import progress
+from ..._progress import progress
 from ..base.arrays import Bools, Floats
 from ..base.views import Views
 from .affinities import view_affinities

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.linalg import eigh
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..._feedback import progress
+from ..._progress import progress
 from ..base.arrays import Floats, Ints, skew_signs
 from ..base.graph import bridges, edge_matrix
 from ..base.landmarks import Landmarks

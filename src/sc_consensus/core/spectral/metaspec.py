@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigh
 
-from ..._feedback import progress
+from ..._progress import progress
 from ..base.arrays import Floats, Ints, skew_signs
 from ..base.distances import row_distances
 from ..base.landmarks import Landmarks
