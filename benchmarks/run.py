@@ -14,13 +14,14 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
+import scanpy as sc
+
 import atlas
 import consensus
 import gallery
 import modalities
 import quality
 import report
-import sc_consensus as sct
 import sheets
 import speed
 import trust
@@ -104,7 +105,7 @@ def _measure(case: Callable[[], Iterator[Row]]) -> list[Row]:
 
 
 def _quiet() -> None:
-    sct.settings.progress_bar = False
+    sc.settings.verbosity = 0
     warnings.simplefilter("ignore")
 
 

@@ -91,7 +91,7 @@ def _scranpy(adata: AnnData) -> Callable[[], AnnData]:
     from scranpy import run_tsne
 
     x = adata.obsm["X_pca"].astype(np.float64)
-    return lambda: drawn(adata, run_tsne(x.T, num_threads=os.cpu_count()).T)
+    return lambda: drawn(adata, run_tsne(x.T, num_threads=os.cpu_count()))
 
 
 def _opentsne(adata: AnnData) -> Callable[[], AnnData]:

@@ -5,14 +5,16 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import scanpy as sc
 from anndata import AnnData
 
 import sc_consensus as sct
-from clocks import Row, Score, costs, race, timed, within
+from clocks import Row, Score, costs, race, within
 from common import public
 from scores import KNN, drawn
 from simulated import like_stephenson
@@ -26,6 +28,8 @@ adata = anndata.AnnData(obsm={f"X_{i}": np.random.default_rng(i).normal(size=(20
 sct.tl.locomds(adata)
 print(imported - start, time.perf_counter() - imported)
 """
+_CLOCKED = "import time; start = time.perf_counter()\n{}\nprint(time.perf_counter() - start)"
+_DRAW = "import io, matplotlib.pyplot as plt; plt.savefig(io.BytesIO())"
 _SMALL = """
 import scanpy as sc, sc_consensus as sct
 adata = sct.datasets.pbmc700()
@@ -46,15 +50,16 @@ def start_up() -> Iterator[Row]:
 
 def first_example() -> Iterator[Row]:
     readme = (Path(__file__).parents[1] / "README.md").read_text()
-    code = readme.partition("```python")[2].partition("```")[0]
-    code += "import io, matplotlib.pyplot as plt; plt.savefig(io.BytesIO())"
+    code = _CLOCKED.format(readme.partition("```python")[2].partition("```")[0] + _DRAW)
     with tempfile.TemporaryDirectory() as cache:
-        first = timed(run := partial(_python, code, cache))
-        (later,) = race(run, warm_up=False)
-    yield within(
-        "The README's first example, as a whole process: the first time", first.seconds, 30, "s"
-    )
-    yield within("The same, later", later.seconds, 5, "s")
+        first = float(_python(code, cache))
+        sides = code, _CLOCKED.format("import scanpy")
+        later, floor = np.median(
+            [[float(_python(s, cache)) for s in sides] for _ in range(3)], axis=0
+        )
+    yield within("The README's first example, imports included (compiles)", first, 30, "s")
+    row = within("The same in a later process", later, 5, "s")
+    yield replace(row, peer=f"`import scanpy` alone: {floor:.3g} s")
 
 
 def candidates() -> Iterator[Row]:
