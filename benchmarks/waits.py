@@ -17,7 +17,6 @@ import sc_consensus as sct
 from clocks import Row, Score, costs, race, within
 from common import public
 from scores import KNN, drawn
-from simulated import like_stephenson
 
 _FIRST_CALL = """
 import time, numpy as np, anndata
@@ -63,16 +62,13 @@ def first_example() -> Iterator[Row]:
 
 
 def candidates() -> Iterator[Row]:
-    sets = {
-        "stephenson (10,000)": public("stephenson"),
-        "30,000 like stephenson": like_stephenson(30_000),
-    }
-    for name, adata in sets.items():
-        sc.pp.neighbors(adata, use_rep="X_pca", transformer="sklearn")
+    for name in ("stephenson", "asap_batches"):
+        sc.pp.neighbors(adata := public(name), use_rep="X_pca", transformer="sklearn")
         sides = partial(_candidates, adata), partial(_umap, adata)
-        ours, theirs = race(*sides, rounds=2, warm_up=adata.n_obs <= 10_000)
+        ours, theirs = race(*sides, rounds=2, warm_up=name == "stephenson")
         score = Score("KNN of the UMAP", KNN.of)
-        yield costs(f"`pp.candidates`, {name}", ours, "one `sc.tl.umap`", theirs, 1.5, score)
+        case = f"`pp.candidates`, {name} ({adata.n_obs:,})"
+        yield costs(case, ours, "one `sc.tl.umap`", theirs, 1.5, score)
     calls = [("sct.pp.candidates(adata)", "X_cand_umap15"), ("sc.tl.umap(adata)", "X_umap")]
     ours, theirs = race(*(partial(_python, _SMALL.format(*call)) for call in calls), rounds=1)
     score = Score("KNN of the UMAP", float)

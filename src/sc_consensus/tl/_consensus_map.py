@@ -21,7 +21,7 @@ from ._modalities import joined
 from ._shared import tsne_dimensions
 
 _FITTED = 100_000  # of the cells of Dask views: seconds to fit, and 20 MB of a PCA for each worker
-_BYTES_PER_CELL = 3500.0  # at the peak on a million cells, while the affinities are made symmetric
+_BYTES_PER_CELL = 3000.0  # added at the peak, on a million cells × 50
 _FEW_CELLS = 50  # with fewer, a neighbourhood is too small to average out noise
 
 

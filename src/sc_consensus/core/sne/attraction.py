@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Bools, Floats, Ints, Scalar
+from ..base.arrays import TINY, Bools, Floats, Ints, Scalar
 from ..base.parallel import kernel, map_blocks
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
@@ -16,18 +16,24 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 STIFFEST = np.float32(8)
 _EDGES_PER_BLOCK = 200_000  # a fifth of a millisecond, which hides Python's overhead
 _MOST_BLOCKS = 256  # each needs a scratch row over all cells while the views are mixed
+_LEAST_WEIGHT_BITS = 11  # of an edge; they give the lightest of thinned edges to about 5%
 
 
 @dataclass(frozen=True)
 class Attraction:
-    """One affinity matrix, whose rows sum to 1 on average, as CSR blocks of `size` rows.
+    """One affinity matrix, whose rows sum to 1 on average, as blocks of `size` rows.
+
+    A block holds where its rows end, its edges, and a unit of weight. An edge is one integer, with
+    its column in the low `bits` and its weight above them: on many cells, reading edges takes longer
+    than pulling along them.
 
     t-SNE's edges soften as they stretch, until they snap. These soften no further than `stiffness`,
     unless they are so long that they must be noise.
     """
 
-    blocks: list[tuple[Ints, Ints, Floats]]
+    blocks: list[tuple[Ints, Ints, float]]
     size: int
+    bits: int
     stiffness: float = 0.0
 
     @classmethod
@@ -47,9 +53,9 @@ class Attraction:
         boost = (1 / (present @ weights)).astype(np.float32)
         per_row = sum(matrix.nnz for matrix in matrices) / n
         size = int(np.clip(_EDGES_PER_BLOCK / min(per_row, 1 / (floor + 1e-9)), 16, 4096))
-        size = max(size, n // _MOST_BLOCKS)
+        size, bits = max(size, n // _MOST_BLOCKS), n.bit_length()
 
-        def mix(start: int, stop: int) -> tuple[Ints, Ints, Floats]:
+        def mix(start: int, stop: int) -> tuple[Ints, Ints, float]:
             ends = np.array([m.indptr[start : stop + 1] for m in matrices], np.int64)
             spans = [slice(row[0], row[-1]) for row in ends]
             columns = np.concatenate([m.indices[at] for m, at in zip(matrices, spans, strict=True)])
@@ -59,15 +65,25 @@ class Attraction:
             ]
             lengths = ends[:, -1] - ends[:, 0]
             ends += (np.cumsum(lengths) - lengths - ends[:, 0])[:, None]
-            return _merge(
+            indptr, indices, data = _merge(
                 start, ends, columns.astype(np.uint32), np.concatenate(values), boost, floor
             )
+            return indptr, *_packed(indices, data, bits)
 
-        return cls(map_blocks(mix, n, size), size)
+        return cls(map_blocks(mix, n, size), size, bits)
 
     def pull(self, block: int, y: Floats, out: Floats) -> None:
         """Set a block's rows of `out` to Σ_j P_ij q_ij (y_i − y_j), with q = 1 / (1 + d²), stiffened."""
-        _pull(block * self.size, *self.blocks[block], np.float32(self.stiffness), y, out)
+        _pull(block * self.size, *self.blocks[block], self.bits, np.float32(self.stiffness), y, out)
+
+
+def _packed(columns: Ints, weights: Floats, bits: int) -> tuple[Ints, float]:
+    """Return the edges, and the unit in which they count their weights."""
+    width = 32 if bits + _LEAST_WEIGHT_BITS <= 32 else 64
+    most = 2 ** min(width - bits, np.finfo(np.float32).nmant) - 2  # the rounding may add one
+    unit = float(weights.max(initial=TINY)) / most
+    edges = np.rint(weights * (1 / unit)).astype(f"uint{width}")
+    return edges << bits | columns, unit
 
 
 @kernel
@@ -98,7 +114,7 @@ def _merge(
             indices[count], data[count] = j, max(weight, floor)
             count += weight > floor * np.float32(pair >> np.uint64(40)) / 2**24
         indptr[row + 1] = count
-    return indptr, indices[:count].copy(), data[:count].copy()
+    return indptr, indices[:count], data[:count]
 
 
 @kernel
@@ -108,32 +124,34 @@ def _stiffened(q: Scalar, stiffness: Scalar) -> Scalar:
 
 @kernel
 def _pull(
-    start: int, indptr: Ints, indices: Ints, data: Floats, stiffness: Scalar, y: Floats, out: Floats
+    start: int,
+    indptr: Ints,
+    edges: Ints,
+    unit: float,
+    bits: int,
+    stiffness: Scalar,
+    y: Floats,
+    out: Floats,
 ) -> None:
-    p = y.shape[1]
-    flat = y.ravel()
+    p, flat, shift, mask = y.shape[1], y.ravel(), np.uint64(bits), np.uint64((1 << bits) - 1)
     for row in range(len(indptr) - 1):
-        i, others, weights = (
-            start + row,
-            indices[indptr[row] : indptr[row + 1]],
-            data[indptr[row] :],
-        )
+        i, own = start + row, edges[indptr[row] : indptr[row + 1]]
         if p == 2:
             x0, x1, f0, f1 = y[i, 0], y[i, 1], _ZERO, _ZERO
-            for e in range(len(others)):
-                at = np.uint64(2) * others[e]
+            for e in range(len(own)):
+                at, weight = np.uint64(2) * (own[e] & mask), np.float32(np.int32(own[e] >> shift))
                 d0, d1 = x0 - flat[at], x1 - flat[at + np.uint64(1)]
-                force = weights[e] * _stiffened(_ONE / (_ONE + d0 * d0 + d1 * d1), stiffness)
+                force = weight * _stiffened(_ONE / (_ONE + d0 * d0 + d1 * d1), stiffness)
                 f0 += force * d0
                 f1 += force * d1
-            out[i, 0], out[i, 1] = f0, f1
+            out[i, 0], out[i, 1] = unit * f0, unit * f1
             continue
         for c in range(p):
             out[i, c] = 0
-        for e in range(len(others)):
-            j, spread = others[e], _ONE
+        for e in range(len(own)):
+            j, spread = own[e] & mask, _ONE
             for c in range(p):
                 spread += (y[i, c] - y[j, c]) ** 2
-            force = weights[e] * _stiffened(_ONE / spread, stiffness)
+            force = np.float32(unit * (own[e] >> shift)) * _stiffened(_ONE / spread, stiffness)
             for c in range(p):
                 out[i, c] += force * (y[i, c] - y[j, c])
