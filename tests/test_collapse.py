@@ -13,6 +13,7 @@ from trios import TRIO, trio
 def shapes(n):
     rng = np.random.default_rng(0)
     cloud, first = rng.normal(size=(n, 2)), (np.arange(n) < 3)[:, None]
+    spikes = cloud * np.eye(10, 2)[np.arange(n) % 10]  # a fifth of the cells, on two lines
     return [
         (cloud, None),
         (cloud * [1, 0.05], None),
@@ -22,6 +23,7 @@ def shapes(n):
         (cloud + first * 1000, "a few points"),
         (cloud + 1000 * np.eye(3, 2)[np.arange(n) % 3], "a few points"),
         (cloud * 0, "a few points"),
+        (spikes + 1e-3 * cloud, "a few points"),
     ]
 
 

@@ -9,9 +9,10 @@ from ..base.outliers import without_tail
 from .metrics import GRID
 
 _MOST_CELLS = 0.9  # so that strays cannot hide a collapse; not tuned
-# On the benchmark sets, most cells take 3 to 6 squares in multi-LLE's spikes, 23 or more in a PCA or
-# a force layout, and 60 or more in a UMAP. A few cells cannot be expected to take many.
-_FEWEST_SQUARES, _CELLS_PER_SQUARE = 12, 20
+# Too few squares for a share of the cells. On the benchmark sets, a PCA or a force layout takes twice
+# as many, and a UMAP far more. The smaller share finds multi-LLE's point with long spikes.
+_TOO_FEW_SQUARES = {_MOST_CELLS: 12, 0.75: 4}
+_FEWEST_CELLS, _AMPLE_CELLS = 20, 240  # between which those numbers shrink in proportion
 _THIN = 0.5 / GRID  # half a square of the grid
 _SAMPLE = 20_000  # cells, ample for a length and a width
 
@@ -19,9 +20,10 @@ _SAMPLE = 20_000  # cells, ample for a length and a width
 def collapse_of(layout: Floats) -> Literal["a few points", "a line"] | None:
     """Return what most cells have collapsed to in the first two axes, if they have."""
     y = layout[~np.isnan(layout[:, 0]), :2]
-    if y.shape[1] < 2 or len(y) < _CELLS_PER_SQUARE:
+    if y.shape[1] < 2 or len(y) < _FEWEST_CELLS:
         return None
-    if _squares_taken(y) <= min(_FEWEST_SQUARES, len(y) / _CELLS_PER_SQUARE):
+    held, scale = _held_by_fullest_squares(y), min(1, len(y) / _AMPLE_CELLS)
+    if any(held[: int(scale * few)].sum() >= share for share, few in _TOO_FEW_SQUARES.items()):
         return "a few points"
     axes = principal_components(without_tail(y[:: -(-len(y) // _SAMPLE)]), 2)
     tail = (1 - _MOST_CELLS) / 2
@@ -29,9 +31,8 @@ def collapse_of(layout: Floats) -> Literal["a few points", "a line"] | None:
     return "a line" if width < _THIN * length else None
 
 
-def _squares_taken(y: Floats) -> int:
-    """Return how few squares, of a grid over the map's bounding square, hold most of the cells."""
+def _held_by_fullest_squares(y: Floats) -> Floats:
+    """Return the share of the cells in each square of a grid over the map, fullest first."""
     side = np.ptp(y, axis=0).max() or 1
     at = np.minimum((y - y.min(axis=0)) / side * GRID, GRID - 1).astype(np.int32)
-    counts = np.sort(np.bincount(at[:, 0] * GRID + at[:, 1]))[::-1]
-    return int(np.searchsorted(np.cumsum(counts), _MOST_CELLS * len(y))) + 1
+    return np.sort(np.bincount(at[:, 0] * GRID + at[:, 1]))[::-1] / len(y)
