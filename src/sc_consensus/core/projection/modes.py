@@ -6,10 +6,12 @@ from ..base.arrays import Floats, Ints
 from ..base.neighbors import nearest_neighbors
 from ..base.parallel import BLOCK, kernel, map_blocks
 
-# None of these is tuned.
+# Neither is tuned.
 _STARTS = 5  # the nearest kin, so that one stray among them cannot lead a cell away
 _STEPS = 20  # each lowers the loss, from a start that already lies among the kin
-_SPACING_RANK, _SPACING_SAMPLE = 10, 2000  # in a t-SNE, the tenth neighbour is about 1 away
+# In a t-SNE, the tenth neighbour is about 1 away. Twice that unit puts 0.01 more of paul15's cells
+# among their own type, and 0.02 fewer of genomes'.
+_SPACING_RANK, _SPACING_SAMPLE = 10, 2000
 
 
 class Modes:
