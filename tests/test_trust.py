@@ -90,6 +90,15 @@ def test_radii_and_shares_match_their_twins():
     )
 
 
+def test_many_cells_in_any_order_get_their_own_flags():
+    adata = clusters((20_000, 15_000, 12_000, 4000, 500), width=8)
+    adata = adata[np.random.default_rng(1).permutation(adata.n_obs)].copy()
+    affected = plant(adata, "simulated", "small split")
+    found = flagged(adata)
+    assert found[affected].mean() >= LEAST_FLAGGED["small split"]
+    assert found[~affected].mean() <= 0.01
+
+
 def test_mixing_is_1_for_random_halves_and_continuity_sees_a_valley():
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, (2000, 3)).astype(np.float32)

@@ -14,6 +14,7 @@ from .parallel import BLOCK, map_blocks
 LEAF_SIZE = 192
 _BRANCHES = 256  # per split; with 64, the search among a million cells loses 4% of its recall
 _LARGEST = LEAF_SIZE * 3 // 2  # anything larger splits into two or more
+CACHED_CELLS = 30_000  # whose map fits a processor's cache, so that their order does not matter
 _SAMPLED_PER_CENTRE, _ROUNDS = 32, 4  # of k-means, which need not converge to give compact groups
 
 

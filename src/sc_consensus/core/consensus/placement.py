@@ -6,13 +6,11 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.landmarks import LANDMARKS, choose_landmarks
-from ..base.leaves import Leaves
+from ..base.leaves import CACHED_CELLS, Leaves
 from ..base.views import Cells, Views
 from ..measures.metrics import sample_rows
 from ..projection.placement import NeighborPlacement
 from ..sne.optimiser import Layout
-
-_CACHED_CELLS = 30_000  # whose map fits a processor's cache, so that their order does not matter
 
 
 def fitted_cells(cells: Cells, most: int, rng: np.random.Generator) -> tuple[Ints, Views]:
@@ -24,7 +22,7 @@ def fitted_cells(cells: Cells, most: int, rng: np.random.Generator) -> tuple[Int
     if len(rows) < cells.n_cells:
         rows = np.union1d(rows, choose_landmarks(cells, LANDMARKS, rng).cells)
     views = cells if isinstance(cells, Views) and len(rows) == cells.n_cells else cells.take(rows)
-    if len(rows) <= _CACHED_CELLS:
+    if len(rows) <= CACHED_CELLS:
         return rows, views
     order = Leaves.of(views.joined()).order
     return rows[order], views.take(order)

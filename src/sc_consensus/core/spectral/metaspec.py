@@ -80,7 +80,7 @@ class MetaDistance:
             return best_of(np.broadcast_to(cells, tile.shape), tile, k)
 
         with progress("Finding neighbours", len(cells)) as advance:
-            return by_blocks(search, len(cells), 16)
+            return by_blocks(search, len(cells), 64)
 
     def kernel_pca(self, landmarks: Landmarks, n_components: int) -> Floats:
         """Return the eigenvectors of exp(−D² / median(D)²) after the first, by Nyström's method."""

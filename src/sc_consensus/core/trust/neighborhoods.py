@@ -12,6 +12,8 @@ from ..base.neighbors import nearest_neighbors
 NEIGHBORS = 14  # scanpy's default of 15, which counts the cell itself
 _SLACK = 1.5  # keeps the rims of clusters attached, in stephenson's PCA and in its maps
 _JUMP = 4  # a radius is twice that of the nearest quarter in a plane, and more only across a gap
+# Among more cells, a neighbour that the rough search takes for a nearer one is still very near.
+_MANY = 50_000
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Neighborhoods:
     @classmethod
     def of(cls, x: Floats, k: int) -> Self:
         """Find the `k` nearest to each row of `x`."""
-        found = nearest_neighbors(x, k)
+        found = nearest_neighbors(x, k, effort="rough" if len(x) > _MANY else "usual")
         radius = found.distances[:, -1].copy()
         own = np.minimum(radius, _JUMP * found.distances[:, k // 4])
         return cls(found.indices, radius, found.distances <= _SLACK * own[found.indices])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.leaves import CACHED_CELLS, Leaves
 from ..measures.metrics import sample_rows
 from .nearness import InData, InMap
 
@@ -28,11 +29,13 @@ class Faults:
 def reliability(
     layout: Floats, x: Floats, k: int, rng: np.random.Generator, *, of_maps: bool
 ) -> tuple[Faults, Faults]:
-    """Return the faults of `layout` as a map of `x`, and those of it with its cells shuffled."""
+    """Return the faults of `layout` as a map of `x`, and in any order those of it shuffled."""
+    order = Leaves.of(x).order if len(x) > CACHED_CELLS else np.arange(len(x))
     yardsticks = sample_rows(len(x), _YARDSTICKS, rng)
-    data = InData.of(x, k, yardsticks, of_maps=of_maps)
-    shown = InMap.of(layout, k, yardsticks, data.kin, rng)
-    return _faults(data, shown), _faults(data, shown.shuffled(rng))
+    data = InData.of(x[order], k, yardsticks, of_maps=of_maps)
+    shown = InMap.of(layout[order], k, yardsticks, data.kin, rng)
+    found, back = _faults(data, shown), np.argsort(order)
+    return Faults(found.torn[back], found.intruded[back]), _faults(data, shown.shuffled(rng))
 
 
 def threshold(shuffled: Faults, alpha: float) -> float:
