@@ -11,7 +11,7 @@ from anndata import AnnData
 from scipy.spatial.distance import cdist
 
 import sc_consensus as sct
-from clocks import Row, Score, costs, memory, race, timed, within
+from clocks import Row, Score, costs, memory, race, within
 from common import available, markdown
 from sc_consensus.core.base.neighbors import nearest_neighbors
 from simulated import simulated_cells
@@ -88,8 +88,9 @@ def _scdeed_cutoff(x: np.ndarray, method: str) -> float:
 
 def _scaling(name: str, tool: Callable[[AnnData], Any], score: Score) -> Iterator[Row]:
     tool(_mapped(30_000))
-    (tenth,) = race(partial(tool, _mapped(100_000)), warm_up=False)
-    whole, case = timed(partial(tool, _mapped(1_000_000))), f"`{name}`, 1,000,000 simulated × 50"
+    small, large = (partial(tool, _mapped(n)) for n in (100_000, 1_000_000))
+    tenth, whole = race(small, large, warm_up=False)
+    case = f"`{name}`, 1,000,000 simulated × 50"
     yield within(case, whole.seconds, 120, "s")
     yield costs("The same", whole, "100,000", tenth, 10, score)
     yield memory("The same", 2)

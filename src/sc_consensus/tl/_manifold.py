@@ -21,9 +21,7 @@ from ._shared import PRETRAININGS, LandmarkCount, Pretrain, landmark_count, pret
 class _Method:
     tool: str
     embed: Callable[[Views, Landmarks, Floats, int, int], tuple[Floats, int]]
-    all_fitted: (
-        int  # cells up to which all are landmarks; the dense eigenproblem takes seconds there
-    )
+    all_fitted: int  # cells up to which all are landmarks, and the eigenproblem takes seconds
     landmarks: int
     bytes_per_cell_and_landmark: int
     takes_graphs: bool

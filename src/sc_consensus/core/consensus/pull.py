@@ -8,17 +8,12 @@ from ..measures.metrics import correlation
 from .groups import Groups
 
 # All were chosen on the six benchmark sets that have a PCA and labels, together.
-_EVERY, _MEASURE_EVERY = (
-    3,
-    6,
-)  # steps between updates of the move and of the CPD, which change slowly
+_EVERY, _MEASURE_EVERY = 3, 6  # steps between updates of the move and the CPD, which change slowly
 _PAIRS = 10_000  # give the CPD to about 0.005
 # The pull is gentle, since it thins out trajectories. But it grows while the map's CPD lags behind
 # a goal: by the growth at each update, if the lag is this large or more.
 _LAG, _GROWTH, _MOST_URGENCY = 0.02, 2.0, 40.0
-_LEAST_URGENCY = (
-    0.65  # well above the goal; less gives fuller types, but a mean CPD below the PCA's
-)
+_LEAST_URGENCY = 0.65  # less gives fuller types, but a mean CPD below the PCA's
 _MOST = 0.6  # of the way to the targets in one step; with more, it overshoots between updates
 # The goal is what the start, whose groups are points, gives less what their extent costs. Asking
 # more squeezes alike types into contact. It stays this little below the PCA's CPD, though.

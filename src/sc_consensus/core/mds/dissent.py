@@ -13,10 +13,8 @@ from ..base.views import MAP_WIDTH, Views
 from ..measures.metrics import sample_rows
 
 _JURORS = 700  # ranks need no more, and all landmarks would cost as much as placing the cells
-_NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = (
-    10,
-    30,
-)  # as in KNN, and fewer among few landmarks; not tuned
+# As in KNN, and fewer among few landmarks; not tuned.
+_NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = 10, 30
 _FEWEST_NEIGHBOURS = 5  # the ranks of fewer are chance, so below 150 cells no view is overruled
 # A dissenter ranks the others' neighbours beyond a share of the cells, and three times as far as they
 # rank each other's. On six sets with a PCA, UMAP and t-SNE, this finds cells moved to another type,

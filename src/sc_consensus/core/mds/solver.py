@@ -14,9 +14,7 @@ from .objective import Objective
 Constraint = Literal["indscal", "idioscal", "isotropic", "identity"]
 Ending = Literal["converged", "out of steps", "stalled"]
 
-_PATIENCE = (
-    3  # steps whose gains count together, since one step of L-BFGS may gain little by chance
-)
+_PATIENCE = 3  # steps whose gains count together, since one alone may gain little by chance
 _RUNAWAY = 30.0  # times a view's span; a diverging layout passes any such bound within a few steps
 _OUT_OF_STEPS, _STOPPED_BY_US = 1, 99  # SciPy's status codes
 

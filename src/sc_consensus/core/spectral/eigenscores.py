@@ -36,9 +36,8 @@ def _score(columns: Floats, views: Views) -> tuple[Floats, ...]:
     grams = _grams(seen.joined(), np.ascontiguousarray(views.present), columns, seen.bounds)
     norms = np.sqrt(np.einsum("ikk->ik", grams)) + 1e-30
     power = grams / (norms[:, :, None] * norms[:, None, :])
-    for _ in range(
-        _SQUARINGS
-    ):  # the entries are positive, so a high power leaves the leading eigenvector
+    # The entries are positive, so a high power leaves the leading eigenvector.
+    for _ in range(_SQUARINGS):
         power = power @ power
         power /= np.einsum("ikk->i", power)[:, None, None] + 1e-300
     scores = power.sum(axis=2)
