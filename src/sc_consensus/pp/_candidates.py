@@ -85,9 +85,8 @@ def candidates(
     shared, embeddings = Shared(reference.keep(cells), most), {}
     with _checks.threads(n_jobs), progress("Making candidates", len(runs)) as advance:
         for key, (method, setting, repeat) in runs.items():
-            run = Run(
-                setting, crc32(key.encode(), seed), repeat > 0
-            )  # the same with any other methods
+            # A run's seed is the same with any other methods.
+            run = Run(setting, crc32(key.encode(), seed), repeat > 0)
             y = np.full((len(x), 2), np.nan, np.float32)
             y[cells] = _embed(method, shared, run)
             embeddings[_free_key(data, key, y)] = y

@@ -83,9 +83,8 @@ def steer(
         seen, weights = mixed(inputs, views, equal, generator)
         problem, x = Problem.of(seen, perplexity, weights), side_by_side(views, weights)
         pca = principal_components(x, 2)
-        layout = plain = optimise(
-            problem, pca, generator, schedule=PUBLISHED
-        )  # to compare like with like
+        # To compare like with like.
+        layout = plain = optimise(problem, pca, generator, schedule=PUBLISHED)
         neighbours = sum(problem.affinities[1:], problem.affinities[0])
         penalty: TowardDirections | TowardConcept
         if concept is None:

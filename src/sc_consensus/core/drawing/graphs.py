@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
@@ -68,4 +69,4 @@ def _run_umap(edges: sparse.coo_matrix, y: Floats, n_epochs: int, state: Ints) -
         )
 
 
-LAYOUTS = {"tsne": tsne_layout, "umap": umap_layout}
+LAYOUTS: dict[str, Callable[..., Floats]] = {"tsne": tsne_layout, "umap": umap_layout}
