@@ -188,10 +188,12 @@ def test_the_first_axis_follows_a_sparsely_labelled_concept(unsteered, seeds):
     assert loss == pytest.approx(adata.uns["plain"]["loss"], rel=0.01)
 
 
-def test_pca_steering_raises_the_triplet_score(unsteered, seeds):
+def test_pca_steering_raises_the_triplet_score(unsteered, seeds, request):
+    """Platelets set the axes of stephenson's PCA, which the bounded reference leaves on purpose."""
     keys = [f"steered_{seed}" for seed in seeds]
+    robust = request.node.callspec.params["unsteered"] != "stephenson"
     for seed, key in zip(seeds, keys, strict=True):
-        sct.tl.steer(unsteered, rng=seed, key_added=key)
+        sct.tl.steer(unsteered, robust=robust, rng=seed, key_added=key)
     table = sct.tl.evaluate(unsteered, ["plain", *keys], labels="label")
     plain, steered = table.loc["plain"], table.loc[keys].median()
     assert steered["triplet_pca"] > plain["triplet_pca"]

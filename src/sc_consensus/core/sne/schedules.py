@@ -31,11 +31,13 @@ _RELEASE, _SPREAD, _SETTLE = 60, 85, 25
 _BRISK_MOMENTUM, _BRISK_GAINS = 0.9, {"rise": 0.5, "decay": 0.9}
 # Steps at full exaggeration unroll a folded sheet, such as the Swiss roll. Few cells can afford many.
 _GATHER_CELL_STEPS, _FEWEST_GATHER, _MOST_GATHER = 300_000, 30, 200
+# A loss within 1% of openTSNE's takes longer on few cells, where a step costs next to nothing.
+_FEW_CELLS, _SETTLE_FEW = 1500, 200
 _SMALL_MAP = 600  # cells, whose map reaches its size unaided
 
 
 def quick(n_cells: int) -> list[Step]:
-    """Return a schedule that ends where the published one does, in a quarter to a half of its steps.
+    """Return a schedule that ends where the published one does, on many cells in a quarter of its steps.
 
     The published steps mostly wait for the map to expand, the longer the more cells it has. These
     ease off the exaggeration, and then enlarge the map outright.
@@ -45,7 +47,7 @@ def quick(n_cells: int) -> list[Step]:
         *gathering(n_cells),
         *(brisk(factor) for factor in np.geomspace(EXAGGERATION, 1, _RELEASE)),
         *[brisk(growth=growth)] * _SPREAD,
-        *[brisk(calm=True)] * _SETTLE,
+        *[brisk(calm=True)] * (_SETTLE_FEW if n_cells <= _FEW_CELLS else _SETTLE),
     ]
 
 
