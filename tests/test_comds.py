@@ -24,17 +24,20 @@ def test_locomds_on_duo8eq(public):
 
 
 def test_locomds_unrolls_the_swiss_roll():
-    adata = sct.datasets.swiss_roll()
-    sct.pp.candidates(adata, ["pca", "kpca", "hlle", "laplacian", "umap"])
     more = [f"cand_{name}" for name in ("pca", "kpca10", "hlle", "laplacian", "umap50")]
-    for keys in (
-        ["pca", "isomap", "lle", "tsne15", "tsne50"],
-        ["isomap", "lle", "tsne15", "tsne50", *more],
-    ):
-        sct.tl.locomds(adata, keys)
-        y = adata.obsm["X_locomds"]
-        assert abs(spearmanr(y[:, 0], adata.obs["position"])[0]) > 0.99
-        assert cpd(y, adata.obsm["X_isomap"]) > 0.97
+    own = ["isomap", "lle", "tsne15", "tsne50"]
+
+    def scores(seed):
+        adata = sct.datasets.swiss_roll(rng=seed)
+        sct.pp.candidates(adata, ["pca", "kpca", "hlle", "laplacian", "umap"])
+        for keys in (["pca", *own], [*own, *more]):
+            sct.tl.locomds(adata, keys)
+            y = adata.obsm["X_locomds"]
+            yield abs(spearmanr(y[:, 0], adata.obs["position"])[0]), cpd(y, adata.obsm["X_isomap"])
+
+    order, distances = np.median([list(scores(seed)) for seed in range(5)], axis=0).T
+    assert order.min() > 0.99
+    assert distances.min() > 0.97
 
 
 @pytest.mark.parametrize("good", [("X_a", "X_b"), ("X_umap", "X_tsne"), ("X_phate", "X_fa2")])
