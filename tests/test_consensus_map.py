@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cache
 
 import dask.array as da
@@ -74,7 +75,7 @@ def test_stiff_edges_match_numpy(p):
     edges = sparse.random(80, 80, 0.2, "csr", np.float32, 0)
     y = 8 * np.random.default_rng(0).normal(size=(80, p)).astype(np.float32)
     plain, found = Attraction.of([edges], np.ones(1), np.ones((80, 1), bool)), np.empty_like(y)
-    Attraction(plain.blocks, plain.size, plain.bits, 0.02).pull(0, y, found)
+    replace(plain, stiffness=0.02).pull(0, y, found)
     q = 1 / (1 + cdist(y, y) ** 2)
     forces = edges.toarray() * np.clip(0.02, q, STIFFEST * q)
     assert relative_error(found, (forces[:, :, None] * (y[:, None] - y)).sum(axis=1)) < 1e-5

@@ -83,7 +83,7 @@ def steer(
         seen, weights = mixed(inputs, views, equal, generator)
         problem, x = Problem.of(seen, perplexity, weights), side_by_side(views, weights)
         pca = principal_components(x, 2)
-        # To compare like with like.
+        # On the steered run's schedule, so that their losses can be compared.
         layout = plain = optimise(problem, pca, generator, schedule=PUBLISHED)
         neighbours = sum(problem.affinities[1:], problem.affinities[0])
         penalty: TowardDirections | TowardConcept
