@@ -1,3 +1,4 @@
+import io
 import os
 from functools import cache
 from pathlib import Path
@@ -52,6 +53,19 @@ def public(data_file):
         )
 
     return load
+
+
+@pytest.fixture
+def said():
+    """Return a function that gives the lines logged since it was last called."""
+    sc.settings.logfile, sc.settings.verbosity = (stream := io.StringIO()), 1
+
+    def lines():
+        text = stream.getvalue()
+        stream.seek(0), stream.truncate()
+        return text.splitlines()
+
+    return lines
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,5 @@
 """Which entries of `obsm` we take when the user names none."""
 
-import io
 import subprocess
 import sys
 import warnings
@@ -20,19 +19,6 @@ from sc_consensus import _io
 from support import FIVE, blobs, modality, nearest
 
 N = 240
-
-
-@pytest.fixture
-def said():
-    """Return a function that gives the lines logged since it was last called."""
-    sc.settings.logfile, sc.settings.verbosity = (stream := io.StringIO()), 1
-
-    def lines():
-        text = stream.getvalue()
-        stream.seek(0), stream.truncate()
-        return text.splitlines()
-
-    return lines
 
 
 def corrected(key="X_pca_harmony"):

@@ -57,7 +57,6 @@ def results():
     for tool in TOOLS:
         tool.run(adata, keys)
     sct.tl.locomds(adata, keys, percentile=[0.2, 0.4])
-    adata.obsm["X_consensus_map"] = adata.obsm["X_multisne"]
     return adata
 
 
@@ -217,6 +216,7 @@ def test_bad_has_one_colour_and_lies_on_top(results):
     adata = results.copy()
     adata.obs["oxidative_stress"] = adata.obs["comds_stress"]
     adata.obs["pca_reliability"] = np.linspace(0, 1, adata.n_obs)
+    del adata.uns["pca_reliability"]["fingerprints"]
     colors = ["comds_stress", "multisne_kl", "pca_reliability", "oxidative_stress"]
     *ours, users = sct.pl.comds(adata, color=colors, show=False)
     for ax in ours:
@@ -239,6 +239,7 @@ def test_a_faultless_map_is_grey(what, best):
 def test_one_poor_view_does_not_take_the_eigenscores_whole_scale(results):
     adata = results.copy()
     adata.obsm["eigenscores"][:, 0] /= 5
+    del adata.uns["eigenscores"]["fingerprints"]
     good = [ax.collections[0] for ax in sct.pl.eigenscores(adata, basis="a", show=False)[:-1]]
     shades = np.concatenate([points.norm(points.get_array()).data for points in good])
     assert np.subtract(*np.percentile(shades, [75, 25])) > 0.3

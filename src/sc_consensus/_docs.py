@@ -19,6 +19,9 @@ _SHARED = {
     The high-dimensional reference, given as for `keys`. By default the main representation: the
     one behind your `sc.pp.neighbors`, else a batch-corrected one, else the PCA. Several, as of
     modalities, stand side by side, weighted by their signal.""",
+    "judges": """keys
+    The views that judge it. By default the representation that it was made from, in the columns and
+    the metric that its graph recorded; else the main one; else the other embeddings.""",
     "n_components": """n_components
     The number of dimensions of the map.""",
     "n_neighbors": """n_neighbors

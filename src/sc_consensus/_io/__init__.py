@@ -1,28 +1,42 @@
 """The only code that knows AnnData and MuData: keys to aligned views, and results to slots."""
 
+from .changes import (
+    change_behind,
+    differs_from,
+    fingerprint_of,
+    is_unchanged,
+    record_of,
+    warn_of_change,
+)
+from .choice import announced, as_recorded, described, listed, name_of, without
 from .columns import cell_values, obs_column, obs_groups, palette_of
 from .containers import Data, check_container
-from .defaults import announced, default_keys, embedding_keys, main_keys, map_keys
-from .keys import Key, Keys, View, short_name, without
+from .defaults import default_keys, embedding_keys, main_keys, map_keys, unreduced
+from .judges import Judge, default_judge, main_judge, own_judge
+from .keys import Key, Keys, View, short_name
 from .matrices import needs_coordinates
-from .read import Inputs, read_cells, read_matrix, read_views
+from .read import Inputs, read_cells, read_matrix, read_views, warn_of_absent
 from .reference import read_reference, read_reference_view, read_with_reference
 from .slots import recorded_maps
 from .stored import (
+    check_result,
     check_version,
     first_map,
     read_as_recorded,
     read_query,
+    shown_result,
     stored_basis,
     stored_matrix,
     stored_result,
     stored_views,
+    with_coordinates,
 )
 from .write import Output, Result, add_embeddings, check_target
 
 __all__ = [
     "Data",
     "Inputs",
+    "Judge",
     "Key",
     "Keys",
     "Output",
@@ -30,18 +44,30 @@ __all__ = [
     "View",
     "add_embeddings",
     "announced",
+    "as_recorded",
     "cell_values",
+    "change_behind",
     "check_container",
+    "check_result",
     "check_target",
     "check_version",
+    "default_judge",
     "default_keys",
+    "described",
+    "differs_from",
     "embedding_keys",
+    "fingerprint_of",
     "first_map",
+    "is_unchanged",
+    "listed",
+    "main_judge",
     "main_keys",
     "map_keys",
+    "name_of",
     "needs_coordinates",
     "obs_column",
     "obs_groups",
+    "own_judge",
     "palette_of",
     "read_as_recorded",
     "read_cells",
@@ -51,11 +77,17 @@ __all__ = [
     "read_reference_view",
     "read_views",
     "read_with_reference",
+    "record_of",
     "recorded_maps",
     "short_name",
+    "shown_result",
     "stored_basis",
     "stored_matrix",
     "stored_result",
     "stored_views",
+    "unreduced",
+    "warn_of_absent",
+    "warn_of_change",
+    "with_coordinates",
     "without",
 ]

@@ -1,15 +1,10 @@
-"""The views that we choose when the user names none, and the line that says so."""
+"""The views that we choose when the user names none."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-
-from .._feedback import say
 from ..core.base.views import MAP_WIDTH
 from . import roles
 from .containers import Data, check_container, holders, is_mudata, modalities
-from .slots import is_our_map, is_our_matrix
-
-_MOST_NAMES = 6  # for one reason, so that the line stays a line
+from .slots import is_our_map
+from .user_graphs import NARROW_X
 
 
 def default_keys(data: Data) -> list[str]:
@@ -49,12 +44,13 @@ def main_entry(modality: Data, name: str) -> str:
 
 def embedding_keys(data: Data, *, with_results: bool = False) -> list[str]:
     """Return the embeddings of the object and of its modalities, and on request our own maps."""
-    found = _verdicts(data)
+    found = verdicts(data)
     keys = [key for key, verdict in found.items() if verdict.role]
     keys += _our_maps(data) if with_results else []
     if not keys:
+        reasons = ", ".join(f"{key} ({verdict.reason})" for key, verdict in found.items())
         raise ValueError(
-            f"`.obsm` holds no embedding{_left_out(data, [])}. Run `sc.pp.pca` and "
+            f"`.obsm` holds no embedding{reasons and f'; left out {reasons}'}. Run `sc.pp.pca` and "
             "`sct.pp.candidates`, or pass `keys`."
         )
     return keys
@@ -62,18 +58,18 @@ def embedding_keys(data: Data, *, with_results: bool = False) -> list[str]:
 
 def map_keys(data: Data, *, with_results: bool = False) -> list[str]:
     """Return the maps of the object and of its modalities, if any, and on request our own."""
-    keys = [key for key, verdict in _verdicts(data).items() if verdict.role == "map"]
+    keys = [key for key, verdict in verdicts(data).items() if verdict.role == "map"]
     ours = _our_maps(data) if with_results else []
     return keys + [key for key in ours if data.obsm[key].shape[1] <= MAP_WIDTH]
 
 
-def announced(data: Data, keys: Sequence[str], *, against: Sequence[str] = ()) -> list[str]:
-    """Say in one line that we chose `keys`, perhaps to judge `against` others, and return them."""
-    keys = list(dict.fromkeys(keys))
-    reference = f" against {' + '.join(against)}" if against else ""
-    noun = "views" if len(keys) > 1 else "view"
-    say(f"using the {noun} {', '.join(keys)}{reference}{_left_out(data, [*keys, *against])}")
-    return keys
+def unreduced(data: Data) -> dict[str, str]:
+    """Return the modalities that have no main representation, each with the reason."""
+    return {
+        name: "no matrix" if _lacks_matrix(holder) else "no reduction such as X_pca"
+        for name, holder in holders(data).items()
+        if not is_mudata(holder) and len(roles.main_entries(holder)) != 1
+    }
 
 
 def _of_modalities(data: Data, *, required: bool) -> list[str]:
@@ -97,7 +93,7 @@ def _no_main(holder: Data, owner: str) -> ValueError:
     entries = [*(key for key in holder.obsm if key not in modalities(holder)), *modalities(holder)]
     return ValueError(
         f"{owner} has no X_pca, X_lsi or other main representation, and no `.X` of at most "
-        f"{roles.NARROW_X} columns. Run `sc.pp.pca` on it, or name one of its entries: "
+        f"{NARROW_X} columns. Run `sc.pp.pca` on it, or name one of its entries: "
         f"{', '.join(entries if is_mudata(holder) else [*entries, 'X'])}."
     )
 
@@ -106,7 +102,7 @@ def _our_maps(data: Data) -> list[str]:
     return [key for key in data.obsm if is_our_map(data, key)]
 
 
-def _verdicts(data: Data) -> dict[str, roles.Verdict]:
+def verdicts(data: Data) -> dict[str, roles.Verdict]:
     """Judge the entries of the object and of its modalities. A corrected PCA gives way."""
     check_container(data)
     found: dict[str, roles.Verdict] = {}
@@ -116,21 +112,3 @@ def _verdicts(data: Data) -> dict[str, roles.Verdict]:
             own[plain] = roles.Verdict(None, f"superseded by {roles.chosen_entry(holder)}")
         found |= {prefix + key: verdict for key, verdict in own.items()}
     return found
-
-
-def _left_out(data: Data, taken: Sequence[str]) -> str:
-    groups = defaultdict(list)
-    for key, verdict in _verdicts(data).items():
-        is_diagnostic = is_our_matrix(data, key) and not is_our_map(data, key)
-        if key not in taken and not is_diagnostic:
-            groups[verdict.reason or f"{verdict.role}, not needed"].append(key)
-    for name, holder in holders(data).items():
-        if not is_mudata(holder) and _lacks_matrix(holder) and not roles.main_entries(holder):
-            groups["no matrix"].append(name)
-    parts = [f"{_some(keys)} ({reason})" for reason, keys in groups.items()]
-    return f"; left out {', '.join(parts)}" if parts else ""
-
-
-def _some(keys: list[str]) -> str:
-    rest = len(keys) - _MOST_NAMES
-    return ", ".join(keys[:_MOST_NAMES]) + (f" and {rest} more" if rest > 0 else "")

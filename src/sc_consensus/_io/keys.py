@@ -1,9 +1,8 @@
 """From the user's `keys` to the matrices that they name."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,10 +12,10 @@ from .._feedback import log
 from ..core.base.arrays import Ints
 from ..core.base.descent import metric_names
 from . import first_column, roles
-from .containers import Data, check_container, holders, is_mudata, modalities, rows_by_name
-from .defaults import announced, default_keys, main_entry
+from .containers import Data, holders, is_mudata, modalities, rows_by_name
+from .defaults import main_entry
 
-_OWN_METRICS = ("euclidean", "cosine", "correlation")
+OWN_METRICS = ("euclidean", "cosine", "correlation")
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class View:
                 f"A key must be a string or a `View`, not {type(self.key).__name__}. "
                 "Put a matrix in `.obsm` and give its name."
             )
-        if not isinstance(self.metric, str) or self.metric not in _OWN_METRICS:
+        if not isinstance(self.metric, str) or self.metric not in OWN_METRICS:
             _checks.choice("metric", self.metric, metric_names())
 
 
@@ -78,12 +77,22 @@ class Source:
     @property
     def is_graph(self) -> bool:
         """Whether the view has only neighbours, and no coordinates."""
-        return self.in_obsp or self.metric not in _OWN_METRICS
+        return self.in_obsp or self.metric not in OWN_METRICS
 
     @property
     def entry(self) -> str:
         """The key within its modality."""
         return self.key.removeprefix(f"{self.modality}:") if self.modality else self.key
+
+    @property
+    def description(self) -> str:
+        """The key, with the columns and the metric unless they are the usual ones."""
+        count, width = len(self.columns), int(np.prod(self.matrix.shape[1:]))
+        details = [] if self.metric == "euclidean" else [self.metric]
+        if 0 < count < width:
+            is_first = self.columns.max() < count
+            details.insert(0, f"{'first ' * bool(is_first)}{count} of {width} columns")
+        return f"{self.key} ({', '.join(details)})" if details else self.key
 
     @property
     def role(self) -> roles.Role:
@@ -102,37 +111,6 @@ class Source:
         return roles.names_a_method(self.entry)
 
 
-def resolve(data: Data, keys: Keys) -> list[Source]:
-    """Find the matrix of every key, and give each a name of its own."""
-    sources = [resolve_one(data, key) for key in listed(data, keys)]
-    for (key, *_), count in Counter((s.key, s.metric, *s.columns) for s in sources).items():
-        if count > 1:
-            raise ValueError(
-                f"{key!r} is given twice. List it once; `weights` can make it count more."
-            )
-    uses = Counter(source.key for source in sources)
-    return [
-        replace(source, name=f"{source.key} ({place})") if uses[source.key] > 1 else source
-        for place, source in enumerate(sources, start=1)
-    ]
-
-
-def without(data: Data, keys: Keys, name: str) -> list[Key]:
-    """Return the keys, except any that stands for the entry `name`."""
-    return [key for key in listed(data, keys) if resolve_one(data, key, advise=False).key != name]
-
-
-def listed(data: Data, keys: Keys) -> list[Key]:
-    """Return the keys as a list, by default those that we choose."""
-    check_container(data)
-    if keys is None:
-        keys = announced(data, default_keys(data))
-    given = [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
-    if not given:
-        raise ValueError("`keys` is empty. Name at least one view, or pass None for the default.")
-    return given
-
-
 def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
     """Find one key's matrix. With `advise`, act on what its name says of its first column."""
     view = key if isinstance(key, View) else View(key)
@@ -147,7 +125,9 @@ def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
         return Source(name, name, graph, np.arange(0), view.metric, rows, modality, in_obsp=True)
     matrix = holder.X if entry == "X" and entry not in holder.obsm else holder.obsm[entry]
     if matrix is None:
-        raise ValueError(f"{name!r} is empty: the object has no `.X`. Name an entry of `.obsm`.")
+        raise _checks.UnknownKeyError(
+            f"{name!r} is empty: the object has no `.X`. Name an entry of `.obsm`."
+        )
     if not hasattr(matrix, "dtype") and not hasattr(matrix, "columns"):
         raise ValueError(
             f"{name!r} is no matrix, but a ragged or nested {type(matrix).__name__}. A view must be "

@@ -13,7 +13,7 @@ from ..core.base.arrays import Ints
 from .containers import Data, is_mudata, modalities, rows_by_name
 from .keys import Key, resolve_one
 from .matrices import is_dask
-from .roles import NARROW_X
+from .user_graphs import NARROW_X
 
 
 def light_copy(data: Data, rows: Ints, keys: Sequence[Key]) -> Data:

@@ -1,6 +1,6 @@
 """From any matrix that an object may hold to checked float64 numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -78,6 +78,13 @@ def computed(matrix: Any, name: str) -> Any:
     if hasattr(matrix, "to_memory"):
         return matrix.to_memory()
     return matrix if sparse.issparse(matrix) else np.asarray(matrix)
+
+
+def loaded_record(value: Any) -> Any:
+    """Load an entry of `uns` whose arrays a lazily opened store has left on disk."""
+    if isinstance(value, Mapping):
+        return {key: loaded_record(item) for key, item in value.items()}
+    return np.asarray(value.compute()) if is_dask(value) else value
 
 
 def needs_coordinates(name: str) -> ValueError:

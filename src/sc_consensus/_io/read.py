@@ -12,10 +12,11 @@ from .._feedback import warn
 from ..core.base.arrays import Bools, Floats, Ints
 from ..core.base.parallel import threads
 from ..core.base.views import Cells, Moments, Views
+from .choice import announced, as_recorded, resolve
 from .containers import Data, check_container
-from .defaults import announced, main_keys
+from .defaults import main_keys
 from .graphs import load_links
-from .keys import Key, Keys, Source, resolve, resolve_one
+from .keys import Key, Keys, Source, resolve_one
 from .matrices import FEWEST_CELLS, is_dask, is_sparse, load, surveyed
 
 _MOST_DENSE = 50_000_000  # numbers, which take a gigabyte to load
@@ -92,8 +93,10 @@ def read_views(
     With `main`, the default keys are the main representations alone. A tool that needs only so many
     `neighbors` of each cell, and no coordinates, can take graphs.
     """
-    keys = announced(data, main_keys(data)) if main and keys is None else keys
-    inputs = load_sources(data, _resolve_enough(data, keys, fewest_views), neighbors=neighbors)
+    if main and keys is None:
+        keys = announced(data, as_recorded(data, main_keys(data), graphs=neighbors > 0))
+    sources = _resolve_enough(data, keys, fewest_views, graphs=neighbors > 0)
+    inputs = load_sources(data, sources, neighbors=neighbors)
     check_fit(inputs, linked=linked)
     if not quiet:
         warn_of_absent(inputs)
@@ -162,8 +165,8 @@ def read_matrix(data: Data, key: Key) -> tuple[str, Floats]:
     return source.name, load(source)[0]
 
 
-def _resolve_enough(data: Data, keys: Keys, fewest: int) -> list[Source]:
-    sources = resolve(data, keys)
+def _resolve_enough(data: Data, keys: Keys, fewest: int, *, graphs: bool = False) -> list[Source]:
+    sources = resolve(data, keys, graphs=graphs)
     if len(sources) < fewest:
         raise ValueError(
             f"This tool compares at least {fewest} views, and got {len(sources)}: "

@@ -1,9 +1,10 @@
 """The high-dimensional reference that `use_rep` names, alone or with the embeddings that show it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._feedback import warn
 from ..core.base.arrays import Floats
 from ..core.base.links import Links
 from ..core.base.mosaic import filled, side_by_side
@@ -11,9 +12,11 @@ from ..core.base.parallel import threads
 from ..core.base.views import Views
 from ..core.joint.graph import joint_graph
 from ..core.joint.signal import Signal
+from .choice import announced, as_recorded, listed, resolve
 from .containers import Data, take_rows
-from .defaults import announced, embedding_keys, main_keys, map_keys
-from .keys import Keys, listed, resolve, resolve_one
+from .defaults import embedding_keys, main_keys, map_keys
+from .judges import Judge, main_judge
+from .keys import Key, Keys
 from .read import Inputs, check_fit, load_sources, read_views
 
 
@@ -29,7 +32,7 @@ def read_reference_view(data: Data, use_rep: Keys, *, neighbors: int = 0) -> tup
     Several keys, as a MuData has by default, stand side by side, modalities weighted by their signal.
     A cell that lacks some borrows them from its neighbours. A cell that lacks all has a NaN row.
     """
-    keys = announced(data, main_keys(data)) if use_rep is None else use_rep
+    keys = announced(data, as_recorded(data, main_keys(data))) if use_rep is None else use_rep
     inputs = load_sources(data, resolve(data, keys), neighbors=neighbors)
     check_fit(inputs, linked=True)
     strengths = np.ones(len(inputs.sources))
@@ -54,6 +57,15 @@ def _joint_links(inputs: Inputs[Views], weights: Floats, k: int) -> Links:
     return Links(inputs.data.n_obs, inputs.cells, indices, found.distances)
 
 
+@dataclass(frozen=True)
+class Reference:
+    """The reference's `name`, the `keys` that it was read from, and it as one `view`."""
+
+    name: str
+    keys: list[Key]
+    view: Views
+
+
 def read_with_reference(
     data: Data,
     keys: Keys,
@@ -62,24 +74,23 @@ def read_with_reference(
     fewest_views: int = 1,
     all_maps: bool = False,
     neighbors: int = 0,
-) -> tuple[Inputs[Views], str, Views]:
+) -> tuple[Inputs[Views], Reference]:
     """Read embeddings and the reference that they show, for the cells that have both.
 
     The default keys are the object's embeddings, or with `all_maps` its maps and ours if there are
     any, without the reference itself.
     """
-    chosen = main_keys(data) if use_rep is None else use_rep
-    name, reference = read_reference_view(data, chosen, neighbors=neighbors)
-    against = name.split(" + ")
+    is_chosen = use_rep is None
+    judge = main_judge(data, graphs=neighbors > 0) if is_chosen else Judge(listed(data, use_rep))
+    name, reference = read_reference_view(data, judge.keys, neighbors=neighbors)
     if keys is None:
         found = (all_maps and map_keys(data, with_results=True)) or embedding_keys(data)
-        keys = announced(
-            data, [key for key in found if key not in against] or found, against=against
-        )
-    elif use_rep is None:
-        keys = listed(data, keys)
-        named = [resolve_one(data, key, advise=False).key for key in keys]
-        announced(data, named, against=against)
+        others = [key for key in found if key not in name.split(" + ")]
+        keys = announced(data, others or found, against=judge.keys)
+    elif is_chosen:
+        announced(data, keys := listed(data, keys), against=judge.keys)
+    if judge.caveat:
+        warn(judge.caveat)
     inputs = read_views(data, keys, linked=False, fewest_views=fewest_views)
     inputs = inputs.restricted_to(reference.arrays[0], name)
-    return inputs, name, reference.keep(inputs.cells)
+    return inputs, Reference(name, judge.keys, reference.keep(inputs.cells))

@@ -17,13 +17,12 @@ from scipy.spatial.distance import cdist
 
 from ..core.base.arrays import Floats
 from ..core.base.views import MAP_WIDTH
-from .containers import Data, is_mudata, modalities
+from .containers import Data, modalities
 from .matrices import in_memory, sample_of, spaced
-from .slots import is_our_matrix, is_ours
+from .slots import is_our_matrix
+from .user_graphs import has_narrow_x, user_graphs
 
 Role: TypeAlias = Literal["representation", "map"]
-
-NARROW_X = 50  # scanpy's own limit for using .X in place of a PCA
 
 _PICTURES = """umap densmap tsne sne fitsne opentsne artsne phate pacmap localmap trimap mde mds fa fle
     draw diffmap isomap lle""".split()
@@ -36,9 +35,11 @@ _MODALITIES = "rna gex atac adt prot protein".split()
 _METHODS = [*_PICTURES, *_BASES, *_CORRECTIONS, *_TOPICS, *_FACTORS]
 _NEGATIONS = "no non not pre before without uncorrected unintegrated".split()
 _NEVER = "velocity velocities delta variance loadings qzv".split()  # even as `velocity_umap`
-_TABLES = """spatial xy coords centroid centroids covs covariates membership memberships probabilities
-    probs proportions abundance fate lineages indices distances knn neighbors counts expression
-    normalized denoised imputed score scores estimate pvals padj qc""".split()  # unless as `spatial_pca`
+# These two kinds are no embedding, unless the name also has a method, as `spatial_pca` does.
+_POSITIONS = "spatial xy coords centroid centroids".split()
+_TABLES = """covs covariates membership memberships probabilities probs proportions abundance fate
+    lineages indices distances knn neighbors counts expression normalized denoised imputed score
+    scores estimate pvals padj qc""".split()
 
 _CELLS_PER_CODE = 10  # a column that repeats its values so often holds codes, such as donors
 _ROUNDED_SUM = 0.01  # probabilities that were saved with few digits sum to 1 within this
@@ -100,6 +101,11 @@ def verdicts(holder: Data) -> dict[str, Verdict]:
 
 def chosen_entry(holder: Data) -> str | None:
     """Return the representation behind the user's own neighbour graph, or else a corrected one."""
+    return next(iter(_behind_graphs(holder)), None) or corrected_entry(holder)
+
+
+def corrected_entry(holder: Data) -> str | None:
+    """Return a representation whose name says that its batches were corrected."""
     corrected = [
         key
         for word in _CORRECTIONS
@@ -107,14 +113,14 @@ def chosen_entry(holder: Data) -> str | None:
         if says(key, [word]) and not says(key, [*_PICTURES, *_NEGATIONS])
         if not _fault(holder, key) and holder.obsm[key].shape[1] > MAP_WIDTH
     ]
-    return next(iter(_behind_graphs(holder) + corrected), None)
+    return next(iter(corrected), None)
 
 
 def main_entries(holder: Data) -> list[str]:
     """Return the main representation; or, if none stands out, all that could be it."""
     if main := chosen_entry(holder) or _basis(holder, _BASES):
         return [main]
-    if _has_narrow_x(holder):
+    if has_narrow_x(holder):
         return ["X"]
     found = [key for key, verdict in verdicts(holder).items() if verdict.role == "representation"]
     found = [key for key in found if not names_a_picture(key)]
@@ -135,31 +141,21 @@ def _basis(holder: Data, names: list[str]) -> str | None:
     return next((key for key in found if not _fault(holder, key)), None)
 
 
-def _has_narrow_x(holder: Data) -> bool:
-    return not is_mudata(holder) and 0 < holder.n_vars <= NARROW_X and holder.X is not None
-
-
 def _behind_graphs(holder: Data) -> list[str]:
     """Return what `sc.pp.neighbors` was run on: the default graph's first, but a plain PCA last."""
-    found = []
-    for name in sorted(holder.uns, key=lambda name: (name != "neighbors", str(name))):
-        record = holder.uns[name]
-        if not isinstance(record, Mapping) or is_ours(record):
-            continue
-        params = record.get("params")
-        is_graph = name == "neighbors" or "connectivities_key" in record
-        # BBKNN corrects in the graph, so its PCA is not what the user meant.
-        if is_graph and isinstance(params, Mapping) and "bbknn" not in params:
-            found.append(params.get("use_rep", "X_pca"))
-    usable = [key for key in found if isinstance(key, str) and _can_be_main(holder, key)]
+    # BBKNN corrects in the graph, so its PCA is not what the user meant.
+    found = [graph.entry for graph in user_graphs(holder) if not graph.is_bbknn]
+    usable = [key for key in found if can_be_main(holder, key)]
     return sorted(usable, key=lambda key: plain_name(key) == "pca")
 
 
-def _can_be_main(holder: Data, key: str) -> bool:
+def can_be_main(holder: Data, key: str) -> bool:
+    """Return whether the input of a graph describes the cells, and is no picture or position."""
     if key not in holder.obsm:
-        return key == "X" and _has_narrow_x(holder)
+        return key == "X" and has_narrow_x(holder)
     matrix = holder.obsm[key]
-    if not _is_numeric(matrix) or is_our_matrix(holder, key):
+    is_position = says(key, _POSITIONS) and not names_a_method(key)
+    if not _is_numeric(matrix) or is_our_matrix(holder, key) or is_position:
         return False
     return matrix.shape[1] > MAP_WIDTH or not names_a_picture(key)
 
@@ -169,7 +165,7 @@ def _fault(holder: Data, key: str) -> str:
     matrix = holder.obsm[key]
     if is_our_matrix(holder, key):
         return "our own"
-    is_table = says(key, _TABLES) and not says(key, [*_PICTURES, *_BASES, *_TOPICS])
+    is_table = says(key, _POSITIONS + _TABLES) and not says(key, [*_PICTURES, *_BASES, *_TOPICS])
     if key.startswith("_") or says(key, _NEVER) or is_table or not _is_numeric(matrix):
         return "no embedding"
     if not _is_vouched_for(key) and (hasattr(matrix, "columns") or hasattr(matrix, "nnz")):

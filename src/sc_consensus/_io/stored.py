@@ -1,19 +1,20 @@
 """Reading back what our tools stored, perhaps in an earlier release."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
-from .._feedback import log
+from .._feedback import log, warn
 from ..core.base.arrays import Floats
 from ..core.base.views import Cells, Moments, Views
+from .changes import warn_of_change
 from .containers import Data, check_container
 from .keys import Source, View, resolve_one
-from .matrices import is_dask
-from .read import Inputs, load_sources, open_sources, warn_of_absent
+from .matrices import is_sparse, loaded_record
+from .read import Inputs, open_sources
 from .slots import FORMAT_VERSION, is_our_map, is_ours
 
 
@@ -46,7 +47,7 @@ def stored_result(data: Data, key: str, rerun: str) -> Mapping[str, Any]:
             f"concatenated, which drops `uns`. Results here: {', '.join(others) or 'none'}."
         )
     check_version(data, key)
-    return _in_memory(record)
+    return loaded_record(record)
 
 
 def check_version(data: Data, key: str) -> None:
@@ -57,6 +58,19 @@ def check_version(data: Data, key: str) -> None:
             f"`uns[{key!r}]` has format_version {record['format_version']}, and this sc_consensus "
             f"reads up to {FORMAT_VERSION}. Upgrade sc-consensus, or rerun the tool."
         )
+
+
+def check_result(data: Data, key: str) -> None:
+    """Refuse a result in an unknown format, and warn of one that is out of date."""
+    check_version(data, key)
+    warn_of_change(data, key)
+
+
+def shown_result(data: Data, key: str, rerun: str) -> Mapping[str, Any]:
+    """Do as `stored_result`, and warn if the result is out of date."""
+    record = stored_result(data, key, rerun)
+    warn_of_change(data, key)
+    return record
 
 
 def stored_basis(data: Data, key: str, rerun: str) -> str:
@@ -83,7 +97,7 @@ def first_map(data: Data) -> str:
 def stored_matrix(data: Data, key: str, entry: str, rerun: str) -> tuple[Floats, list[str]]:
     """Return a cells × views diagnostic and its views' names, numbered if `uns` is gone."""
     check_container(data)
-    check_version(data, key)
+    check_result(data, key)
     if entry not in data.obsm:
         raise _checks.UnknownKeyError(f"There is no `obsm[{entry!r}]`. Run `sct.tl.{rerun}` first.")
     matrix = np.asarray(data.obsm[entry])
@@ -101,11 +115,26 @@ def stored_views(record: Mapping[str, Any]) -> list[View]:
             dims=[int(c) for c in frame["columns"]] or None,
             metric=frame["metric"],
         )
-        for frame in _frames(record)
+        for frame in map(loaded_record, _frames(record))
     ]
 
 
-def read_as_recorded(data: Data, record: Mapping[str, Any], *, lazily: bool) -> Inputs[Cells]:
+def with_coordinates(data: Data, record: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a record whose dense views are Euclidean, where a run only searched them for neighbours."""
+    frames = dict(record["frames"])
+    for place, view in enumerate(stored_views(record)):
+        if not frames[str(place)].get("graph") or view.dims is None:
+            continue
+        source = resolve_one(data, replace(view, metric="euclidean"))
+        if not is_sparse(source.matrix):
+            warn(
+                f"New cells are matched in {view.key!r} by Euclidean distance, not {view.metric!r}."
+            )
+            frames[str(place)] = describe_views(open_sources(data, [source]))["frames"]["0"]
+    return {**record, "frames": frames}
+
+
+def read_as_recorded(data: Data, record: Mapping[str, Any]) -> Inputs[Cells]:
     """Read again all the views of a run, in the run's own frames."""
     places, sources, moments = _matching(data, record, {}, "reference")
     if lost := [str(name) for place, name in enumerate(record["views"]) if place not in places]:
@@ -113,36 +142,44 @@ def read_as_recorded(data: Data, record: Mapping[str, Any], *, lazily: bool) -> 
             f"The reference no longer has {', '.join(lost)}, which its map was made from. Restore "
             "them, or make the map again."
         )
-    return (open_sources if lazily else load_sources)(data, sources, moments)
+    return open_sources(data, sources, moments)
 
 
 def read_query(
-    data: Data, record: Mapping[str, Any], renamed: Mapping[str, str], *, lazily: bool
+    data: Data,
+    record: Mapping[str, Any],
+    renamed: Mapping[str, str],
+    only: Sequence[int] | None = None,
 ) -> tuple[Inputs[Cells], list[int]]:
-    """Read those views of a run that other cells have, and say which they are."""
+    """Read those views of a run that other cells have, or `only` some, and say which they are."""
     keys = [view.key for view in stored_views(record)]
     if not isinstance(renamed, Mapping):
         raise TypeError("`keys` must map the reference's views to the query's, as a dict.")
     for key in renamed.keys() - set(keys):
         raise _checks.unknown("view of the reference's map called", key, keys)
-    places, sources, moments = _matching(data, record, renamed, "query")
-    inputs = (open_sources if lazily else load_sources)(data, sources, moments) if places else None
+    places, sources, moments = _matching(data, record, renamed, "query", only)
+    inputs = open_sources(data, sources, moments) if places else None
     if inputs is None or not len(inputs.cells):
         raise _checks.UnknownKeyError(
             f"The query has no cells in any of the map's views: {', '.join(keys)}. Add them in the "
             "reference's coordinates, as `sc.tl.ingest` does, or say in `keys` what they are called."
         )
-    warn_of_absent(inputs)
     return inputs, places
 
 
 def _matching(
-    data: Data, record: Mapping[str, Any], renamed: Mapping[str, str], role: str
+    data: Data,
+    record: Mapping[str, Any],
+    renamed: Mapping[str, str],
+    role: str,
+    only: Sequence[int] | None = None,
 ) -> tuple[list[int], list[Source], list[Moments]]:
     """Return which of a run's views `data` has, their sources, and the run's moments for them."""
     check_container(data)
     places, sources, moments = [], [], []
     for place, (view, frame) in enumerate(zip(stored_views(record), _frames(record), strict=True)):
+        if only is not None and place not in only:
+            continue
         if frame.get("graph"):
             raise ValueError(
                 f"The map was made from the neighbours in {view.key!r}, which has no coordinates to "
@@ -167,13 +204,6 @@ def _matching(
         sources.append(replace(whole, name=name, columns=np.asarray(frame["columns"])))
         moments.append(Moments(record["n_cells"], np.asarray(frame["centre"]), frame["scale"]))
     return places, sources, moments
-
-
-def _in_memory(value: Any) -> Any:
-    """Load a record whose arrays a lazily opened store has left on disk."""
-    if isinstance(value, Mapping):
-        return {key: _in_memory(item) for key, item in value.items()}
-    return np.asarray(value.compute()) if is_dask(value) else value
 
 
 def _frames(record: Mapping[str, Any]) -> list[Mapping[str, Any]]:

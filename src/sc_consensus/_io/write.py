@@ -1,6 +1,6 @@
 """From a result to the object's slots. Nothing is written until everything is ready."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +13,9 @@ from ..core.base.arrays import Floats, Ints
 from ..core.base.graph import Graph
 from ..core.base.views import Cells
 from ..core.measures.collapse import collapse_of
+from .changes import fingerprints
 from .containers import Data, is_mudata, modalities, rows_by_name, take_rows, writable
+from .keys import Key, resolve_one
 from .read import Inputs
 from .slots import FORMAT_VERSION, recorded_slots
 from .stored import describe_views
@@ -50,12 +52,17 @@ class Output:
         copy: bool,
         name: str | None = None,
         record_suffix: str = "",
+        also_read: Sequence[Key] = (),
     ) -> None:
         self.inputs, self.tool, self.copy = inputs, tool, copy
+        others = [resolve_one(inputs.data, key, advise=False) for key in also_read]
+        self._read = [*inputs.sources, *others]
         self.name = (name or tool) if key_added is None else key_added
         check_target(inputs.data, self.name, copy=copy)
         self.basis = f"X_{self.name}" if key_added is None else key_added
         self.record = self.name + record_suffix
+        if not record_suffix:  # a map may replace the one that it started from
+            self._read = [source for source in self._read if source.key != self.basis]
         written = {self.basis, f"{self.name}_distances", f"{self.name}_connectivities"}
         if not record_suffix and (lost := written & {source.key for source in inputs.sources}):
             raise ValueError(
@@ -69,11 +76,12 @@ class Output:
             _warn_of_collapse(result.embedding, self.tool, result.params)
         data = self.inputs.data
         names = data.obs_names if is_mudata(data) else None
-        rows = self.inputs.rows
+        rows, evidence = self.inputs.rows, self._fingerprints(result)
         target = writable(data, copy=self.copy)
         if names is not None:
             rows = take_rows(rows, rows_by_name(names, target.obs_names, "The result"), fill=-1)
         slots, record = self._lay_out(result, rows, target)
+        record["fingerprints"] = storable(evidence)
 
         earlier = target.uns.get(self.record)
         changes: dict[tuple[str, str], Any] = {}
@@ -86,18 +94,25 @@ class Output:
         log(f"added {', '.join([*written, f'uns[{self.record!r}]'])}")
         return target if self.copy else None
 
+    def _slot(self, what: str) -> str:
+        return f"{self.name}_{what}" if what else self.name
+
+    def _fingerprints(self, result: Result) -> dict[str, Any]:
+        """Describe all that was read, and the first slot that has numbers for every cell."""
+        slots = [] if result.embedding is None else [("obsm", self.basis, result.embedding)]
+        for attribute, entries in (("obsm", result.obsm), ("obs", result.obs)):
+            slots += [(attribute, self._slot(what), x) for what, x in entries.items()]
+        first = ((at, key, take_rows(x, self.inputs.rows)) for at, key, x in slots)
+        return fingerprints(self._read, next(first, None))
+
     def _lay_out(
         self, result: Result, rows: Ints, target: Data
     ) -> tuple[dict[str, dict[str, Any]], dict[str, Any]]:
         in_order = len(rows) == len(self.inputs.cells) and (rows == np.arange(len(rows))).all()
 
         def spread(entries: Mapping[str, Any]) -> dict[str, Any]:
-            return {
-                f"{self.name}_{what}" if what else self.name: take_rows(
-                    x, None if in_order else rows
-                )
-                for what, x in entries.items()
-            }
+            order = None if in_order else rows
+            return {self._slot(what): take_rows(x, order) for what, x in entries.items()}
 
         slots = {"obs": spread(result.obs), "obsm": spread(result.obsm), "obsp": {}}
         params = dict(result.params)

@@ -9,7 +9,7 @@ from .._docs import shared_parameters
 from .._io.atomic import atomic, check_replaceable
 from ..pl._explore.page import require_bokeh
 from ..pl._explore.scene import Cast, color_names
-from ..pl._explore.views import given
+from ..pl._explore.views import Judges, given
 from .study import Request, Study
 
 SUFFIXES = (".html", ".htm")
@@ -82,9 +82,10 @@ def report(
     colors = color_names(data, color) if color is not None or groupby is None else []
     run = {"rng": rng, "n_jobs": n_jobs}
     request = Request(given(data, keys), basis, given(data, use_rep), groupby, batch, run)
-    read = [*request.keys, *request.use_rep, *given(data, basis)]
+    judges = Judges.of(data, request.keys, request.use_rep)
+    read = [*request.keys, *judges.read, *given(data, basis)]
     where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
     cast = Cast.of(data, read, colors, max_cells, rng, where, groupings)
-    text = page(Study.of(cast, request), title)
+    text = page(Study.of(cast, request, judges, _io.unreduced(data)), title)
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8")

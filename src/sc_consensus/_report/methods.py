@@ -61,8 +61,9 @@ def paragraph(study: Study) -> str:
     sentences += [
         "For display, each was rotated or mirrored to match the first, and one of over two "
         "dimensions was reduced to its two leading principal components.",
-        f"The maps were scored against {study.judge} with tl.evaluate, their cells were tested with "
-        f"tl.reliability, and the gaps and contacts between {groups} with tl.audit{seed}. "
+        f"The maps were scored against {study.judge} with tl.evaluate. Against the judge named "
+        f"beside each, their cells were tested with tl.reliability, and the gaps and contacts between "
+        f"{groups} with tl.audit{seed}. "
         "A map that was fitted to this data is not judged independently by it.",
         *["Contributions are those of the joint graph of tl.neighbors."]
         * (study.shares is not None),

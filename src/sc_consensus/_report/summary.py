@@ -1,5 +1,6 @@
 """The few plain sentences that a report leads with."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,17 +22,21 @@ class Sentence(NamedTuple):
 
 def summary(study: Study) -> list[Sentence]:
     """Return what a reader who stops here should know."""
-    sentences = [_most_faithful(study), *(_doubts(audit) for audit in study.audits if audit.false)]
+    sentences = [Sentence("Read this first.", caveat) for caveat in study.judges.caveats]
+    sentences += [Sentence("Read this first.", c.replace("`", "")) for c in study.changes]
+    sentences += [_most_faithful(study), *(_doubts(audit) for audit in study.audits if audit.false)]
     if clean := [audit.title for audit in study.audits if not audit.false]:
         sentences.append(Sentence(f"No false gap or contact was found in {in_words(clean, 'or')}."))
     if study.audits:
-        shares = [f"{_percent(audit.flagged)} in {audit.title}" for audit in study.audits]
-        sentences.append(Sentence("Cells whose place is in doubt:", f"{in_words(shares)}."))
+        sentences.append(_in_doubt(study.audits))
+    sentences += [_never_held(audit) for audit in study.audits if audit.flagged_by_all is not None]
     if study.shares is not None:
         sentences.append(_modalities(study.shares))
     if not study.judges.are_data:
         lack = "So these scores say where the maps agree, and a fault that all share goes unseen."
         sentences.append(Sentence("The object holds maps, but not the data behind them.", lack))
+    if study.left_out:
+        sentences.append(Sentence("Left out:", f"{'; '.join(study.left_out)}."))
     if not (sample := study.cast.sample).is_whole:
         lead = f"This rests on a sample of {len(sample.rows):,} of the {sample.n_cells:,} cells."
         sentences.append(Sentence(lead, "It keeps rare groups."))
@@ -61,6 +66,22 @@ def _most_faithful(study: Study) -> Sentence:
 
 def _percent(share: float) -> str:
     return "under 1%" if 0 < share < 0.01 else f"{share:.0%}"
+
+
+def _in_doubt(audits: Sequence[Audit]) -> Sentence:
+    by_judge = defaultdict(list)
+    for audit in audits:
+        by_judge[audit.judge].append(f"{_percent(audit.flagged)} in {audit.title}")
+    parts = [f"{in_words(shares)}, judged by {judge}" for judge, shares in by_judge.items()]
+    return Sentence("Cells whose place is in doubt:", f"{'; '.join(parts)}.")
+
+
+def _never_held(audit: Audit) -> Sentence:
+    return Sentence(
+        f"{audit.title} shows only {audit.judge}.",
+        f"Against all modalities, {_percent(audit.flagged_by_all or 0)} of its cells would be out of "
+        "place. That counts what its input never held, which is no fault of the layout.",
+    )
 
 
 def _doubts(audit: Audit) -> Sentence:

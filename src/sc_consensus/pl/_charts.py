@@ -50,7 +50,7 @@ def tuning(
     """
     from matplotlib import colormaps
 
-    found = _io.stored_result(data, key, "locomds").get("tuning")
+    found = _io.shown_result(data, key, "locomds").get("tuning")
     if found is None:
         raise ValueError(
             f"{key!r} was not tuned. Run `sct.tl.locomds(data, percentile=[0.1, 0.3, 0.5])`."
@@ -172,7 +172,7 @@ def rashomon_set(
     {key}
     {figure}
     """
-    record = _io.stored_result(data, key, "rashomon_set")
+    record = _io.shown_result(data, key, "rashomon_set")
     order = np.argsort(record["score"], kind="stable")
     names, outside = (
         display_names(record["views"][order]),

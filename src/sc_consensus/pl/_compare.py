@@ -7,7 +7,7 @@ from .._docs import shared_parameters
 from ._canvas import Canvas, Drawn, Save, Target
 from ._legends import Legend
 from ._panels import ONE_ROW, Panel, aligned_panels, balanced_columns, inputs_of, leading_map
-from ._scatter import Scatter, dot_size, read_layout
+from ._scatter import Scatter, dot_size
 
 _PANEL, _TITLE = 2.8, 0.3  # inches
 _SHORT_LEGEND = 16  # entries that fit beside one row of panels
@@ -51,8 +51,9 @@ def compare(
         if len(color) != 1:
             raise ValueError("`color` must be one name here, since all panels share a legend.")
         color = color[0]
+    _io.check_container(data)
     basis = leading_map(data) if basis is None else basis
-    keys = inputs_of(data, read_layout(data, basis)[0]) if keys is None else keys
+    keys = inputs_of(data, _io.name_of(data, basis)) if keys is None else keys
     panels = aligned_panels(data, basis, keys)
     scatter = Scatter.of(data, [color], kwargs)
     if ncols is None:

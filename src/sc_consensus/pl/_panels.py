@@ -1,11 +1,13 @@
 """A map and its inputs, as flat pictures that lie alike."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
 from .. import _io
+from .._io.keys import resolve_one
 from ..core.base.arrays import Floats, principal_components
 from ..core.base.views import MAP_WIDTH
 from ._canvas import display_names
@@ -56,8 +58,18 @@ def leading_map(data: _io.Data) -> str:
 def inputs_of(data: _io.Data, name: str) -> list[_io.Key]:
     """Return the views that a map was made from, or else the object's default views."""
     if record := _io.recorded_maps(data).get(name):
-        return [*_io.stored_views(_io.stored_result(data, record, "locomds"))]
+        views = _io.stored_views(_io.stored_result(data, record, "locomds"))
+        return [key for view in views if (key := _drawable(data, view))]
     return [key for key in _io.default_keys(data) if key != name]
+
+
+def _drawable(data: _io.Data, view: _io.View) -> _io.Key | None:
+    """Return a stored view if it has coordinates, or what its entry has become, or None."""
+    for key in (view, view.key):
+        with suppress(ValueError):
+            if not resolve_one(data, key, advise=False).is_graph:
+                return key
+    return None
 
 
 def aligned_panels(data: _io.Data, basis: _io.Key, keys: _io.Keys) -> list[Panel]:
@@ -67,6 +79,7 @@ def aligned_panels(data: _io.Data, basis: _io.Key, keys: _io.Keys) -> list[Panel
     if not isinstance(keys, list) or keys:
         inputs = _io.read_views(data, keys, linked=False, quiet=True)
         for view, key in enumerate(inputs.names):
+            _io.warn_of_change(data, _io.recorded_maps(data).get(key, ""))
             cells, x = inputs.views.observed(view)
             found.append((key, _aligned(x, inputs.cells[cells], lead[:, :2]), x.shape[1]))
     titles = display_names([key for key, _, _ in found])

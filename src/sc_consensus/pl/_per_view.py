@@ -124,5 +124,5 @@ def view_weights(
         shares = Shares(values, display_names(names), what.removesuffix("s"))
         canvas = shares.draw(data, basis, groupby, ncols, ax, kwargs)
     else:
-        canvas = global_weights(_io.stored_result(data, key, "multisne"), ax)
+        canvas = global_weights(_io.shown_result(data, key, "multisne"), ax)
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="view_weights")

@@ -9,6 +9,7 @@ from anndata import AnnData
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._feedback import warn
 from ._canvas import ACCENT, Drawn, Save, Target
 from ._colors import default_palette
 from ._maps import Colors, draw_embedding
@@ -54,9 +55,14 @@ def project(
     params = query.uns.get(key, {}).get("params", {})
     basis = _io.stored_basis(query, key, "project")
     own = read_layout(query, basis)[1]
-    theirs = read_layout(reference, _io.stored_basis(reference, params.get("key", key), key))[1]
+    name, theirs = read_layout(reference, _io.stored_basis(reference, params.get("key", key), key))
     if own.shape[1] != theirs.shape[1]:
         raise ValueError(f"{basis!r} was not projected into this reference. Run `sct.tl.project`.")
+    if _io.differs_from(reference, name, query.uns.get(key, {}).get("reference_map")):
+        warn(
+            f"The reference's {name} has changed since the query was placed in it. Run "
+            "`sct.tl.project` again."
+        )
     if color is None:
         defaults = [f"{key}_{what}" for what in (params.get("labels"), "fit") if what]
         color = [name for name in defaults if name in query.obs.columns]

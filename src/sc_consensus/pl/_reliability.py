@@ -10,7 +10,7 @@ from .._docs import shared_parameters
 from ..core.base.arrays import Bools, Floats
 from ._beside import draw_beside
 from ._canvas import PANEL, Drawn, Save, Target, plain_axes, text_width
-from ._colors import BAD
+from ._colors import BAD, UNSCORED
 from ._maps import Colors, draw_embedding
 from ._scatter import read_layout
 
@@ -62,6 +62,8 @@ def reliability(
     doubted = scored & _io.obs_column(data, flag).eq(False).to_numpy(bool, na_value=False)
     colors = [score, *([color] if isinstance(color, str) else color or [])]
     kwargs.setdefault("title", "reliability")
+    if not scored.all():
+        kwargs.setdefault("na_color", UNSCORED)
     if groupby is None:
         canvas = draw_embedding(data, basis, color=colors, ax=ax, **kwargs)
     else:
@@ -72,7 +74,8 @@ def reliability(
         canvas = draw_beside(data, basis, colors, size, ax, **kwargs)
         cut = f": the worst {len(worst)} of {len(shares):,}" if len(worst) < len(shares) else ""
         _draw_shares(canvas.axes[-1], worst, groupby + cut)
-    _mark(canvas.axes[0], layout[doubted])
+    judge = data.uns.get(score, {}).get("judge")
+    _mark(canvas.axes[0], layout[doubted], int((~scored).sum()), judge)
     return canvas.finish(show=show, return_fig=return_fig, save=save, name=score)
 
 
@@ -97,15 +100,20 @@ def _draw_shares(ax: Any, shares: pd.DataFrame, title: str) -> None:
     plain_axes(ax)
 
 
-def _mark(ax: Any, places: Floats) -> None:
-    size = float(np.clip(_INK / max(len(places), 1), _SMALLEST, _LARGEST))
+def _mark(ax: Any, doubted: Floats, n_unscored: int, judge: str | None) -> None:
+    size = float(np.clip(_INK / max(len(doubted), 1), _SMALLEST, _LARGEST))
     style = {"c": BAD[4], "marker": "x", "linewidths": min(0.7, size / 5), "rasterized": size < 1}
+    marks = {f"unreliable ({len(doubted):,} cells)": ax.scatter(*doubted[:, :2].T, s=size, **style)}
+    if n_unscored:
+        marks[f"unscored ({n_unscored:,} cells)"] = ax.scatter([], [], c=UNSCORED)
     legend = ax.legend(
-        [ax.scatter(*places[:, :2].T, s=size, **style)],
-        [f"unreliable ({len(places):,} cells)"],
+        marks.values(),
+        marks,
         loc="upper center",
         bbox_to_anchor=(0.5, -0.06),
         frameon=False,
-        markerscale=(_LARGEST / size) ** 0.5,
+        title=judge and f"judged by {judge}",
+        title_fontsize="small",
     )
-    legend.legend_handles[0].set_linewidth(0.7)
+    for handle in legend.legend_handles:
+        handle.set(sizes=[_LARGEST], linewidth=0.7)

@@ -49,6 +49,9 @@ class Scatter:
             name: _io.cell_values(data, name, **where) for name in colors if name is not None
         }
         columns |= {name: _io.obs_groups(data, name).astype("category") for name in groups}
+        for record in {_io.record_of(data, "obs", name) for name in columns} - {None}:
+            _io.warn_of_change(data, str(record))
+        columns |= {name: _with_unscored(data, name, x) for name, x in columns.items()}
         if isinstance(options.get("mask_obs"), str):
             options["mask_obs"] = _io.obs_column(data, options["mask_obs"]).to_numpy(bool)
         scatter = cls(data.n_obs, columns)
@@ -150,6 +153,15 @@ def _lowest_on_top(points: Any) -> None:
         points.set_sizes(points.get_sizes()[order])
 
 
+def _with_unscored(data: _io.Data, name: str, column: pd.Series) -> pd.Series:
+    """Give the flags of `tl.reliability` a third value, for the cells that it never scored."""
+    score = f"{name.removesuffix('_reliable')}_reliability"
+    if not name.endswith("_reliable") or score not in data.obs.columns:
+        return column
+    is_unscored = _io.obs_column(data, score).isna()
+    return column.astype(str).mask(is_unscored, "unscored") if is_unscored.any() else column
+
+
 def _plottable(column: pd.Series) -> pd.Series:
     """Return a column as floats, or as categories that are text."""
     if column.dtype.kind in "fiu":
@@ -163,7 +175,7 @@ def read_layout(data: _io.Data, basis: _io.Key) -> tuple[str, Floats]:
     """Return a map's key and coordinates."""
     name, layout = _io.read_matrix(data, basis)
     if record := _io.recorded_maps(data).get(name):
-        _io.check_version(data, record)
+        _io.check_result(data, record)
     if layout.shape[1] < 2:
         raise ValueError(f"{name!r} has one column, and a plot needs two. Use `n_components=2`.")
     return name, layout

@@ -53,9 +53,7 @@ def audit(
     {data}
     basis
         The map: an entry of `obsm`, such as `"X_umap"` or `"locomds"`.
-    keys
-        The views that judge it. By default the main representation, or each modality's; without
-        one, the other embeddings. `basis` is left out.
+    {judges}
     groupby
         A column of `obs`, such as clusters or cell types. By default the groups are the map's own
         islands, which have gaps between them but no contacts.
@@ -66,7 +64,7 @@ def audit(
 
     Returns
     -------
-    A table, worst finding first. `data` is not changed.
+    A table, worst finding first, whose `attrs["judge"]` names the judge. `data` is not changed.
 
     `group`, `other`
         The two groups. For two islands of one group they are equal.
@@ -124,12 +122,13 @@ def audited(
         x, _ = judged.reference(weights, generator)
         island = islands(judged.layout, generator)
         groups = _named_islands(island, judged.inputs.rows) if groups is None else groups
-        pieces = auditing.pieces_of(groups.codes[cells].astype(np.intp), island)
-        findings = auditing.audit(judged.layout, x, pieces, _other_maps(data, judged), generator)
+        codes, others = groups.codes[cells].astype(np.intp), _other_maps(data, judged)
+        findings = auditing.audit(judged.layout, x, codes, island, others, generator)
     names = [str(name) for name in groups.categories]
-    sizes = np.bincount(groups.codes[cells].astype(np.intp) + 1, minlength=len(names) + 1)[1:]
+    sizes = np.bincount(codes + 1, minlength=len(names) + 1)[1:]
     rows = [_row(finding, names, sizes) for finding in findings]
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    table.attrs["judge"] = judged.judge
     sides = [(cells[f.first.cells], cells[f.second.cells]) for f in findings]
     return Audited(table, sides, [(cells[f.seam[0]], cells[f.seam[1]]) for f in findings], groups)
 

@@ -105,9 +105,9 @@ def consensus_map(
     return output.write(_io.Result(params, stats, embedding, obs={"kl": kl}))
 
 
-def _default_keys(data: _io.Data) -> list[str]:
+def _default_keys(data: _io.Data) -> list[_io.Key]:
     maps = _io.map_keys(data)
-    return _io.announced(data, _io.main_keys(data, required=not maps) + maps)
+    return _io.announced(data, _io.as_recorded(data, _io.main_keys(data, required=not maps) + maps))
 
 
 def _fitted_count(cells: Cells) -> int:

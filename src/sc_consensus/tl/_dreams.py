@@ -76,15 +76,15 @@ def dreams(
     """
     listed = 0 if reference in _BUILT_IN else tsne_neighbors(perplexity)
     inputs = _io.read_views(data, keys, main=True, neighbors=listed)
-    output = _io.Output(inputs, "dreams", key_added, copy=copy)
     views, generator = inputs.views, _checks.generator(rng)
     strength = _checks.number("strength", strength, high=1)
     n_components = tsne_dimensions(n_components, views.n_cells)
     by_signal = weights is None and inputs.are_modalities
     fixed = None if by_signal else _checks.view_weights(weights, views.present)
-    given = None
+    given, read = None, []
     if reference not in _BUILT_IN:
-        reference, given = _read_reference(inputs, reference, n_components)
+        read, (reference, given) = [reference], _read_reference(inputs, reference, n_components)
+    output = _io.Output(inputs, "dreams", key_added, copy=copy, also_read=read)
     perplexity = checked_perplexity(perplexity, views)
 
     with _checks.threads(n_jobs):

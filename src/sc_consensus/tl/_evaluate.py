@@ -50,7 +50,8 @@ def evaluate(
 
     Returns
     -------
-    A table with a row per embedding; `data` is not changed. Its columns:
+    A table with a row per embedding, whose `attrs["judge"]` names the reference. `data` is not
+    changed. The columns:
 
     `knn`, `lcmc`
         The share of a cell's neighbours in `use_rep` that are kept, and that share less chance.
@@ -77,8 +78,8 @@ def evaluate(
     `mixing`
         With `batch`: the share of neighbours from other batches, over the share expected by chance.
     """
-    inputs, _, shown = _io.read_with_reference(data, keys, use_rep, all_maps=True)
-    views, reference, generator = inputs.views, shown.arrays[0], _checks.generator(rng)
+    inputs, shown = _io.read_with_reference(data, keys, use_rep, all_maps=True)
+    views, reference, generator = inputs.views, shown.view.arrays[0], _checks.generator(rng)
     codes, batches = (
         None
         if name is None
@@ -105,6 +106,7 @@ def evaluate(
     both = metrics.local_global(table["knn"].to_numpy(), table["cpd"].to_numpy())
     table.insert(place, "local_global", both)
     table.insert(place + 1, "eigenscore", pd.DataFrame(scores).mean().to_numpy(np.float64))
+    table.attrs["judge"] = " + ".join(_io.described(data, shown.keys))
     return table
 
 

@@ -12,16 +12,21 @@ from ..core.base.views import Cells, Views
 from ..core.projection.placement import KinSearch
 
 _OUR_COLUMNS = ("fit", "confidence", "stress", "kl", "displacement", "landmark_mass")
+_MOST_CLUSTERS = 200  # a count, such as of genes, takes more values
 _EXAMPLES = 100  # of each label, over twice the number of a cell's kin; not tuned
 
 
 @dataclass(frozen=True)
 class Labels:
-    """A column as codes of its `categories`, -1 if missing; or as floats, NaN if missing."""
+    """A column as codes of its `categories`, -1 if missing; or as floats, NaN if missing.
+
+    Floats that are cluster numbers have codes too, and `numbers` to turn them back.
+    """
 
     name: str
     values: np.ndarray
     categories: pd.CategoricalDtype | None
+    numbers: Floats | None = None
 
     @classmethod
     def read(cls, reference: _io.Inputs[Cells], name: str) -> Self:
@@ -33,7 +38,7 @@ class Labels:
                 "the result's columns. Rename it in the reference."
             )
         if column.dtype.kind == "f":
-            found = cls(name, column.to_numpy(np.float64, na_value=np.nan), None)
+            found = cls._of_floats(name, column.to_numpy(np.float64, na_value=np.nan))
         else:
             column = column.astype("category")
             found = cls(name, column.cat.codes.to_numpy(), column.dtype)
@@ -43,15 +48,25 @@ class Labels:
             )
         return found
 
+    @classmethod
+    def _of_floats(cls, name: str, values: Floats) -> Self:
+        """Tell a measurement from whole numbers that a missing value has turned into floats."""
+        codes, numbers = pd.factorize(np.where(np.isfinite(values), values, np.nan), sort=True)
+        is_few = len(numbers) <= min(_MOST_CLUSTERS, np.count_nonzero(codes >= 0) / 2)
+        if is_few and (numbers % 1 == 0).all():
+            return cls(name, codes, None, numbers)
+        return cls(name, values, None)
+
     def examples(self) -> Ints:
         """Return some cells of every label, which a sample of the reference must include."""
         cells = np.random.default_rng(0).permutation(np.flatnonzero(_is_known(self.values)))
-        groups = np.zeros(len(cells)) if self.categories is None else self.values[cells]
+        groups = np.zeros(len(cells)) if self.values.dtype.kind == "f" else self.values[cells]
         return pd.Series(cells).groupby(groups).head(_EXAMPLES).to_numpy()
 
     def decoded(self, values: np.ndarray, confidence: Floats) -> dict[str, Any]:
         """Return the query's columns."""
         if self.categories is None:
+            values = values if self.numbers is None else self.numbers[values]
             return {self.name: values, "confidence": confidence}
         labels = pd.Categorical.from_codes(values, dtype=self.categories)
         return {self.name: labels, "confidence": confidence}

@@ -19,6 +19,7 @@ from ..core.projection.familiarity import Familiarity
 from ..core.projection.placement import NeighborPlacement
 from ._labels import Labels, LabelTransfer
 from ._mds import cell_stress, reopened_model
+from ._query import read_usable
 from ._shared import as_pretrained
 
 _MDS_TOOLS = ("comds", "locomds")
@@ -43,7 +44,8 @@ def project(
 
     The query must hold some or all of the map's views, **in the reference's coordinates**: from
     `sc.tl.ingest`, the reference's PCA loadings, or a shared scVI model. A PCA or UMAP of the query
-    alone will not do. A cell's place does not depend on the other query cells.
+    alone will not do, and is left out, with a warning, where that shows. Given the views that are
+    used, a cell's place does not depend on the other query cells.
 
     Parameters
     ----------
@@ -57,10 +59,11 @@ def project(
         The map's entry in `reference.uns`: the tool's name, or its `key_added`.
     keys
         The query's key for each of the reference's views that it names differently, such as
-        `{{"rna:X_pca": "X_pca"}}`.
+        `{{"rna:X_pca": "X_pca"}}`. A view that is named here is never left out.
     labels
         A column of the reference's `obs` to transfer. A cell's nearest labelled cells in the views
-        vote on it. A column of floats, such as pseudotime, is averaged instead.
+        vote on it. A column of floats, such as pseudotime, is averaged instead, unless it holds a
+        few whole numbers.
     key_added
         The name to store under, in place of `key`.
     {n_jobs}
@@ -78,6 +81,8 @@ def project(
     `obs["<key>_<labels>"]`, `obs["<key>_confidence"]`
         With `labels`: each cell's label, and from 0 to 1 how well the voters agree. They can agree
         on a cell that is like none of them, so read the fit too.
+    `uns["<key>"]`
+        The `views` that were used.
 
     Examples
     --------
@@ -87,20 +92,21 @@ def project(
     _io.check_container(reference)
     key = _io.recorded_maps(reference).get(key, key)
     record = _projectable_record(reference, key)
-    known = _io.read_as_recorded(reference, record, lazily=True)
+    known = _io.read_as_recorded(reference, record)
     layout = _read_layout(known, str(record["basis"]))
-    inputs, places = _io.read_query(query, record, keys or {}, lazily=True)
     weights = np.array(record["weights"])
     name = key_added if key_added is not None or record["basis"] == f"X_{key}" else key
     if query is reference and key_added in (None, key) and not copy:
         raise ValueError(
             "The query is the reference, whose map would be replaced. Pass `key_added`."
         )
-    output = _io.Output(inputs, "project", name, copy=copy, name=key)
     column = None if labels is None else Labels.read(known, labels)
+    is_stale = _io.warn_of_change(reference, key)
 
     with _checks.threads(n_jobs):
-        projector = _Projector.of(known, key, record, layout, places, column)
+        inputs, places = read_usable(query, known, record, keys or {})
+        output = _io.Output(inputs, "project", name, copy=copy, name=key)
+        projector = _Projector.of(known, key, record, layout, places, column, is_stale=is_stale)
         placed = in_large_blocks(inputs.views, projector, "Placing cells", _BLOCK)
     embedding, diagnostic, fit, *voted = placed
     obs, obsm = {"fit": fit}, {}
@@ -111,7 +117,10 @@ def project(
     if column is not None:
         obs |= column.decoded(*voted)
     params = {"key": key, "reference_tool": record["tool"], "labels": labels}
-    stats = {"weights": weights[places] / (weights[places].sum() or 1)}
+    stats = {
+        "weights": weights[places] / (weights[places].sum() or 1),
+        "reference_map": _io.fingerprint_of(reference, str(record["basis"])),
+    }
     return output.write(_io.Result(params, stats, embedding, obs, obsm))
 
 
@@ -127,6 +136,7 @@ class _Projector:
     model: Model | None
     diagnostic: Floats
     transfer: LabelTransfer | None
+    is_stale: bool
 
     @classmethod
     def of(
@@ -137,6 +147,8 @@ class _Projector:
         layout: Floats,
         places: list[int],
         labels: Labels | None,
+        *,
+        is_stale: bool,
     ) -> "_Projector":
         weights, model = np.array(record["weights"]), None
         needed = [] if labels is None else [labels.examples()]
@@ -158,6 +170,7 @@ class _Projector:
             model,
             diagnostic,
             None if labels is None else LabelTransfer(theirs, weights, labels.values[cells]),
+            is_stale,
         )
 
     def __call__(self, block: Views) -> tuple[np.ndarray, ...]:
@@ -171,8 +184,8 @@ class _Projector:
         return *placed, self.familiarity(block), *(self.transfer(block) if self.transfer else ())
 
     def _place_by_model(self, model: Model, block: Views) -> tuple[Floats, Floats]:
-        """Place a cell that lacks views among its kin: the map is the optimum of all views only."""
-        whole = block.present[:, model.weights > 0].all(axis=1)
+        """Place a cell among its kin unless it has all the views whose optimum the map is."""
+        whole = block.present[:, model.weights > 0].all(axis=1) & (not self.is_stale)
         places = np.empty((block.n_cells, model.layout.shape[1]), np.float32)
         stress = np.empty(block.present.shape, np.float32)
         if len(cells := np.flatnonzero(whole)):
@@ -190,7 +203,7 @@ def _projectable_record(reference: _io.Data, key: str) -> Mapping[str, Any]:
             f"{key!r} was made by `tl.{record['tool']}`. Cells can be projected into: "
             f"{', '.join(tools)}."
         )
-    return record
+    return _io.with_coordinates(reference, record)
 
 
 def _read_layout(known: _io.Inputs[Cells], basis: str) -> Floats:

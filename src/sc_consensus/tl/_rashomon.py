@@ -78,14 +78,14 @@ def rashomon_set(
         keys = [
             basis for basis, key in _io.recorded_maps(data).items() if "loss" in data.uns[key]
         ] or None
-    inputs, reference_name, reference = _io.read_with_reference(
+    inputs, reference = _io.read_with_reference(
         data,
         keys,
         use_rep,
         fewest_views=2,
         neighbors=_checks.integer("n_neighbors", n_neighbors, 2),
     )
-    output = _io.Output(inputs, "rashomon_set", key_added, copy=copy)
+    output = _io.Output(inputs, "rashomon_set", key_added, copy=copy, also_read=reference.keys)
     views, generator = inputs.views, _checks.generator(rng)
     gamma = _checks.number("gamma", gamma, above=True)
     epsilon = None if epsilon is None else _checks.number("epsilon", epsilon)
@@ -93,7 +93,7 @@ def rashomon_set(
     n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
 
     with _checks.threads(n_jobs):
-        edges = view_neighbors(reference, 0, n_neighbors - 1, distinct=True)[1].indices
+        edges = view_neighbors(reference.view, 0, n_neighbors - 1, distinct=True)[1].indices
         fullest = views.arrays[views.present.sum(axis=0).argmax()]
         with_null = Views.of([*views.arrays, generator.permutation(fullest)])
         distances = agreement.soft_jaccard(with_null, edges, gamma)
@@ -116,7 +116,7 @@ def rashomon_set(
             f"No embedding is within `epsilon={epsilon:g}`; the nearest scores {scores[sound].min():.3g}."
         )
     params = {
-        "use_rep": reference_name,
+        "use_rep": reference.name,
         "epsilon": epsilon,
         "definition": definition,
         "n_neighbors": n_neighbors,
@@ -191,17 +191,19 @@ def stable_neighbors(
     _checks.integer(
         "n_candidates", n_candidates, least=_checks.integer("n_neighbors", n_neighbors, 2) - 1
     )
-    inputs, reference_name, reference = _io.read_with_reference(
+    inputs, reference = _io.read_with_reference(
         data, keys, use_rep, fewest_views=_FEWEST_EMBEDDINGS, neighbors=n_candidates
     )
-    output = _io.Output(inputs, "stable_neighbors", key_added, copy=copy, name="stable")
+    output = _io.Output(
+        inputs, "stable_neighbors", key_added, copy=copy, name="stable", also_read=reference.keys
+    )
     n = inputs.views.n_cells
     n_candidates = _checks.neighbor_count(n_candidates, n, "n_candidates", counts_self=False)
     n_neighbors = _checks.neighbor_count(n_neighbors, n)
     calibration = np.argsort(np.argsort(inputs.names)) % 2 == 0
 
     with _checks.threads(n_jobs):
-        candidates = view_neighbors(reference, 0, n_candidates, distinct=True)[1]
+        candidates = view_neighbors(reference.view, 0, n_candidates, distinct=True)[1]
         found = agreement.stable_neighbors(
             inputs.views,
             calibration,
@@ -212,14 +214,14 @@ def stable_neighbors(
         )
         graph, start, embedding = (
             Graph.of(found.neighbors),
-            principal_components(reference.arrays[0], 2),
+            principal_components(reference.view.arrays[0], 2),
             None,
         )
         if layout is not None:
             embedding = LAYOUTS[layout](_edges_to_draw(graph, candidates, layout), start, generator)
     params = {
-        "use_rep": reference_name,
-        "reference": reference_name,  # `use_rep` may have to name another entry for scanpy
+        "use_rep": reference.name,
+        "reference": reference.name,  # `use_rep` may have to name another entry for scanpy
         "n_neighbors": n_neighbors,
         "n_candidates": n_candidates,
         "penalty": penalty,

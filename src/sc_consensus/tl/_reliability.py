@@ -30,9 +30,7 @@ def reliability(
     {data}
     basis
         The map: an entry of `obsm`, such as `"X_umap"` or `"locomds"`.
-    keys
-        The views that judge it. By default the main representation, or each modality's, since a
-        map's own inputs flatter it; without one, the other embeddings. `basis` is left out.
+    {judges}
     {n_neighbors}
         Cell types with fewer cells may score low.
     alpha
@@ -57,9 +55,11 @@ def reliability(
     `obs["umap_intruded"]`
         The share of its neighbours in the map that are far away in the views.
     `obs["umap_reliable"]`
-        Whether the score passes the threshold that `alpha` sets.
+        Whether the score passes the threshold that `alpha` sets. It is False too for a cell that
+        the map or the judge lacks, whose score is NaN.
     `uns["umap_reliability"]`
-        The `threshold` of that flag, and the `share_reliable`.
+        The `judge`, the `threshold` of that flag, the `share_reliable` of the scored cells, and
+        `n_unscored`.
     """
     judged = Judged.read(data, basis, keys)
     prefix = _io.short_name(judged.name)
@@ -70,6 +70,7 @@ def reliability(
         copy=copy,
         name=prefix,
         record_suffix="_reliability",
+        also_read=[basis],
     )
     generator = _checks.generator(rng)
     alpha = _checks.number("alpha", alpha, high=1, above=True)
@@ -93,7 +94,13 @@ def reliability(
         "weights": shares,
         "rng": rng,
     }
-    stats = {"threshold": threshold, "share_reliable": reliable.mean()}
+    stats = {
+        "threshold": threshold,
+        "share_reliable": reliable.mean(),
+        "n_unscored": data.n_obs - len(reliable),
+        "judge": judged.judge,
+        "caveat": judged.caveat or None,
+    }
     obs = {
         "reliability": found.scores,
         "reliable": reliable,

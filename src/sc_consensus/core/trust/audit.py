@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Bools, Floats, Ints
 from ..measures.metrics import sample_rows
 from .evidence import Ties, continuity
 
 # Of a group on a further island, below which they are strays. Chosen with the thresholds below.
 _FEWEST_CELLS, _LEAST_SHARE = 10, 0.01
 _MOST_CELLS, _KEPT_PER_PIECE = 20_000, 200  # bound the time, and keep rare pieces; not tuned
+_MOST = 2 / 3  # of all cells
 _DIGITS = 4  # of a distance that orders findings, so that rounding error does not
 _NEAREST_GAPS = 12  # real gaps listed per piece, so that the table grows with groups and not pairs
 # Chosen on UMAPs and t-SNEs of stephenson, paul15 and duo8eq, with and without planted faults.
@@ -83,22 +84,37 @@ def pieces_of(groups: Ints, island: Ints) -> list[Piece]:
 def audit(
     layout: Floats,
     x: Floats,
-    pieces: Sequence[Piece],
+    groups: Ints,
+    island: Ints,
     other_maps: Sequence[Floats],
     rng: np.random.Generator,
 ) -> list[Finding]:
     """Return a finding per pair of groups and per further island of a group, the worst first."""
-    if len(pieces) < 2:
+    if len(pieces := pieces_of(groups, island)) < 2:
         return []
-    cells, owner = _thinned(pieces, len(x), rng)
+    cells, owner = _thinned([piece.cells for piece in pieces], len(x), rng)
+    can_part = _can_part(layout, groups, rng)
     court = _Court(pieces, cells, owner, layout, x, other_maps)
     by_subject = defaultdict(list)
     for a, b in court.pairs():
         first, second = pieces[a].group, pieces[b].group
-        if finding := court.judge(a, b):
+        if (finding := court.judge(a, b)) and (finding.is_contact or can_part[first, second]):
             by_subject[first, second, b if first == second else -1].append(finding)
     findings = [max(found, key=_claim) for found in by_subject.values()]
     return sorted(findings, key=_rank)
+
+
+def _can_part(layout: Floats, groups: Ints, rng: np.random.Generator) -> Bools:
+    """Return groups × groups: whether the map can show a gap between two, or within one.
+
+    Groups that are interleaved have none. Nor has a group that is dealt over all islands by chance.
+    """
+    sizes = np.bincount(groups + 1)[1:]
+    members = np.split(np.argsort(groups, kind="stable"), len(groups) - sizes[::-1].cumsum()[::-1])
+    cells, owner = _thinned(members[1:], len(groups), rng)
+    ties = Ties.of_map(layout[cells], owner, len(sizes))
+    is_most = sizes > _MOST * len(groups)  # and so cannot stand out
+    return np.where(np.eye(len(sizes), dtype=bool), ties.gathered | is_most, ties.apart)
 
 
 def _claim(finding: Finding) -> tuple[bool, float, int]:
@@ -112,15 +128,15 @@ def _rank(finding: Finding) -> tuple[float, bool, float]:
     return -finding.severity, is_between, round(finding.map_distance, _DIGITS)
 
 
-def _thinned(pieces: Sequence[Piece], n: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """Return a sample in which small pieces stay whole, and each cell's piece or -1."""
+def _thinned(sets: Sequence[Ints], n: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Return a sample in which small sets stay whole, and each cell's set or -1."""
     owner, is_kept = np.full(n, -1), np.zeros(n, bool)
     is_kept[sample_rows(n, _MOST_CELLS, rng)] = True
-    for place, piece in enumerate(pieces):
-        owner[piece.cells] = place
-        if is_kept[piece.cells].sum() < _KEPT_PER_PIECE:
-            is_kept[piece.cells] = False
-            is_kept[piece.cells[sample_rows(len(piece.cells), _KEPT_PER_PIECE, rng)]] = True
+    for place, cells in enumerate(sets):
+        owner[cells] = place
+        if is_kept[cells].sum() < _KEPT_PER_PIECE:
+            is_kept[cells] = False
+            is_kept[cells[sample_rows(len(cells), _KEPT_PER_PIECE, rng)]] = True
     return np.flatnonzero(is_kept), owner[is_kept]
 
 
@@ -153,7 +169,7 @@ class _Court:
         yield from np.argwhere(np.triu(wanted | wanted.T, 1)).tolist()
 
     def judge(self, a: int, b: int) -> Finding | None:
-        """Return the finding, or None if the map shows neither a contact nor a gap."""
+        """Return the finding, or None if the map shows neither a contact nor a gap beyond chance."""
         first, second = self.pieces[a], self.pieces[b]
         in_data, in_map = float(self.data.mixing[a, b]), float(self.shown.mixing[a, b])
         is_ashore = first.island == second.island
@@ -163,10 +179,14 @@ class _Court:
         level = self._continuity(a, b) if is_tied else 0.0
         if is_contact:
             is_false = in_map > _EXAGGERATED * in_data
+        elif is_ashore and not self.shown.apart[a, b]:
+            return None  # small pieces can miss each other by chance
         elif is_ashore and (is_tied or in_map > 0) and in_data < INTERLEAVED:
             return None  # other cells lie between them, as a flat map may need
         else:
             is_false = is_tied and (in_data >= INTERLEAVED or level >= _CONTINUOUS)
+        if is_false == is_contact and not self.data.apart[a, b]:
+            return None  # a false contact and a real gap both say that the data parts them
         votes = [t.touch[a, b] == is_contact for t in self.others if t.sizes[[a, b]].all()]
         agree = float(np.mean(votes)) if votes else np.nan
         evidence = in_data, level, in_map, float(self.distances[a, b]), agree

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
+from scipy.special import bdtr, pdtrc
 
 from ..base.arrays import TINY, Bools, Floats, Ints
 from .neighborhoods import NEIGHBORS, Neighborhoods
@@ -15,6 +16,7 @@ _WITNESSES = 5  # cells on each side, so that a stray or a doublet makes no cont
 _FEWEST_AT_SEAM = 50  # cells on each side, below which a density is mostly noise
 _BANDWIDTH = 0.25  # in half the distance between the two sides' means
 _PLACES = 21  # at which the density is read, less than half a bandwidth apart
+_RISK = 0.01  # that chance alone sets any pair apart
 _SAME_MEAN = 1e-12  # a squared distance within the rounding of a view
 
 
@@ -30,6 +32,10 @@ class Ties:
         Sets × sets: the edges between two, over those expected if their labels were shuffled.
     touch
         Sets × sets: whether several cells of each are at the end of such an edge.
+    apart
+        Sets × sets: whether fewer edges join two than chance explains, among so many pairs.
+    gathered
+        Whether more edges lie within a set than chance explains, among so many sets.
     links
         Cells × sets: the number of edges between the cell and the set.
     """
@@ -37,6 +43,8 @@ class Ties:
     sizes: Ints
     mixing: Floats
     touch: Bools
+    apart: Bools
+    gathered: Bools
     links: sparse.csr_matrix
 
     @classmethod
@@ -64,9 +72,14 @@ class Ties:
         edges = (member.T @ links).toarray()
         within, both = edges.diagonal() / 2, sizes + sizes[:, None]
         chance = 2 * np.outer(sizes, sizes) / np.maximum(both * (both - 1), 1)
-        mixing = edges / np.maximum(chance * (edges + within + within[:, None]), TINY)
+        total = edges + within + within[:, None]
+        mixing = edges / np.maximum(chance * total, TINY)
         enough = (member.T @ links.sign()).toarray() >= np.clip(sizes, 1, _WITNESSES)[:, None]
-        return cls(sizes, mixing, enough & enough.T, links)
+        # Most edges are mutual, so two count as one draw.
+        apart = bdtr(edges // 2, np.ceil(total / 2).astype(int), chance) < _RISK / edges.size
+        expected = graph.nnz * (sizes / len(owner)) ** 2
+        gathered = pdtrc(within // 2, expected / 2) < _RISK / n_sets
+        return cls(sizes, mixing, enough & enough.T, apart, gathered, links)
 
     def reaches(self, cells: Ints, other: int) -> Bools:
         """Return which of the `cells` have an edge with the set `other`."""

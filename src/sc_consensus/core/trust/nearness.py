@@ -64,12 +64,16 @@ class InData:
 
 @dataclass(frozen=True)
 class InMap:
-    """Two cells are far if they are on different islands, or beyond the `reach` of both."""
+    """Two cells are far if they are on different islands, or beyond the `reach` of both.
+
+    A cell `is_piled` if it shares its very point with more cells than can be near it in the data.
+    """
 
     neighbors: Neighborhoods
     layout: Floats
     reach: Floats
     island: Ints
+    is_piled: Bools
 
     @classmethod
     def of(
@@ -78,7 +82,11 @@ class InMap:
         """Measure a map. A cell's reach has room for all its `kin`."""
         shares = np.maximum(kin, max(_NEAR_IN_MAP, 2 * k / len(layout)))
         reach = radii(layout, yardsticks, shares)
-        return cls(Neighborhoods.of(layout, k), layout, reach, islands(layout, rng))
+        found = Neighborhoods.of(layout, k)
+        tied, is_piled = np.flatnonzero(found.radius < _ROUNDING), np.zeros(len(layout), bool)
+        _, pile, sizes = np.unique(layout[tied], axis=0, return_inverse=True, return_counts=True)
+        is_piled[tied] = sizes[pile.ravel()] > _NEAR_IN_DATA * len(layout)
+        return cls(found, layout, reach, islands(layout, rng), is_piled)
 
     def are_far(self, others: Ints) -> Bools:
         """Return whether each cell is far from each in its row of `others`."""
@@ -93,6 +101,7 @@ class InMap:
             self.layout[order],
             self.reach[order],
             self.island[order],
+            self.is_piled[order],
         )
 
 

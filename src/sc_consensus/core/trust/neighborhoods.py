@@ -8,12 +8,14 @@ from scipy import sparse
 
 from ..base.arrays import Bools, Floats, Ints
 from ..base.neighbors import nearest_neighbors
+from ..base.views import MAP_WIDTH
 
 NEIGHBORS = 14  # scanpy's default of 15, which counts the cell itself
 _SLACK = 1.5  # keeps the rims of clusters attached, in stephenson's PCA and in its maps
 _JUMP = 4  # a radius is twice that of the nearest quarter in a plane, and more only across a gap
 # Among more cells, a neighbour that the rough search takes for a nearer one is still very near.
 _MANY = 50_000
+_NUDGE = 1e-9  # far below the rounding of a view
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Neighborhoods:
     @classmethod
     def of(cls, x: Floats, k: int) -> Self:
         """Find the `k` nearest to each row of `x`."""
+        if x.shape[1] <= MAP_WIDTH:  # or the order of rows would decide among cells at one point
+            x = x + _NUDGE * np.random.default_rng(0).standard_normal(x.shape)
         found = nearest_neighbors(x, k, effort="rough" if len(x) > _MANY else "usual")
         radius = found.distances[:, -1].copy()
         own = np.minimum(radius, _JUMP * found.distances[:, k // 4])

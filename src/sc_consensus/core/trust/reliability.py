@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import TINY, Floats
 from ..base.leaves import CACHED_CELLS, Leaves
+from ..base.neighbors import distances_to
 from ..measures.metrics import sample_rows
 from .nearness import InData, InMap
 
 _YARDSTICKS = 1000  # random cells, which place a quantile of distances to about 1%
+_USUAL_GAP, _MOST_FOR_DRIFT = 1.5, 0.2  # so that drift ranks a cell, but alone does not flag it
+_SAME = 1e-6  # the rounding of a view
 _ALMOST_ONE = 1 - 1e-6  # which float32 still tells from 1
 
 
@@ -52,4 +55,18 @@ def _faults(data: InData, shown: InMap) -> Faults:
     true, seen = data.neighbors, shown.neighbors
     torn, intruded = true.mean(shown.are_far(true.indices)), seen.mean(data.are_far(seen.indices))
     around = np.maximum(true.mean(torn[true.indices]), seen.mean(torn[seen.indices]))
-    return Faults(np.maximum(torn, around), np.maximum(intruded, seen.mean(intruded[seen.indices])))
+    torn = 1 - (1 - np.maximum(torn, around)) * (1 - _MOST_FOR_DRIFT * _drift(data, shown))
+    intruded = np.maximum(intruded, seen.mean(intruded[seen.indices]))
+    return Faults(torn, np.where(shown.is_piled & (true.radius > _SAME), np.float32(1), intruded))
+
+
+def _drift(data: InData, shown: InMap) -> Floats:
+    """Return from 0 to 1 how much farther a cell lies from its true neighbours than they from theirs.
+
+    This sees a cell in the next type, which is not yet far.
+    """
+    true = data.neighbors
+    quarter = true.indices.shape[1] // 4
+    gaps = np.sort(distances_to(shown.layout, shown.layout, true.indices), axis=1)[:, quarter]
+    usual = _USUAL_GAP * np.median(gaps[true.indices], axis=1)
+    return true.counts[:, quarter] * np.maximum(gaps - usual, 0) / (gaps + TINY)

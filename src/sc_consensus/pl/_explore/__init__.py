@@ -11,7 +11,7 @@ from ..._docs import shared_parameters
 from .._panels import aligned_panels
 from .page import framed, require_bokeh
 from .scene import Cast, Scene, color_names
-from .views import Judges, given, score_reliability, shown_keys
+from .views import Judges, given, refresh, score_reliability, shown_keys
 
 if TYPE_CHECKING:
     from bokeh.models import Column
@@ -69,13 +69,12 @@ def explore(
 
     where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
     colors, views, reference = color_names(data, color), given(data, keys), given(data, use_rep)
-    cast = Cast.of(data, [*views, *reference, *given(data, basis)], colors, max_cells, rng, where)
+    judges = Judges.of(data, views, reference)
+    cast = Cast.of(data, [*views, *judges.read, *given(data, basis)], colors, max_cells, rng, where)
     lead, *others = shown_keys(cast.light, basis, views)
-    panels, judges = (
-        aligned_panels(cast.light, lead, others),
-        Judges.of(cast.light, views, reference),
-    )
-    score_reliability(cast.light, lead, judges, rng)
+    refresh(cast.light, [lead, *others], judges, rng=rng)
+    panels = aligned_panels(cast.light, lead, others)
+    score_reliability(cast.light, lead, judges, rng=rng)
     layout = linked_maps(Scene.of(cast, panels, judges))
     layout._repr_html_ = partial(framed, layout)
     return layout

@@ -10,7 +10,7 @@ import pandas as pd
 from ... import _io
 from ...core.base.arrays import Bools, Floats, Ints
 from .._canvas import display_names
-from .._colors import AMOUNT, BAD, bad_end, bad_range, bad_scale, scale
+from .._colors import AMOUNT, BAD, UNSCORED, bad_end, bad_range, bad_scale, scale
 from .._panels import Panel
 from .._scatter import Scatter
 
@@ -116,8 +116,10 @@ def diagnostics(data: _io.Data, panel: Panel) -> dict[str, Coloring]:
             continue
         values = data.obs[name].astype("Float64").to_numpy(np.float64, na_value=np.nan)
         if what == "reliable":
+            is_scored = _is_scored(data, stem, values)
             palette = {"reliable": BAD[0], "unreliable": BAD[3]}
-            codes = np.where(_is_scored(data, stem, values), values == 0, -1)
+            palette = palette if is_scored.all() else {"unscored": UNSCORED} | palette
+            codes = np.where(is_scored, (values == 0) + len(palette) - 2, 0)
             flags = Coloring.of_groups(f"{panel.title}: flagged cells", codes, palette)
             found[what] = replace(flags, salient=1)
         else:

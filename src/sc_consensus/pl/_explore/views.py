@@ -2,40 +2,85 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 from ... import _checks, _io, tl
-from ..._feedback import ConsensusWarning
-from ..._io.keys import listed, resolve_one
+from ..._feedback import ConsensusWarning, warn
+from ..._io.keys import resolve_one
+from ..._io.slots import recorded_slots
 from .._panels import inputs_of, leading_map
+
+_RELIABILITY = ("reliability", "reliable", "torn", "intruded")
 
 
 @dataclass(frozen=True)
 class Judges:
-    """The views that stand for the data. Unless they `are_data`, they are only other maps."""
+    """The views that stand for the data. Unless they `are_data`, they are only other maps.
+
+    `keys` judge all maps together, and `own` single ones, by name. The maps in `scored` have a
+    reliability that is still right.
+    """
 
     keys: list[_io.Key]
     are_data: bool
+    own: dict[str, list[_io.Key]]
+    scored: set[str]
+    caveats: list[str]
 
     @classmethod
     def of(cls, data: _io.Data, keys: list[_io.Key], use_rep: list[_io.Key]) -> "Judges":
-        """Take `use_rep`, or the representations among `keys`, or the main ones, or else the maps."""
+        """Take `use_rep`, or the representations among `keys`, or the main ones, or else the maps.
+
+        This reads the user's whole object, since a light copy lacks its graphs.
+        """
         wide = [key for key in keys if resolve_one(data, key, advise=False).role != "map"]
-        found = use_rep or wide or [*_io.main_keys(data, required=False)]
-        return cls(found or [*_io.map_keys(data)], bool(found))
+        common = (
+            _io.Judge(use_rep or wide) if use_rep or wide else _io.main_judge(data, required=False)
+        )
+        named = [_io.name_of(data, key) for key in keys if key not in wide]
+        own, scored = {}, set()
+        for name in dict.fromkeys([*_io.map_keys(data, with_results=True), *named]):
+            judge = _stored_judge(data, name)
+            if judge and (not use_rep or _are_same(data, judge.keys, use_rep)):
+                scored.add(name)
+            else:
+                judge = None if use_rep else _io.own_judge(data, name)
+            if judge and judge.keys:
+                own[name] = judge
+        caveats = [*dict.fromkeys(j.caveat for j in (common, *own.values()) if j.caveat)]
+        for caveat in caveats:
+            warn(caveat)
+        by_map = {name: judge.keys for name, judge in own.items()}
+        return cls(common.keys or [*_io.map_keys(data)], bool(common.keys), by_map, scored, caveats)
+
+    @property
+    def read(self) -> list[_io.Key]:
+        """Every view that judges."""
+        return [*self.keys, *(key for keys in self.own.values() for key in keys)]
 
     def of_map(self, data: _io.Data, key: _io.Key) -> list[_io.Key]:
-        """Return those that may judge a map, which is all but itself."""
-        return _io.without(data, self.keys, name_of(data, key)) if self.keys else []
+        """Return those that judge a map, which is never the map itself."""
+        keys = self.own.get(name := _io.name_of(data, key), self.keys)
+        return _io.without(data, keys, name) if keys else []
+
+
+def _stored_judge(data: _io.Data, name: str) -> _io.Judge | None:
+    """Return the judge of a map's stored reliability, if that is about the map as it is now."""
+    key = f"{_io.short_name(name)}_reliability"
+    if not _io.is_unchanged(data, key) or data.uns[key]["params"]["basis"] != name:
+        return None
+    if not set(recorded_slots(data.uns[key], "obs")) <= set(data.obs.columns):
+        return None
+    return _io.Judge([*_io.stored_views(data.uns[key])], str(data.uns[key].get("caveat", "")))
+
+
+def _are_same(data: _io.Data, first: list[_io.Key], second: list[_io.Key]) -> bool:
+    return _io.described(data, first) == _io.described(data, second)
 
 
 def given(data: _io.Data, keys: _io.Keys) -> list[_io.Key]:
     """Return the keys that the user gave as a list, empty for None."""
-    return [] if keys is None else listed(data, keys)
-
-
-def name_of(data: _io.Data, key: _io.Key) -> str:
-    """Return the full name of a key's entry."""
-    return resolve_one(data, key, advise=False).key
+    return [] if keys is None else _io.listed(data, keys)
 
 
 def shown_keys(data: _io.Data, basis: _io.Key | None, keys: list[_io.Key]) -> list[_io.Key]:
@@ -46,30 +91,46 @@ def shown_keys(data: _io.Data, basis: _io.Key | None, keys: list[_io.Key]) -> li
             basis = leading_map(data)
         except _checks.UnknownKeyError:
             basis = (keys or maps or _io.embedding_keys(data))[0]
-    name = name_of(data, basis)
+    name = _io.name_of(data, basis)
     if not keys:
-        inputs = [key for key in inputs_of(data, name) if _is_there(data, key)]
-        keys = [*maps, *(key for key in inputs if name_of(data, key) not in maps)]
-    return [basis, *(key for key in keys if name_of(data, key) != name)]
+        keys = [
+            *maps,
+            *(key for key in inputs_of(data, name) if _io.name_of(data, key) not in maps),
+        ]
+    return [basis, *(key for key in keys if _io.name_of(data, key) != name)]
 
 
-def _is_there(data: _io.Data, key: _io.Key) -> bool:
-    try:
-        name_of(data, key)
-    except _checks.UnknownKeyError:
-        return False
-    return True
+def refresh(light: _io.Data, keys: list[_io.Key], judges: Judges, **run: Any) -> list[str]:
+    """Rid a light copy of the diagnostics that are out of date, for the maps that it shows.
+
+    A reliability is computed again. Returns what has changed behind the other results.
+    """
+    changes = []
+    maps, names = _io.recorded_maps(light), [_io.name_of(light, key) for key in keys]
+    for record in [*(maps[name] for name in names if name in maps), "consensus"]:
+        if change := _io.change_behind(light, record):
+            changes.append(change)
+            stale = light.uns[record]
+            light.uns[record] = {**stale, "fingerprints": {}}  # so that it is said only once
+            light.obs = light.obs.drop(columns=recorded_slots(stale, "obs"), errors="ignore")
+            for slot in {*recorded_slots(stale, "obsm")} & {*light.obsm} - {*maps}:
+                del light.obsm[slot]
+    for key, name in zip(keys, names, strict=True):
+        columns = [f"{_io.short_name(name)}_{what}" for what in _RELIABILITY]
+        if name not in judges.scored and columns[0] in light.obs:
+            light.obs = light.obs.drop(columns=columns, errors="ignore")
+            score_reliability(light, key, judges, **run)
+    for change in changes:
+        warn(f"{change} Run it again.")
+    return changes
 
 
-def score_reliability(
-    light: _io.Data, key: _io.Key, judges: Judges, rng: _checks.Seed, n_jobs: int | None = None
-) -> None:
-    """Give a map of a light copy its two-sided reliability, if it has none and can be judged."""
-    stem = _io.short_name(name_of(light, key))
-    is_scored = all(f"{stem}_{what}" in light.obs for what in ("reliability", "reliable", "torn"))
+def score_reliability(light: _io.Data, key: _io.Key, judges: Judges, **run: Any) -> None:
+    """Give a map of a light copy its reliability, if it has none and can be judged."""
+    is_scored = f"{_io.short_name(_io.name_of(light, key))}_reliability" in light.obs
     if not is_scored and (others := judges.of_map(light, key)):
         with quietly():
-            tl.reliability(light, key, others, rng=rng, n_jobs=n_jobs)
+            tl.reliability(light, key, others, **run)
 
 
 def quietly() -> warnings.catch_warnings:

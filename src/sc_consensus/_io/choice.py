@@ -1,0 +1,117 @@
+"""From `keys`, or from None, to a list of views; and the line that says what we chose."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from .._feedback import say, warn
+from ..core.base.descent import metric_names
+from .containers import Data, check_container, holders
+from .defaults import default_keys, unreduced, verdicts
+from .keys import OWN_METRICS, Key, Keys, Source, View, resolve_one
+from .slots import is_our_map, is_our_matrix
+from .user_graphs import UserGraph, user_graphs
+
+_MOST_NAMES = 6  # for one reason, so that the line stays a line
+
+
+def resolve(data: Data, keys: Keys, *, graphs: bool = False) -> list[Source]:
+    """Find the matrix of every key, and give each a name of its own."""
+    sources = [resolve_one(data, key) for key in listed(data, keys, graphs=graphs)]
+    for (key, *_), count in Counter((s.key, s.metric, *s.columns) for s in sources).items():
+        if count > 1:
+            raise ValueError(
+                f"{key!r} is given twice. List it once; `weights` can make it count more."
+            )
+    uses = Counter(source.key for source in sources)
+    return [
+        replace(source, name=f"{source.key} ({place})") if uses[source.key] > 1 else source
+        for place, source in enumerate(sources, start=1)
+    ]
+
+
+def listed(data: Data, keys: Keys, *, graphs: bool = False) -> list[Key]:
+    """Return the keys as a list, by default those that we choose for a tool that may take `graphs`."""
+    check_container(data)
+    if keys is None:
+        return announced(data, as_recorded(data, default_keys(data), graphs=graphs))
+    given = [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
+    if not given:
+        raise ValueError("`keys` is empty. Name at least one view, or pass None for the default.")
+    return given
+
+
+def without(data: Data, keys: Keys, name: str) -> list[Key]:
+    """Return the keys, except any that stands for the entry `name`."""
+    return [key for key in listed(data, keys) if name_of(data, key) != name]
+
+
+def name_of(data: Data, key: Key) -> str:
+    """Return the full name of a key's entry."""
+    return resolve_one(data, key, advise=False).key
+
+
+def described(data: Data, keys: Iterable[Key]) -> list[str]:
+    """Return each view's name, with its columns and metric unless they are the usual ones."""
+    return [resolve_one(data, key, advise=False).description for key in keys]
+
+
+def as_recorded(
+    data: Data, keys: Sequence[str], *, graphs: bool = False, columns: bool = False
+) -> list[Key]:
+    """Give each view the metric, and on request the `columns`, of the user's graph of it."""
+    recorded = {
+        prefix + graph.entry: graph
+        for prefix, holder in [("", data), *((f"{m}:", h) for m, h in holders(data).items())]
+        for graph in reversed(user_graphs(holder))
+    }
+    return [
+        view_of(data, key, recorded[key], graphs=graphs, columns=columns)
+        if key in recorded
+        else key
+        for key in keys
+    ]
+
+
+def view_of(data: Data, key: str, graph: UserGraph, *, graphs: bool, columns: bool) -> Key:
+    """Return an entry as `graph` read it. Only a tool that takes `graphs` can follow any metric."""
+    metric, dims = graph.metric, graph.n_columns if columns else None
+    if metric not in OWN_METRICS and not (graphs and metric in metric_names()):
+        warn(
+            f"`uns[{graph.name!r}]` was made with the metric {metric!r}, which cannot be followed "
+            f"here: {key!r} is read by Euclidean distance. Naming the views ends this warning."
+        )
+        metric = "euclidean"
+    if dims and dims >= len(resolve_one(data, key, advise=False).columns):
+        dims = None
+    return View(key, dims=dims, metric=metric) if dims or metric != "euclidean" else key
+
+
+def announced(data: Data, keys: Sequence[Key], *, against: Sequence[Key] = ()) -> list[Key]:
+    """Say in one line that we chose `keys`, perhaps to judge `against` others, and return them."""
+    keys = list({name_of(data, key): key for key in keys}.values())
+    reference = f" against {' + '.join(described(data, against))}" if against else ""
+    rest = _left_out(data, [*keys, *against])
+    say(
+        f"using the view{'s' * (len(keys) > 1)} {', '.join(described(data, keys))}{reference}"
+        + (f"; left out {rest}" if rest else "")
+    )
+    return keys
+
+
+def _left_out(data: Data, taken: Iterable[Key]) -> str:
+    """List the entries and the modalities that are not `taken`, each with the reason."""
+    sources, groups = [resolve_one(data, key, advise=False) for key in taken], defaultdict(list)
+    for key, verdict in verdicts(data).items():
+        is_diagnostic = is_our_matrix(data, key) and not is_our_map(data, key)
+        if key not in [source.key for source in sources] and not is_diagnostic:
+            groups[verdict.reason or f"{verdict.role}, not needed"].append(key)
+    for name, reason in unreduced(data).items():
+        if not any(s.modality == name and s.role == "representation" for s in sources):
+            groups[reason].append(name)
+    return ", ".join(f"{_some(keys)} ({reason})" for reason, keys in groups.items())
+
+
+def _some(keys: list[str]) -> str:
+    rest = len(keys) - _MOST_NAMES
+    return ", ".join(keys[:_MOST_NAMES]) + (f" and {rest} more" if rest > 0 else "")

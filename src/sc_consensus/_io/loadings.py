@@ -1,0 +1,87 @@
+"""Whether a query's principal components lie on the reference's axes, or on axes of its own."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.base.arrays import TINY, Floats
+from . import roles
+from .containers import Data, holders, is_mudata
+from .keys import Source
+from .matrices import as_numbers, in_memory, sample_of, spaced
+
+_LOADINGS = {"pca": "PCs", "lsi": "LSI"}  # where scanpy and muon keep them in `varm`
+_ROUNDING = 1e-3  # of a correlation; chance gives more among fewer than a million cells
+_COMPARED = 10  # leading components, which every solver gets right
+
+
+def has_own_axes(query: Data, own: Source, reference: Data, theirs: Source) -> bool:
+    """Return whether the query's view comes from a PCA or an LSI of its own.
+
+    Loadings that differ are not enough, since `sc.tl.ingest` leaves the query's old ones behind.
+    """
+    holder = _holder(query, own)
+    mine, others = _loadings(holder, own), _loadings(_holder(reference, theirs), theirs)
+    if mine is None or others is None:
+        return roles.plain_name(own.entry) == "pca" and _is_fitted(own.matrix, theirs.matrix)
+    others = others.reindex(mine.index, fill_value=0)
+    if np.allclose(mine, others, atol=_ROUNDING * np.abs(mine.to_numpy()).max()):
+        return False
+    if holder.X is None or not in_memory(own.matrix):
+        return _is_fitted(own.matrix, theirs.matrix)
+    rows = spaced(np.arange(holder.n_obs), at_start=not in_memory(holder.X))
+    x = as_numbers(
+        holder.X[rows if in_memory(holder.X) else slice(len(rows))], np.arange(holder.n_vars), "X"
+    )
+    scores = sample_of(own.matrix, rows)
+    return _likeness(x @ mine.to_numpy(), scores) > _likeness(x @ others.to_numpy(), scores)
+
+
+def _holder(data: Data, source: Source) -> Data:
+    return data if source.modality is None else holders(data)[source.modality]
+
+
+def _loadings(holder: Data, source: Source) -> pd.DataFrame | None:
+    """Return genes × components, if the object has them for this view."""
+    key = (
+        source.entry
+        if source.entry in holder.varm
+        else _LOADINGS.get(roles.plain_name(source.entry))
+    )
+    if is_mudata(holder) or key not in holder.varm or not holder.var_names.is_unique:
+        return None
+    width = source.matrix.shape[1]
+    if holder.varm[key].shape[1] < width:
+        return None
+    return pd.DataFrame(as_numbers(holder.varm[key], np.arange(width), "varm"), holder.var_names)
+
+
+def _likeness(a: Floats, b: Floats) -> float:
+    """Return the mean correlation of corresponding columns."""
+    known = np.isfinite(a).all(axis=1) & np.isfinite(b).all(axis=1)
+    if known.sum() < 2:
+        return 0.0
+    a, b = (x[known] - x[known].mean(axis=0) for x in (a, b))
+    scales = np.linalg.norm(a, axis=0) * np.linalg.norm(b, axis=0)
+    return float(np.mean((a * b).sum(axis=0) / (scales + TINY)))
+
+
+def _is_fitted(own: Any, theirs: Any) -> bool:
+    """Return whether a PCA was fitted to the query's cells alone, which leaves it uncorrelated.
+
+    So does one of all cells, but the reference's cells are then among the query's.
+    """
+    if not (in_memory(own) and in_memory(theirs)) or own.shape[1] < 3:
+        return False
+    columns = np.arange(min(_COMPARED, own.shape[1]))
+    x, others = (as_numbers(matrix, columns, "obsm") for matrix in (own, theirs))
+    x = x[np.isfinite(x).all(axis=1)]
+    products = x.T @ x
+    spreads = np.sqrt(products.diagonal()) + TINY
+    if np.abs(products / np.outer(spreads, spreads) - np.eye(len(columns))).max() > _ROUNDING:
+        return False
+    misses = (
+        np.abs(x - row).max(axis=1).min() for row in others[spaced(np.arange(len(others)))[:9]]
+    )
+    return not any(miss < _ROUNDING * x.std() for miss in misses)

@@ -1,0 +1,89 @@
+"""What scanpy has recorded of the user's own neighbour graphs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+from .containers import Data, is_mudata
+from .matrices import in_memory, sample_of, spaced
+from .slots import is_ours
+
+NARROW_X = 50  # scanpy's own limit for using .X in place of a PCA
+
+_EUCLIDEAN = ("euclidean", "l2", "sqeuclidean")
+
+
+@dataclass(frozen=True)
+class UserGraph:
+    """The graph of `uns[name]`, made from the first `n_columns` of `entry`, or from all."""
+
+    name: str
+    entry: str
+    n_columns: int | None
+    metric: str
+    is_bbknn: bool = False
+
+    @classmethod
+    def of(cls, holder: Data, name: str) -> "UserGraph":
+        """Read a record of `sc.pp.neighbors`, or of `sc.tl.tsne`, which chooses its input alike."""
+        params = holder.uns[name]["params"]
+        n_pcs, entry = params.get("n_pcs"), params.get("use_rep")
+        n_columns = int(n_pcs) if isinstance(n_pcs, int | np.integer) else None
+        metric = str(params.get("metric", "euclidean"))
+        if metric in _EUCLIDEAN or (metric == "minkowski" and not params.get("metric_kwds")):
+            metric = "euclidean"
+        if entry is None:
+            is_x = has_narrow_x(holder) and not _fits_pca(holder, name, n_columns, metric)
+            entry = "X" if n_columns == 0 or is_x else "X_pca"
+        n_columns = None if entry == "X" else n_columns or None
+        return cls(name, str(entry), n_columns, metric, "bbknn" in params)
+
+
+def user_graphs(holder: Data) -> list[UserGraph]:
+    """Return the graphs between like cells, the default one first."""
+    names = sorted(holder.uns, key=lambda name: (name != "neighbors", str(name)))
+    return [UserGraph.of(holder, name) for name in names if _is_graph(name, holder.uns[name])]
+
+
+def has_narrow_x(holder: Data) -> bool:
+    """Return whether `.X` has so few columns that scanpy takes it as it is."""
+    return not is_mudata(holder) and 0 < holder.n_vars <= NARROW_X and holder.X is not None
+
+
+def stored_edges(holder: Data, name: str, what: str) -> sparse.coo_matrix | None:
+    """Return the "distances" or "connectivities" of a few hundred cells of a graph in memory."""
+    matrix = holder.obsp.get(str(holder.uns[name].get(f"{what}_key", what)))
+    if not sparse.issparse(matrix):
+        return None
+    rows = spaced(np.arange(holder.n_obs))
+    edges = matrix.tocsr()[rows].tocoo()
+    edges = sparse.coo_matrix((edges.data, (rows[edges.row], edges.col)), matrix.shape)
+    return edges if edges.nnz else None
+
+
+def _is_graph(name: str, record: Any) -> bool:
+    """Tell scanpy's records from others, such as squidpy's of positions in a tissue."""
+    if not isinstance(record, Mapping) or is_ours(record):
+        return False
+    params = record.get("params")
+    if not isinstance(params, Mapping) or not isinstance(params.get("use_rep", ""), str):
+        return False
+    is_scanpys = "connectivities_key" in record and params.keys() & {"method", "use_rep"}
+    return bool(name == "neighbors" or is_scanpys) and "coord_type" not in params
+
+
+def _fits_pca(holder: Data, name: str, n_columns: int | None, metric: str) -> bool:
+    """Return whether a graph is the PCA's after all, as when genes were dropped after it was made."""
+    pca = holder.obsm.get("X_pca")
+    if pca is None or "connectivities_key" not in holder.uns[name]:
+        return pca is not None and pca.shape[1] > holder.n_vars
+    edges = stored_edges(holder, name, "distances")
+    if edges is None or not in_memory(pca) or metric not in ("euclidean", "cosine", "correlation"):
+        return bool(pca.shape[1] > holder.n_vars)
+    some = spaced(np.arange(edges.nnz))
+    a, b = (sample_of(pca, ends[some])[:, :n_columns] for ends in (edges.row, edges.col))
+    return np.allclose(cdist(a, b, metric).diagonal(), edges.data[some], rtol=0.01, atol=1e-5)
