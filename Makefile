@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all lint docs package benchmark
+.PHONY: demo test test-all margins lint docs package benchmark
 
 demo: $(VENV)/.user ## Map and audit 700 blood cells; write an .h5ad, a figure and a report
 	$(BIN)/python examples/demo.py demo-output
@@ -15,6 +15,14 @@ test: $(VENV)/.test ## All but the few slowest tests
 
 test-all: $(VENV)/.test
 	$(PYTEST)
+
+margins: $(VENV)/.test ## List the tests' bounds that other seeds, cell orders or last bits could cross
+	rm -rf tests/__pycache__ .margins
+	for shake in 0 1 2 3 4 5 6 7 8 9; do \
+	  SHAKE=$$shake MARGINS=.margins PYTHONPATH=tests PYTHONDONTWRITEBYTECODE=1 $(PYTEST) -q --tb=no \
+	    -p margins -o enable_assertion_pass_hook=true $(TESTS) | tail -1; \
+	done
+	$(BIN)/python tests/margins.py .margins
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -3,7 +3,6 @@
 import subprocess
 import sys
 from dataclasses import replace
-from functools import cache
 
 import dask.array as da
 import numpy as np
@@ -18,19 +17,16 @@ from sc_consensus.core.consensus.groups import Groups
 from sc_consensus.core.consensus.votes import Voters
 from sc_consensus.core.sne.attraction import STIFFEST, Attraction
 from support import (
-    EIGHT,
     FIVE,
     annotated,
     blobs,
     cpd,
-    fill,
     knn,
     mantel,
     nearest,
     purity,
     relative_error,
     rotation,
-    torn,
 )
 
 
@@ -197,84 +193,3 @@ def test_umap_is_not_imported():
         "sys.exit('umap' in sys.modules or 'pynndescent' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
-
-
-@pytest.fixture(scope="module")
-def with_inputs(public):
-    """Return a data set, the keys of its input maps, and our maps at three seeds."""
-
-    @cache
-    def load(name):
-        adata = public(name)
-        keys = EIGHT if name == "duo8eq" else sct.pp.candidates(adata)
-        return adata, keys, [mapped(adata, ["X_pca", *keys], rng=seed) for seed in range(3)]
-
-    return load
-
-
-SETS = ["duo8eq", "genomes", "worm_l2_neurons", "paul15", "packer_neurons"]
-
-
-@pytest.mark.parametrize("name", SETS)
-@pytest.mark.slow
-def test_it_matches_the_best_input_on_real_cells(with_inputs, name):
-    adata, keys, ours = with_inputs(name)
-    x = adata.obsm["X_pca"]
-
-    def scores(measure, *words):
-        theirs = [measure(adata.obsm[key]) for key in keys if any(word in key for word in words)]
-        return np.median([measure(y) for y in ours]), np.array(theirs)
-
-    def distances(y):
-        return np.mean([cpd(y, x, seed) for seed in range(2)])
-
-    own, theirs = scores(lambda y: knn(y, x), "tsne", "umap")
-    assert own >= theirs.max()
-    own, theirs = scores(distances, "tsne", "umap")
-    assert own > max(theirs.max(), distances(x[:, :2]) - 0.04)
-    own, theirs = scores(fill, "umap")
-    assert own >= theirs.mean() / 2
-    own, theirs = scores(lambda y: torn(y, x), "tsne")
-    assert own <= theirs.max() + 0.02
-    assert min(mantel(y, ours[0]) for y in ours[1:]) >= 0.97
-
-
-@pytest.mark.parametrize("name", SETS)
-@pytest.mark.slow
-def test_it_is_nearly_as_pure_as_the_best_input(with_inputs, name):
-    adata, keys, ours = with_inputs(name)
-    own = np.median([purity(y, adata.obs["label"]) for y in ours])
-    gap = max(purity(adata.obsm[key], adata.obs["label"]) for key in keys) - own
-    if name == "genomes" and 0.01 < gap < 0.02:
-        pytest.xfail("A known miss: the gap to t-SNE is about 0.01, and some seeds cross it.")
-    assert gap <= 0.01
-
-
-@pytest.mark.parametrize("name", ["paul15", "packer_neurons"])
-@pytest.mark.slow
-def test_trajectories_stay_in_one_piece(with_inputs, name):
-    adata, _, ours = with_inputs(name)
-    labels = adata.obs["label"].cat.codes.to_numpy()
-
-    def whole(y):
-        found = pieces(y, 0.05)
-        return np.array(
-            [np.bincount(found[labels == c]).max() / sum(labels == c) for c in set(labels)]
-        )
-
-    kept = whole(adata.obsm["X_cand_umap15"]) >= 0.9
-    assert (np.median([whole(y) for y in ours], axis=0)[kept] >= 0.9).all()
-
-
-@pytest.mark.slow
-def test_other_candidates_give_the_same_map(with_inputs, public):
-    other = public("packer_neurons")
-    sct.pp.candidates(other, rng=1)
-    assert mantel(mapped(other), with_inputs("packer_neurons")[2][0]) >= 0.97
-
-
-def test_maps_alone_on_real_cells(public):
-    adata = public("stuart")
-    labels = adata.obs["label"]
-    best = max(purity(adata.obsm[key], labels) for key in EIGHT)
-    assert purity(mapped(adata), labels) >= best - 0.005

@@ -10,6 +10,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 
 import sc_consensus as sct
 from every_tool import each_of
+from sc_consensus.core.base.scan import Tiles
 from support import FIVE, annotated, blobs, frozen, mantel
 from test_input_containers import MODS, split
 
@@ -141,3 +142,15 @@ def test_a_worker_killed_in_mid_run(client, tmp_path):
     found = sct.tl.locomds(lazy(adata, 1000), FIVE, copy=True).obsm["X_locomds"]
     assert marker.exists()
     assert_agree(found, sct.tl.locomds(adata, FIVE, copy=True).obsm["X_locomds"])
+
+
+def test_projection_builds_its_indexes_once(monkeypatch):
+    reference, built = sct.tl.consensus_map(blobs(300), "X_pca", copy=True), []
+    build = Tiles.of
+    monkeypatch.setattr(Tiles, "of", lambda x: built.append(len(x)) or build(x))
+    counts = []
+    for chunk in (300, 3000):
+        built.clear()
+        sct.tl.project(lazy(blobs(3000), chunk), reference, "consensus_map", labels="label")
+        counts.append(len(built))
+    assert 0 < counts[0] == counts[1]

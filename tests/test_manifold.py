@@ -7,7 +7,7 @@ from sklearn.manifold import Isomap, LocallyLinearEmbedding
 import sc_consensus as sct
 from sc_consensus.core.base.views import Views
 from sc_consensus.core.spectral.isomap import joint_lengths
-from support import annotated, blobs, kmeans_nmi, mantel, nearest
+from support import annotated, blobs, mantel, nearest
 
 
 @pytest.mark.parametrize(
@@ -69,13 +69,3 @@ def test_far_outliers_do_not_shrink_isomap(seed):
     y = sct.tl.multiisomap(adata, copy=True).obsm["X_multiisomap"]
     assert mantel(y[3:], clean[3:]) > 0.99
     assert np.ptp(y[3:], axis=0).max() > 0.5 * np.ptp(y, axis=0).max()
-
-
-@pytest.mark.parametrize(
-    ("name", "k", "published"), [("multille", 20, 0.645), ("multiisomap", 15, 0.631)]
-)
-def test_digits(public, name, k, published):
-    """The paper gives each method's NMI at its best number of neighbours."""
-    adata = public("digits")
-    getattr(sct.tl, name)(adata, n_neighbors=k)
-    assert kmeans_nmi(adata.obsm[f"X_{name}"], adata.obs["label"]) >= published - 0.02

@@ -109,3 +109,9 @@ def test_scores_track_the_true_concordance_on_the_papers_mixture():
     assert list(adata.obs["eigenscores_best"]) == [
         keys[view] for view in adata.obsm["eigenscores"].argmax(axis=1)
     ]
+
+
+@pytest.mark.parametrize("method", ["tsne", "kpca"])
+def test_the_record_names_the_method_that_was_used(method):
+    adata = sct.tl.metaspec(blobs(), method=method, copy=True)
+    assert adata.uns["metaspec"]["params"]["method"] == method

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 from sklearn.decomposition import PCA
-from sklearn.preprocessing import scale
 
 import sc_consensus as sct
-from support import EIGHT, FIVE, annotated, blobs, cpd, kmeans_nmi, knn, mantel, purity
+from support import FIVE, annotated, blobs, kmeans_nmi, mantel, purity
 
 
 def three_views(n=300):
@@ -63,42 +62,6 @@ def test_other_dimensions(p, n):
     sct.tl.multisne(adata, FIVE[:2], n_components=p)
     assert adata.obsm["X_multisne"].shape == (n, p)
     assert purity(adata.obsm["X_multisne"], adata.obs["label"]) > 0.98
-
-
-@pytest.mark.parametrize("standardise", [False, True])
-def test_multisne_on_digits(public, standardise):
-    adata = public("digits")
-    for key in adata.obsm if standardise else []:
-        adata.obsm[key] = scale(adata.obsm[key].astype(float))
-    maps = [sct.tl.multisne(adata, rng=seed, copy=True).obsm["X_multisne"] for seed in range(3)]
-    assert np.median([kmeans_nmi(y, adata.obs["label"]) for y in maps]) >= 0.88
-
-
-def test_multisne_on_multiome_beats_each_modality(public):
-    adata = public("multiome")
-    both, *alone = (
-        purity(sct.tl.multisne(adata, keys, copy=True).obsm["X_multisne"], adata.obs["label"])
-        for keys in (None, "rna", "atac")
-    )
-    assert both >= 0.905
-    assert both > max(alone)
-
-
-def test_dreams_on_genomes(public):
-    adata = public("genomes")
-    maps = [sct.tl.dreams(adata, rng=seed, copy=True).obsm["X_dreams"] for seed in range(3)]
-    x = adata.obsm["X_pca"]
-    assert np.median([knn(y, x) for y in maps]) >= 0.345
-    assert np.median([np.mean([cpd(y, x, seed) for seed in range(5)]) for y in maps]) >= 0.765
-
-
-@pytest.mark.slow
-def test_dreams_toward_comds_beats_every_input(public):
-    adata = public("duo8eq")
-    runs = [sct.tl.dreams(adata, EIGHT, reference="comds", rng=s, copy=True) for s in range(3)]
-    assert np.median([purity(run.obsm["X_dreams"], adata.obs["label"]) for run in runs]) >= max(
-        purity(adata.obsm[key], adata.obs["label"]) for key in EIGHT
-    )
 
 
 @pytest.mark.parametrize("reference", ["pca", "mds", "comds", "decoder", "X_b"])

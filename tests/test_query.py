@@ -80,3 +80,16 @@ def test_a_few_whole_floats_are_voted_on_and_others_averaged():
         sct.tl.project(query, reference, "comds", labels=name)
         is_known = pd.Series(query.obs[f"comds_{name}"]).isin(reference.obs[name])
         assert is_known.all() if name == "cluster" else is_known.mean() < 0.5
+
+
+@pytest.mark.parametrize("tool", ["locomds", "consensus_map"])
+@pytest.mark.parametrize("value", [1e20, 1e150])
+def test_a_huge_row_gets_a_place_and_no_fit(tool, value):
+    reference, query = parts(tool)
+    expected = sct.tl.project(query, reference, tool, copy=True).obsm[f"X_{tool}"]
+    query.obsm["X_pca"] = query.obsm["X_pca"].astype(float)
+    query.obsm["X_pca"][0] = value
+    sct.tl.project(query, reference, tool, labels="label")
+    assert np.isfinite(query.obsm[f"X_{tool}"]).all()
+    assert query.obs[f"{tool}_fit"].iloc[0] < 1e-3
+    np.testing.assert_allclose(query.obsm[f"X_{tool}"][1:], expected[1:], atol=1e-3)

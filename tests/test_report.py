@@ -2,6 +2,7 @@ import html
 import re
 
 import anndata as ad
+import mudata as md
 import numpy as np
 import pandas as pd
 import pytest
@@ -152,3 +153,15 @@ def test_the_command_replaces_a_report_and_keeps_its_mode(tmp_path):
     assert target.stat().st_mode == mode
     assert main(["report", str(source), str(source)]) == 1
     assert sorted(tmp_path.iterdir()) == [source, target]
+
+
+@pytest.mark.parametrize("axis", [1, -1])
+def test_a_mudata_of_samples_keeps_its_axis(axis, tmp_path):
+    made = split_umap()
+    whole = ad.AnnData(made.obsm["X_pca"], obs=made.obs)
+    parts = {"a": whole[:250], "b": whole[250:]} if axis == 1 else {"a": whole, "b": whole}
+    mdata = md.MuData({name: part.copy() for name, part in parts.items()}, axis=axis)
+    mdata.obsm["X_scVI"], mdata.obsm["X_umap"] = made.obsm["X_pca"], made.obsm["X_umap"]
+    sct.report(mdata, path := tmp_path / "report.html", groupby="label")
+    assert "the split of “0”" in section(path, "summary")
+    assert sct.pl.explore(mdata, color="label") is not None

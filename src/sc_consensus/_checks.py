@@ -1,7 +1,6 @@
 """Checks of plain arguments, with errors that say what was expected and what was found."""
 
 import math
-import os
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import AbstractContextManager
 from difflib import get_close_matches
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ._feedback import scanpy_n_jobs, warn
+from ._machine import memory_limit
 from .core.base import parallel
 from .core.base.arrays import Bools, Floats
 
@@ -18,7 +18,6 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 Weights = Sequence[float] | np.ndarray
 
 BYTES_PER_NEIGHBOUR = 60.0  # an estimate for the lists, the graphs made of them, and their copies
-_ASSUMED_MEMORY = 32 * 10**9  # bytes of a usual workstation
 _LIKENESS = 0.4  # below difflib's 0.6, so that a short name finds a longer key
 _MOST_LISTED = 60  # names in an error; there may be thousands of genes
 
@@ -113,15 +112,11 @@ def clamped(name: str, value: Any, most: Any, n_cells: int) -> Any:
 
 
 def memory(n_bytes: float, request: str, alternative: str) -> None:
-    """Refuse a request that would take more than half of the machine's memory."""
-    try:
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows does not say
-        total = _ASSUMED_MEMORY
-    if n_bytes > total / 2:
+    """Refuse a request that would take more than half of the memory that the process may use."""
+    if n_bytes > (total := memory_limit()) / 2:
         raise ValueError(
-            f"{request} would need about {n_bytes / 1e9:,.0f} GB, over half of this machine's "
-            f"{total / 1e9:.0f} GB of memory. {alternative}"
+            f"{request} would need about {n_bytes / 1e9:,.1f} GB, over half of the "
+            f"{total / 1e9:.1f} GB of memory that this process may use. {alternative}"
         )
 
 

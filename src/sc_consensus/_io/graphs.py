@@ -103,6 +103,12 @@ def _searchable(source: Source) -> tuple[Ints, Any]:
         x = values = x[own].astype(np.float32)
     if bad := np.count_nonzero(~np.isfinite(values)):
         raise ValueError(f"{source.name!r} has {bad:,} values that are NaN or inf. Mend them.")
+    metric = descent.ALIASES.get(source.metric, source.metric)
+    if metric in descent.OF_DISTRIBUTIONS and (values < 0).any():
+        raise ValueError(
+            f"{source.name!r} has negative values, and {source.metric!r} compares distributions. Give "
+            "it counts or shares, or choose another metric."
+        )
     if len(own) < FEWEST_CELLS:
         raise ValueError(
             f"{source.name!r} has {len(own)} cells, and at least {FEWEST_CELLS} are needed."

@@ -40,7 +40,7 @@ def _copy(data: Data, rows: Ints, names: pd.Index, named: set[str], prefix: str)
         has = places >= 0
         mods[name] = _copy(mod, places[has], names[has], named, f"{prefix}{name}:")
     if is_mudata(data):
-        light = MuData(mods)
+        light = MuData(mods, axis=int(data.axis))
         rows, names = rows[names.get_indexer(light.obs_names)], light.obs_names
     else:
         is_read = data.n_vars <= NARROW_X or f"{prefix}X" in named

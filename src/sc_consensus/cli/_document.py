@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import anndata
-import h5py
 
 from .._io import Data
 from .._io.atomic import entries, place
@@ -14,7 +13,7 @@ from .._io.containers import is_mudata, rebuilt
 from .._io.slots import recorded_slots
 from ._consolidated import enclosing_groups, listings_of, relisted
 from ._paths import has_content, is_same
-from ._stores import attribute, kind_of, links_in, opened, read_file, zarr_format
+from ._stores import attribute, kind_of, links_in, needed_by, opened, read_file, zarr_format
 
 _MAPPINGS = ("obsm", "obsp", "uns")
 _REWRITTEN = ("obs", *_MAPPINGS, "zarr.json", ".zattrs", ".zmetadata", "zmetadata")
@@ -107,17 +106,7 @@ def _takes_patches(path: Path) -> bool:
         return False
     with opened(path) as root:
         is_current = (attribute(root["obs"], "encoding-version") or "") >= "0.2"
-        return is_current and (path.is_dir() or not _reaches_other_files(root))
-
-
-def _reaches_other_files(group: h5py.Group) -> bool:
-    """Return whether there is an external link, through which HDF5 would write to another file."""
-    for key in group:
-        link = group.get(key, getlink=True)
-        is_group = isinstance(link, h5py.HardLink) and isinstance(group[key], h5py.Group)
-        if isinstance(link, h5py.ExternalLink) or (is_group and _reaches_other_files(group[key])):
-            return True
-    return False
+        return is_current and (path.is_dir() or not needed_by(path))
 
 
 def _cell_names(path: Path) -> list[str]:

@@ -3,7 +3,7 @@
 import argparse
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 from typing import Any
 
@@ -47,17 +47,24 @@ def add_flags(
         )
 
 
-def arguments(tool: Callable[..., Any], given: dict[str, Any]) -> dict[str, Any]:
-    """Turn the flags that were given into the tool's arguments."""
+def arguments(
+    tool: Callable[..., Any], given: dict[str, Any], names: Container[str]
+) -> dict[str, Any]:
+    """Turn the flags that were given into the tool's arguments, for an object with these `names`."""
     found = {}
-    for name in inspect.signature(tool).parameters.keys() & given.keys():
+    for name, parameter in inspect.signature(tool).parameters.items():
+        if name not in given:
+            continue
         read = _view if name in _VIEW_FLAGS else str if name in _TEXT_FLAGS else _value
-        if name in _LIST_FLAGS:
-            values = [read(text) for text in given[name]]
-            found[name] = values[0] if len(values) == 1 else values
-        else:
-            found[name] = read(given[name])
+        texts = given[name] if name in _LIST_FLAGS else [given[name]]
+        if parameter.default is not None or name == "key_added" or not is_none(texts, names):
+            found[name] = read(texts[0]) if len(texts) == 1 else [read(text) for text in texts]
     return found
+
+
+def is_none(texts: list[str], names: Container[str]) -> bool:
+    """Return whether a flag says None, and not the name of something that is called so."""
+    return len(texts) == 1 and texts[0].lower() == "none" and texts[0] not in names
 
 
 def _value(text: str) -> Any:

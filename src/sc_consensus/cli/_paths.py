@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .._io.atomic import check_replaceable, place
 from ._consolidated import enclosing_groups
-from ._stores import kind_of, links_in, zarr_format
+from ._stores import kind_of, needed_by, zarr_format
 
 
 def check_object_path(target: Path, source: Path, reference: Path | None) -> None:
@@ -56,7 +56,7 @@ def _check_apart(target: Path, other: Path, role: str, *, may_be_it: bool) -> No
         if may_be_it or (target.is_symlink() and place(target) != place(other)):
             return
         problem = f"is the {role}, and will not be replaced"
-    elif any(is_same(target, link) or _holds(target, link) for link in links_in(other)):
+    elif any(is_same(target, link) or _holds(target, link) for link in needed_by(other)):
         problem = f"holds data that the {role} links to, and will not be replaced"
     else:
         return

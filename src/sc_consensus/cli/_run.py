@@ -61,15 +61,18 @@ def _save_object(options: argparse.Namespace, draft: Path, figure: Path | None) 
 def _compute(options: argparse.Namespace, data: Data, figure: Path | None) -> Any:
     """Return the tool's result, after drawing it if that was asked for."""
     tool, given = TOOLS[options.tool], vars(options)
-    arguments = _flags.arguments(tool.function, given)
+    reference = read_file(Path(options.reference)) if options.tool == "project" else data
+    names = {*reference.obs.columns, *data.obsm, *(getattr(data, "layers", None) or ())}
+    arguments = _flags.arguments(tool.function, given, names)
     if options.tool == "project":
-        arguments["reference"] = read_file(Path(options.reference))
-        arguments["keys"] = dict(pair.partition("=")[::2] for pair in given.get("keys", []))
+        pairs = given["keys"] if "keys" in arguments else []
+        arguments |= {"reference": reference, "keys": dict(p.partition("=")[::2] for p in pairs)}
     if tool.output is PAGE:
         arguments["path"] = options.output
     result = tool.function(data, **arguments)
     if figure and tool.draw:
         colors = {name: given[name] for name in ("color", "gene_symbols") if given[name]}
+        colors = {name: text for name, text in colors.items() if not _flags.is_none([text], names)}
         _figures.save_figure(
             partial(tool.draw, Run(options.tool, data, arguments, result, colors)), figure
         )

@@ -1,8 +1,10 @@
 """Recognising, opening and reading HDF5 files and zarr stores, by content and not by name."""
 
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 import anndata
@@ -13,6 +15,7 @@ import numpy as np
 from .._io import Data
 from .._io.atomic import entries
 
+_LONGEST_CAUSE = 100  # letters of a library's error; `--traceback` shows the rest
 _MUDATA_PARTS = ("obs", "var", "obsm", "varm", "obsp", "varp", "uns", "obsmap", "varmap")
 
 
@@ -25,8 +28,20 @@ def opened(path: Path, mode: Any = "r") -> Iterator[Any]:
         unconsolidated = {} if zarr.__version__.startswith("2.") else {"use_consolidated": False}
         yield zarr.open_group(str(path), mode=mode, **unconsolidated)
     else:
-        with h5py.File(path, mode) as file:
+        with _hdf5_file(path, mode) as file:
             yield file
+
+
+def _hdf5_file(path: Path, mode: str) -> h5py.File:
+    try:
+        return h5py.File(path, mode)
+    except OSError as error:
+        if isinstance(error, BlockingIOError) or "already open" in str(error):
+            raise BlockingIOError(
+                f"{path} is in use: another process has it open for writing. Close it there, and run "
+                "this again."
+            ) from error
+        raise
 
 
 def attribute(node: Any, name: str) -> Any:
@@ -42,11 +57,17 @@ def _decoded(value: Any) -> Any:
 
 def kind_of(path: Path) -> str | None:
     """Return "AnnData" or "MuData" for what `path` holds, or None if it is neither."""
-    if path.is_file() or path.is_dir():  # opening a pipe would wait for ever
-        with suppress(Exception), opened(path) as root:
+    if not (path.is_file() or path.is_dir()):  # opening a pipe would wait for ever
+        return None
+    try:
+        with opened(path) as root:
             named = attribute(root, "encoding-type") in ("anndata", "MuData", None)
             if named and "obs" in root and "var" in root:
                 return "MuData" if "mod" in root else "AnnData"
+    except (BlockingIOError, PermissionError):  # it may well be one
+        raise
+    except Exception:
+        return None
     return None
 
 
@@ -60,15 +81,56 @@ def links_in(path: Path) -> list[Path]:
     return [entry for entry in entries(path.resolve()) if entry.is_symlink()]
 
 
+def needed_by(path: Path) -> list[Path]:
+    """Return the other places that hold some of the data of a store or an HDF5 file."""
+    if path.is_dir() or not kind_of(path):
+        return links_in(path)
+    with opened(path) as root:
+        return list(dict.fromkeys(_other_files(root, path)))
+
+
+def _other_files(group: h5py.Group, path: Path) -> Iterator[Path]:
+    """Yield the files behind external links, virtual datasets and external storage."""
+    for key in group:
+        link = group.get(key, getlink=True)
+        node = group[key] if isinstance(link, h5py.HardLink) else None
+        if isinstance(link, h5py.ExternalLink):
+            yield _located(link.filename, path, "HDF5_EXT_PREFIX")
+        elif isinstance(node, h5py.Group):
+            yield from _other_files(node, path)
+        elif isinstance(node, h5py.Dataset):
+            names = {s.file_name for s in node.virtual_sources()} if node.is_virtual else set()
+            yield from (_located(name, path, "HDF5_VDS_PREFIX") for name in names - {"."})
+            yield from (_located(e[0], path, "HDF5_EXTFILE_PREFIX") for e in node.external or [])
+
+
+def _located(name: str, path: Path, variable: str) -> Path:
+    """Find a file that `path` refers to, in the places where HDF5 looks."""
+    prefixes = os.environ.get(variable, "").replace("${ORIGIN}", str(path.parent)).split(os.pathsep)
+    folders = [*map(Path, filter(None, prefixes)), path.parent, Path(), path.resolve().parent]
+    tried = [folder / end for end in (name, Path(name).name) for folder in folders]
+    return next((place for place in tried if place.exists()), path.parent / name)
+
+
 def read_file(path: Path, *, backed: bool = False) -> Data:
     """Read an object. With `backed`, an .h5ad's `.X` stays on disk."""
-    for needed in (path, *links_in(path)):  # zarr would read zeros for a lost chunk
+    for needed in (path, *needed_by(path)):  # zarr and HDF5 would read zeros for what is lost
         if not needed.exists():
             fault = "is a broken link" if needed.is_symlink() else "does not exist"
             raise FileNotFoundError(f"{needed} {fault}.")
     kind = kind_of(path)
     if kind is None:
         raise ValueError(_why_unreadable(path))
+    try:
+        return _read(path, kind, backed=backed)
+    except MemoryError:
+        raise
+    except Exception as error:
+        cause = shorten(str(error).partition("\n")[0], _LONGEST_CAUSE) or type(error).__name__
+        raise OSError(f"{path} cannot be read, and may be damaged ({cause}).") from error
+
+
+def _read(path: Path, kind: str, *, backed: bool) -> Data:
     if kind == "MuData":
         return _read_mudata_store(path) if path.is_dir() else mudata.read_h5mu(path)
     if path.is_dir():
@@ -80,8 +142,10 @@ def _why_unreadable(path: Path) -> str:
     try:
         with opened(path) as root:
             advice = f" Name a table, as {path / 'tables' / 'NAME'}." if "tables" in root else ""
-    except Exception as error:
-        return f"{path} is not an .h5ad, .h5mu or zarr file ({error})."
+    except Exception:
+        is_store = path.is_dir() and zarr_format(path)
+        fault = "is a zarr store whose metadata is damaged" if is_store else None
+        return f"{path} {fault or 'is not an .h5ad, .h5mu or zarr file, or is damaged'}."
     return f"{path} holds no AnnData or MuData.{advice}"
 
 

@@ -9,6 +9,7 @@ from anndata import AnnData
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from ..core.base.arrays import Floats
 from ..tl._audit import audited
 from ._beside import draw_beside
@@ -27,6 +28,7 @@ _BADGE_X, _TEXT_X = 0.03, 0.08  # shares of the table's width
 _RINGED, _RING_MARGIN = 0.6, 0.02  # a share of the cells that touch, and one of the map's width
 
 
+@or_earlier_views
 @shared_parameters
 def audit(
     data: _io.Data,

@@ -96,7 +96,7 @@ def _draw_shares(ax: Any, shares: pd.DataFrame, title: str) -> None:
         ax.barh(rows, widths, left=left, color=_CAUSES[cause], label=cause)
     ax.set_yticks(rows, [str(group) for group in shares.index], fontsize="small")
     ax.set(xlim=(0, 100), ylim=(-0.6, len(rows) - 0.4), xlabel="unreliable cells (%)", title=title)
-    ax.legend(loc="lower right", frameon=False, fontsize="small")
+    ax.legend(loc="best", frameon=False, fontsize="small")
     plain_axes(ax)
 
 

@@ -10,12 +10,14 @@ import numpy as np
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from .._feedback import log, warn
 from .._progress import progress
 from ..core.base.arrays import Floats
 from ._methods import DEFAULT, METHODS, Run, Shared
 
 
+@or_earlier_views
 @shared_parameters
 def candidates(
     data: _io.Data,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from .._feedback import warn
 from ..core.base.arrays import Floats, Ints
 from ..core.base.views import Moments
@@ -33,6 +34,7 @@ _SENTENCES = {
 }
 
 
+@or_earlier_views
 @shared_parameters
 def audit(
     data: _io.Data,

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from .._feedback import log
 from ..core.base.arrays import Bools, Floats
 from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
@@ -27,6 +28,7 @@ _FINE_PERCENTILE, _FINE_REACH = 0.05, 5.0  # for denoised views; chosen on eight
 _FEWEST_NEIGHBOURS = 30  # of a cell on average, so that a few cells hold together; not tuned
 
 
+@or_earlier_views
 @shared_parameters
 def comds(
     data: _io.Data,
@@ -96,6 +98,7 @@ def comds(
         )
 
 
+@or_earlier_views
 @shared_parameters
 def locomds(
     data: _io.Data,

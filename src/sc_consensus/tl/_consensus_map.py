@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from .._feedback import warn
 from ..core.base.arrays import Bools, Floats
 from ..core.base.mosaic import filled, side_by_side
@@ -25,6 +26,7 @@ _BYTES_PER_CELL = 3000.0  # added at the peak, on a million cells × 50
 _FEW_CELLS = 50  # with fewer, a neighbourhood is too small to average out noise
 
 
+@or_earlier_views
 @shared_parameters
 def consensus_map(
     data: _io.Data,

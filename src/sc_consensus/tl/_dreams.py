@@ -4,6 +4,7 @@ import numpy as np
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from ..core.base.arrays import Floats
 from ..core.base.landmarks import choose_landmarks
 from ..core.base.mosaic import filled, joint_components, side_by_side
@@ -20,6 +21,7 @@ from ._shared import checked_perplexity, tsne_dimensions, tsne_neighbors
 _BUILT_IN = ("pca", "mds", "comds", "decoder")
 
 
+@or_earlier_views
 @shared_parameters
 def dreams(
     data: _io.Data,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from .._progress import progress
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
 from ..core.measures import metrics
@@ -18,6 +19,7 @@ _SCORED_CELLS = 10_000  # of whose eigenscores only the mean is wanted
 _MANTEL_CELLS = 2000  # two million distances for each correlation
 
 
+@or_earlier_views
 @shared_parameters
 def evaluate(
     data: _io.Data,
@@ -110,6 +112,7 @@ def evaluate(
     return table
 
 
+@or_earlier_views
 @shared_parameters
 def mantel(data: _io.Data, keys: _io.Keys = None, *, rng: _checks.Seed = 0) -> pd.DataFrame:
     """Correlate the distances in every two embeddings (the Mantel statistic).

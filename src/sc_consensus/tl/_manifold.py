@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from .._feedback import warn
 from ..core.base.arrays import Floats
 from ..core.base.landmarks import Landmarks, choose_landmarks
@@ -52,6 +53,7 @@ _ISOMAP = _Method(
 )
 
 
+@or_earlier_views
 @shared_parameters
 def multille(
     data: _io.Data,
@@ -95,6 +97,7 @@ def multille(
     return _run(_LLE, data, keys, *options, key_added, rng, n_jobs, robust=False, copy=copy)
 
 
+@or_earlier_views
 @shared_parameters
 def multiisomap(
     data: _io.Data,

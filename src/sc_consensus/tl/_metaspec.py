@@ -7,6 +7,7 @@ import pandas as pd
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from ..core.base.distances import PAIRS_PER_SECOND
 from ..core.base.graph import Graph
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
@@ -21,6 +22,7 @@ _ALL_SCORED = 10_000  # cells, up to which exact scores take under a second
 _MOST_PAIRS = 1e12  # about five minutes
 
 
+@or_earlier_views
 @shared_parameters
 def eigenscores(
     data: _io.Data,
@@ -71,6 +73,7 @@ def eigenscores(
     )
 
 
+@or_earlier_views
 @shared_parameters
 def metaspec(
     data: _io.Data,
@@ -139,6 +142,7 @@ def metaspec(
         elif method is not None:
             embedding = LAYOUTS[method](graph.connectivities, start, generator)
     params = {
+        "method": method or "umap",  # scanpy needs one, and the graph's weights are UMAP's
         "layout": method or "none",
         "n_neighbors": n_neighbors,
         "weights": weights,

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from ..core.base.mosaic import joint_components
 from ..core.sne.optimiser import Layout, Problem, optimise
 from ..core.sne.schedules import PUBLISHED
@@ -19,6 +20,7 @@ from ._shared import (
 )
 
 
+@or_earlier_views
 @shared_parameters
 def multisne(
     data: _io.Data,

@@ -4,6 +4,7 @@ from typing import Literal
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from ..core.base.graph import Graph
 from ..core.base.mosaic import joint_components
 from ..core.joint.graph import joint_graph
@@ -14,6 +15,7 @@ _REP_COLUMNS = 10  # few, since scanpy's UMAP uses them only to place the pieces
 _LISTED = 4  # times as many of a graph's neighbours are ranked, since other views reorder them
 
 
+@or_earlier_views
 @shared_parameters
 def neighbors(
     data: _io.Data,

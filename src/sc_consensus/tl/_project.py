@@ -25,7 +25,6 @@ from ._shared import as_pretrained
 _MDS_TOOLS = ("comds", "locomds")
 _CELL_COLUMNS = {"consensus_map": "kl", "multisne": "kl", "dreams": "displacement", "steer": None}
 _GATHERED = 100_000  # of a Dask reference's cells: 20 MB of a PCA, which every worker gets
-_BLOCK = 50_000  # cells in memory: each block builds its searches anew, so blocks are large
 
 
 @shared_parameters
@@ -107,7 +106,7 @@ def project(
         inputs, places = read_usable(query, known, record, keys or {})
         output = _io.Output(inputs, "project", name, copy=copy, name=key)
         projector = _Projector.of(known, key, record, layout, places, column, is_stale=is_stale)
-        placed = in_large_blocks(inputs.views, projector, "Placing cells", _BLOCK)
+        placed = in_large_blocks(inputs.views, projector, "Placing cells")
     embedding, diagnostic, fit, *voted = placed
     obs, obsm = {"fit": fit}, {}
     if projector.model is not None:

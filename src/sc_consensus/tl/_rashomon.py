@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from .._feedback import log, warn
 from ..core.base.arrays import Bools, Floats, principal_components
 from ..core.base.graph import Graph
@@ -23,6 +24,7 @@ _LOSS_MARGIN = 0.1  # of the best loss. The paper fixes no margin, and this one 
 _LOSS_PARAMS = ("perplexity", "percentile", "tau", "reach")
 
 
+@or_earlier_views
 @shared_parameters
 def rashomon_set(
     data: _io.Data,
@@ -132,6 +134,7 @@ def rashomon_set(
     return output.write(_io.Result(params, stats))
 
 
+@or_earlier_views
 @shared_parameters
 def stable_neighbors(
     data: _io.Data,

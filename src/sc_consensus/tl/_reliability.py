@@ -2,10 +2,12 @@
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from ..core.trust import reliability as scoring
 from ._judges import Judged
 
 
+@or_earlier_views
 @shared_parameters
 def reliability(
     data: _io.Data,

@@ -5,6 +5,7 @@ import pandas as pd
 
 from .. import _checks, _io
 from .._docs import shared_parameters
+from .._earlier import or_earlier_views
 from .._feedback import warn
 from ..core.base.arrays import Floats, principal_components
 from ..core.base.mosaic import joint_components, side_by_side
@@ -18,6 +19,7 @@ from ._multisne import layout_stats
 from ._shared import checked_perplexity
 
 
+@or_earlier_views
 @shared_parameters
 def steer(
     data: _io.Data,

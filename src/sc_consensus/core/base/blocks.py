@@ -5,12 +5,15 @@ import numpy as np
 from ..._progress import progress
 from .views import CellFunction, Cells, Views
 
+_SIZE = 50_000  # cells: enough for every thread, in little memory
+
 
 def in_large_blocks(
-    cells: Cells, function: CellFunction, label: str, size: int
+    cells: Cells, function: CellFunction, label: str, size: int = _SIZE
 ) -> tuple[np.ndarray, ...]:
     """Do as `cells.map`, but give cells in memory to `function` in turn, `size` at a time."""
     if not isinstance(cells, Views):
+        function(cells.take(np.arange(1)))  # builds its indexes once, before it is sent to workers
         return cells.map(function, label)
     blocks = []
     with progress(label, cells.n_cells) as advance:

@@ -7,6 +7,7 @@ Unlike pynndescent, that gives one result at any thread count and is safe in thr
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -28,6 +29,7 @@ ALWAYS_EXACT = 20_000  # cells, up to which the usual search would save less tha
 _CANDIDATES_PER_NEIGHBOUR = 40  # at least; the rough search has 50 for each of t-SNE's 90
 _LISTED_PER_PROBE = 12  # leaves around its home, among which a cell chooses; costs 1% of recall
 _TREE_WIDTH = 4  # columns, up to which a KD-tree is the faster
+_LARGEST = 1e15  # coordinate, whose squares float32 can still sum
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,25 @@ class Neighbors:
     distances: Floats
 
 
+class Index:
+    """Rows to search among, prepared on first use and then kept for further queries."""
+
+    def __init__(self, x: Floats) -> None:
+        self.x = x if x.shape[1] <= _TREE_WIDTH else np.ascontiguousarray(x, dtype=np.float32)
+
+    @cached_property
+    def tree(self) -> KDTree:
+        """The structure for narrow rows."""
+        return KDTree(self.x, balanced_tree=False)
+
+    @cached_property
+    def tiles(self) -> Tiles:
+        """The structure for wide rows."""
+        return Tiles.of(self.x)
+
+
 def nearest_neighbors(
-    x: Floats,
+    x: Floats | Index,
     k: int,
     *,
     query: Floats | None = None,
@@ -51,6 +70,8 @@ def nearest_neighbors(
     A row of `x` is left out of its own list by index, so its duplicates stay in. No random state is
     taken, and a query's result does not depend on the other queries.
     """
+    index = x if isinstance(x, Index) else Index(x)
+    x = index.x
     available = len(x) - (query is None)
     if not 1 <= k <= available:
         raise ValueError(f"Cannot find {k} neighbours among {available} cells.")
@@ -60,15 +81,15 @@ def nearest_neighbors(
         own = np.asarray(np.arange(len(x)) if rows is None else rows, np.int32)
         query = x if rows is None else x[rows]
     if x.shape[1] <= _TREE_WIDTH:
-        return _search_tree(x, k, query, own)
+        return _search_tree(index, k, query, own)
     if effort == "exact" or (effort == "usual" and len(x) <= ALWAYS_EXACT):
-        return _search_leaves(x, k, query, own, probes=len(x))
+        return _search_leaves(index, k, query, own, probes=len(x))
     probes = max(_PROBES[effort], _CANDIDATES_PER_NEIGHBOUR * k // LEAF_SIZE)
-    return _search_leaves(x, k, query, own, probes)
+    return _search_leaves(index, k, query, own, probes)
 
 
-def _search_tree(x: Floats, k: int, query: Floats, own: Ints) -> Neighbors:
-    tree = KDTree(x, balanced_tree=False)
+def _search_tree(index: Index, k: int, query: Floats, own: Ints) -> Neighbors:
+    x, tree = index.x, index.tree
     order = tree.indices if query is x else np.arange(len(query))  # tree order stays in cache
     found = _unfilled(len(query), k)
 
@@ -84,11 +105,11 @@ def _search_tree(x: Floats, k: int, query: Floats, own: Ints) -> Neighbors:
     return found
 
 
-def _search_leaves(x: Floats, k: int, query: Floats, own: Ints, probes: int) -> Neighbors:
-    same = query is x
-    x = np.ascontiguousarray(x, dtype=np.float32)
-    points = x if same else np.ascontiguousarray(query, dtype=np.float32)
-    tiles = Tiles.of(x)
+def _search_leaves(index: Index, k: int, query: Floats, own: Ints, probes: int) -> Neighbors:
+    if not -_LARGEST < query.min(initial=0) <= query.max(initial=0) < _LARGEST:
+        raise ValueError(f"Cannot find neighbours of rows with NaN, or beyond ±{_LARGEST:g}.")
+    x, tiles, same = index.x, index.tiles, query is index.x
+    points = np.ascontiguousarray(query, dtype=np.float32)
     leaves, centres = tiles.leaves, tiles.centres
     places = np.empty(len(x) + 1, np.int32)  # the last is for a query, whose `own` is -1
     places[leaves.order], places[-1] = np.arange(len(x)), -1

@@ -17,10 +17,15 @@ import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that threadpoolctl finds it)
 from threadpoolctl import ThreadpoolController
 
+from ..._machine import core_limit
+
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
-_MAX_THREADS: int = numba.config.NUMBA_NUM_THREADS
+# Each thread calls OpenBLAS, whose wheels are built for 64 callers and can crash beyond. Half of
+# that leaves room for the user's own threads.
+_BLAS_CALLERS = 32
+_MAX_THREADS: int = core_limit(min(numba.config.NUMBA_NUM_THREADS, _BLAS_CALLERS))
 _thread_count: ContextVar[int] = ContextVar("thread_count", default=_MAX_THREADS)
 
 # Usual sizes for `map_blocks`, not tuned: enough work to hide Python's overhead, in little memory.

@@ -13,6 +13,7 @@ from .parallel import BLOCK, map_blocks
 
 MAP_WIDTH = 3  # columns, the most that can be drawn; a view with more is wide
 _STEPS_PER_RADIUS = 2**20  # float32 holds these exactly for a cell up to 16 radii out
+_FARTHEST = 1e6  # radii. Only a query can lie farther, and its squares would overflow float32.
 
 CellFunction = Callable[["Views"], tuple[np.ndarray, ...]]
 
@@ -170,6 +171,7 @@ class Moments:
         t-SNE and UMAP would amplify.
         """
         shifted = np.subtract(x, self.centre, dtype=np.float64)
+        np.clip(shifted, -_FARTHEST * self.scale, _FARTHEST * self.scale, out=shifted)
         shifted *= _STEPS_PER_RADIUS / self.scale
         rounded = np.rint(shifted, out=shifted).astype(np.float32, order="C")
         rounded /= _STEPS_PER_RADIUS

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..base.blocks import in_large_blocks
 from ..base.landmarks import LANDMARKS, choose_landmarks
 from ..base.leaves import CACHED_CELLS, Leaves
 from ..base.views import Cells, Views
@@ -38,7 +39,7 @@ def extended(
         place = _Placer(
             NeighborPlacement(fitted, layout.embedding, weights, "rough"), layout.cell_kl
         )
-        embedding, kl = cells.map(place, "Placing cells")
+        embedding, kl = in_large_blocks(cells, place, "Placing cells")
     embedding[rows], kl[rows] = layout.embedding, layout.cell_kl
     return embedding, kl
 

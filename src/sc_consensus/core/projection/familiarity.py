@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import TINY, TRACE, Floats, Ints
 from ..base.mosaic import cell_weights
-from ..base.neighbors import nearest_neighbors
+from ..base.neighbors import Index, nearest_neighbors
 from ..base.views import MAP_WIDTH, Views
 
 # None of these is tuned.
@@ -46,11 +46,12 @@ class _Gauge:
     """One view's Mahalanobis length of residuals, in units of the reference's median."""
 
     def __init__(self, x: Floats) -> None:
-        self._x, self._k = x, min(_NEIGHBOURS, len(x) - 1)
+        self._x, self._index, self._k = x, Index(x), min(_NEIGHBOURS, len(x) - 1)
         if self._k < 1:
             return
         rows = np.arange(0, len(x), -(-len(x) // _SAMPLE))
-        residuals = self._residuals(x[rows], nearest_neighbors(x, self._k, rows=rows).indices)
+        nearest = nearest_neighbors(self._index, self._k, rows=rows).indices
+        residuals = self._residuals(x[rows], nearest)
         fitted, held_out = residuals[::2], residuals[1::2]
         _, spreads, axes = np.linalg.svd(fitted, full_matrices=False)
         ridge = _RIDGE * np.square(spreads).sum() / x.shape[1] + TINY
@@ -60,7 +61,7 @@ class _Gauge:
     def __call__(self, query: Floats) -> Floats:
         if self._k < 1:
             return np.ones(len(query))
-        nearest = nearest_neighbors(self._x, self._k, query=query).indices
+        nearest = nearest_neighbors(self._index, self._k, query=query).indices
         return self._lengths(self._residuals(query, nearest)) / self._unit
 
     def _residuals(self, cells: Floats, nearest: Ints) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints
 from ..base.mosaic import filled
-from ..base.neighbors import Effort, best_of, nearest_neighbors
+from ..base.neighbors import Effort, Index, best_of, nearest_neighbors
 from ..base.views import MAP_WIDTH, Views
 from ..sne.affinities import NEIGHBOURS_PER_PERPLEXITY, conditionals
 from .modes import Modes
@@ -57,6 +57,7 @@ class KinSearch:
     def __init__(self, reference: Views, weights: Floats, effort: Effort = "usual") -> None:
         self._present, self._arrays = reference.present, filled(reference).arrays
         self._weights, self._effort = weights, effort
+        self._indexes: dict[bytes, tuple[Ints, Index]] = {}
 
     def __call__(self, query: Views) -> Kin:
         """Return the kin. A cell equal to one of the reference gives it the whole share."""
@@ -71,8 +72,10 @@ class KinSearch:
         return kin
 
     def _search(self, own: Floats, weights: Floats, k: int) -> tuple[Ints, Floats]:
-        known = self._measured(weights > 0, k)
-        theirs = _joined(self._arrays, known, weights)
+        if weights.tobytes() not in self._indexes:
+            known = self._measured(weights > 0, k)
+            self._indexes[weights.tobytes()] = known, Index(_joined(self._arrays, known, weights))
+        known, theirs = self._indexes[weights.tobytes()]
         found = nearest_neighbors(
             theirs, min(_CANDIDATES, len(known)), query=own, effort=self._effort
         )
