@@ -22,7 +22,7 @@ FIXTURES = Path(__file__).parent / "data"
 
 
 def annotated(views, labels=None):
-    n = len(next(iter(views.values())))
+    n = next(iter(views.values())).shape[0]
     obs = pd.DataFrame(index=[f"c{i}" for i in range(n)])
     if labels is not None:
         obs["label"] = pd.Categorical(labels)

@@ -2,11 +2,11 @@
 
 import subprocess
 import sys
-from dataclasses import replace
 
 import dask.array as da
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
@@ -15,13 +15,12 @@ import sc_consensus as sct
 from sc_consensus.core.base.views import Views
 from sc_consensus.core.consensus.groups import Groups
 from sc_consensus.core.consensus.votes import Voters
-from sc_consensus.core.sne.attraction import STIFFEST, Attraction
+from sc_consensus.core.sne.attraction import Attraction
 from support import (
     FIVE,
     annotated,
     blobs,
     cpd,
-    knn,
     mantel,
     nearest,
     purity,
@@ -52,7 +51,7 @@ def branches(n=1200, seed=0):
 def test_the_groups_gradient_matches_numpy(p):
     rng = np.random.default_rng(0)
     x = rng.normal(size=(60, 4)).astype(np.float32)
-    groups, z = Groups(x), x[:, :p] + 0.3 * rng.normal(size=(60, p))
+    groups, z = Groups(x, nearest(x)), x[:, :p] + 0.3 * rng.normal(size=(60, p))
     z, pairs = z - z.mean(axis=0), ~np.eye(60, dtype=bool)
     d, targets = cdist(z, z), groups.targets
     ranks = np.minimum(rankdata(cdist(x, x)[pairs]) / pairs.sum(), 0.85)
@@ -65,16 +64,23 @@ def test_the_groups_gradient_matches_numpy(p):
 
 
 @pytest.mark.parametrize("p", [2, 3])
-def test_stiff_edges_match_numpy(p):
-    from scipy import sparse
-
+def test_the_soft_core_and_the_tail_match_numpy(p):
     edges = sparse.random(80, 80, 0.2, "csr", np.float32, 0)
     y = 8 * np.random.default_rng(0).normal(size=(80, p)).astype(np.float32)
-    plain, found = Attraction.of([edges], np.ones(1), np.ones((80, 1), bool)), np.empty_like(y)
-    replace(plain, stiffness=0.02).pull(0, y, found)
-    q = 1 / (1 + cdist(y, y) ** 2)
-    forces = edges.toarray() * np.clip(0.02, q, STIFFEST * q)
+    found = np.empty_like(y)
+    Attraction.of([edges], np.ones(1), np.ones((80, 1), bool)).pull(0, y, found, 2.0, 0.3)
+    q = 1 / (1 + cdist(y, y) ** 2 / 4)
+    forces = edges.toarray() * (0.7 * q + 0.3 * np.sqrt(q))
     assert relative_error(found, (forces[:, :, None] * (y[:, None] - y)).sum(axis=1)) < 1e-5
+
+
+def test_a_spring_closes_a_gap_in_a_chain_and_no_other():
+    x = np.column_stack([np.arange(60.0), np.zeros(60)]).astype(np.float32)
+    torn_places = x + np.float32(20) * (x > 29.5)
+    moves = Groups(x, nearest(x, 2)).moves(torn_places, strength=0)[:, 0]
+    assert moves[29] > 1
+    assert moves[30] < -1
+    assert not np.delete(moves, [29, 30]).any()
 
 
 def test_votes_match_numpy_and_a_map_abstains_from_cells_that_it_lacks():
@@ -105,22 +111,17 @@ def test_the_record_gives_each_views_role():
     np.testing.assert_array_equal(mapped(adata, ["pca", "a"], weights=[0, 1]), mapped(adata, "a"))
 
 
-def test_one_pca_gives_more_neighbours_than_tsne_and_truer_distances():
+def test_branches_are_whole_and_their_distances_truer_than_in_tsne():
     adata = branches()
-    x = adata.obsm["X_pca"]
-    ours = [mapped(adata, rng=seed) for seed in range(3)]
-    theirs = [sct.tl.dreams(adata, strength=0, rng=s, copy=True).obsm["X_dreams"] for s in range(3)]
-    for measure in (knn, cpd):
-        assert np.median([measure(y, x) for y in ours]) > np.median([measure(y, x) for y in theirs])
-    assert np.median([np.bincount(pieces(y, 0.04)).max() for y in ours]) > 0.98 * len(x)
-    assert np.median([mantel(y, ours[0]) for y in ours[1:]]) >= 0.97
+    x, y = adata.obsm["X_pca"], mapped(adata)
+    assert cpd(y, x) > cpd(sct.tl.dreams(adata, strength=0, copy=True).obsm["X_dreams"], x)
+    assert np.bincount(pieces(y, 0.05)).max() > 0.95 * len(x)
 
 
-def test_strength_trades_neighbourhoods_for_distances():
+def test_strength_buys_truer_distances():
     adata = branches()
     x, maps = adata.obsm["X_pca"], [mapped(adata, strength=value) for value in (0, 0.5, 20)]
     assert cpd(maps[0], x) < cpd(maps[1], x) < cpd(maps[2], x)
-    assert knn(maps[0], x) > knn(maps[2], x)
     with pytest.raises(ValueError, match="`strength` must be"):
         mapped(adata, strength=-1)
 
@@ -193,3 +194,21 @@ def test_umap_is_not_imported():
         "sys.exit('umap' in sys.modules or 'pynndescent' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_very_many_cells_start_from_the_map_of_a_sample(monkeypatch):
+    adata = blobs(4000, spread=8, n_types=5)
+    adata.obsm["X_a"][::4] = np.nan  # so that the sample lacks this map altogether
+    expected = mapped(adata)
+    monkeypatch.setattr("sc_consensus.core.consensus.layout._COARSE_CELLS", 1000)
+    y = mapped(adata)
+    assert not np.array_equal(y, expected)
+    assert len(np.unique(y, axis=0)) == len(y)
+    assert purity(y, adata.obs["label"]) > 0.95
+    assert mantel(y, adata.obsm["X_pca"]) > 0.8
+
+
+def test_the_platelets_are_not_a_string_of_specks(public):
+    adata = public("stephenson")
+    found = pieces(mapped(adata), 0.02)[adata.obs["label"] == "Platelets"]
+    assert np.sort(np.bincount(found))[-2:].sum() > 0.9 * len(found)

@@ -63,6 +63,21 @@ def choice(name: str, value: Any, options: Collection[str | None]) -> None:
         raise ValueError(f"`{name}` must be one of {', '.join(map(repr, options))}, not {value!r}.")
 
 
+def flag(name: str, value: Any) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"`{name}` must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def either(**given: Any) -> Any:
+    """Return the value of an argument that has two names."""
+    (first, a), (second, b) = given.items()
+    if a is not None and b is not None:
+        raise ValueError(f"`{first}` and `{second}` are one argument. Give only `{first}`.")
+    return b if a is None else a
+
+
 def generator(rng: Seed) -> np.random.Generator:
     """Turn a seed into a generator."""
     try:

@@ -16,12 +16,22 @@ _SHARED = {
     "graphs": """\
     A neighbour graph in `obsp`, such as `"connectivities"`, is a view too.""",
     "use_rep": """use_rep
-    The high-dimensional reference, given as for `keys`. By default the main representation: the
-    one behind your `sc.pp.neighbors`, else a batch-corrected one, else the PCA. Several, as of
-    modalities, stand side by side, weighted by their signal.""",
-    "judges": """keys
-    The views that judge it. By default the representation that it was made from, in the columns and
-    the metric that its graph recorded; else the main one; else the other embeddings.""",
+    The high-dimensional reference, given as for `keys`. By default the main representation: those
+    of `pp.representations`, else the one behind your `sc.pp.neighbors`, else a batch-corrected one,
+    else the PCA. Several stand side by side, and modalities are weighted by their signal.""",
+    "judges": """keys, use_rep
+    The views that judge it, under either name. By default the representation that it was made
+    from, in the columns and the metric that its graph recorded; else the main one; else the other
+    embeddings.""",
+    "layer": """layer
+    The layer with the counts. By default `layers["counts"]`, `.X` or `.raw`, whichever first holds
+    counts. If none does, they are recovered from log-normalised values, where that can be verified.""",
+    "held_out": """held_out
+    Evidence that the maps never saw: a layer of counts, as from :func:`.pp.split_counts`, or any
+    view, such as `"prot"`. A view of counts is taken as log1p less each cell's mean.""",
+    "denoise": """denoise
+    Shrink each principal direction of a wide view to its share of signal, so that noise chooses fewer
+    neighbours. With False, distances are taken as they are.""",
     "n_components": """n_components
     The number of dimensions of the map.""",
     "n_neighbors": """n_neighbors

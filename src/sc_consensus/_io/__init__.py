@@ -11,7 +11,14 @@ from .changes import (
 from .choice import announced, as_recorded, described, listed, name_of, without
 from .columns import cell_values, obs_column, obs_groups, palette_of
 from .containers import Data, check_container
-from .defaults import default_keys, embedding_keys, main_keys, map_keys, unreduced
+from .defaults import (
+    default_keys,
+    embedding_keys,
+    main_keys,
+    map_keys,
+    representation_keys,
+    unreduced,
+)
 from .judges import Judge, default_judge, main_judge, own_judge
 from .keys import Key, Keys, View, short_name
 from .matrices import needs_coordinates
@@ -31,7 +38,7 @@ from .stored import (
     stored_views,
     with_coordinates,
 )
-from .write import Output, Result, add_embeddings, check_target
+from .write import Output, Result, add_embeddings, add_views, check_target
 
 __all__ = [
     "Data",
@@ -43,6 +50,7 @@ __all__ = [
     "Result",
     "View",
     "add_embeddings",
+    "add_views",
     "announced",
     "as_recorded",
     "cell_values",
@@ -79,6 +87,7 @@ __all__ = [
     "read_with_reference",
     "record_of",
     "recorded_maps",
+    "representation_keys",
     "short_name",
     "shown_result",
     "stored_basis",

@@ -9,6 +9,7 @@ from ..core.base.descent import metric_names
 from .containers import Data, check_container, holders
 from .defaults import default_keys, unreduced, verdicts
 from .keys import OWN_METRICS, Key, Keys, Source, View, resolve_one
+from .roles import normalisations
 from .slots import is_our_map, is_our_matrix
 from .user_graphs import UserGraph, user_graphs
 
@@ -38,7 +39,13 @@ def listed(data: Data, keys: Keys, *, graphs: bool = False) -> list[Key]:
     given = [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
     if not given:
         raise ValueError("`keys` is empty. Name at least one view, or pass None for the default.")
-    return given
+    return [own for key in given for own in _of_modality(data, key) or [key]]
+
+
+def _of_modality(data: Data, key: Key) -> list[Key]:
+    """Return the normalisations that a modality's name stands for, if it has them."""
+    holder = holders(data).get(key) if isinstance(key, str) else None
+    return [] if holder is None else [f"{key}:{entry}" for entry in normalisations(holder)]
 
 
 def without(data: Data, keys: Keys, name: str) -> list[Key]:

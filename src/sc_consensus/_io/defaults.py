@@ -35,9 +35,11 @@ def main_keys(data: Data, *, required: bool = True) -> list[str]:
 
 
 def main_entry(modality: Data, name: str) -> str:
-    """Return the entry that a modality's name stands for."""
-    entries = roles.main_entries(modality)
-    if len(entries) != 1:
+    """Return the entry that a modality's name stands for, where only one can."""
+    entries = roles.sole_entries(modality)
+    if len(entries) > 1 and len(own := roles.own_entries(modality)) == 1:
+        return own[0]
+    if not entries:
         raise _no_main(modality, f"Modality {name!r}")
     return entries[0]
 
@@ -57,10 +59,18 @@ def embedding_keys(data: Data, *, with_results: bool = False) -> list[str]:
 
 
 def map_keys(data: Data, *, with_results: bool = False) -> list[str]:
-    """Return the maps of the object and of its modalities, if any, and on request our own."""
-    keys = [key for key, verdict in verdicts(data).items() if verdict.role == "map"]
+    """Return the maps to make another of; or `with_results`, all that can be shown, ours too."""
+    found = verdicts(data, every=with_results)
+    keys = [key for key, verdict in found.items() if verdict.role == "map"]
     ours = _our_maps(data) if with_results else []
     return keys + [key for key in ours if data.obsm[key].shape[1] <= MAP_WIDTH]
+
+
+def representation_keys(data: Data) -> list[str]:
+    """Return every representation, even one that the main one supersedes."""
+    return [
+        k for k, verdict in verdicts(data, every=True).items() if verdict.role == "representation"
+    ]
 
 
 def unreduced(data: Data) -> dict[str, str]:
@@ -68,7 +78,7 @@ def unreduced(data: Data) -> dict[str, str]:
     return {
         name: "no matrix" if _lacks_matrix(holder) else "no reduction such as X_pca"
         for name, holder in holders(data).items()
-        if not is_mudata(holder) and len(roles.main_entries(holder)) != 1
+        if not is_mudata(holder) and not roles.sole_entries(holder)
     }
 
 
@@ -77,10 +87,9 @@ def _of_modalities(data: Data, *, required: bool) -> list[str]:
     for name, holder in holders(data).items():
         if is_mudata(holder):
             continue
-        entries = roles.main_entries(holder)
-        if len(entries) == 1:
-            keys.append(f"{name}:{entries[0]}")
-        elif required and (entries or not _lacks_matrix(holder)):
+        if entries := roles.sole_entries(holder):
+            keys += [f"{name}:{entry}" for entry in entries]
+        elif required and (roles.main_entries(holder) or not _lacks_matrix(holder)):
             raise _no_main(holder, f"Modality {name!r}")
     return keys
 
@@ -102,13 +111,13 @@ def _our_maps(data: Data) -> list[str]:
     return [key for key in data.obsm if is_our_map(data, key)]
 
 
-def verdicts(data: Data) -> dict[str, roles.Verdict]:
-    """Judge the entries of the object and of its modalities. A corrected PCA gives way."""
+def verdicts(data: Data, *, every: bool = False) -> dict[str, roles.Verdict]:
+    """Judge the entries of the object and of its modalities. Unless `every` counts, some give way."""
     check_container(data)
     found: dict[str, roles.Verdict] = {}
     for prefix, holder in [("", data), *((f"{name}:", h) for name, h in holders(data).items())]:
         own = roles.verdicts(holder)
-        if plain := roles.superseded(holder):
-            own[plain] = roles.Verdict(None, f"superseded by {roles.chosen_entry(holder)}")
+        if not every:
+            own |= {key: roles.Verdict(None, why) for key, why in roles.superseded(holder).items()}
         found |= {prefix + key: verdict for key, verdict in own.items()}
     return found

@@ -25,6 +25,8 @@ _WITH_REFERENCE = ("evaluate", "rashomon_set", "stable_neighbors")
 def earlier_choices(data: Data, tool: str, given: dict[str, Any]) -> Iterator[Choice]:
     """Yield what each release, the latest first, took for the `keys` and `use_rep` that are None."""
     open_names = [name for name in ("keys", "use_rep") if given.get(name, ()) is None]
+    if tool in ("reliability", "audit"):  # in which the two are one
+        open_names = ["keys"] * (len(open_names) == 2)
     if tool == "locomds" and not (np.ndim(given["percentile"]) or np.ndim(given["tau"])):
         open_names = open_names[: "keys" in open_names]  # only tuning reads `use_rep`
     seen: list[Choice] = [{}]

@@ -56,8 +56,9 @@ def own_judge(data: Data, name: str) -> Judge:
     if graph and not (graph.is_bbknn and roles.chosen_entry(holder)):
         view = view_of(data, prefix + graph.entry, graph, graphs=False, columns=True)
         judge = Judge([view], _caveat(holder, graph, graph.entry))
-    elif prefix and len(entries := roles.main_entries(holder)) == 1:
-        judge = Judge(as_recorded(data, [_not_a_picture(data, prefix + entries[0])], columns=True))
+    elif entries := _entries_behind(holder, is_modality=bool(prefix)):
+        plain = [_not_a_picture(data, prefix + entry) for entry in entries]
+        judge = Judge(as_recorded(data, plain, columns=True))
     else:
         judge = main_judge(data, required=False)
     keys = [key for key in judge.keys if name_of(data, key) != name]
@@ -74,6 +75,13 @@ def default_judge(data: Data, name: str) -> Judge:
     return Judge([*(keys or (key for key in embedding_keys(data) if key != name))])
 
 
+def _entries_behind(holder: Data, *, is_modality: bool) -> list[str]:
+    """Guess what a map without a record was made from: the user's own representation, before ours."""
+    if roles.normalisations(holder) and len(own := roles.own_entries(holder)) == 1 and own != ["X"]:
+        return own
+    return roles.sole_entries(holder) if is_modality else []
+
+
 def _holder(data: Data, source: Source) -> Data:
     return data if source.modality is None else holders(data)[source.modality]
 
@@ -88,7 +96,7 @@ def _not_a_picture(data: Data, key: str) -> str:
 
 
 def _caveat(holder: Data, graph: UserGraph, entry: str) -> str:
-    if not graph.is_bbknn or entry == roles.corrected_entry(holder):
+    if not graph.is_bbknn or roles.is_corrected(holder, entry):
         return ""
     return (
         f"BBKNN corrected the batches in its graph, but the judge, {entry}, is uncorrected. Wherever "

@@ -63,6 +63,7 @@ class Source:
     """A matrix as it lies in the object, not yet read.
 
     `rows` gives the matrix's row for each of the object's cells: -1 if absent, None if the same.
+    Unless it `is_stored` there, the matrix was computed for this call.
     """
 
     name: str
@@ -73,6 +74,7 @@ class Source:
     rows: Ints | None
     modality: str | None = None
     in_obsp: bool = False
+    is_stored: bool = True
 
     @property
     def is_graph(self) -> bool:

@@ -3,21 +3,25 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from .. import _checks
 from .._feedback import warn
 from ..core.base.arrays import Bools, Floats, Ints
+from ..core.base.families import Families
 from ..core.base.parallel import threads
 from ..core.base.views import Cells, Moments, Views
 from .choice import announced, as_recorded, resolve
-from .containers import Data, check_container
+from .containers import Data, check_container, holders
 from .defaults import main_keys
 from .graphs import load_links
 from .keys import Key, Keys, Source, resolve_one
 from .matrices import FEWEST_CELLS, is_dask, is_sparse, load, surveyed
+from .roles import is_corrected
+from .slots import REPRESENTATION_KEYS
 
 _MOST_DENSE = 50_000_000  # numbers, which take a gigabyte to load
 
@@ -53,7 +57,27 @@ class Inputs(Generic[V]):
     @property
     def are_modalities(self) -> bool:
         """Whether the views are several measurements, and not pictures of one."""
-        return int(self.measurements.sum()) > 1
+        return len(set(self.families.of_view[self.measurements])) > 1
+
+    @property
+    def families(self) -> Families:
+        """Which views are normalisations of the same counts."""
+        owners = [
+            source.modality
+            if source.entry in REPRESENTATION_KEYS and not source.is_graph
+            else place
+            for place, source in enumerate(self.sources)
+        ]
+        return Families(np.array([[*dict.fromkeys(owners)].index(owner) for owner in owners]))
+
+    def view_weights(self, weights: Any) -> Floats:
+        """Check `weights`, which has one for each view, or one for all normalisations together."""
+        families, present = self.families, self.views.present
+        is_equal = self.are_modalities and (weights is None or isinstance(weights, str))
+        is_listed = isinstance(weights, list | tuple) or np.ndim(weights) == 1
+        if is_equal or (is_listed and len(weights) == len(families.firsts)):
+            return families.spread(_checks.view_weights(weights, present[:, families.firsts]))
+        return _checks.view_weights(weights, present)
 
     @property
     def rows(self) -> Ints:
@@ -100,6 +124,8 @@ def read_views(
     check_fit(inputs, linked=linked)
     if not quiet:
         warn_of_absent(inputs)
+    if linked and fewest_views == 1:  # the others compare their views, and do not join them
+        _warn_of_batches(data, sources)
     return inputs
 
 
@@ -108,6 +134,8 @@ def read_cells(data: Data, keys: Keys, *, fewest_views: int = 1) -> Inputs[Cells
     inputs = open_sources(data, _resolve_enough(data, keys, fewest_views))
     check_fit(inputs, linked=True)
     warn_of_absent(inputs)
+    if fewest_views == 1:
+        _warn_of_batches(data, inputs.sources)
     return inputs
 
 
@@ -193,6 +221,18 @@ def warn_of_absent(inputs: Inputs[Cells]) -> None:
     """Warn if some cells are in no view."""
     if absent := inputs.data.n_obs - len(inputs.cells):
         warn(f"{absent:,} cells are missing from every view, and get NaN in the result.")
+
+
+def _warn_of_batches(data: Data, sources: list[Source]) -> None:
+    for modality in dict.fromkeys(source.modality for source in sources):
+        holder = data if modality is None else holders(data)[modality]
+        states = {s.name: is_corrected(holder, s.entry) for s in sources if s.modality == modality}
+        plain, corrected = ([n for n in states if states[n] is state] for state in (False, True))
+        if plain and corrected:
+            warn(
+                f"The batches were corrected in {', '.join(corrected)}, but not in {', '.join(plain)}, "
+                "so they will return in the result. Leave the uncorrected views out of `keys`."
+            )
 
 
 def check_fit(inputs: Inputs[Cells], *, linked: bool) -> None:

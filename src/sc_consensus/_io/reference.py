@@ -38,8 +38,8 @@ def read_reference_view(data: Data, use_rep: Keys, *, neighbors: int = 0) -> tup
     strengths = np.ones(len(inputs.sources))
     with threads(1):
         if inputs.are_modalities:
-            signal = Signal.of(inputs.views, np.random.default_rng(0))
-            strengths = np.where(inputs.measurements, signal.strengths, 1)
+            signal = Signal.of(inputs.views, np.random.default_rng(0), inputs.families)
+            strengths = np.where(inputs.measurements, inputs.families.spread(signal.strengths), 1)
         reference = Views.of([take_rows(side_by_side(inputs.views, strengths), inputs.rows)])
         if inputs.views.links:
             reference = replace(reference, links={0: _joint_links(inputs, strengths, neighbors)})

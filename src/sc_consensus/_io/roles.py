@@ -19,7 +19,7 @@ from ..core.base.arrays import Floats
 from ..core.base.views import MAP_WIDTH
 from .containers import Data, modalities
 from .matrices import in_memory, sample_of, spaced
-from .slots import is_our_matrix
+from .slots import REPRESENTATION_KEYS, REPRESENTATIONS, is_our_matrix
 from .user_graphs import has_narrow_x, user_graphs
 
 Role: TypeAlias = Literal["representation", "map"]
@@ -73,7 +73,7 @@ def says(key: str, words: Collection[str]) -> bool:
 
 def names_a_method(key: str) -> bool:
     """Return whether a name says that its matrix is already reduced."""
-    return says(key, _METHODS)
+    return key in REPRESENTATION_KEYS or says(key, _METHODS)
 
 
 def names_a_picture(key: str) -> bool:
@@ -116,24 +116,62 @@ def corrected_entry(holder: Data) -> str | None:
     return next(iter(corrected), None)
 
 
-def main_entries(holder: Data) -> list[str]:
-    """Return the main representation; or, if none stands out, all that could be it."""
+def is_corrected(holder: Data, key: str) -> bool | None:
+    """Return whether an entry's batches were corrected, or None if that cannot be told."""
+    if key in REPRESENTATION_KEYS:
+        record = holder.uns.get(REPRESENTATIONS)
+        return record and "batch" in record.get("params", {})
+    if says(key, _CORRECTIONS):
+        return not says(key, _NEGATIONS)
+    if plain_name(key) in _BASES:
+        return False
+    graphs = user_graphs(holder) if plain_name(key) == "umap" else []
+    is_plain = [plain_name(graph.entry) in _BASES and not graph.is_bbknn for graph in graphs]
+    return False if graphs and all(is_plain) else None
+
+
+def normalisations(holder: Data) -> list[str]:
+    """Return the views of `pp.representations`, unless they are uncorrected and another is not."""
+    keys = [key for key in REPRESENTATION_KEYS if key in holder.obsm]
+    return keys if keys and (is_corrected(holder, keys[0]) or not corrected_entry(holder)) else []
+
+
+def own_entries(holder: Data) -> list[str]:
+    """Return the main representation, apart from ours; or, if none stands out, all that could be."""
     if main := chosen_entry(holder) or _basis(holder, _BASES):
         return [main]
     if has_narrow_x(holder):
         return ["X"]
     found = [key for key, verdict in verdicts(holder).items() if verdict.role == "representation"]
-    found = [key for key in found if not names_a_picture(key)]
+    found = [key for key in found if not names_a_picture(key) and key not in REPRESENTATION_KEYS]
     return [key for key in found if _is_vouched_for(key)] or found
 
 
-def superseded(holder: Data) -> str | None:
-    """Return the PCA or LSI that the main representation corrects, if it does."""
-    main = chosen_entry(holder)
+def main_entries(holder: Data) -> list[str]:
+    """Return the `normalisations`, or else the `own_entries`."""
+    return normalisations(holder) or own_entries(holder)
+
+
+def sole_entries(holder: Data) -> list[str]:
+    """Return the `main_entries` if they are one description of the cells, and not several rivals."""
+    found = main_entries(holder)
+    return found if len(found) == 1 or normalisations(holder) else []
+
+
+def superseded(holder: Data) -> dict[str, str]:
+    """Return the entries that give way to the main representation, each with the reason."""
+    ours, main = normalisations(holder), chosen_entry(holder)
+    if ours:
+        plain = [key for key in holder.obsm if plain_name(key) in _BASES]
+        if is_corrected(holder, ours[0]):
+            plain = [key for key in holder.obsm if is_corrected(holder, key) is False]
+        return dict.fromkeys(plain, "superseded by X_rep_*")
+    found = dict.fromkeys({*REPRESENTATION_KEYS} & {*holder.obsm}, "uncorrected")
     if main in (None, "X") or plain_name(str(main)) in _BASES or names_a_picture(str(main)):
-        return None
+        return found
     named = [word for word in _BASES if says(str(main), [word])]
-    return _basis(holder, named or ["pca", *_BASES])
+    basis = _basis(holder, named or ["pca", *_BASES])
+    return found | ({basis: f"superseded by {main}"} if basis else {})
 
 
 def _basis(holder: Data, names: list[str]) -> str | None:

@@ -8,6 +8,8 @@ import numpy as np
 from .containers import Data
 
 FORMAT_VERSION = 1
+REPRESENTATIONS = "representations"
+REPRESENTATION_KEYS = ("X_rep_log", "X_rep_scaled", "X_rep_pearson")
 
 _MAPS = {
     *("comds", "locomds", "multisne", "dreams", "metaspec"),

@@ -136,7 +136,7 @@ def with_coordinates(data: Data, record: Mapping[str, Any]) -> Mapping[str, Any]
 
 def read_as_recorded(data: Data, record: Mapping[str, Any]) -> Inputs[Cells]:
     """Read again all the views of a run, in the run's own frames."""
-    places, sources, moments = _matching(data, record, {}, "reference")
+    places, sources, moments = _matching(data, record, {}, "reference", {})
     if lost := [str(name) for place, name in enumerate(record["views"]) if place not in places]:
         raise _checks.UnknownKeyError(
             f"The reference no longer has {', '.join(lost)}, which its map was made from. Restore "
@@ -149,15 +149,16 @@ def read_query(
     data: Data,
     record: Mapping[str, Any],
     renamed: Mapping[str, str],
+    supplied: Mapping[str, Source],
     only: Sequence[int] | None = None,
 ) -> tuple[Inputs[Cells], list[int]]:
-    """Read those views of a run that other cells have, or `only` some, and say which they are."""
+    """Read those views of a run that other cells have or are `supplied`, and say which they are."""
     keys = [view.key for view in stored_views(record)]
     if not isinstance(renamed, Mapping):
         raise TypeError("`keys` must map the reference's views to the query's, as a dict.")
     for key in renamed.keys() - set(keys):
         raise _checks.unknown("view of the reference's map called", key, keys)
-    places, sources, moments = _matching(data, record, renamed, "query", only)
+    places, sources, moments = _matching(data, record, renamed, "query", supplied, only)
     inputs = open_sources(data, sources, moments) if places else None
     if inputs is None or not len(inputs.cells):
         raise _checks.UnknownKeyError(
@@ -172,6 +173,7 @@ def _matching(
     record: Mapping[str, Any],
     renamed: Mapping[str, str],
     role: str,
+    supplied: Mapping[str, Source],
     only: Sequence[int] | None = None,
 ) -> tuple[list[int], list[Source], list[Moments]]:
     """Return which of a run's views `data` has, their sources, and the run's moments for them."""
@@ -188,7 +190,11 @@ def _matching(
             )
         key = renamed.get(view.key, view.key)
         try:
-            whole = resolve_one(data, View(key, dims=slice(None), metric=view.metric))
+            whole = (
+                replace(supplied[view.key], metric=view.metric)
+                if view.key in supplied
+                else resolve_one(data, View(key, dims=slice(None), metric=view.metric))
+            )
         except _checks.UnknownKeyError:
             if view.key in renamed:
                 raise

@@ -56,7 +56,7 @@ class Output:
     ) -> None:
         self.inputs, self.tool, self.copy = inputs, tool, copy
         others = [resolve_one(inputs.data, key, advise=False) for key in also_read]
-        self._read = [*inputs.sources, *others]
+        self._read = [source for source in (*inputs.sources, *others) if source.is_stored]
         self.name = (name or tool) if key_added is None else key_added
         check_target(inputs.data, self.name, copy=copy)
         self.basis = f"X_{self.name}" if key_added is None else key_added
@@ -179,6 +179,13 @@ def add_embeddings(data: Data, embeddings: Mapping[str, Floats]) -> None:
     target = writable(data, copy=False)
     rows = rows_by_name(names, target.obs_names, "The result")
     _change(target, {("obsm", key): take_rows(x, rows) for key, x in embeddings.items()})
+
+
+def add_views(adata: Data, views: Mapping[str, Floats], tool: str, record: dict[str, Any]) -> None:
+    """Add entries to an AnnData's `obsm` that count as the user's own, and a record of them."""
+    record = storable({"tool": tool, "format_version": FORMAT_VERSION, **record})
+    changes = {("obsm", key): x for key, x in views.items()}
+    _change(writable(adata, copy=False), {**changes, ("uns", tool): record})
 
 
 def _change(target: Data, changes: Mapping[tuple[str, str], Any]) -> None:

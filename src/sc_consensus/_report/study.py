@@ -20,7 +20,7 @@ from ..pl._canvas import display_names
 from ..pl._explore.scene import Cast
 from ..pl._explore.views import Judges, quietly, refresh, score_reliability, shown_keys
 from ..pl._panels import Panel, aligned_panels, consensus_maps
-from ..pl._weights import by_leading_view
+from ..pl._weights import by_leading_view, by_modality
 from ..tl._audit import audited, read_groups
 
 _AUDITED = 4  # maps; more would repeat each other's findings, and each takes its time
@@ -233,7 +233,8 @@ def _shares(light: _io.Data, judges: Judges, request: Request) -> pd.DataFrame |
         if not judges.are_data or len(_modalities(light, judges.keys)) < 2:
             return None
         tl.neighbors(light, judges.keys, **request.run)
-    values, names = _io.stored_matrix(light, "consensus", "consensus_contribution", "neighbors")
+    stored = _io.stored_matrix(light, "consensus", "consensus_contribution", "neighbors")
+    values, names = by_modality(*stored)
     owners = [name.partition(":")[0] for name in names]
     are_distinct = len(set(owners)) == len(names)
     table = pd.DataFrame(values, columns=display_names(owners if are_distinct else names))

@@ -9,7 +9,7 @@ import anndata
 
 from .._io import Data
 from .._io.atomic import entries, place
-from .._io.containers import is_mudata, rebuilt
+from .._io.containers import holders, is_mudata, rebuilt
 from .._io.slots import recorded_slots
 from ._consolidated import enclosing_groups, listings_of, relisted
 from ._paths import has_content, is_same
@@ -36,7 +36,15 @@ class Document:
             and _takes_patches(source)
         )
         self.data = read_file(source, backed=self._patchable)
-        self._before = {name: dict(getattr(self.data, name)) for name in _MAPPINGS}
+        self._holders = {"": self.data} | {
+            "".join(f"mod/{part}/" for part in name.split(":")): holder
+            for name, holder in holders(self.data).items()
+        }
+        self._before = {
+            (group, name): dict(getattr(holder, name))
+            for group, holder in self._holders.items()
+            for name in _MAPPINGS
+        }
 
     def save(self, draft: Path) -> None:
         """Write the object to the new path `draft`."""
@@ -47,9 +55,9 @@ class Document:
                     self._patch(root)
             elif self._enclosing_format:
                 with anndata.settings.override(zarr_write_format=self._enclosing_format):
-                    _write_anew(self.data, draft, as_zarr=True)
+                    write_anew(self.data, draft, as_zarr=True)
             else:
-                _write_anew(self.data, draft, as_zarr=self._as_zarr)
+                write_anew(self.data, draft, as_zarr=self._as_zarr)
         if self._enclosing_format and zarr_format(self._target):
             _keep_attributes(self._target, draft)
         for listing in listings_of(draft):
@@ -57,14 +65,14 @@ class Document:
 
     def _patch(self, root: Any) -> None:
         columns: set[str] = set()
-        for name, before in self._before.items():
-            now = getattr(self.data, name)
+        for (group, name), before in self._before.items():
+            now, path = getattr(self._holders[group], name), group + name
             changed = [key for key in {**before, **now} if before.get(key) is not now.get(key)]
-            if changed and name not in root:
-                anndata.io.write_elem(root, name, {})
+            if changed and path not in root:
+                anndata.io.write_elem(root[group.rstrip("/")] if group else root, name, {})
             for key in changed:
-                _replace(root[name], key, now.get(key))
-                if name == "uns":
+                _replace(root[path], key, now.get(key))
+                if path == "uns":
                     columns.update(
                         recorded_slots(before.get(key), "obs"), recorded_slots(now.get(key), "obs")
                     )
@@ -136,7 +144,8 @@ def _replace(group: Any, key: str, value: Any) -> None:
         anndata.io.write_elem(group, key, value)
 
 
-def _write_anew(data: Data, path: Path, *, as_zarr: bool) -> None:
+def write_anew(data: Data, path: Path, *, as_zarr: bool) -> None:
+    """Write a whole object to a new path."""
     if is_mudata(data):
         # mudata 0.4 reads `axis` from an .h5mu as a NumPy integer, which it cannot write to zarr.
         data = data if isinstance(data.axis, int) else rebuilt(data)

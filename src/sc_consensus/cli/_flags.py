@@ -9,11 +9,12 @@ from typing import Any
 
 from .._io import View
 
-_NOT_FLAGS = ("data", "query", "path", "copy")
+_NOT_FLAGS = ("data", "adata", "query", "path", "copy")
 _VIEW_FLAGS = ("keys", "use_rep")
 _TEXT_FLAGS = (
     *("key", "key_added", "basis", "init", "toward", "reference", "methods"),
     *("labels", "groupby", "color", "batch", "title", "layer", "gene_symbols"),
+    *("held_out", "mask_var"),
 )
 _LIST_FLAGS = (*_VIEW_FLAGS, "methods", "weights", "percentile", "tau", "color")
 _WORDS = {"none": None, "true": True, "false": False}

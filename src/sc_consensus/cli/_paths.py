@@ -22,6 +22,14 @@ def check_object_path(target: Path, source: Path, reference: Path | None) -> Non
     check_replaceable(target, folder=True)
 
 
+def check_new_object_path(target: Path, source: Path) -> None:
+    """Check that an AnnData that holds only part of its `source` can be saved as `target`."""
+    if target.suffix.lower() not in (".h5ad", ".zarr"):
+        raise ValueError(f"{target} must end in .h5ad or .zarr.")
+    _check_apart(target, source, "input", may_be_it=False)
+    check_object_path(target, source, None)
+
+
 def check_file_path(
     target: Path, suffixes: tuple[str, ...], others: dict[str, Path | None]
 ) -> None:

@@ -8,15 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import anndata
+
 from .._io import Data
 from .._io.atomic import atomic, place
 from . import _figures, _flags, _paths
 from ._consolidated import enclosing_groups, listings_of, relisted
-from ._document import Document, restore_links
+from ._document import Document, restore_links, write_anew
 from ._outline import check_draft, outline
 from ._stores import read_file
 from ._tables import save_table
-from ._tools import OBJECT, PAGE, TOOLS, Run
+from ._tools import NEW_OBJECT, OBJECT, PAGE, TOOLS, Run
 
 
 def run(options: argparse.Namespace) -> None:
@@ -29,6 +31,13 @@ def run(options: argparse.Namespace) -> None:
             expected = _save_object(options, draft, figure)
             gc.collect()  # so that the object and its draft are not in memory together
             check_draft(draft, expected)
+        elif TOOLS[options.tool].output is NEW_OBJECT:
+            draft = drafts.enter_context(_object_draft(options.input, options.output))
+            with _closing(read_file(options.input, backed=True)) as data:
+                result = _compute(options, data, figure)
+            with anndata.settings.override(allow_write_nullable_strings=True):
+                write_anew(result, draft, as_zarr=options.output.suffix.lower() == ".zarr")
+            check_draft(draft, outline(result))
         else:
             with _closing(read_file(options.input, backed=True)) as data:
                 result = _compute(options, data, figure)
@@ -42,6 +51,8 @@ def _check_paths(options: argparse.Namespace) -> None:
     read = {"input": options.input, "reference": reference}
     if output is OBJECT:
         _paths.check_object_path(options.output, options.input, reference)
+    elif output is NEW_OBJECT:
+        _paths.check_new_object_path(options.output, options.input)
     else:
         _paths.check_file_path(options.output, output.suffixes, read)
     if options.figure:

@@ -16,6 +16,7 @@ class Output:
 
 
 OBJECT = Output("The input with the result; it may be the input itself.")
+NEW_OBJECT = Output("A new .h5ad or .zarr file.")
 TABLE = Output("A .csv or .tsv table.", (".csv", ".tsv"))
 PAGE = Output("An .html file.", _report.SUFFIXES)
 
@@ -76,6 +77,8 @@ class Tool:
 
 TOOLS = {
     "candidates": Tool(pp.candidates, draw=_candidates),
+    "representations": Tool(pp.representations, draw=_candidates),
+    "split_counts": Tool(pp.split_counts, NEW_OBJECT, draw=None),
     **{name: Tool(getattr(tl, name)) for name in tl.__all__},
 } | {
     "audit": Tool(tl.audit, TABLE, _audit),

@@ -35,6 +35,7 @@ def audit(
     basis: _io.Key,
     keys: _io.Keys = None,
     *,
+    use_rep: _io.Keys = None,
     groupby: str | None = None,
     color: Colors = None,
     n_findings: int = 6,
@@ -54,7 +55,7 @@ def audit(
     Parameters
     ----------
     {data}
-    basis, keys, groupby, weights
+    basis, keys, use_rep, groupby, weights
         As in :func:`sc_consensus.tl.audit`.
     color
         What to colour the map by, as in :func:`embedding`. By default, the groups.
@@ -68,6 +69,7 @@ def audit(
     """
     name, layout = read_layout(data, basis)
     n_findings = _checks.integer("n_findings", n_findings)
+    keys = _checks.either(use_rep=use_rep, keys=keys)
     found = audited(data, basis, keys, groupby=groupby, weights=weights, rng=rng, n_jobs=n_jobs)
     entries = [_entry(row) for row in found.table.head(n_findings).itertuples()]
     if not color:

@@ -6,7 +6,7 @@ from .. import _io
 from .._docs import shared_parameters
 from ._canvas import Drawn, Save, Target, display_names
 from ._diagnostic import Diagnostic, Scores
-from ._weights import Shares, global_weights
+from ._weights import Shares, by_modality, global_weights
 
 # The runs that `view_weights` looks for, in order, and the entry of `obsm` that each leaves.
 _WEIGHED = {
@@ -120,7 +120,7 @@ def view_weights(
     key = key or next((run for run, entry in _WEIGHED.items() if entry in data.obsm), "consensus")
     what = "contribution" if f"{key}_contribution" in data.obsm else "weights"
     if f"{key}_{what}" in data.obsm or key == "consensus" or basis or groupby:
-        values, names = _io.stored_matrix(data, key, f"{key}_{what}", "neighbors")
+        values, names = by_modality(*_io.stored_matrix(data, key, f"{key}_{what}", "neighbors"))
         shares = Shares(values, display_names(names), what.removesuffix("s"))
         canvas = shares.draw(data, basis, groupby, ncols, ax, kwargs)
     else:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._io.slots import REPRESENTATION_KEYS
 from ..core.base.arrays import Floats
 from ._canvas import INK, Canvas, Target, bars_size, display_names, plain_axes, text_width
 from ._colors import AMOUNT, ink_on, scale, view_palette
@@ -47,6 +48,13 @@ class Shares(Diagnostic):
         ax.spines[:].set_visible(False)
         ax.grid(False)
         add_legend(ax, palette, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+
+
+def by_modality(values: Floats, names: list[str]) -> tuple[Floats, list[str]]:
+    """Add up the shares of a modality's normalisations, in a cells × views matrix."""
+    pattern = f"({'|'.join(REPRESENTATION_KEYS)})$"
+    codes, merged = pd.factorize(pd.Index(names).str.replace(pattern, "X_rep_*", regex=True))
+    return (values, names) if len(merged) == 1 else (values @ np.eye(len(merged))[codes], [*merged])
 
 
 def by_leading_view(means: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from .._docs import shared_parameters
 from .._earlier import or_earlier_views
 from .._feedback import warn
 from ..core.base.arrays import Floats, Ints
+from ..core.base.mosaic import filled
 from ..core.base.views import Moments
 from ..core.trust import audit as auditing
 from ..core.trust.audit import INTERLEAVED, Finding, Piece
@@ -24,6 +25,7 @@ _COLUMNS = {
     "severity": float,
     **dict.fromkeys(("n_group", "n_other"), int),
     **dict.fromkeys(_EVIDENCE, float),
+    "views_agree": float,
     "sentence": str,
 }
 _SENTENCES = {
@@ -41,6 +43,7 @@ def audit(
     basis: _io.Key,
     keys: _io.Keys = None,
     *,
+    use_rep: _io.Keys = None,
     groupby: str | None = None,
     weights: _checks.Weights | None = None,
     rng: _checks.Seed = 0,
@@ -84,9 +87,12 @@ def audit(
         The distance between their centres, in radii of the map.
     `maps_agree`
         The share of the object's other maps that show the same gap or contact; NaN without any.
+    `views_agree`
+        The share of several judges, such as normalisations, that give the verdict alone; NaN for one.
     `sentence`
         The finding in plain words.
     """
+    keys = _checks.either(use_rep=use_rep, keys=keys)
     return audited(
         data, basis, keys, groupby=groupby, weights=weights, rng=rng, n_jobs=n_jobs
     ).table
@@ -125,10 +131,11 @@ def audited(
         island = islands(judged.layout, generator)
         groups = _named_islands(island, judged.inputs.rows) if groups is None else groups
         codes, others = groups.codes[cells].astype(np.intp), _other_maps(data, judged)
-        findings = auditing.audit(judged.layout, x, codes, island, others, generator)
+        views = filled(judged.inputs.views).arrays if len(judged.inputs.sources) > 1 else ()
+        findings = auditing.audit(judged.layout, x, codes, island, others, views, generator)
     names = [str(name) for name in groups.categories]
     sizes = np.bincount(codes + 1, minlength=len(names) + 1)[1:]
-    rows = [_row(finding, names, sizes) for finding in findings]
+    rows = [_row(finding, names, sizes, judged.inputs.names) for finding in findings]
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     table.attrs["judge"] = judged.judge
     sides = [(cells[f.first.cells], cells[f.second.cells]) for f in findings]
@@ -170,8 +177,9 @@ def _other_maps(data: _io.Data, judged: Judged) -> list[Floats]:
     return maps
 
 
-def _row(finding: Finding, names: list[str], sizes: Ints) -> list[object]:
+def _row(finding: Finding, names: list[str], sizes: Ints, judges: list[str]) -> list[object]:
     first, second = finding.first, finding.second
+    against = [judges[view] for view, agrees in enumerate(finding.by_view) if not agrees]
     return [
         names[first.group],
         names[second.group],
@@ -180,7 +188,9 @@ def _row(finding: Finding, names: list[str], sizes: Ints) -> list[object]:
         len(first.cells),
         len(second.cells),
         *(getattr(finding, column) for column in _EVIDENCE),
-        _sentence(finding, names, sizes),
+        np.mean(finding.by_view) if finding.by_view else np.nan,
+        _sentence(finding, names, sizes)
+        + f" {' or '.join(against)} alone does not say so." * bool(against),
     ]
 
 

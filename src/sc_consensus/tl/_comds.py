@@ -174,7 +174,7 @@ def locomds(
     run = MdsRun(inputs, output, n_components, constraint, n_landmarks, init, max_iter)
     views, generator = inputs.views, _checks.generator(rng)
     wide = np.array([len(source.columns) > MAP_WIDTH for source in inputs.sources])
-    wide_share = float(_checks.view_weights(weights, views.present) @ wide)
+    wide_share = float(inputs.view_weights(weights) @ wide)
     denoised = _switch("denoise", denoise, auto=reach is not None and bool(wide.any()))
     mend = mend_of("locomds", robust=_switch("robust", robust, auto=reach is not None))
     fineness = denoised * (round(wide_share**2, 6) if _is_auto(denoise) else 1)

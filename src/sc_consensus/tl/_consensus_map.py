@@ -9,20 +9,18 @@ from .. import _checks, _io
 from .._docs import shared_parameters
 from .._earlier import or_earlier_views
 from .._feedback import warn
-from ..core.base.arrays import Bools, Floats
+from ..core.base.arrays import Floats, Ints
 from ..core.base.mosaic import filled, side_by_side
-from ..core.base.neighbors import nearest_neighbors
 from ..core.base.views import Cells, Views
-from ..core.consensus.evidence import NEIGHBOURS, Evidence, perplexity_for
-from ..core.consensus.layout import FROM_MAPS, FROM_REPRESENTATIONS, consensus_layout
+from ..core.consensus.evidence import Evidence, neighbour_count
+from ..core.consensus.layout import consensus_layout
 from ..core.consensus.placement import extended, fitted_cells
-from ..core.consensus.votes import Voters, elected_neighbors
 from ..core.joint.signal import Signal
 from ._modalities import joined
 from ._shared import tsne_dimensions
 
 _FITTED = 100_000  # of the cells of Dask views: seconds to fit, and 20 MB of a PCA for each worker
-_BYTES_PER_CELL = 3000.0  # added at the peak, on a million cells × 50
+_BYTES_PER_CELL = 2000.0  # added at the peak, on a million cells × 50
 _FEW_CELLS = 50  # with fewer, a neighbourhood is too small to average out noise
 
 
@@ -34,18 +32,19 @@ def consensus_map(
     *,
     strength: float = 0.5,
     weights: _checks.Weights | None = None,
+    denoise: bool = True,
     n_components: int = 2,
     key_added: str | None = None,
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Draw one map that keeps neighbours as t-SNE does, and large distances as PCA does.
+    """Draw one map that keeps neighbours as t-SNE does, types whole, and large distances in order.
 
-    This is the map to start with. *Representations* (a PCA, Harmony, each modality) say which cells
-    are near, and how far apart the rest are. *Maps* (UMAP, t-SNE) vote on which of those neighbours
-    to believe. Either kind alone will do. Of views that are Dask arrays, about 100,000 cells are
-    fitted, and the others placed among them block by block.
+    This is the map to start with. *Representations* (those of :func:`.pp.representations`, a PCA,
+    Harmony, each modality) say which cells are near, and how far apart the rest are. *Maps* (UMAP,
+    t-SNE) vote on the order of those neighbours. Either kind alone will do. Of views that are Dask
+    arrays, about 100,000 cells are fitted, and the others placed among them block by block.
 
     Parameters
     ----------
@@ -59,6 +58,7 @@ def consensus_map(
     weights
         One weight per view: a representation's among the representations, and a map's among the
         maps. By default modalities count by their signal, and each map has one vote.
+    {denoise}
     n_components
         The number of dimensions. More than 3 are limited to 20,000 cells.
     {common}
@@ -83,22 +83,22 @@ def consensus_map(
     inputs = _io.read_cells(data, _default_keys(data) if keys is None else keys)
     output = _io.Output(inputs, "consensus_map", key_added, copy=copy)
     cells, generator = inputs.views, _checks.generator(rng)
-    strength = _checks.number("strength", strength)
-    given = None if weights is None else _checks.view_weights(weights, cells.present)
+    strength, denoise = _checks.number("strength", strength), _checks.flag("denoise", denoise)
+    given = None if weights is None else inputs.view_weights(weights)
     n_fitted = _fitted_count(cells)
     n_components = tsne_dimensions(n_components, n_fitted)
 
     with _checks.threads(n_jobs):
         rows, views = fitted_cells(cells, n_fitted, generator)
-        evidence, shares, votes = _weigh(inputs, views, given, generator)
-        stages = FROM_REPRESENTATIONS if shares[inputs.measurements].any() else FROM_MAPS
-        layout = consensus_layout(evidence, stages, n_components, strength, generator)
+        evidence, shares, votes = _weigh(inputs, views, given, generator, denoise=denoise)
+        layout = consensus_layout(evidence, n_components, strength, generator)
         embedding, kl = extended(cells, rows, views, shares, layout)
     params = {
         "strength": strength,
         "weights": "auto" if given is None else given,
         "n_components": n_components,
-        "perplexity": perplexity_for(len(rows)),
+        "denoise": denoise,
+        "n_neighbors": neighbour_count(len(rows)) + 1,
         "n_fitted": len(rows),
         "rng": rng,
     }
@@ -120,47 +120,45 @@ def _fitted_count(cells: Cells) -> int:
         "Make the views Dask arrays, so that only a sample is fitted.",
     )
     if n < _FEW_CELLS:
-        warn(
-            f"The neighbourhoods are too large for {n} cells; using perplexity {perplexity_for(n):g}."
-        )
+        warn(f"The usual neighbourhoods are too large for {n} cells; using {neighbour_count(n)}.")
     return n
 
 
 def _weigh(
-    inputs: _io.Inputs[Cells], views: Views, given: Floats | None, rng: np.random.Generator
+    inputs: _io.Inputs[Cells],
+    views: Views,
+    given: Floats | None,
+    rng: np.random.Generator,
+    *,
+    denoise: bool,
 ) -> tuple[Evidence, Floats, Floats]:
     """Let the representations lead and the maps vote; or, if there are only maps, let them lead.
 
     Also returns each view's share of the lead, and of the votes.
     """
     counted = np.ones(len(views)) if given is None else given
-    leads, k = inputs.measurements & (counted > 0), min(NEIGHBOURS, views.n_cells - 1)
+    leads = inputs.measurements & (counted > 0)
     votes = np.where(inputs.measurements, 0, counted)
     votes /= votes.sum() or 1
     if not leads.any():
         votes = Signal.of(views, rng).weights if given is None else votes
-        maps, shares = filled(_chosen(views, votes > 0)), votes[votes > 0]
-        found = elected_neighbors(maps, shares, k)
-        return Evidence.of(side_by_side(maps, shares), found, None), votes, votes
+        maps, shares = filled(views.select(np.flatnonzero(votes))), votes[votes > 0]
+        return Evidence(side_by_side(maps, shares), maps, shares, is_of_maps=True), votes, votes
 
-    leading, weights = _with_stand_ins(views, leads), np.zeros(len(views))
+    leading, weights = _with_stand_ins(views, np.flatnonzero(leads)), np.zeros(len(views))
     own = replace(inputs, sources=list(compress(inputs.sources, leads)), views=leading)
     fixed = None if given is None else given[leads] / given[leads].sum()
-    marked, weights[leads] = joined(own, leading, fixed, rng)
-    found = nearest_neighbors(side_by_side(marked, weights[leads]), k, effort="rough")
-    voters = Voters.of(_chosen(views, votes > 0), votes[votes > 0]) if votes.any() else None
-    x = leading.arrays[0] if len(leading) == 1 else side_by_side(leading, weights[leads])
-    return Evidence.of(x, found, voters), weights, votes
+    complete, shares = joined(own, leading, fixed, rng, denoise=denoise)
+    weights[leads] = own.families.spread(shares, fixed)
+    x = complete.arrays[0] if len(complete) == 1 else side_by_side(complete, shares)
+    voters = views.select(np.flatnonzero(votes)) if votes.any() else None
+    return Evidence(x, voters, votes[votes > 0]), weights, votes
 
 
-def _chosen(views: Views, chosen: Bools) -> Views:
-    return Views.of(list(compress(views.arrays, chosen)))
-
-
-def _with_stand_ins(views: Views, leads: Bools) -> Views:
+def _with_stand_ins(views: Views, leads: Ints) -> Views:
     """Return the leading views. A cell that is only in maps borrows them from its neighbours there."""
-    leading = _chosen(views, leads)
+    leading = views.select(leads)
     if (has := leading.present.any(axis=1, keepdims=True)).all():
         return leading
-    pairs = zip(leading.arrays, _chosen(filled(views), leads).arrays, strict=True)
+    pairs = zip(leading.arrays, filled(views).select(leads).arrays, strict=True)
     return Views.of([np.where(has, own, borrowed) for own, borrowed in pairs])

@@ -82,7 +82,7 @@ def dreams(
     strength = _checks.number("strength", strength, high=1)
     n_components = tsne_dimensions(n_components, views.n_cells)
     by_signal = weights is None and inputs.are_modalities
-    fixed = None if by_signal else _checks.view_weights(weights, views.present)
+    fixed = None if by_signal else inputs.view_weights(weights)
     given, read = None, []
     if reference not in _BUILT_IN:
         read, (reference, given) = [reference], _read_reference(inputs, reference, n_components)

@@ -8,11 +8,14 @@ import pandas as pd
 from .. import _checks, _io
 from .._docs import shared_parameters
 from .._earlier import or_earlier_views
+from .._io.held_out import Evidence
 from .._progress import progress
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
+from ..core.base.views import Views
 from ..core.measures import metrics
 from ..core.measures.evaluation import Judge
 from ..core.spectral.eigenscores import eigenscores
+from ._held_out import held_out_scores, warn_of_seen
 
 # Samples that bound the time, and are not tuned.
 _SCORED_CELLS = 10_000  # of whose eigenscores only the mean is wanted
@@ -26,13 +29,15 @@ def evaluate(
     keys: _io.Keys = None,
     *,
     use_rep: _io.Keys = None,
+    held_out: _io.Key | None = None,
     labels: str | None = None,
+    groupby: str | None = None,
     batch: str | None = None,
     n_neighbors: int = 11,
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Measure how faithfully each embedding shows the data. Higher is better, except in `torn`.
+    """Measure how faithfully each embedding shows the data. Higher is better, but for two faults.
 
     Neighbourhoods are checked for up to 10,000 cells, among all cells, and distances among 1,000.
 
@@ -40,10 +45,13 @@ def evaluate(
     ----------
     {data}
     keys
-        The embeddings. By default the maps, of two or three columns, our own included.
+        The embeddings. By default the maps, of two or three columns, our own included. With
+        `held_out`, the representations too.
     {use_rep}
-    labels
-        A column of `obs` with known cell types. Cells without one are left out of its measures.
+    {held_out}
+    groupby, labels
+        A column of `obs` with known cell types, under either name. Cells without one are left out of
+        its measures.
     batch
         Likewise, a column with batches or donors that a good map would mix.
     {n_neighbors}
@@ -55,6 +63,10 @@ def evaluate(
     A table with a row per embedding, whose `attrs["judge"]` names the reference. `data` is not
     changed. The columns:
 
+    `explained`, `held_out_cpd`
+        With `held_out`: 1 less the mean squared distance there to a cell's neighbours, over that
+        between all cells; and `cpd` against those distances. Only these two are independent of what
+        a map was fitted to.
     `knn`, `lcmc`
         The share of a cell's neighbours in `use_rep` that are kept, and that share less chance.
     `cpd`, `triplet`
@@ -77,9 +89,18 @@ def evaluate(
         cells crowd the rest into a corner.
     `torn`
         The share of true neighbours that lie farther apart than a fifth of all pairs in the map.
+    `broken`
+        With `groupby`: the share of a type's cells outside its largest patch in the map, averaged
+        over the types of 50 cells or more.
     `mixing`
         With `batch`: the share of neighbours from other batches, over the share expected by chance.
     """
+    labels = _checks.either(groupby=groupby, labels=labels)
+    _io.check_container(data)
+    evidence = None if held_out is None else Evidence.find(data, held_out)
+    if keys is None and evidence is not None:
+        found = _io.map_keys(data, with_results=True) + _io.representation_keys(data)
+        keys = [key for key in found if key != evidence.name] or None
     inputs, shown = _io.read_with_reference(data, keys, use_rep, all_maps=True)
     views, reference, generator = inputs.views, shown.view.arrays[0], _checks.generator(rng)
     codes, batches = (
@@ -108,8 +129,20 @@ def evaluate(
     both = metrics.local_global(table["knn"].to_numpy(), table["cpd"].to_numpy())
     table.insert(place, "local_global", both)
     table.insert(place + 1, "eigenscore", pd.DataFrame(scores).mean().to_numpy(np.float64))
+    if evidence is not None:
+        table = _against(evidence, inputs, k, seed, n_jobs).join(table)
     table.attrs["judge"] = " + ".join(_io.described(data, shown.keys))
     return table
+
+
+def _against(
+    evidence: Evidence, inputs: _io.Inputs[Views], k: int, seed: int, n_jobs: int | None
+) -> pd.DataFrame:
+    warn_of_seen(evidence, [s.name for s in inputs.sources if evidence.was_seen_by(s.key)])
+    observed = map(inputs.views.observed, range(len(inputs.sources)))
+    layouts = {n: (inputs.cells[at], y) for n, (at, y) in zip(inputs.names, observed, strict=True)}
+    with _checks.threads(n_jobs):
+        return held_out_scores(evidence, layouts, k, seed)
 
 
 @or_earlier_views

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _io
+from .. import _io
 from .._feedback import log, warn
 from ..core.base.arrays import Floats
+from ..core.base.denoising import denoised
 from ..core.base.mosaic import filled, in_context
 from ..core.base.views import Cells, Views
 from ..core.joint.gaps import marked
@@ -22,45 +23,60 @@ _UNRELATED = 0.02
 
 def default_weights(inputs: _io.Inputs[Cells], weights: Any, rng: np.random.Generator) -> Floats:
     """Return the given weights; else those of the modalities' signal; else equal ones."""
-    given = _checks.view_weights(weights, inputs.views.present)
+    given, families = inputs.view_weights(weights), inputs.families
     _warn_of_few_pairs(inputs)
     if weights is not None or not inputs.are_modalities:
         return given
     among = inputs.measurements  # they share out their part, and any maps keep theirs
-    strengths = _signal(inputs, inputs.views, rng).strengths[among]
+    strengths = families.spread(_signal(inputs, inputs.views, rng).strengths)[among]
     given[among] = given[among].sum() * strengths / strengths.sum()
     return given
 
 
 def joined(
-    inputs: _io.Inputs[Cells], views: Views, weights: Floats | None, rng: np.random.Generator
+    inputs: _io.Inputs[Cells],
+    views: Views,
+    weights: Floats | None,
+    rng: np.random.Generator,
+    *,
+    denoise: bool = False,
 ) -> tuple[Views, Floats]:
-    """Return complete views to put side by side, and their weights, by signal unless given."""
+    """Return a complete view of each family to put side by side, and their weights.
+
+    Unless the views' `weights` are given, those follow their signal.
+    """
     _warn_of_few_pairs(inputs)
+    families = inputs.families
+    pooled = families.pooled(views, weights)
+    pooled = denoised(pooled) if denoise else pooled
     if weights is not None:
-        return filled(views), weights
-    if len(views) == 1:
-        return filled(views), np.ones(1)
-    signal = _signal(inputs, views, rng)
-    return filled(marked(views, signal.strengths, inputs.measurements, rng)), signal.weights
+        return filled(pooled), families.totals(weights)
+    if len(pooled) == 1:
+        return filled(pooled), np.ones(1)
+    signal, searched = _signal(inputs, views, rng), inputs.measurements[families.firsts]
+    return filled(marked(pooled, signal.strengths, searched, rng)), signal.weights
 
 
 def mixed(
     inputs: _io.Inputs[Cells], views: Views, weights: Floats | None, rng: np.random.Generator
 ) -> tuple[Views, Floats]:
     """Return the views whose affinities to mix, and their weights, by signal unless given."""
+    families = inputs.families
     if len(views) == 1:
         return views, np.ones(1)
-    if not inputs.are_modalities:
-        return views, _signal(inputs, views, rng).weights if weights is None else weights
-    complete, shares = joined(inputs, views, weights, rng)
-    return in_context(complete, shares) if weights is None else complete, shares
+    if inputs.are_modalities and weights is None:
+        complete, shares = joined(inputs, views, weights, rng)
+        return in_context(complete, shares).select(families.of_view), families.spread(shares)
+    _warn_of_few_pairs(inputs)
+    shares = families.spread(_signal(inputs, views, rng).weights) if weights is None else weights
+    return filled(views) if inputs.are_modalities else views, shares
 
 
 def _signal(inputs: _io.Inputs[Cells], views: Cells, rng: np.random.Generator) -> Signal:
-    signal, names = Signal.of(views, rng), np.array(inputs.names)
+    firsts = inputs.families.firsts
+    signal, names = Signal.of(views, rng, inputs.families), np.array(inputs.names)[firsts]
     log(f"weights by signal: {_listed(names, signal.weights)}")
-    among = np.flatnonzero(inputs.measurements)
+    among = np.flatnonzero(inputs.measurements[firsts])
     if inputs.are_modalities and len(alone := among[signal.shared(among) < _UNRELATED]):
         warn(
             f"{' and '.join(names[alone])} share{'s' * (len(alone) == 1)} almost no structure with "
@@ -72,7 +88,7 @@ def _signal(inputs: _io.Inputs[Cells], views: Cells, rng: np.random.Generator) -
 
 
 def _warn_of_few_pairs(inputs: _io.Inputs[Cells]) -> None:
-    among = inputs.measurements
+    among = inputs.families.firsts[inputs.measurements[inputs.families.firsts]]
     present = inputs.views.present[:, among]
     if not inputs.are_modalities or present.all():
         return

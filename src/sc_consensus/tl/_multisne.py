@@ -72,7 +72,7 @@ def multisne(
     if isinstance(weights, str):
         _checks.choice("weights", weights, ("auto", "equal", "kl"))
     by_loss = isinstance(weights, str) and weights == "kl"
-    given = learned_or_given("equal" if by_loss else weights, inputs.views)
+    given = learned_or_given("equal" if by_loss else weights, inputs)
     generator = _checks.generator(rng)
     perplexity = checked_perplexity(perplexity, inputs.views)
 

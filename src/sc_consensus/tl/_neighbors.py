@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+import numpy as np
+
 from .. import _checks, _io
 from .._docs import shared_parameters
 from .._earlier import or_earlier_views
@@ -23,6 +25,7 @@ def neighbors(
     *,
     n_neighbors: int = 15,
     weights: _checks.Weights | Literal["auto", "equal"] = "auto",
+    denoise: bool = True,
     key_added: str | None = None,
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
@@ -44,6 +47,7 @@ def neighbors(
         `"auto"` weighs each view by how much signal it holds, and drops it in cells where it failed.
         A rare type that only a weak view sets apart is kept apart. Or `"equal"`, or one
         weight per view for all cells.
+    {denoise}
     {common}
 
     Returns
@@ -68,20 +72,25 @@ def neighbors(
     listed = _LISTED * _checks.integer("n_neighbors", n_neighbors, least=2)
     inputs = _io.read_views(data, keys, neighbors=listed)
     output = _io.Output(inputs, "neighbors", key_added, copy=copy, name="consensus")
-    views, generator = inputs.views, _checks.generator(rng)
-    given = learned_or_given(weights, views)
+    views, families, generator = inputs.views, inputs.families, _checks.generator(rng)
+    given = learned_or_given(weights, inputs)
     n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
+    denoise = _checks.flag("denoise", denoise)
     with _checks.threads(n_jobs):
-        complete, shares = joined(inputs, views, given, generator)
+        complete, shares = joined(inputs, views, given, generator, denoise=denoise)
         learning = generator if given is None else None
-        found = joint_graph(complete, views.present, shares, n_neighbors - 1, learning)
+        present = views.present @ np.eye(len(complete), dtype=bool)[families.of_view]
+        found = joint_graph(complete, present, shares, n_neighbors - 1, learning)
+        shares = families.spread(shares, given)
         graph = Graph.of(found.neighbors)
         rep = joint_components(views, shares, min(_REP_COLUMNS, views.bounds[-1]))
     params = {
         "n_neighbors": n_neighbors,
         "weights": weights if isinstance(weights, str) else given,
+        "denoise": denoise,
         "rng": rng,
     }
     obsm = {"weights": found.weights, "contribution": found.contribution}
-    stats = {"weights": found.weights.mean(axis=0, dtype=float)}
+    obsm = {what: families.spread(values, given) for what, values in obsm.items()}
+    stats = {"weights": obsm["weights"].mean(axis=0, dtype=float)}
     return output.write(_io.Result(params, stats, obsm=obsm, graph=graph, rep=rep))

@@ -41,7 +41,8 @@ def project(
 ) -> _io.Data | None:
     """Place new cells in a reference's map, without moving it, and annotate them.
 
-    The query must hold some or all of the map's views, **in the reference's coordinates**: from
+    If the map was made from :func:`.pp.representations`, the query needs only counts. Otherwise it
+    must hold some or all of the map's views, **in the reference's coordinates**: from
     `sc.tl.ingest`, the reference's PCA loadings, or a shared scVI model. A PCA or UMAP of the query
     alone will not do, and is left out, with a warning, where that shows. Given the views that are
     used, a cell's place does not depend on the other query cells.

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _io
 from .._feedback import say, warn
 from .._io.loadings import has_own_axes
+from .._io.normalised import query_sources
 from ..core.base.views import Cells, Views
 from ..core.measures.metrics import sample_rows
 from ..core.projection.agreement import stray_share
@@ -26,12 +27,14 @@ def read_usable(
     query: _io.Data, known: _io.Inputs[Cells], record: Mapping[str, Any], named: Mapping[str, str]
 ) -> tuple[_io.Inputs[Cells], list[int]]:
     """Read the query's views that are in the reference's coordinates, and say which they are."""
-    inputs, places = _io.read_query(query, record, named)
+    unnamed = [source for source in known.sources if source.key not in named]
+    supplied = query_sources(query, known.data, unnamed)
+    inputs, places = _io.read_query(query, record, named, supplied)
     is_map = ~known.measurements | np.array([source.is_picture for source in known.sources])
     foreign = [
         place
         for place, source in zip(places, inputs.sources, strict=True)
-        if has_own_axes(query, source, known.data, known.sources[place])
+        if source.is_stored and has_own_axes(query, source, known.data, known.sources[place])
     ]
     rest, weights = [place for place in places if place not in foreign], record["weights"]
     guides = [place for place in rest if not is_map[place]]
@@ -57,7 +60,7 @@ def read_usable(
             warn(f"{finding} If so, the result is wrong, whatever its fit. {_HOW}")
     say(f"placing the query by {', '.join(names[place] for place in used)}")
     if used != places:
-        inputs, places = _io.read_query(query, record, named, only=used)
+        inputs, places = _io.read_query(query, record, named, supplied, only=used)
     _io.warn_of_absent(inputs)
     return inputs, places
 

@@ -14,6 +14,7 @@ def reliability(
     basis: _io.Key,
     keys: _io.Keys = None,
     *,
+    use_rep: _io.Keys = None,
     n_neighbors: int = 15,
     alpha: float = 0.05,
     weights: _checks.Weights | None = None,
@@ -63,7 +64,7 @@ def reliability(
         The `judge`, the `threshold` of that flag, the `share_reliable` of the scored cells, and
         `n_unscored`.
     """
-    judged = Judged.read(data, basis, keys)
+    judged = Judged.read(data, basis, _checks.either(use_rep=use_rep, keys=keys))
     prefix = _io.short_name(judged.name)
     output = _io.Output(
         judged.inputs,

@@ -110,10 +110,10 @@ def as_pretrained(views: Views, record: Mapping[str, Any]) -> Views:
     return maps.reduced(views, [stored.get(str(view)) for view in range(len(views))])
 
 
-def learned_or_given(weights: Any, views: Views) -> np.ndarray | None:
+def learned_or_given(weights: Any, inputs: _io.Inputs[Views]) -> np.ndarray | None:
     """Return the views' weights, or None for `"auto"`."""
     if isinstance(weights, str):
         _checks.choice("weights", weights, ("auto", "equal"))
         if weights == "auto":
             return None
-    return _checks.view_weights(weights, views.present)
+    return inputs.view_weights(weights)

@@ -90,6 +90,11 @@ class Views:
         links = {view: own.among(cells) for view, own in self.links.items()}
         return replace(self.take(cells), links=links)
 
+    def select(self, views: Ints) -> Self:
+        """Return some of the views, by position."""
+        links = {new: self.links[old] for new, old in enumerate(views) if old in self.links}
+        return type(self)(tuple(self.arrays[view] for view in views), self.present[:, views], links)
+
     def with_arrays(self, arrays: Sequence[Floats]) -> Self:
         """Return other matrices for the same views and cells, with the same links."""
         return replace(self.of(arrays), links=self.links)

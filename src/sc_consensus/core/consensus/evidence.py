@@ -1,6 +1,6 @@
-"""What the consensus map is drawn from: the large distances, and affinities weighed by votes."""
+"""What the consensus map is drawn from: large distances, and neighbours in the order of their votes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -8,54 +8,65 @@ from scipy import sparse
 
 from ..base.arrays import Floats, Ints
 from ..base.graph import symmetrised
-from ..base.neighbors import Neighbors
+from ..base.neighbors import nearest_neighbors
 from ..base.parallel import map_blocks
-from ..sne.affinities import conditionals, largest_perplexity
-from .votes import Voters
+from ..base.views import Views
+from .votes import Voters, elected_neighbors
 
-# All were chosen on the six benchmark sets that have a PCA and labels, together.
-NEIGHBOURS, _PERPLEXITY = 90, 40  # wider than t-SNE's 30, which draws rounder types
-_NEAREST = 10  # cells that get nearly equal affinities too, which lifts KNN above t-SNE's
-_OWN_VOTE = 0.2  # the representation's, beside 1 for each map, so that one map cannot cut an edge
-_LINKED = 15  # neighbours that tie groups at the start and cells at the end; scanpy's default
+_NEIGHBOURS, _CELLS_PER_NEIGHBOUR = 90, 8  # the second keeps a neighbourhood local among few cells
+_RANK_OFFSET = 3  # with less, a sparse end of a type comes off; with more, detail is lost
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The space `x` of the large distances, and the cells' neighbourhoods.
+    """The space `x` of the large distances, and any `maps` with their `votes`.
 
-    These are t-SNE's `wide` affinities, nearly equal ones on the cells that are very `near`, and a
-    list of each cell's `linked` neighbours.
+    If `x` is only those maps side by side, they elect the neighbours; otherwise they reorder its own.
     """
 
     x: Floats
-    wide: sparse.csr_matrix
-    near: sparse.csr_matrix
-    linked: Ints
+    maps: Views | None
+    votes: Floats
+    is_of_maps: bool = False
 
-    @classmethod
-    def of(cls, x: Floats, neighbors: Neighbors, voters: Voters | None) -> Self:
-        """Weigh the `neighbors` by votes. Their distances are overwritten, to spare memory."""
-        indices, wide, perplexity = neighbors.indices, neighbors.distances, perplexity_for(len(x))
-        k = min(_NEAREST, int(perplexity))
-        near = np.empty((len(x), k), np.float32)
+    def take(self, cells: slice) -> Self:
+        """Return the evidence on some of the cells."""
+        return replace(self, x=self.x[cells], maps=self.maps and self.maps.take(cells))
 
-        def weigh(start: int, stop: int) -> None:
-            rows = slice(start, stop)
-            p = conditionals(wide[rows], perplexity)
-            belief = (
-                np.ones_like(p)
-                if voters is None
-                else _OWN_VOTE / len(voters.maps) + voters(start, indices[rows])
-            )
-            for halves, values in (wide, p * belief), (near, np.sqrt(belief[:, :k])):
-                halves[rows] = values / (2 * values.sum(axis=1, keepdims=True))
-
-        map_blocks(weigh, len(x), 1024)
-        matrices = symmetrised(indices, wide), symmetrised(indices[:, :k], near)
-        return cls(x, *matrices, indices[:, :_LINKED].copy())
+    def nearest(self, k: int) -> Ints:
+        """Return each cell's `k` neighbours, the most credible first."""
+        if self.maps and self.is_of_maps:
+            return elected_neighbors(self.maps, self.votes, k).indices
+        nearest = nearest_neighbors(self.x, k, effort="rough").indices
+        if self.maps:
+            _reorder(nearest, Voters.of(self.maps, self.votes))
+        return nearest
 
 
-def perplexity_for(n_cells: int) -> float:
-    """Return the perplexity that so many cells allow."""
-    return min(_PERPLEXITY, largest_perplexity(n_cells))
+def neighbour_count(n_cells: int) -> int:
+    """Return how many neighbours each of so many cells gets."""
+    return int(np.clip(n_cells // _CELLS_PER_NEIGHBOUR, min(5, n_cells - 1), _NEIGHBOURS))
+
+
+def rank_affinities(nearest: Ints) -> sparse.csr_matrix:
+    """Return symmetric affinities from p_j|i ∝ 1 / (rank + offset), where the nearest has rank 0.
+
+    Unlike t-SNE's, they do not fade across a sparse stretch of a type or a trajectory.
+    """
+    return symmetrised(nearest, np.tile(_by_rank(nearest.shape[1]) / 2, (len(nearest), 1)))
+
+
+def _by_rank(k: int) -> Floats:
+    weights = 1 / (np.arange(k) + _RANK_OFFSET)
+    return (weights / weights.sum()).astype(np.float32)
+
+
+def _reorder(nearest: Ints, voters: Voters) -> None:
+    """Sort by weight times votes, of which the representation has one. So no map can cut an edge."""
+
+    def reorder(start: int, stop: int) -> None:
+        own = nearest[start:stop]
+        belief = _by_rank(own.shape[1]) * (1 + len(voters.maps) * voters(start, own))
+        own[:] = np.take_along_axis(own, np.argsort(-belief, axis=1), 1)
+
+    map_blocks(reorder, len(nearest), 1024)

@@ -8,17 +8,19 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import TINY, Floats, Ints
 from ..base.leaves import group_centres
 from ..base.neighbors import nearest_neighbors
 from ..base.parallel import kernel
 
-# All were chosen on the six benchmark sets that have a PCA and labels, together.
 _GROUPS, _CELLS_PER_GROUP = 256, 15  # more groups add no CPD
 _FEWEST_CELLS = 5  # a smaller group is a few outliers, and joins the next
 _FARTHEST = 0.85  # greater distances all count as this quantile, or small remote groups drift off
 # In fewer steps, or with other springs, the branches of packer_neurons more often end up crossed.
 _STEPS, _RATE, _SPRINGS, _FLATTENING = 300, 0.7, 0.3, 0.25
+_PULL, _MOST_PULL = 0.35, 0.6  # of the way to the targets in a step: per strength, and at most
+_STRAY = 0.01  # a share of edges, below which a link is doublets and no bridge
+_TIES, _SLACK = 0.2, 2.0  # a spring's rate, and its rest length in those of the mean link
 _ZERO = np.float32(0)
 
 
@@ -28,13 +30,14 @@ class Groups:
     α and β follow the layout, so that the stress judges its shape and not its size.
     """
 
-    def __init__(self, x: Floats) -> None:
+    def __init__(self, x: Floats, nearest: Ints) -> None:
         self.of_cell = _assign(x)
         counts = np.bincount(self.of_cell)
         parts = (1 / counts[self.of_cell], (self.of_cell, np.arange(len(x))))
         self.mean = sparse.csr_matrix(parts, dtype=np.float32)
         self.mass = (counts / len(x)).astype(np.float32)
-        self.targets = self._quantiles(x)
+        self.targets, self.links = self._quantiles(x), self._links(nearest)
+        self._ties = _leverages(np.sqrt(self.links * self.links.T))
 
     def gradient(self, places: Floats) -> Floats:
         """Return the stress's gradient per unit of mass, less the part that would rescale `places`."""
@@ -43,23 +46,40 @@ class Groups:
         held = self.mass[:, None] * places
         return gradient - places * (np.vdot(held, gradient) / (np.vdot(held, places) or 1))
 
-    def layout(self, start: Floats, nearest: Ints) -> Floats:
+    def moves(self, places: Floats, strength: float) -> Floats:
+        """Return a step down the stress, and one that closes gaps between linked groups.
+
+        Up to the default `strength`, no group is pulled harder than the mean, or a remote end of a
+        type would be torn off.
+        """
+        gradient, lengths = self.gradient(places), cdist(places, places)
+        sizes = np.linalg.norm(gradient, axis=1, keepdims=True)
+        gradient *= np.minimum(1, max(1, 2 * strength) * (self.mass @ sizes) / (sizes + TINY))
+        rest = _SLACK * np.vdot(self._ties, lengths) / (self._ties.sum() or 1)
+        holds = _TIES * self._ties * np.maximum(0, 1 - rest / (lengths + TINY))
+        springs = holds @ places - holds.sum(axis=1)[:, None] * places
+        return (springs - min(_PULL * strength, _MOST_PULL) * gradient).astype(np.float32)
+
+    def layout(self, start: Floats) -> Floats:
         """Return the cells at their groups' places, in one dimension fewer than `start` has.
 
-        Groups that share `nearest` neighbours are held together by springs. The spare dimension
-        lets two branches pass each other, and is flattened only slowly.
+        Linked groups are held together. The spare dimension lets two branches pass each other, and
+        is flattened only slowly.
         """
-        ends = np.repeat(self.of_cell, nearest.shape[1]), self.of_cell[nearest].ravel()
-        links = np.bincount(ends[0] * len(self.mass) + ends[1], minlength=len(self.mass) ** 2)
-        links = links.reshape(len(self.mass), -1)
-        links = ((links + links.T) / (links + links.T).sum(axis=1)[:, None]).astype(np.float32)
         places = (self.mean @ start).astype(np.float32)
         for step in range(_STEPS):
-            places -= _RATE * self.gradient(places) + _SPRINGS * (places - links @ places)
+            places -= _RATE * self.gradient(places) + _SPRINGS * (places - self.links @ places)
             places[:, -1] *= 1 - _FLATTENING * (step / _STEPS) ** 2
             places -= self.mass @ places
             places /= np.linalg.norm(places) or 1
         return places[self.of_cell, :-1]
+
+    def _links(self, nearest: Ints) -> Floats:
+        """Return the share of each group's edges that lead to each group."""
+        count = len(self.mass)
+        ends = np.repeat(self.of_cell, nearest.shape[1]), self.of_cell[nearest].ravel()
+        links = np.bincount(ends[0] * count + ends[1], minlength=count**2).reshape(count, count)
+        return ((links + links.T) / (links + links.T).sum(axis=1)[:, None]).astype(np.float32)
 
     def _quantiles(self, x: Floats) -> Floats:
         """Return the centred quantiles of the root mean squared distance between groups' cells."""
@@ -72,6 +92,18 @@ class Groups:
         quantiles.flat[order] = np.cumsum(shares.flat[order])
         quantiles = np.minimum((quantiles + quantiles.T) / 2, _FARTHEST)
         return (quantiles - np.vdot(shares, quantiles)).astype(np.float32)
+
+
+def _leverages(links: Floats) -> Floats:
+    """Return each link's weight times its effective resistance: 1 for a bridge, 0 for a needless one.
+
+    No group's sum is over 2, which keeps the springs stable.
+    """
+    inverse = np.linalg.inv(np.diag(links.sum(axis=1) + _STRAY) - links)
+    own = inverse.diagonal()
+    found = links * (own[:, None] + own - 2 * inverse)
+    excess = np.maximum(found.sum(axis=1) / 2, 1)
+    return found / np.maximum(excess[:, None], excess)
 
 
 def _assign(x: Floats) -> Ints:

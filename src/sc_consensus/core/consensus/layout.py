@@ -1,117 +1,122 @@
-"""The stages of the consensus map: gather the types, give them their shape, settle the cells."""
+"""The consensus map: one loss, and one schedule.
 
-from dataclasses import dataclass, replace
-from itertools import groupby
+The loss is t-SNE's, with an attraction that is soft nearby and never lets go, plus the stress and the
+springs of `Groups`. The benchmarks say on which data the constants were chosen.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ..._progress import progress
 from ..base.arrays import Floats, Ints, principal_components
+from ..base.neighbors import nearest_neighbors
+from ..sne.attraction import Attraction
 from ..sne.descent import Descent
-from ..sne.optimiser import Layout, Problem, assess, attraction_of
-from ..sne.schedules import EXAGGERATION, Step, brisk
-from .evening import evened
-from .evidence import Evidence, perplexity_for
+from ..sne.optimiser import Layout, Problem, assess
+from ..sne.schedules import Step, brisk
+from .evidence import Evidence, neighbour_count, rank_affinities
 from .groups import Groups
-from .pull import Pull
 
-# All were chosen on the six benchmark sets that have a PCA and labels, together.
-_ROOMY_CELLS = 1500  # whose map needs no growth. Unaided, a map of any more cells is no larger.
-_MOST_ENLARGEMENT = 2.5  # beyond which the few last steps could not settle the cells
-_IDLE_STIFF = 0.5  # of the stiff edges remain without a pull, and all from the default strength
-# The stiffness changes slowly, and need not be exact.
-_RESTIFFEN_EVERY, _MEASURED_CELLS, _MEASURED_EDGES = 10, 1000, 5000
-
-
-@dataclass(frozen=True)
-class Stage:
-    """Some steps of t-SNE.
-
-    `near` is the nearest cells' share of the affinities. The longest `stiff` share of the edges do
-    not soften, so that the `pull`, per step at a strength of 1, stretches a trajectory without
-    snapping it. Such edges cramp the map, so its radius is raised to `room` · √cells: during
-    the steps as far as the number of cells calls for, and the rest at their end.
-    """
-
-    steps: int
-    exaggeration: float = 1.0
-    near: float = 0.0
-    stiff: float = 0.0
-    pull: float = 0.0
-    room: float = 0.0
-
-    def step(self, n_cells: int) -> Step:
-        """Return each of the steps."""
-        if not self.room:
-            return Step(self.exaggeration)
-        growth = max(1, n_cells / _ROOMY_CELLS) ** (0.5 / self.steps)
-        return brisk(self.exaggeration, growth, calm=True)
-
-
-# Exaggeration rejoins a type that the start has split. Without the pull, seeds would bend the map apart.
-_GATHER = (Stage(80, exaggeration=EXAGGERATION, pull=0.3), Stage(40, exaggeration=4.0, pull=0.3))
-# Stiffer edges close more gaps, and lose KNN. More room gains KNN, and breaks trajectories into beads.
-FROM_REPRESENTATIONS = (
-    *_GATHER,
-    Stage(90, near=0.3, stiff=0.1, pull=0.1, room=0.65),
-    Stage(45, near=0.6, stiff=0.1, pull=0.04),
-)
-# A map's finest detail is noise, which t-SNE would draw as broken worms. Chosen on stuart.
-FROM_MAPS = (*_GATHER, Stage(200, stiff=0.25, pull=0.05))
+_GATHER, _EASE, _GROW, _CALM, _RELEASE = 30, 40, 70, 30, 3  # steps
+_EXAGGERATION = 6.0  # at first
+# At last, by the number of cells. Few would be a diffuse cloud with less, and many cramped with more.
+_SIZES, _LAST_EXAGGERATIONS = (600, 20_000), (1.0, 0.75)
+_TAIL = 0.3  # more keeps more types whole, and blurs their insides
+_SMALL_MAP = 600  # cells. For more, the map and the attraction's soft core grow by these powers:
+_MAP_POWER, _CORE_POWER = 0.15, 0.1
+_PULL_EVERY = 3  # steps between updates of the pull, which changes slowly
+_COARSE_CELLS, _FINE_NEIGHBOURS = 100_000, 30
+_THINNED, _EDGES = 3000, 120  # on more cells, a sample of this many edges each does as well
+_LINKED = 15  # neighbours that link groups; scanpy's default
 
 
 def consensus_layout(
-    evidence: Evidence,
-    stages: tuple[Stage, ...],
+    evidence: Evidence, n_components: int, strength: float, rng: np.random.Generator
+) -> Layout:
+    """Map cells by their neighbours, and by their large distances.
+
+    Of very many, a sample is mapped, and all cells then take the last steps from there.
+    """
+    n = len(evidence.x)
+    stride = n // _COARSE_CELLS
+    if stride < 2:
+        nearest = evidence.nearest(neighbour_count(n))
+        affinities = rank_affinities(nearest)
+        y = _from_the_start(evidence.x, nearest, affinities, n_components, strength, rng)
+    else:
+        coarse = consensus_layout(evidence.take(slice(0, n, stride)), n_components, strength, rng)
+        nearest = evidence.nearest(_FINE_NEIGHBOURS)
+        start = _beside_sample(evidence.x, nearest, coarse.embedding * stride**_MAP_POWER, stride)
+        affinities, descent = rank_affinities(nearest), Descent(start)
+        y = _descend(descent, affinities, _schedule(n)[-_CALM - _RELEASE :], np.zeros_like)
+    return assess(Problem.single(affinities, nearest.shape[1]), y)
+
+
+def _from_the_start(
+    x: Floats,
+    nearest: Ints,
+    affinities: sparse.csr_matrix,
     n_components: int,
     strength: float,
     rng: np.random.Generator,
-) -> Layout:
-    """Map cells by their neighbours, as far as the voters believe them, and by their distances."""
-    x, wide, near, linked = evidence.x, evidence.wide, evidence.near, evidence.linked
-    perplexity, components = perplexity_for(len(x)), principal_components(x, n_components + 1)
-    problem, groups = Problem([wide, near], np.ones((len(x), 2), bool), perplexity, None), Groups(x)
-    start = groups.layout(components, linked)
-    pull, descent = Pull(x, components[:, :-1], start, groups, near), Descent.starting(start, rng)
+) -> Floats:
+    groups = Groups(x, nearest[:, :_LINKED])
+    descent = Descent.starting(groups.layout(principal_components(x, n_components + 1)), rng)
+    # A cell moves as its neighbours' groups should, so that adjacent groups do not part.
+    to_groups = affinities @ (groups.mean.T > 0)
+    shares = sparse.diags(1 / np.asarray(affinities.sum(axis=1)).ravel()) @ to_groups
 
-    with progress("Optimising the map", sum(stage.steps for stage in stages)) as advance:
-        for share, alike in groupby(stages, lambda stage: stage.near):
-            shares = np.array([1 - share, share])
-            edges, ends = attraction_of(problem, shares), _typical_edges(problem, shares)
-            for stage in alike:
-                stiff, pace = stage.stiff * min(_IDLE_STIFF + strength, 1), stage.step(len(x))
-                for step in range(stage.steps):
-                    if stiff and step % _RESTIFFEN_EVERY == 0:
-                        edges = replace(edges, stiffness=_stiffness(descent.y[ends], stiff))
-                    descent.step(edges, pace)
-                    if stage.pull and strength:
-                        descent.y += pull(descent.y, step, stage.pull * strength)
-                    advance(1)
-                if stage.room:
-                    descent = Descent(_enlarged(descent.centred(), stage.room))
-                    pull.relax()
-            del edges  # or a million cells would hold two sets of them at once
-    return assess(Problem.single(wide, perplexity), evened(descent.centred(), linked))
+    def pull(y: Floats) -> Floats:
+        return shares @ groups.moves(groups.mean @ y, strength)
+
+    return _descend(descent, affinities, _schedule(len(x)), pull)
 
 
-def _enlarged(y: Floats, room: float) -> Floats:
-    factor = room * len(y) / (np.linalg.norm(y) + 1e-30)
-    return y * np.float32(np.clip(factor, 1, _MOST_ENLARGEMENT))
+def _descend(
+    descent: Descent,
+    affinities: sparse.csr_matrix,
+    steps: list[Step],
+    pull: Callable[[Floats], Floats],
+) -> Floats:
+    n = len(descent.y)
+    edges = Attraction.of([affinities], np.ones(1), np.ones((n, 1), bool), (n > _THINNED) / _EDGES)
+    with progress("Optimising the map", len(steps)) as advance:
+        for count, step in enumerate(steps):
+            descent.step(edges, step)
+            if count % _PULL_EVERY == 0:
+                move = pull(descent.y)
+            descent.y += move
+            advance(1)
+    return descent.centred()
 
 
-def _stiffness(ends: Floats, share: float) -> float:
-    """Return t-SNE's q at the length that this `share` of some edges exceed."""
-    return 1 / (1 + float(np.quantile(np.square(ends[0] - ends[1]).sum(axis=1), 1 - share)))
+def _beside_sample(x: Floats, nearest: Ints, places: Floats, stride: int) -> Floats:
+    """Put each cell at the place of a near one among every `stride`-th."""
+    is_sampled = nearest % stride == 0
+    home = nearest[np.arange(len(x)), is_sampled.argmax(axis=1)] // stride
+    if len(rest := np.flatnonzero(~is_sampled.any(axis=1))):
+        home[rest] = nearest_neighbors(x[::stride], 1, query=x[rest], effort="rough").indices[:, 0]
+    return places[home].astype(np.float32)
 
 
-def _typical_edges(problem: Problem, shares: Floats) -> Ints:
-    """Return the two ends of edges, drawn evenly along the mixed affinities."""
-    ends = []
-    for matrix, share in zip(problem.affinities, shares, strict=True):
-        rows = np.linspace(0, matrix.shape[0] - 1, int(share * _MEASURED_CELLS)).astype(int)
-        edges = matrix[rows].tocoo()
-        mass = np.cumsum(edges.data, dtype=np.float64)
-        lots = np.random.default_rng(0).random(int(share * _MEASURED_EDGES))
-        drawn = np.searchsorted(mass, lots * mass[-1:].sum())
-        ends.append([rows[edges.row[drawn]], edges.col[drawn]])
-    return np.hstack(ends)
+def _schedule(n_cells: int) -> list[Step]:
+    """Return the steps.
+
+    The types gather, the exaggeration eases, and the map grows and calms down. In the last few steps
+    the tail lets go, and cells that noisy edges had held back settle among their neighbours.
+    """
+    size = max(1, n_cells / _SMALL_MAP)
+    last = np.interp(np.log(n_cells), np.log(_SIZES), _LAST_EXAGGERATIONS)
+    ends = np.cumsum([_GATHER, _EASE, _GROW, _CALM, _RELEASE])
+    steps = []
+    for count in range(ends[-1]):
+        eased, grown = (np.interp(count, ends[at : at + 2], [0, 1]) for at in (0, 1))
+        exaggeration = _EXAGGERATION ** (1 - eased) * last**eased
+        growth = size ** (_MAP_POWER / _GROW * (ends[1] <= count < ends[2]))
+        step = brisk(exaggeration, growth, calm=count >= ends[2])
+        shape = {"core": size ** (_CORE_POWER * grown), "tail": _TAIL * (count < ends[3])}
+        steps.append(replace(step, **shape))
+    return steps

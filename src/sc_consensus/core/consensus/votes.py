@@ -29,6 +29,8 @@ class Voters:
         radii = np.ones(maps.present.shape, np.float32)
         for view in range(len(maps)):
             cells, y = maps.observed(view)
+            if not len(y):
+                continue
             step = int(np.clip(len(y) // (4 * _CIRCLE), 1, _THINNING))
             few = y[::step]
             found = nearest_neighbors(few, min(_CIRCLE // step, len(few)), query=y)

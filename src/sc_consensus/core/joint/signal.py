@@ -1,8 +1,9 @@
 """The one estimate of how much signal a view holds. It needs no labels, and is blind to width.
 
 Along each of a view's principal directions, the signal is the larger of two shares of the variance:
-what stands above the view's noise floor, and what another view confirms. Clusters or tails of a
-view's own are no evidence, since the LSI of sparse peaks has both when it holds nothing else.
+what another view confirms, and what both stands above the view's noise floor and is confirmed by its
+other directions. Neither of those two is evidence alone: noise can be wider in some directions, and
+the heavy tails of an LSI confirm each other.
 """
 
 from dataclasses import dataclass
@@ -11,14 +12,17 @@ from typing import Self
 
 import numpy as np
 
-from ..base.arrays import FLAT, TINY, Bools, Floats, Ints, principal_components
+from ..base.arrays import TINY, Bools, Floats, Ints
+from ..base.denoising import Directions
+from ..base.families import Families
 from ..base.neighbors import nearest_neighbors
-from ..base.views import Cells, Views
+from ..base.views import MAP_WIDTH, Cells, Views
 
 # A view counts in full if this share of its variance is signal, and if that signal fills this many
 # directions. Of the five multimodal benchmark sets, every RNA view has the first, and the richest the
 # second. Ten proteins fall short of the second, and weak ATAC far short of both.
 _AMPLE_SHARE, _AMPLE_DIRECTIONS = 0.3, 8
+_CLEAN = 0.5  # however few its directions, a wide view counts by its share of signal, up to this
 _LEAST = 0.02  # of a full view's signal. Less is chance, so views of pure noise count alike.
 _SAMPLE = 4000  # cells per view, which give a share to about 0.01
 _NEIGHBOURS = 15  # scanpy's default; the estimate is unbiased for any number
@@ -39,18 +43,27 @@ class Signal:
     confirmed: Floats
 
     @classmethod
-    def of(cls, cells: Cells, rng: np.random.Generator) -> Self:
-        """Measure a sample of the cells."""
+    def of(cls, cells: Cells, rng: np.random.Generator, families: Families | None = None) -> Self:
+        """Measure a sample of the cells, in each view or in each of their `families`."""
         views = cells.take(_sample(cells.present, rng))
-        views = Views.of([_on_principal_axes(x) for x in views.arrays])
-        variances = [np.nanvar(x, axis=0, dtype=np.float64) + TINY for x in views.arrays]
-        parts = [above_noise(v, n) for v, n in zip(variances, views.present.sum(0), strict=True)]
+        views = views if families is None else families.pooled(views)
+        own = [Directions.of(views.observed(view)[1]) for view in range(len(views))]
+        views = Views.of([x @ found.axes for x, found in zip(views.arrays, own, strict=True)])
+        variances = [found.variances for found in own]
+        parts = [
+            np.minimum(above_noise(found.variances, n), found.confirmed)
+            for found, n in zip(own, views.present.sum(axis=0), strict=True)
+        ]
         confirmed = np.full((len(views), len(views)), np.nan)
         for (view, guide), common in _in_common(views).items():
             confirmed[view, guide] = np.average(common, weights=variances[view])
             parts[view] = np.maximum(parts[view], common.clip(max=1))
         shares = [np.average(p, weights=v) for p, v in zip(parts, variances, strict=True)]
-        return cls(np.array(shares), np.array([part.sum() for part in parts]), confirmed)
+        directions = [
+            max(part.sum(), _AMPLE_DIRECTIONS * min(share, _CLEAN) * (len(part) > MAP_WIDTH))
+            for part, share in zip(parts, shares, strict=True)
+        ]
+        return cls(np.array(shares), np.array(directions), confirmed)
 
     @property
     def strengths(self) -> Floats:
@@ -84,17 +97,6 @@ def above_noise(variances: Floats, n_cells: int) -> Floats:
     aspect = len(variances) / n_cells
     floor = np.median(variances) / (1 - aspect / 3)  # that law's median, to first order
     return np.where(variances > floor * (1 + np.sqrt(aspect)) ** 2, 1 - floor / variances, 0)
-
-
-def _on_principal_axes(x: Floats) -> Floats:
-    """Turn a view to its principal directions, without the flat ones. Missing rows stay NaN."""
-    known = ~np.isnan(x[:, 0])
-    components = principal_components(x[known], min(x.shape[1], known.sum()))
-    variances = components.var(axis=0)
-    components = components[:, : max(1, np.count_nonzero(variances > FLAT**2 * variances[0]))]
-    turned = np.full((len(x), components.shape[1]), np.nan)
-    turned[known] = components
-    return turned
 
 
 def _in_common(views: Views) -> dict[tuple[int, int], Floats]:

@@ -7,6 +7,7 @@ from scipy.spatial.distance import pdist
 
 from ..base.arrays import Floats, Ints, principal_components
 from ..base.neighbors import distances_to, nearest_neighbors
+from ..base.views import MAP_WIDTH
 from . import metrics
 
 # Samples large enough that a share is right to about 0.005, in a second or less; not tuned.
@@ -56,6 +57,8 @@ class Judge:
             "fill": metrics.fill(y),
             "torn": float(np.mean(distances_to(y[self._queries], y, self._true) > far)),
         }
+        if self._codes is not None:
+            scores["broken"] = metrics.broken(y, self._codes) if y.shape[1] <= MAP_WIDTH else np.nan
         return scores if batches is None else scores | {"mixing": self._mixing(y, batches)}
 
     def _mixing(self, y: Floats, batches: Ints) -> float:

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.spatial.distance import cdist, pdist
 from threadpoolctl import threadpool_limits
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints, principal_components
 from ..base.parallel import map_blocks
 
 GRID = 50  # squares along each side, about as many as a figure shows apart
+_FEWEST_CELLS = 50  # of a type, below which a few strays would count as its breaking
 _ROWS = 32  # in a block, which is small since each row ranks all cells
 _MOST_CLASSES, _SAMPLED_TRIPLETS = 100, 100_000  # 161,700 triplets; a sample errs by under 0.002
 _K_MEANS_STARTS = 10  # scikit-learn's former default; one start may miss a cluster
@@ -72,6 +73,23 @@ def fill(y: Floats) -> float:
     y = y[:, :2] - y[:, :2].min(axis=0)
     squares = np.minimum(y * (GRID / (y.max() or 1)), GRID - 1).astype(int)
     return np.count_nonzero(np.bincount(squares @ [1, GRID][: y.shape[1]])) / GRID**2
+
+
+def broken(y: Floats, codes: Ints) -> float:
+    """Return the mean share of a type's cells outside its largest patch of touching grid squares."""
+    from scipy.ndimage import label
+
+    y, side = principal_components(y, 2), int(min(2 * GRID, 1.2 * len(y) ** 0.5))
+    y -= y.min(axis=0)
+    squares = tuple(np.minimum(y * (side / (y.max() or 1)), side - 1).astype(int).T)
+    occupied = np.zeros((side, side), bool)
+    occupied[squares] = True
+    patches = label(occupied, np.ones((3, 3)))[0][squares]
+    types = (
+        patches[codes == c] for c in np.flatnonzero(np.bincount(codes + 1)[1:] >= _FEWEST_CELLS)
+    )
+    shares = [1 - np.bincount(own).max() / len(own) for own in types]
+    return float(np.mean(shares)) if shares else np.nan
 
 
 def mixing(own: Ints, around: Ints, codes: Ints) -> float:

@@ -11,9 +11,6 @@ from ..base.arrays import TINY, Bools, Floats, Ints, Scalar
 from ..base.parallel import kernel, map_blocks
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
-# A stiff edge pulls at most so many times as hard as t-SNE's. Without a bound, the noise edges of
-# genomes drag cells out of their types, which costs 0.005 of purity.
-STIFFEST = np.float32(8)
 _EDGES_PER_BLOCK = 200_000  # a fifth of a millisecond, which hides Python's overhead
 _MOST_BLOCKS = 256  # each needs a scratch row over all cells while the views are mixed
 _LEAST_WEIGHT_BITS = 11  # of an edge; they give the lightest of thinned edges to about 5%
@@ -26,15 +23,11 @@ class Attraction:
     A block holds where its rows end, its edges, and a unit of weight. An edge is one integer, with
     its column in the low `bits` and its weight above them: on many cells, reading edges takes longer
     than pulling along them.
-
-    t-SNE's edges soften as they stretch, until they snap. These soften no further than `stiffness`,
-    unless they are so long that they must be noise.
     """
 
     blocks: list[tuple[Ints, Ints, float]]
     size: int
     bits: int
-    stiffness: float = 0.0
 
     @classmethod
     def of(
@@ -72,9 +65,13 @@ class Attraction:
 
         return cls(map_blocks(mix, n, size), size, bits)
 
-    def pull(self, block: int, y: Floats, out: Floats) -> None:
-        """Set a block's rows of `out` to Σ_j P_ij q_ij (y_i − y_j), with q = 1 / (1 + d²), stiffened."""
-        _pull(block * self.size, *self.blocks[block], self.bits, np.float32(self.stiffness), y, out)
+    def pull(self, block: int, y: Floats, out: Floats, core: float = 1, tail: float = 0) -> None:
+        """Set a block's rows of `out` to Σ_j P_ij w_ij (y_i − y_j).
+
+        With q = 1 / (1 + d² / core²), w is (1 − tail) q + tail √q. The defaults are t-SNE's.
+        """
+        shape = np.float32(core**-2), np.float32(tail)
+        _pull(block * self.size, *self.blocks[block], self.bits, *shape, y, out)
 
 
 def _packed(columns: Ints, weights: Floats, bits: int) -> tuple[Ints, float]:
@@ -118,8 +115,8 @@ def _merge(
 
 
 @kernel
-def _stiffened(q: Scalar, stiffness: Scalar) -> Scalar:
-    return max(q, min(stiffness, STIFFEST * q))
+def _weight(spread: Scalar, tail: Scalar) -> Scalar:
+    return (_ONE - tail + tail * np.sqrt(spread)) / spread if tail else _ONE / spread
 
 
 @kernel
@@ -129,7 +126,8 @@ def _pull(
     edges: Ints,
     unit: float,
     bits: int,
-    stiffness: Scalar,
+    sharpness: Scalar,
+    tail: Scalar,
     y: Floats,
     out: Floats,
 ) -> None:
@@ -141,7 +139,7 @@ def _pull(
             for e in range(len(own)):
                 at, weight = np.uint64(2) * (own[e] & mask), np.float32(np.int32(own[e] >> shift))
                 d0, d1 = x0 - flat[at], x1 - flat[at + np.uint64(1)]
-                force = weight * _stiffened(_ONE / (_ONE + d0 * d0 + d1 * d1), stiffness)
+                force = weight * _weight(_ONE + sharpness * (d0 * d0 + d1 * d1), tail)
                 f0 += force * d0
                 f1 += force * d1
             out[i, 0], out[i, 1] = unit * f0, unit * f1
@@ -151,7 +149,7 @@ def _pull(
         for e in range(len(own)):
             j, spread = own[e] & mask, _ONE
             for c in range(p):
-                spread += (y[i, c] - y[j, c]) ** 2
-            force = np.float32(unit * (own[e] >> shift)) * _stiffened(_ONE / spread, stiffness)
+                spread += sharpness * (y[i, c] - y[j, c]) ** 2
+            force = np.float32(unit * (own[e] >> shift)) * _weight(spread, tail)
             for c in range(p):
                 out[i, c] += force * (y[i, c] - y[j, c])

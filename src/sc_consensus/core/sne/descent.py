@@ -39,8 +39,13 @@ class Descent:
     def step(self, attraction: Attraction, step: Step, penalty: Penalty | None = None) -> float:
         """Move the cells once, and return Z = Σ q_ij as it was before."""
         y, update = self.y, self._update
-        pull, push, total = self.forces(attraction, y)
-        rates = [len(y) / step.exaggeration / total, step.momentum, step.rise, step.decay]
+        pull, push, total = self.forces(attraction, y, step.core, step.tail)
+        rates = [
+            len(y) * step.core**2 / step.exaggeration / total,
+            step.momentum,
+            step.rise,
+            step.decay,
+        ]
         _descend(pull, push, np.array(rates, np.float32), self._gains, update)
         y += update if penalty is None else penalty.step(y, update, 1 / step.exaggeration)
         if step.growth != 1:

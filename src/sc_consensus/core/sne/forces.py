@@ -23,7 +23,9 @@ class Forces:
         exact = n_cells <= _EXACT_CELLS or n_dimensions > TREE_DIMENSIONS
         self._tree = None if exact else Tree(n_cells, n_dimensions)
 
-    def __call__(self, attraction: Attraction, y: Floats) -> tuple[Floats, Floats, float]:
+    def __call__(
+        self, attraction: Attraction, y: Floats, *shape: float
+    ) -> tuple[Floats, Floats, float]:
         """Return each cell's pull and push, and Z = Σ_{i≠j} q_ij.
 
         The gradient of the KL divergence is 4 · (pull / n − push / Z).
@@ -38,7 +40,7 @@ class Forces:
 
         def work(task: int, _: int) -> None:
             if task >= first:
-                attraction.pull(task - first, y, pull)
+                attraction.pull(task - first, y, pull, *shape)
             elif mesh:
                 meshed.append(mesh_repulsion(y, *mesh))
             elif self._tree:

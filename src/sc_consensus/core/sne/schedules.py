@@ -12,7 +12,8 @@ class Step:
     """One step, by default as in openTSNE.
 
     A coordinate's gain grows by `rise` while it keeps its direction, and shrinks by the factor
-    `decay` when it turns. The whole layout is enlarged by the factor `growth`.
+    `decay` when it turns. The whole layout is enlarged by the factor `growth`. `core` and
+    `tail` shape the attraction.
     """
 
     exaggeration: float = 1.0
@@ -20,6 +21,8 @@ class Step:
     rise: float = 0.2
     decay: float = 0.8
     growth: float = 1.0
+    core: float = 1.0
+    tail: float = 0.0
 
 
 # DREAMS's and steering's strengths, and multi-SNE's learned weights, are defined along these steps.

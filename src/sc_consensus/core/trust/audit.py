@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -38,6 +38,7 @@ class Finding:
     """A gap or a contact between two pieces, with its evidence.
 
     The `seam` has the cells of each that touch in the map, or else in the data; or else all.
+    `by_view` says whether each of several judges gives the same verdict alone.
     """
 
     first: Piece
@@ -50,6 +51,7 @@ class Finding:
     map_mixing: float
     map_distance: float
     maps_agree: float
+    by_view: tuple[bool, ...] = ()
 
     @property
     def verdict(self) -> str:
@@ -87,6 +89,7 @@ def audit(
     groups: Ints,
     island: Ints,
     other_maps: Sequence[Floats],
+    views: Sequence[Floats],
     rng: np.random.Generator,
 ) -> list[Finding]:
     """Return a finding per pair of groups and per further island of a group, the worst first."""
@@ -94,11 +97,14 @@ def audit(
         return []
     cells, owner = _thinned([piece.cells for piece in pieces], len(x), rng)
     can_part = _can_part(layout, groups, rng)
-    court = _Court(pieces, cells, owner, layout, x, other_maps)
+    pairs = _Pairs(pieces, cells, owner, layout, x, other_maps)
+    alone = [_Pairs(pieces, cells, owner, layout, view, []) for view in views]
     by_subject = defaultdict(list)
-    for a, b in court.pairs():
+    for a, b in pairs.worth_judging():
         first, second = pieces[a].group, pieces[b].group
-        if (finding := court.judge(a, b)) and (finding.is_contact or can_part[first, second]):
+        if (finding := pairs.judge(a, b)) and (finding.is_contact or can_part[first, second]):
+            verdicts = (other and other.verdict for other in (own.judge(a, b) for own in alone))
+            finding = replace(finding, by_view=tuple(v == finding.verdict for v in verdicts))
             by_subject[first, second, b if first == second else -1].append(finding)
     findings = [max(found, key=_claim) for found in by_subject.values()]
     return sorted(findings, key=_rank)
@@ -140,7 +146,7 @@ def _thinned(sets: Sequence[Ints], n: int, rng: np.random.Generator) -> tuple[In
     return np.flatnonzero(is_kept), owner[is_kept]
 
 
-class _Court:
+class _Pairs:
     """Holds the evidence on all pairs of pieces, and judges one pair at a time."""
 
     def __init__(
@@ -160,7 +166,7 @@ class _Court:
         centres = np.array([np.median(layout[rows], axis=0) for rows in self.members])
         self.distances = cdist(centres, centres)
 
-    def pairs(self) -> Iterator[list[int]]:
+    def worth_judging(self) -> Iterator[list[int]]:
         """Yield the pairs that are tied in the data or the map, are near, or are of one group."""
         groups = np.array([piece.group for piece in self.pieces])
         wanted = self.data.touch | self.shown.touch | (groups == groups[:, None])

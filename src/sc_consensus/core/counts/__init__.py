@@ -1,0 +1,1 @@
+"""From counts: normalisations, their principal components, and held-out molecules."""
