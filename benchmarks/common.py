@@ -1,15 +1,18 @@
 """The public data, and tables."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
 DATA = Path(os.environ.get("SC_CONSENSUS_DATA", Path(__file__).parents[2] / "shared" / "data"))
 EIGHT = ["X_pca2", "X_tsne", "X_artsne", "X_umap", "X_pacmap", "X_trimap", "X_phate", "X_fa2"]
+SEEDS = (0, 1, 2)
+_FAULTS = ("broken",)  # of which less is better
 
 
 class MissingDataError(Exception):
@@ -22,7 +25,13 @@ def public(name: str) -> AnnData:
         raise MissingDataError(f"{path.name} is not in SC_CONSENSUS_DATA")
     with np.load(path) as file:
         arrays = dict(file)
-    return annotated({key: x for key, x in arrays.items() if x.ndim == 2}, arrays.get("labels"))
+    views = {key: x for key, x in arrays.items() if x.ndim == 2}
+    if "counts_data" not in arrays:
+        return annotated(views, arrays.get("labels"))
+    parts = tuple(arrays[f"counts_{part}"] for part in ("data", "indices", "indptr"))
+    counts = sparse.csr_matrix(parts, tuple(arrays["counts_shape"]), np.float32)
+    cells = annotated(views, arrays["labels"])
+    return AnnData(counts, cells.obs, pd.DataFrame(index=arrays["genes"]), obsm=dict(cells.obsm))
 
 
 def available(names: Iterable[str]) -> Iterator[tuple[str, AnnData]]:
@@ -39,8 +48,43 @@ def markdown(header: list[str], rows: list[list[str]]) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+def medians(runs: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(runs).groupby(level=0, sort=False).median()
+
+
+def by_half(table: pd.DataFrame, chosen_on: Sequence[str]) -> pd.DataFrame:
+    """Add to a table of sets the means of those that constants were chosen on, of the rest, and of all."""
+    first, rest = table[is_first := table.index.isin(chosen_on)], table[~is_first]
+    means = {"Chosen on": first.mean(), "The others": rest.mean(), "All": table.mean()}
+    chosen, others, both = (pd.DataFrame([row], [name]) for name, row in means.items())
+    return pd.concat([first, chosen, rest, others, both])
+
+
+def marked(
+    title: str,
+    table: pd.DataFrame,
+    columns: Mapping[str, str],
+    sign: str = "",
+    aims: tuple[str, Mapping[str, Sequence[float]]] = ("", {}),
+) -> str:
+    """Return a section with some `columns`, and under them the `aims` of one row, with any misses."""
+    table = table[list(columns)]
+    rows = [
+        [str(name), *("" if np.isnan(value) else f"{value:{sign}.3f}" for value in row)]
+        for name, row in table.iterrows()
+    ]
+    for name, bounds in aims[1].items():
+        lags = (bounds - table.loc[aims[0]]) * np.where(table.columns.isin(_FAULTS), -1, 1)
+        pairs = zip(bounds, lags, strict=True)
+        rows.append(
+            [f"*{name}*", *(f"{b:{sign}.3f}{' (**missed**)' * (lag > 0)}" for b, lag in pairs)]
+        )
+    return f"### {title}\n\n{markdown(['', *columns.values()], rows)}"
+
+
 def annotated(views: dict[str, np.ndarray], labels: np.ndarray | None) -> AnnData:
-    obs = pd.DataFrame(index=np.arange(len(next(iter(views.values())))).astype(str))
+    n_cells = len(next(iter(views.values()), labels))
+    obs = pd.DataFrame(index=np.arange(n_cells).astype(str))
     if labels is not None:
         obs["label"] = pd.Categorical(labels)
     return AnnData(obs=obs, obsm={f"X_{name}": x for name, x in views.items()})

@@ -19,6 +19,7 @@ import scanpy as sc
 import atlas
 import consensus
 import gallery
+import held_out
 import modalities
 import quality
 import report
@@ -37,7 +38,9 @@ CASES = {
     for case in part.CASES
 }
 PICTURES = {module.__name__: module.draw_all for module in (sheets, gallery)}
-SECTIONS = {module.__name__: module.tables for module in (consensus, quality, modalities, trust)}
+SECTIONS = {
+    module.__name__: module.tables for module in (held_out, consensus, quality, modalities, trust)
+}
 _HEADER = ["Case", "Ours", "Beside", "Ratio", "Aim", "Quality: ours / beside"]
 _PEERS = (
     "numba",

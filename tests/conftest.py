@@ -1,5 +1,6 @@
 import io
 import os
+import re
 from functools import cache
 from pathlib import Path
 
@@ -57,13 +58,13 @@ def public(data_file):
 
 @pytest.fixture
 def said():
-    """Return a function that gives the lines logged since it was last called."""
-    sc.settings.logfile, sc.settings.verbosity = (stream := io.StringIO()), 1
+    """Return a function that gives the choices logged since it was last called."""
+    sc.settings.logfile, sc.settings.verbosity = (stream := io.StringIO()), 2
 
     def lines():
         text = stream.getvalue()
         stream.seek(0), stream.truncate()
-        return text.splitlines()
+        return [line for line in text.splitlines() if re.search(r"\b(using|placing) the", line)]
 
     return lines
 

@@ -113,7 +113,7 @@ def test_a_record_without_fingerprints_is_read_without_a_warning(analysed):
 
 def in_doubt(adata, path):
     sct.report(adata, path, basis="umap")
-    return int(re.search(r"in doubt: (?:under )?(\d+)% in umap", section(path, "summary"))[1])
+    return int(re.search(r"umap: (?:under )?(\d+)% of its cells", section(path, "summary"))[1])
 
 
 def test_a_report_judges_a_shuffled_map_anew(tmp_path):

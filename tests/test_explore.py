@@ -73,6 +73,20 @@ def test_a_lasso_lights_the_same_cells_everywhere_and_saves_their_names(reader, 
         reader.press("Save selected names")
     with download.value.path().open(encoding="utf-8") as file:
         assert list(csv.reader(file)) == [[f"'{name}"] for name in adata.obs_names[inside]]
+    reader.press("Copy names")
+    reader.until_status("Copied 30 names")
+    reader.page.evaluate("document.body.append(document.createElement('textarea'))")
+    reader.page.locator("textarea").press("ControlOrMeta+v")
+    pasted = reader.page.locator("textarea").input_value()
+    assert pasted.splitlines() == [f"'{name}" for name in adata.obs_names[inside]]
+
+
+def test_a_panel_says_when_its_colours_are_another_maps(reader):
+    reader.find("select").select_option(label="comds: reliability")
+    reader.find(".title").get_by_text("umap, coloured by the reliability of comds").wait_for()
+    assert reader.find(".title").get_by_text("comds", exact=True).is_visible()
+    reader.find("select").select_option(label=GENE)
+    reader.find(".title").get_by_text("umap", exact=True).wait_for()
 
 
 def test_the_legend_the_tooltip_and_the_menu_keep_text_as_text(reader, adata):

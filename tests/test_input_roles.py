@@ -121,22 +121,35 @@ def test_a_choice_is_said_in_one_line(call, said):
     assert "X_pca (superseded" in left
 
 
-def test_nothing_is_said_of_named_views_or_at_verbosity_0(said):
+def test_nothing_is_said_of_named_views_or_at_the_default_verbosity(said):
     sct.tl.evaluate(blobs(), FIVE, use_rep="X_pca")
-    sc.settings.verbosity = 0
+    sc.settings.verbosity = 1
     sct.tl.evaluate(blobs())
     assert not said()
+
+
+def test_only_a_choice_that_may_surprise_is_a_warning(said):
+    sc.settings.verbosity, adata = 1, corrected()
+    sct.tl.consensus_map(adata)
+    sct.tl.reliability(adata, "consensus_map")
+    sct.tl.evaluate(adata)
+    assert not said()
+    adata.obsm["X_scVI"] = adata.obsm["X_pca_harmony"] + 1
+    sct.tl.consensus_map(adata)
+    (line,) = said()
+    assert line.startswith("WARNING")
+    assert "not needed" in line
 
 
 def test_the_line_needs_no_scanpy():
     code = (
         "import sys, anndata, numpy, sc_consensus\n"
-        "x = numpy.random.default_rng(0).normal(size=(20, 5))\n"
-        "sc_consensus.tl.mantel(anndata.AnnData(x, obsm={'X_pca': x}))\n"
+        "x = numpy.random.default_rng(0).normal(size=(60, 5))\n"
+        "sc_consensus.tl.consensus_map(anndata.AnnData(x, obsm={'X_scVI': x, 'X_harmony': x}))\n"
         "assert 'scanpy' not in sys.modules"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert "using the view X_pca" in done.stderr
+    assert "not needed" in done.stderr
 
 
 def test_evaluate_judges_maps_and_our_results_are_no_inputs():

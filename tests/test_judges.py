@@ -66,7 +66,7 @@ def test_of_two_graphs_each_map_gets_its_own(tmp_path):
     assert judged(adata)[0] == "X_pca (first 5 of 10 columns)"
     assert judged(adata, "umap_of_all")[0] == "X_pca"
     sct.report(adata, path := tmp_path / "report.html")
-    assert "in umap, judged by pca (first 5 of 10 columns)" in section(path, "summary")
+    assert "in doubt, judged by pca (first 5 of 10 columns)" in section(path, "summary")
 
 
 def test_scanpys_own_record_is_followed(public):
@@ -140,7 +140,7 @@ def test_after_bbknn_the_judge_is_called_uncorrected(tmp_path):
             tool(adata, "umap")
     with pytest.warns(UserWarning, match="is uncorrected"):
         sct.report(adata, path := tmp_path / "report.html")
-    assert section(path, "summary").startswith("In short Read this first. BBKNN")
+    assert section(path, "summary").startswith("Read this first. BBKNN")
 
 
 def test_a_report_lists_the_modalities_and_cells_that_it_left_out(tmp_path):

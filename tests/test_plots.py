@@ -275,3 +275,43 @@ def test_an_outlier_does_not_squash_a_wide_input():
     bulk = np.ptp(ax.collections[0].get_offsets()[1:], axis=0).max()
     assert np.ptp(ax.get_xlim()) < 2 * bulk
     assert ax.get_title() == f"pca (2 of {adata.obsm['X_pca'].shape[1]} dimensions)"
+
+
+def test_a_gene_in_another_case_is_the_first_guess():
+    adata = ad.AnnData(
+        np.ones((90, 2)), var=pd.DataFrame(index=["TTC3", "CD3D"]), obsm=blobs().obsm
+    )
+    with pytest.raises(KeyError, match="Did you mean 'CD3D'"):
+        sct.pl.embedding(adata, "a", color="Cd3d")
+
+
+def test_a_name_on_the_data_does_not_hide_a_small_type():
+    adata = blobs(300, spread=6)
+    adata.obs["label"] = pd.Categorical(["rare type"] * 8 + ["common"] * 292)
+    adata.obsm["X_a"][:8] = 0.03 * np.random.default_rng(0).normal(size=(8, 2))
+    ax = sct.pl.embedding(adata, "a", color="label", legend_loc="on data", show=False)
+    ax.figure.canvas.draw()
+    cells = ax.transData.transform(adata.obsm["X_a"][:8])
+    assert not any(text.get_window_extent().count_contains(cells) > 2 for text in ax.texts)
+
+
+def test_in_three_dimensions_the_legend_clears_the_z_label():
+    ax = sct.pl.embedding(blobs(), "pca", color="label", projection="3d", show=False)
+    ax.figure.canvas.draw()
+    assert ax.zaxis.label.get_window_extent().x1 < ax.get_legend().get_window_extent().x0
+
+
+def test_an_audit_of_hundreds_of_groups_has_colours_and_no_legend():
+    adata = blobs(900)
+    adata.obs["clone"] = pd.Categorical((np.arange(900) % 300).astype(str))
+    ax, _ = sct.pl.audit(adata, "a", "pca", groupby="clone", show=False)
+    assert ax.get_legend() is None
+    assert len(np.unique(ax.collections[0].get_facecolors(), axis=0)) > 100
+
+
+@pytest.mark.parametrize("where", ["right margin", "on data", "best"])
+def test_a_category_called_na_beside_missing_values(where):
+    adata = blobs()
+    adata.obs["label"] = pd.Categorical(["NA", "T", None] * 30)
+    ax, _ = sct.pl.audit(adata, "a", "pca", groupby="label", legend_loc=where, show=False)
+    assert len(np.unique(ax.collections[0].get_facecolors(), axis=0)) == 3

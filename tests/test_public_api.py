@@ -52,3 +52,20 @@ def test_example_data_is_ready_for_a_consensus(name, labels):
     sct.tl.locomds(adata)
     assert np.isfinite(adata.obs["locomds_stress"]).all()
     assert purity(adata.obsm["X_locomds"], adata.obs[labels]) > 0.7
+
+
+@pytest.mark.parametrize(
+    ("name", "foreign", "ours"),
+    [
+        ("tl.consensus_map", "random_state", "`rng`"),
+        ("tl.neighbors", "n_pcs", r"dims=30\)` as `keys`"),
+        ("tl.evaluate", "n_pcs", r"dims=30\)` as `use_rep`"),
+        ("pp.representations", "n_pcs", "`n_comps`"),
+        ("pl.audit", "random_state", "`rng`"),
+        ("datasets.gaussians", "seed", "`rng`"),
+        ("report", "labels", "`groupby`"),
+    ],
+)
+def test_scanpys_name_for_an_argument_is_answered_with_ours(name, foreign, ours):
+    with pytest.raises(TypeError, match=f"no argument `{foreign}`.*{ours}"):
+        FUNCTIONS[name](None, **{foreign: 30})

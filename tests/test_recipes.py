@@ -3,6 +3,8 @@
 import csv
 import re
 import runpy
+import shutil
+import subprocess
 import sys
 import warnings
 from pathlib import Path
@@ -128,17 +130,60 @@ def test_scanpy_takes_our_graphs_without_a_future_warning(tool, name, kind, requ
 
 
 def test_seurats_tables_come_back_as_a_map_by_cell_name(cells):
-    tables = {"cells": cells.obs.astype(str)}
+    tables = {"cells": cells.obs.astype(str).rename(columns={"cell_type": "seurat_clusters"})}
     for name, prefix in {"pca": "PC_", "umap": "umap_"}.items():
         tables[name] = pd.DataFrame(cells.obsm[f"X_{name}"], cells.obs_names).add_prefix(prefix)[
             ::-1
         ]
     for name, table in tables.items():
         table.to_csv(f"{name}.csv", quoting=csv.QUOTE_NONNUMERIC)
-    run(RECIPES["From Seurat and back"])
+    assert run(RECIPES["From Seurat and back"]).adata.obs["seurat_clusters"].dtype == "category"
     back = pd.read_csv("consensus.csv", index_col=0)
     assert list(back) == ["consensus_1", "consensus_2"]
     assert alike(back.loc[cells.obs_names].to_numpy(), cells.obs["cell_type"]) > 0.95
+
+
+def in_r(*lines):
+    script = "\n".join(["suppressMessages(library(Seurat))", *lines])
+    return subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True)
+
+
+@pytest.mark.slow
+def test_seurat_itself_runs_the_recipe():
+    if not shutil.which("Rscript") or in_r().returncode:
+        pytest.skip("R with Seurat is not installed")
+    text = (ROOT / "docs/recipes.md").read_text("utf-8")
+    out, back = re.findall(r"^```r\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    made = in_r(
+        "seurat <- FindClusters(FindNeighbors(pbmc_small, dims = 1:10), resolution = 1)",
+        'tsne <- unname(Embeddings(seurat, "tsne")); rownames(tsne) <- Cells(seurat)',
+        'seurat[["umap"]] <- CreateDimReducObject(tsne, key = "UMAP_", assay = "RNA")',
+        'saveRDS(seurat, "seurat.rds")',
+        out,
+    )
+    assert made.returncode == 0, made.stderr
+    adata = run(RECIPES["From Seurat and back"]).adata
+    assert {adata.obs[name].dtype.name for name in ("seurat_clusters", "RNA_snn_res.1")} == {
+        "category"
+    }
+    assert adata.obs["nFeature_RNA"].dtype.kind == "i"
+    done = in_r(
+        'seurat <- readRDS("seurat.rds")',
+        back,
+        'write.csv(Embeddings(seurat, "consensus"), "in.csv")',
+    )
+    assert done.returncode == 0, done.stderr
+    stored = pd.read_csv("in.csv", index_col=0).loc[adata.obs_names]
+    np.testing.assert_allclose(stored, adata.obsm["X_consensus_map"], rtol=1e-5)
+
+
+def test_the_export_shows_raw_values_and_not_scaled_ones(cells):
+    cells.raw, whole = cells.copy(), cells.X.copy()
+    cells = cells[:, :2].copy()
+    cells.X -= 5
+    sct.tl.consensus_map(cells, "X_pca")
+    run(RECIPES["Export for CELLxGENE"][1:], adata=cells)
+    np.testing.assert_array_equal(ad.read_h5ad("cellxgene.h5ad").X, whole)
 
 
 def test_the_export_has_what_cellxgene_needs(cells):

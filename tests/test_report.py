@@ -10,6 +10,7 @@ from scipy import sparse
 
 import sc_consensus as sct
 from browser import AWKWARD, chromium, opened
+from counted import counts
 from sc_consensus.cli import main
 from support import annotated, blobs, frozen, paired
 
@@ -46,17 +47,27 @@ def written(tmp_path_factory):
     return adata, path
 
 
-def test_it_names_the_faithful_map_and_the_false_gap(written):
+def test_it_opens_with_the_users_map_and_names_no_winner(written):
     adata, path = written
     summary = section(path, "summary")
-    assert "The most faithful of the 2 maps is consensus_map." in summary
-    assert f"In {MAP[2:]}, do not believe the split of “{AWKWARD[0]}”" in summary
+    assert summary.startswith(f"{MAP[2:]}: ")
+    may, may_not, worst = re.split("Do not read|Worst drawn", summary)
+    assert f"serious The split of “{AWKWARD[0]}” into 2 pieces. Treat it as one" in may_not
+    assert "in every group but the worst drawn" in may
+    assert re.match(rf" {re.escape(AWKWARD[0])} \d\d+%", worst)
     assert "sample" not in summary
     assert "Confidential" not in path.read_text("utf-8")
-    scores, table = section(path, "scores"), sct.tl.evaluate(adata, MAP, labels=TYPE)
-    for column in table:
-        assert re.search(rf" {column} [A-Z][^.]+\.", scores), f"{column} is not explained"
-    assert re.search(rf" knn [^.]+\. \S+ {table['knn'].item():.3f}", scores)
+    leading, folded = section(path, "scores").split("More measures")
+    table = sct.tl.evaluate(adata, MAP, labels=TYPE)
+    assert "not independent" in leading
+    assert 'class="best"' not in path.read_text("utf-8")
+    assert len(re.findall(r"\d\.\d{3} in (the data itself|a flat PCA)", leading)) == 5
+    assert re.search(rf" cpd [^.]+\. {table['cpd'].item():.3f}", leading)
+    assert (
+        f"correlate at {'only ' * (table['cpd'].item() < 0.8)}{table['cpd'].item():.2f}" in summary
+    )
+    assert " knn " in folded
+    assert "eigenscore" not in folded
     methods = section(path, "methods")
     for fact in ("tl.consensus_map", "strength = ", sct.__version__, "Rodosthenous"):
         assert fact in methods
@@ -67,7 +78,7 @@ def test_in_a_browser_a_finding_selects_its_cells_and_text_stays_text(written):
     adata, path = written
     with chromium() as browser, opened(browser, path) as reader:
         assert reader.page.title() == reader.find("h1").inner_text() == TITLE
-        reader.find("#findings .finding", has_text="false gap").first.click()
+        reader.find("#findings .finding", has_text="serious split").first.click()
         reader.until_status("200 of 600 cells selected")
         assert list(reader.column("name")[reader.selected()]) == list(adata.obs_names[::3])
         assert AWKWARD[0] in reader.find("#caption").inner_text()
@@ -75,6 +86,9 @@ def test_in_a_browser_a_finding_selects_its_cells_and_text_stays_text(written):
         reader.find("#caption").wait_for(state="hidden")
         reader.find("#summary a").first.click()
         reader.until_status("200 of 600 cells selected")
+        reader.find("#summary .bars a").first.click()
+        reader.find("#caption", has_text="that are in doubt").wait_for()
+        assert not np.any(np.array(reader.selected()) % 3)
         assert reader.find("b").count() == 0
         for width in (1300, 380):
             reader.page.set_viewport_size({"width": width, "height": 800})
@@ -85,6 +99,7 @@ def test_in_a_browser_a_finding_selects_its_cells_and_text_stays_text(written):
 
 def test_a_sample_is_stated_and_islands_stand_in_for_groups(tmp_path):
     adata = split_umap(900)
+    del adata.obs["label"]
     sct.tl.reliability(adata, "umap", "pca")
     sct.report(adata, tmp_path / "report.html", basis="umap", max_cells=450)
     assert "added for being flagged, were not scored" in section(
@@ -92,7 +107,51 @@ def test_a_sample_is_stated_and_islands_stand_in_for_groups(tmp_path):
     )
     summary = section(tmp_path / "report.html", "summary")
     assert "a sample of 450 of the 900 cells" in summary
-    assert "In umap, do not believe the gap between" in summary
+    assert "The gap between “island" in summary
+
+
+def test_a_types_splits_are_one_finding_and_strays_are_no_island(tmp_path):
+    rng, labels = np.random.default_rng(0), np.arange(1800) % 3
+    pca, islands = 12 * np.eye(10)[labels] + rng.normal(size=(1800, 10)), labels.copy()
+    islands[::3] = rng.choice([0, 3, 4, 5], 600)
+    islands[1:45:3] = 2
+    corners = np.column_stack(np.divmod(islands, 3))
+    adata = annotated({"pca": pca, "umap": 15 * corners + pca[:, 3:5]}, labels)
+    sct.report(adata, path := tmp_path / "report.html", basis="umap")
+    summary, findings = section(path, "summary"), section(path, "findings")
+    assert summary.count("“0”") == findings.count("“0” is drawn in 4 pieces") == 1
+    assert "strays" not in summary
+    assert "slight strays 15 strays of “1” lie away from its 585 other cells" in findings
+    sentences = sct.tl.audit(adata, "umap", groupby="label")["sentence"]
+    assert sentences.str.startswith("15 strays of 1 and 585 of its other cells").any()
+
+
+def test_held_out_molecules_come_first_and_may_name_a_winner(tmp_path):
+    split = sct.pp.split_counts(counts())
+    sct.pp.representations(split)
+    split.obsm["X_umap"] = np.random.default_rng(0).normal(size=(split.n_obs, 2))
+    sct.report(split, path := tmp_path / "report.html")
+    assert "which they never saw, consensus_map tells most" in section(path, "summary")
+    scores, table = section(path, "scores"), sct.tl.evaluate(split, "umap", held_out="held_out")
+    assert scores.index("an independent judge") < scores.index("not independent")
+    shown = re.search(r" explained How[^.]+\. (\S+) \S+ \S+ in rep_log", scores)[1]
+    assert float(shown) == pytest.approx(table["explained"].item(), abs=0.05)
+
+
+def test_another_modality_judges_only_the_maps_that_never_saw_it(tmp_path):
+    made, path = split_umap(), tmp_path / "report.html"
+    other = made.obsm["X_pca"] + np.random.default_rng(1).normal(size=(600, 10))
+    mdata = paired(annotated({"rna": made.obsm["X_pca"], "atac": other}, made.obs["label"].array))
+    mdata["rna"].obsm["X_umap"] = made.obsm["X_umap"]
+    sct.report(mdata, path, max_cells=400)
+    assert "rna:umap never saw atac:pca" in section(path, "summary")
+    assert re.search(r"is chance\. 0\.[789]\d\d saw it", section(path, "scores"))
+    sct.report(mdata, path, held_out="atac")
+    assert "saw it" not in section(path, "scores")
+    assert "consensus_map from rna:X_pca and rna:X_umap" in section(path, "methods")
+    sct.tl.consensus_map(mdata)
+    with pytest.warns(UserWarning, match="consensus_map has seen the held-out data"):
+        sct.report(mdata, path, held_out="atac")
 
 
 def test_modalities_get_their_contributions(tmp_path):
@@ -124,6 +183,7 @@ def test_maps_alone_are_held_against_each_other(tmp_path):
         ("missing/report.html", {}, "does not exist"),
         ("report.html", {"groupby": "lable"}, "Did you mean 'label'"),
         ("report.html", {"keys": "tsne"}, "no view 'tsne'"),
+        ("report.html", {"held_out": "prot"}, "no layer and no view"),
         ("report.html", {"max_cells": 0}, "`max_cells`"),
     ],
 )
@@ -163,5 +223,5 @@ def test_a_mudata_of_samples_keeps_its_axis(axis, tmp_path):
     mdata = md.MuData({name: part.copy() for name, part in parts.items()}, axis=axis)
     mdata.obsm["X_scVI"], mdata.obsm["X_umap"] = made.obsm["X_pca"], made.obsm["X_umap"]
     sct.report(mdata, path := tmp_path / "report.html", groupby="label")
-    assert "the split of “0”" in section(path, "summary")
+    assert "The split of “0”" in section(path, "summary")
     assert sct.pl.explore(mdata, color="label") is not None

@@ -32,8 +32,9 @@ class UnknownKeyError(KeyError, ValueError):
 def unknown(what: str, name: str, known: Iterable[str]) -> UnknownKeyError:
     """Build the error for a name that is not among the `known` ones."""
     known = [str(key) for key in known]
-    closest = get_close_matches(name, known, n=1, cutoff=_LIKENESS)
-    guess = f" Did you mean {closest[0]!r}?" if closest else ""
+    folded = {key.casefold(): key for key in reversed(known)}
+    closest = get_close_matches(str(name).casefold(), folded, n=1, cutoff=_LIKENESS)
+    guess = f" Did you mean {folded[closest[0]]!r}?" if closest else ""
     listed = ", ".join(known[:_MOST_LISTED]) + (", ..." if len(known) > _MOST_LISTED else "")
     return UnknownKeyError(f"There is no {what} {name!r}.{guess} Available: {listed or 'none'}.")
 

@@ -1,10 +1,6 @@
 """Descriptions of the parameters that several functions share."""
 
-from collections.abc import Callable
 from inspect import cleandoc
-from typing import Any, TypeVar
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 _SHARED = {
     "data": """data
@@ -77,7 +73,6 @@ groupby
     Options for the maps, as in :func:`embedding`.""".format_map(_SHARED)
 
 
-def shared_parameters(function: F) -> F:
+def with_shared_parameters(docstring: str) -> str:
     """Replace each `{name}` in a docstring by that parameter's description."""
-    function.__doc__ = cleandoc(function.__doc__ or "").format_map(_SHARED)
-    return function
+    return cleandoc(docstring).format_map(_SHARED)

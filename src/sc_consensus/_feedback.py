@@ -30,10 +30,12 @@ def log(message: str) -> None:
         scanpy.logging.info(message)
 
 
-def say(message: str) -> None:
-    """Tell the user of a choice made for them, at scanpy's default verbosity."""
+def say(message: str, *, is_surprising: bool = False) -> None:
+    """Tell the user of a choice made for them. At scanpy's default verbosity, only if it may surprise."""
     if _prints_choices.get():
         print(message)
+    elif not is_surprising:
+        log(message)
     elif scanpy := sys.modules.get("scanpy"):
         scanpy.logging.warning(message)
     else:

@@ -1,15 +1,15 @@
 """From `keys`, or from None, to a list of views; and the line that says what we chose."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from .._feedback import say, warn
 from ..core.base.descent import metric_names
 from .containers import Data, check_container, holders
-from .defaults import default_keys, unreduced, verdicts
+from .defaults import UNREDUCED, default_keys, unreduced, verdicts
 from .keys import OWN_METRICS, Key, Keys, Source, View, resolve_one
-from .roles import normalisations
+from .roles import STRANGER, names_a_correction, normalisations
 from .slots import is_our_map, is_our_matrix
 from .user_graphs import UserGraph, user_graphs
 
@@ -98,16 +98,18 @@ def announced(data: Data, keys: Sequence[Key], *, against: Sequence[Key] = ()) -
     """Say in one line that we chose `keys`, perhaps to judge `against` others, and return them."""
     keys = list({name_of(data, key): key for key in keys}.values())
     reference = f" against {' + '.join(described(data, against))}" if against else ""
-    rest = _left_out(data, [*keys, *against])
+    left_out = _left_out(data, [*keys, *against])
+    rest = ", ".join(f"{_some(names)} ({reason})" for reason, names in left_out.items())
     say(
         f"using the view{'s' * (len(keys) > 1)} {', '.join(described(data, keys))}{reference}"
-        + (f"; left out {rest}" if rest else "")
+        + (f"; left out {rest}" if rest else ""),
+        is_surprising=not against and _may_be_missed(left_out),
     )
     return keys
 
 
-def _left_out(data: Data, taken: Iterable[Key]) -> str:
-    """List the entries and the modalities that are not `taken`, each with the reason."""
+def _left_out(data: Data, taken: Iterable[Key]) -> dict[str, list[str]]:
+    """Return, by reason, the entries and the modalities that are not `taken`."""
     sources, groups = [resolve_one(data, key, advise=False) for key in taken], defaultdict(list)
     for key, verdict in verdicts(data).items():
         is_diagnostic = is_our_matrix(data, key) and not is_our_map(data, key)
@@ -116,7 +118,13 @@ def _left_out(data: Data, taken: Iterable[Key]) -> str:
     for name, reason in unreduced(data).items():
         if not any(s.modality == name and s.role == "representation" for s in sources):
             groups[reason].append(name)
-    return ", ".join(f"{_some(keys)} ({reason})" for reason, keys in groups.items())
+    return groups
+
+
+def _may_be_missed(left_out: Mapping[str, list[str]]) -> bool:
+    """Return whether a modality, an odd view or a second batch correction was left out."""
+    rivals = left_out.get("representation, not needed", [])
+    return bool(left_out.keys() & {UNREDUCED, STRANGER}) or any(map(names_a_correction, rivals))
 
 
 def _some(keys: list[str]) -> str:

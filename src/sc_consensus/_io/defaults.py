@@ -6,6 +6,8 @@ from .containers import Data, check_container, holders, is_mudata, modalities
 from .slots import is_our_map
 from .user_graphs import NARROW_X
 
+UNREDUCED = "no reduction such as X_pca"
+
 
 def default_keys(data: Data) -> list[str]:
     """Return each modality's main representation, or an AnnData's embeddings."""
@@ -76,7 +78,7 @@ def representation_keys(data: Data) -> list[str]:
 def unreduced(data: Data) -> dict[str, str]:
     """Return the modalities that have no main representation, each with the reason."""
     return {
-        name: "no matrix" if _lacks_matrix(holder) else "no reduction such as X_pca"
+        name: "no matrix" if _lacks_matrix(holder) else UNREDUCED
         for name, holder in holders(data).items()
         if not is_mudata(holder) and not roles.sole_entries(holder)
     }

@@ -45,6 +45,7 @@ _CELLS_PER_CODE = 10  # a column that repeats its values so often holds codes, s
 _ROUNDED_SUM = 0.01  # probabilities that were saved with few digits sum to 1 within this
 # Unrelated views share 2% of 10 neighbours among 500 cells, and stay within four deviations of that.
 _NEIGHBOURS, _DEVIATIONS, _FEWEST_CELLS = 10, 4, 50
+STRANGER = "unlike every other view"
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,11 @@ def names_a_picture(key: str) -> bool:
     return says(key, _PICTURES)
 
 
+def names_a_correction(key: str) -> bool:
+    """Return whether a name says that batches were corrected."""
+    return says(key, _CORRECTIONS) and not says(key, _NEGATIONS)
+
+
 def verdicts(holder: Data) -> dict[str, Verdict]:
     """Judge every entry of `obsm`, but for a MuData's masks."""
     entries = {key: x for key, x in holder.obsm.items() if key not in modalities(holder)}
@@ -92,7 +98,7 @@ def verdicts(holder: Data) -> dict[str, Verdict]:
     if len(views) - len(strangers) == 1:  # one view is no majority against an `X_...`
         strangers = [key for key in strangers if not _is_vouched_for(key)]
     if len(strangers) < len(views):
-        faults |= dict.fromkeys(strangers, "unlike every other view")
+        faults |= dict.fromkeys(strangers, STRANGER)
     return {
         key: Verdict(None, fault) if fault else Verdict(role_by_width(entries[key].shape[1]))
         for key, fault in faults.items()

@@ -5,9 +5,11 @@ from importlib.metadata import version
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from .. import _io
 from .study import Study
-from .summary import in_words
+from .words import in_words
 
 _COMDS = "An and Tang (2025). Consensus dimension reduction via multi-view learning."
 _MULTISNE = (
@@ -51,9 +53,8 @@ def paragraph(study: Study) -> str:
         sentences.append(
             f"{len(sample.extra):,} of them, added for being flagged, were not scored."
         )
-    for title, record in records.items():
-        is_new = study.is_new and title == study.panels[0].title
-        sentences.append(_origin(title, record, is_new=is_new))
+    new = [panel.title for panel in study.panels if panel.key == study.new]
+    sentences += [_origin(title, record, is_new=title in new) for title, record in records.items()]
     if others := [panel.title for panel in study.panels if panel.title not in records]:
         sentences.append(f"The other embeddings ({', '.join(others)}) came with the object.")
     groups = f"the groups of “{request.groupby}”" if request.groupby else "each map's islands"
@@ -65,6 +66,11 @@ def paragraph(study: Study) -> str:
         f"beside each, their cells were tested with tl.reliability, and the gaps and contacts between "
         f"{groups} with tl.audit{seed}. "
         "A map that was fitted to this data is not judged independently by it.",
+        *[
+            f"Those that never saw {held.name} were scored there too."
+            for held in [study.unseen]
+            if held
+        ],
         *["Contributions are those of the joint graph of tl.neighbors."]
         * (study.shares is not None),
         f"It ran on {in_words([f'{name} {version(name)}' for name in _LIBRARIES])}.",
@@ -93,9 +99,9 @@ def _records(study: Study) -> dict[str, Mapping[str, Any]]:
 
 def _origin(title: str, record: Mapping[str, Any], *, is_new: bool) -> str:
     settings = ", ".join(
-        f"{name} = {value:g}" if isinstance(value, Real) else f"{name} = {value}"
+        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
         for name, value in record.get("params", {}).items()
-        if isinstance(value, str | Real)
+        if isinstance(value, str | Real | np.bool_)
     )
     return (
         f"The map {title} was computed {'for this report ' * is_new}with tl.{record['tool']} from "

@@ -9,8 +9,8 @@ async function show(link) {
   selection.indices = findings.groups[name].flatMap((group) => findings.cells[group])
 
   const row = rows.find((row) => row.dataset.finding == name)
-  caption.replaceChildren(...row.cloneNode(true).childNodes)
-  caption.querySelector(".sentence").prepend(`In ${row.dataset.map}: `)
+  caption.replaceChildren(...(row?.cloneNode(true).childNodes ?? [link.dataset.caption]))
+  caption.querySelector(".sentence")?.prepend(`In ${row.dataset.map}: `)
   caption.onclick = () => link.scrollIntoView({block: "center"})
   caption.hidden = false
   caption.scrollIntoView()

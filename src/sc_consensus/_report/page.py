@@ -8,12 +8,12 @@ from ..pl._explore.colorings import Coloring
 from ..pl._explore.page import embedded
 from ..pl._explore.scene import Cast, Scene
 from ..pl._explore.widgets import linked_maps
-from . import methods
-from .scores import measures
+from . import methods, summary
+from .measures import Measures
 from .study import Study
-from .summary import summary
+from .words import percent
 
-_LISTED = 5  # false findings of a map that are shown unfolded
+_LISTED = 5  # findings of a map, or groups, that are shown unfolded
 _MOST = 500  # findings in a folded list; hundreds of groups have tens of thousands of gaps
 
 
@@ -27,11 +27,16 @@ def page(study: Study, title: str) -> str:
     return templates.get_template("page.html").render(
         title=title,
         subtitle=_subtitle(study),
-        summary=summary(study),
+        warnings=summary.warnings(study),
+        figure=study.figure,
+        reading=study.figure and summary.reading(study.figure, study.own_cpd),
+        remarks=summary.remarks(study),
+        percent=percent,
         maps=embedded(linked_maps(Scene.of(_with_islands(study), study.panels, study.judges))),
         judge=study.judge,
         scored=list(study.scores.index),
-        measures=measures(study.scores),
+        measures=Measures.of(study),
+        unseen=study.unseen,
         audits=study.audits,
         unaudited=study.scores.index.drop([audit.title for audit in study.audits]).tolist(),
         listed=_LISTED,
@@ -65,14 +70,16 @@ def _subtitle(study: Study) -> str:
 
 
 def _cells_of_findings(study: Study) -> dict[str, Any]:
-    """List each set of cells once, and for each finding, by its name on the page, its sets."""
-    places: dict[bytes, int] = {}
-    cells: list[list[int]] = []
-    groups = {}
-    for audit in study.audits:
-        for finding in [*audit.false[: _LISTED + _MOST], *audit.real[:_MOST]]:
-            for rows in finding.cells:
-                if places.setdefault(rows.tobytes(), len(cells)) == len(cells):
-                    cells.append(rows.tolist())
-            groups[finding.name] = [places[rows.tobytes()] for rows in finding.cells]
-    return {"cells": cells, "groups": groups}
+    """List each set of cells once, and for each thing to click, by its name on the page, its sets."""
+    linked = {
+        finding.name: finding.cells
+        for audit in study.audits
+        for finding in [*audit.grave[: _LISTED + _MOST], *audit.slight[:_MOST], *audit.real[:_MOST]]
+    }
+    if figure := study.figure:
+        worst = enumerate(figure.worst.index[:_LISTED])
+        linked |= {f"doubted-{place}": [figure.doubted(group)] for place, group in worst}
+    distinct = {rows.tobytes(): rows for sets in linked.values() for rows in sets}
+    places = {key: place for place, key in enumerate(distinct)}
+    groups = {name: [places[rows.tobytes()] for rows in sets] for name, sets in linked.items()}
+    return {"cells": [rows.tolist() for rows in distinct.values()], "groups": groups}

@@ -1,81 +1,93 @@
-"""The table of `tl.evaluate`, shaded and explained."""
+"""The maps' scores, and the yardsticks to read them by."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
-from ..pl._colors import bad_scale
+from .. import _checks, _io, tl
+from .._io.held_out import Evidence
+from ..core.base.arrays import Floats, Ints, principal_components
+from ..pl._canvas import display_name
+from ..pl._explore.views import Judges
+from ..tl._held_out import held_out_scores
+from .words import named
 
-_MEANINGS = {
-    "knn": (
-        "Neighbours kept",
-        "The share of a cell's 10 nearest neighbours that stay so in the map.",
-    ),
-    "auc": (
-        "Neighbours at all scales",
-        "The same for small and large neighbourhoods; 0 is chance.",
-    ),
-    "cpd": ("Distances kept", "The rank correlation of distances in the map and in the data."),
-    "torn": ("Torn neighbours", "The share of true neighbours that the map puts far apart."),
-    "fill": ("Space used", "The share of the picture that holds cells. Low means tiny clumps."),
-    "purity": ("Purity", "The share of a cell's neighbours in the map that are of its group."),
-    "mixing": ("Batch mixing", "Neighbours from other batches; 1 is as many as by chance."),
-    "local_global": ("Local and global", "Neighbours and distances kept, relative to these maps."),
-    "lcmc": ("Neighbours beyond chance", "Neighbours kept, less what a random map would keep."),
-    "triplet": ("Triplets", "How often the nearer of two cells is also nearer in the map."),
-    "triplet_pca": ("Group triplets", "The same for the groups' centres, against a flat PCA."),
-    "eigenscore": ("Eigenscore", "Agreement with the other maps, rather than with the data."),
-    "silhouette": ("Silhouette", "How compact and separate the groups look, from -1 to 1."),
-    "nmi": ("Clusters, NMI", "The information that clusters of the map share with the groups."),
-    "ari": ("Clusters, ARI", "How well clusters of the map match the groups; 0 is chance."),
-}
-_LOWER_IS_BETTER = {"torn"}
-_RELATIVE = {"local_global"}  # it spans 0 to 1 however alike the maps are, so it is not shaded
-_LEAST_RANGE = 0.2  # scores that differ by less are not shaded as if one had failed
-_DARKEST = 0.55  # on the scale of faults; black text stays readable up to here
+DATA, FLAT = "the data itself", "a flat PCA"
+_NEIGHBOURS = 10  # as in `tl.evaluate`
+_MARGIN = 0.01  # of `explained`, which moves by less than half as much between seeds
 
 
 @dataclass(frozen=True)
-class Score:
-    """One map's value of one measure, ready to print."""
+class Unseen:
+    """Scores against the held-out data `name`, of each map and of the `reference` behind them.
 
-    text: str
-    color: str = "transparent"
-    is_best: bool = False
-
-
-@dataclass(frozen=True)
-class Measure:
-    """A column of the table, with a score per map."""
+    The maps that have `seen` it are not scored.
+    """
 
     name: str
-    title: str
-    meaning: str
-    scores: list[Score]
+    table: pd.DataFrame
+    seen: list[str]
+    reference: str
+    yardstick: pd.Series
+
+    @classmethod
+    def of(
+        cls,
+        judged: _io.Data,
+        rows: Ints,
+        maps: Mapping[str, _io.Key],
+        judges: Judges,
+        evidence: Evidence,
+        seen: list[str],
+        run: Mapping[str, Any],
+    ) -> "Unseen":
+        """Score the maps of a light copy of some `rows`. At least one has not seen the evidence."""
+        fair = {title: key for title, key in maps.items() if title not in seen}
+        behind = judges.of_map(judged, next(iter(fair.values())))
+        arrays = [_io.read_matrix(judged, key)[1] for key in fair.values()]
+        arrays += [_io.read_reference(judged, behind)[1]] if behind else []
+        seed = int(_checks.generator(run["rng"]).integers(2**31))
+        layouts = {
+            title: (rows[~np.isnan(x[:, 0])], x[~np.isnan(x[:, 0])])
+            for title, x in zip([*fair, DATA], arrays, strict=False)
+        }
+        with _checks.threads(run["n_jobs"]):
+            table = held_out_scores(evidence, layouts, _NEIGHBOURS, seed).reindex([*maps, DATA])
+        name = (
+            "the held-out molecules"
+            if evidence.counts
+            else display_name(evidence.name).removesuffix(":X")
+        )
+        return cls(name, table.drop(DATA), seen, named(judged, behind), table.loc[DATA])
+
+    @property
+    def ranking(self) -> pd.Series:
+        """What each scored map explains, the most first."""
+        return self.table["explained"].dropna().sort_values(ascending=False, kind="stable")
+
+    @property
+    def winner(self) -> str | None:
+        """The map that explains clearly more than any other."""
+        ranking = self.ranking
+        is_clear = len(ranking) > 1 and ranking.iloc[0] - ranking.iloc[1] >= _MARGIN
+        return str(ranking.index[0]) if is_clear else None
 
 
-def measures(table: pd.DataFrame) -> list[Measure]:
-    """Return the table's columns, the most telling first."""
-    found = []
-    for name in [*(n for n in _MEANINGS if n in table), *(n for n in table if n not in _MEANINGS)]:
-        title, meaning = _MEANINGS.get(name, (name, ""))
-        is_fault = name in _LOWER_IS_BETTER
-        if table[name].notna().any():
-            meaning += " Lower is better." * is_fault
-            found.append(Measure(name, title, meaning, _scores(table[name], is_fault=is_fault)))
-    return found
-
-
-def _scores(values: pd.Series, *, is_fault: bool) -> list[Score]:
-    from matplotlib.colors import to_hex
-
-    behind = values - values.min() if is_fault else values.max() - values
-    darkest = 0.0 if values.name in _RELATIVE else _DARKEST
-    colors = bad_scale()(darkest * behind.to_numpy(float) / max(behind.max(), _LEAST_RANGE))
-    return [
-        Score("–")
-        if np.isnan(value)
-        else Score(f"{value:.3f}", to_hex(color), lag == 0 and len(values) > 1)
-        for value, lag, color in zip(values, behind, colors, strict=True)
-    ]
+def fitted_scores(
+    judged: _io.Data, maps: Mapping[str, _io.Key], judges: Judges, options: Mapping[str, Any]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the table of `tl.evaluate` for the maps, and for `DATA` and `FLAT` if there is data."""
+    table = tl.evaluate(judged, [*maps.values()], use_rep=judges.keys, **options).set_axis([*maps])
+    if not judges.are_data:
+        return table, table.iloc[:0]
+    x: Floats = _io.read_reference(judged, judges.keys)[1]
+    has = ~np.isnan(x[:, 0])
+    columns = {options[name] for name in ("groupby", "batch")} - {None}
+    obs = pd.DataFrame({name: _io.obs_column(judged, name)[has] for name in columns})
+    views = {"X_data": x[has], "X_flat": principal_components(x[has], 2)}
+    plain = AnnData(obs=obs.reindex(np.flatnonzero(has)).rename(index=str), obsm=views)
+    return table, tl.evaluate(plain, [*views], use_rep="X_data", **options).set_axis([DATA, FLAT])

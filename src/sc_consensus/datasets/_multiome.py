@@ -7,6 +7,7 @@ from mudata import MuData
 from scipy import sparse
 
 from .. import _checks
+from .._public import public
 from ..core.base.arrays import Floats, Ints
 
 # Share of cells, lineage, RNA state and ATAC state. Types with one state look alike in that modality.
@@ -28,6 +29,7 @@ _LOG_DEPTH_SPREAD = 0.3
 _LINEAGE, _STATE, _GRADIENT = (0.15, 1.0), (0.08, 0.9), (0.1, 0.3)
 
 
+@public
 def multiome(n_cells: int = 2000, *, rng: _checks.Seed = 0) -> MuData:
     """Simulate RNA and ATAC counts for eight made-up cell types.
 

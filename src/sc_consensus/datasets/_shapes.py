@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _checks
+from .._public import public
 from ..core.base.arrays import Floats, principal_components
 from ..pp import candidates
 
@@ -14,6 +15,7 @@ _MOST_EMBEDDED = 3000  # cells; Isomap's time grows with their square
 _TOO_FEW_FOR_TSNE = 150  # its larger candidate wants this many neighbours
 
 
+@public
 def gaussians(n_cells: int = 600, *, rng: _checks.Seed = 0) -> AnnData:
     """Simulate three Gaussian clusters in 3-D, two of them close together.
 
@@ -41,6 +43,7 @@ def gaussians(n_cells: int = 600, *, rng: _checks.Seed = 0) -> AnnData:
     return _embedded(x, {"cluster": pd.Categorical.from_codes(codes, ["1", "2", "3"])}, generator)
 
 
+@public
 def swiss_roll(n_cells: int = 1000, *, rng: _checks.Seed = 0) -> AnnData:
     """Simulate a sheet rolled up in 3-D.
 

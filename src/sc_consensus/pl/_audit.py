@@ -8,8 +8,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
+from .._public import public
 from ..core.base.arrays import Floats
 from ..tl._audit import audited
 from ._beside import draw_beside
@@ -20,6 +20,7 @@ from ._maps import Colors
 from ._scatter import read_layout
 
 _FONT, _LETTERS = "small", 62  # per line of the table
+_MOST_NAMED = 60  # groups in a legend
 _REAL = "#5f6b76"
 _BADGE = 0.055  # a share of the map's width
 _LETTER, _LINE = 0.58, 1.35  # a letter's width and a line's height, in font sizes
@@ -29,7 +30,7 @@ _RINGED, _RING_MARGIN = 0.6, 0.02  # a share of the cells that touch, and one of
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def audit(
     data: _io.Data,
     basis: _io.Key,
@@ -74,6 +75,8 @@ def audit(
     entries = [_entry(row) for row in found.table.head(n_findings).itertuples()]
     if not color:
         color = groupby or "island"
+        if len(found.groups.categories) > _MOST_NAMED:
+            kwargs.setdefault("legend_loc", "none")  # the findings name those that matter
         data, basis = _grouped(data, name, layout, color, found.groups)
     em, n_lines = font_inches(_FONT), sum(len(entry) + _BETWEEN for entry in entries)
     size = (_LETTER * em * (_LETTERS + 6), _LINE * em * n_lines + 0.6)
@@ -142,7 +145,9 @@ def _draw_marks(ax: Any, wrong: pd.DataFrame, sides: list[list[Floats]], layout:
     if not anchors:
         return
     points = (np.array(anchors) - corner) / span
-    places = corner + span * label_places(points, np.full(points.shape, _BADGE), _BADGE / 4)
+    places = corner + span * label_places(
+        points, np.full(points.shape, _BADGE), (points, _BADGE / 4)
+    )
     for number, (anchor, place) in enumerate(zip(anchors, places, strict=True), start=1):
         ax.plot(*np.array([anchor, place]).T, color=BAD[4], lw=0.6, scalex=False, scaley=False)
         ax.plot(*place, "o", ms=12, color=BAD[3], mec="white", zorder=6, scalex=False, scaley=False)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks, _io, tl
-from .._docs import shared_parameters
+from .._public import public
 from ._canvas import (
     ACCENT,
     INK,
@@ -30,7 +30,7 @@ _DASHES = ("-", "--", ":", "-.")
 _PALEST = 0.85  # on viridis, whose yellow end is lost on white
 
 
-@shared_parameters
+@public
 def tuning(
     data: _io.Data,
     key: str = "locomds",
@@ -93,7 +93,7 @@ def tuning(
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="tuning")
 
 
-@shared_parameters
+@public
 def tradeoff(
     data: pd.DataFrame | _io.Data,
     *,
@@ -136,7 +136,7 @@ def tradeoff(
     names = display_names(list(table.index))
     inches = np.array([(text_width([name], "small"), 1.4 * font_inches("small")) for name in names])
     shares = (points - (left, bottom)) / (right - left, top - bottom)
-    places = label_places(shares, inches * canvas.figure.dpi / panel.bbox.size, _DOT)
+    places = label_places(shares, inches * canvas.figure.dpi / panel.bbox.size, (shares, _DOT))
     for name, point, place in zip(names, points, places, strict=True):
         line = {"arrowstyle": "-", "color": "0.7", "linewidth": 0.6, "shrinkA": 0}
         panel.annotate(
@@ -152,7 +152,7 @@ def tradeoff(
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="tradeoff")
 
 
-@shared_parameters
+@public
 def rashomon_set(
     data: _io.Data,
     key: str = "rashomon_set",

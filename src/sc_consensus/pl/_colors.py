@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # Both darken steadily, so they read in grey and with any colour vision, and neither starts at white.
 BAD = ("#c9d1d9", "#d9c07c", "#e58a3a", "#c5312f", "#5c0a2e")
 AMOUNT = ("#d3d7dc", "#8fbfd0", "#3f8fc0", "#1f5299", "#0d1f4d")
+SCANPY_COLORS = 102  # for more categories, scanpy has only grey
 MISSING = "#ececec"
 UNSCORED = "#8ccbe8"  # unlike every colour of `BAD`, whose grey means well
 _VIEWS = ("#33679e", "#f0b44c", "#4aa58b", "#a66bb0", "#9aa3ad", "#8ccbe8")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .. import _checks, _io
-from .._docs import shared_parameters
+from .._public import public
 from ._canvas import Canvas, Drawn, Save, Target
 from ._legends import Legend
 from ._panels import ONE_ROW, Panel, aligned_panels, balanced_columns, inputs_of, leading_map
@@ -13,7 +13,7 @@ _PANEL, _TITLE = 2.8, 0.3  # inches
 _SHORT_LEGEND = 16  # entries that fit beside one row of panels
 
 
-@shared_parameters
+@public
 def compare(
     data: _io.Data,
     basis: str | None = None,

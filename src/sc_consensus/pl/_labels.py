@@ -16,6 +16,7 @@ _TALLEST = 7.0  # inches: a map grows with its legend up to what a screen or a p
 _WIDEST_NAME, _MOST_COVERED = 0.45, 0.15  # shares of a map's width and area that names may hide
 _WITH_MARGINS = 1.1  # matplotlib leaves 5% at each side
 _BOLD = 1.15  # times the width of plain text
+_CORE = (15, 85)  # the percentiles between which a group has its cells, without the strays
 _DIRECTIONS, _FARTHEST, _STEP = 12, 0.6, 0.01  # of the search for a free spot, in widths of the map
 
 
@@ -99,9 +100,17 @@ def names_fit(labels: Sequence[str], side: float, font: Any) -> bool:
 
 
 def tidy_names(
-    ax: Any, texts: Sequence[Any], layout: Floats, side: float, badges: Mapping[str, Any] | None
+    ax: Any,
+    texts: Sequence[Any],
+    layout: Floats,
+    groups: Mapping[str, Any],
+    side: float,
+    badges: Mapping[str, Any] | None,
 ) -> None:
-    """Move apart the names that scanpy wrote on a map, or the numbers of `badges` in their place."""
+    """Move apart the names that scanpy wrote on a map, or the numbers of `badges` in their place.
+
+    No name lies on one of the `groups`, given by their cells' places, that it could hide.
+    """
     for text in texts:
         text.set_visible(bool(np.isfinite(text.get_position()).all()))
     texts = [text for text in texts if text.get_visible()]
@@ -113,7 +122,13 @@ def tidy_names(
     corner, span = square_around(layout)
     points = (np.reshape([text.get_position() for text in texts], (-1, 2)) - corner) / span
     sizes = np.array([_extent(text) for text in texts]) / side
-    for text, point, place in zip(texts, points, label_places(points, sizes), strict=True):
+    cores = [
+        np.nanpercentile(cells, _CORE, axis=0) for cells in groups.values() if cells.count().all()
+    ]
+    low, high = (np.reshape(cores, (-1, 2, 2)).swapaxes(0, 1) - corner) / span
+    is_small = (high - low).prod(axis=1) < np.median(sizes.prod(axis=1))
+    avoided = (low + high)[is_small] / 2, (high - low)[is_small] / 2
+    for text, point, place in zip(texts, points, label_places(points, sizes, avoided), strict=True):
         text.set_position(corner + span * place)
         text.set_in_layout(False)
         if (place != point).any():
@@ -135,19 +150,17 @@ def _extent(text: Any) -> tuple[float, float]:
     return _BOLD * text_width([text.get_text()], font) + 0.5 * em, _ROW * em
 
 
-def label_places(points: Floats, sizes: Floats, clearance: float = 0.0) -> Floats:
+def label_places(points: Floats, sizes: Floats, avoided: tuple[Floats, Floats | float]) -> Floats:
     """Give each label in turn the free spot nearest to its point, within the unit square.
 
-    With a `clearance`, labels stay that far from all the points; without, they may lie on them.
+    No label covers the `avoided` boxes, given by their centres and half their sizes.
     """
     angles = np.arange(_DIRECTIONS) * np.pi / (_DIRECTIONS / 2)
     turns = np.column_stack([np.cos(angles), np.sin(angles)])
     steps = np.arange(0, _FARTHEST, _STEP)[:, None, None]
-    taken = np.array(points if clearance else np.empty((0, 2)))
-    halves = np.full(taken.shape, clearance)
+    taken, halves = avoided[0], np.broadcast_to(avoided[1], avoided[0].shape)
     for point, half in zip(points, sizes / 2, strict=True):
-        reach = steps + (half + clearance if clearance else 0)
-        spots = (point + turns * reach).reshape(-1, 2)
+        spots = (point + turns * steps).reshape(-1, 2)
         is_apart = (np.abs(spots[:, None] - taken) > half + halves).any(axis=2).all(axis=1)
         is_inside = (np.abs(spots - 0.5) + half < 0.5).all(axis=1)
         taken = np.vstack([taken, spots[np.argmax(is_apart & is_inside)]])

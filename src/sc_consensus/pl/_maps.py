@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import _checks, _io
-from .._docs import shared_parameters
+from .._public import public
 from ._canvas import PANEL, Canvas, Drawn, Save, Target, display_name
 from ._legends import Legend
 from ._scatter import Scatter, dot_size, read_layout
@@ -12,9 +12,10 @@ from ._scatter import Scatter, dot_size, read_layout
 Colors = str | Sequence[str] | None
 
 TITLE = 0.25  # inches
+_Z_LABEL = 0.1  # of a 3-D panel's width
 
 
-@shared_parameters
+@public
 def embedding(
     data: _io.Data,
     basis: _io.Key,
@@ -82,7 +83,7 @@ def draw_embedding(
         scatter.draw(panel, layout, entry, heading, **kwargs | legend.options)
         for axis in (panel.xaxis, panel.yaxis, *([panel.zaxis] if projection else [])):
             axis.set_label_text(axis.get_label_text().replace("X_map", f"{display_name(name)} "))
-        legend.draw(panel, loc="center left", bbox_to_anchor=(1, 0.5))
+        legend.draw(panel, loc="center left", bbox_to_anchor=(1 + _Z_LABEL * bool(projection), 0.5))
         if canvas.is_own and legend.shape.ncols:
             panel.set_anchor("E")  # or the layout takes the slack beside a square for room to spare
     return canvas

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .. import _io
-from .._docs import shared_parameters
+from .._public import public
 from ._canvas import Drawn, Save, Target, display_names
 from ._diagnostic import Diagnostic, Scores
 from ._weights import Shares, by_modality, global_weights
@@ -16,7 +16,7 @@ _WEIGHED = {
 }
 
 
-@shared_parameters
+@public
 def view_stress(
     data: _io.Data,
     key: str | None = None,
@@ -51,7 +51,7 @@ def view_stress(
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="view_stress")
 
 
-@shared_parameters
+@public
 def eigenscores(
     data: _io.Data,
     key: str | None = None,
@@ -89,7 +89,7 @@ def eigenscores(
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="eigenscores")
 
 
-@shared_parameters
+@public
 def view_weights(
     data: _io.Data,
     key: str | None = None,

@@ -8,8 +8,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._feedback import warn
+from .._public import public
 from ._canvas import ACCENT, Drawn, Save, Target
 from ._colors import default_palette
 from ._maps import Colors, draw_embedding
@@ -21,7 +21,7 @@ _INK, _DOT_RANGE = 20_000, (1, 30)  # square points: of all the query's dots, an
 _WHERE = ("layer", "use_raw", "gene_symbols")
 
 
-@shared_parameters
+@public
 def project(
     query: _io.Data,
     reference: _io.Data,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks, _io
-from .._docs import shared_parameters
+from .._public import public
 from ..core.base.arrays import Bools, Floats
 from ._beside import draw_beside
 from ._canvas import PANEL, Drawn, Save, Target, plain_axes, text_width
@@ -20,7 +20,7 @@ _INK, _SMALLEST, _LARGEST = 4000, 0.5, 14  # square points: of all crosses, and 
 _CAUSES = {"mostly torn": BAD[2], "mostly intruded": BAD[4], "unreliable": BAD[3]}
 
 
-@shared_parameters
+@public
 def reliability(
     data: _io.Data,
     basis: _io.Key,

@@ -1,5 +1,6 @@
 """Cells as points, drawn by scanpy from a small stand-in for the user's object."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from natsort import natsorted
 from .. import _io
 from ..core.base.arrays import Floats
 from ._canvas import PANEL
-from ._colors import MISSING, bad_end, bad_range, bad_scale, default_palette
+from ._colors import MISSING, SCANPY_COLORS, bad_end, bad_range, bad_scale, default_palette
 from ._labels import tidy_names
 
 _RASTER_CELLS = 5000  # more dots make a PDF or an SVG slow to open
@@ -98,6 +99,10 @@ class Scatter:
 
         self._holder.obsm["X_map"] = layout
         options = self._defaults(color, options) | options
+        if color and len(self.categories(color)) > SCANPY_COLORS and "palette" not in options:
+            self._holder.uns[f"{color}_colors"] = [
+                *self.palette(color).values()
+            ]  # and not all grey
         n_collections, n_texts = len(ax.collections), len(ax.texts)
         sc.pl.embedding(
             self._holder,
@@ -120,8 +125,12 @@ class Scatter:
             _lowest_on_top(points)
         if color and (names := ax.texts[n_texts:]):
             badges = self.palette(color, options.get("groups")) if numbered else None
+            drawn = layout[:, _shown_columns(options)]
             side = min(ax.bbox.size) / ax.figure.dpi
-            tidy_names(ax, names, np.ma.filled(points.get_offsets(), np.nan), side, badges)
+            groups = dict(
+                iter(pd.DataFrame(drawn).groupby(self.values(color).array, observed=True))
+            )
+            tidy_names(ax, names, drawn, groups, side, badges)
 
     def _defaults(self, color: str | None, given: Mapping[str, Any]) -> dict[str, Any]:
         defaults: dict[str, Any] = {"size": dot_size(self._holder.n_obs, PANEL)}
@@ -131,6 +140,8 @@ class Scatter:
                 "legend_fontoutline": 2,
                 "na_in_legend": False,
             }
+        if color and "NA" in self.categories(color):
+            defaults["na_in_legend"] = False  # scanpy's name for what is missing is taken
         if color and (end := self.bad_ends.get(color)):
             if not given.keys() & {"cmap", "color_map"}:
                 defaults |= {"cmap": bad_scale(high_is_bad=end > 0), "na_color": MISSING}
@@ -143,6 +154,13 @@ class Scatter:
 def dot_size(n_cells: int, side: float) -> float:
     """Return the size at which the cells cover a like share of any map of `side` inches."""
     return float(np.clip(_INK * side**2 / n_cells, _SMALLEST_DOT, _LARGEST_DOT * side**2))
+
+
+def _shown_columns(options: Mapping[str, Any]) -> list[int]:
+    """Return the two columns that scanpy draws."""
+    if (components := options.get("components")) is not None:
+        return [int(number) - 1 for number in re.findall(r"\d+", str(components))[:2]] or [0, 1]
+    return [*np.ravel(options.get("dimensions") or (0, 1))[:2]]
 
 
 def _lowest_on_top(points: Any) -> None:

@@ -9,16 +9,16 @@ from zlib import crc32
 import numpy as np
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
 from .._feedback import log, warn
 from .._progress import progress
+from .._public import public
 from ..core.base.arrays import Floats
 from ._methods import DEFAULT, METHODS, Run, Shared
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def candidates(
     data: _io.Data,
     methods: str | Iterable[str] | None = None,

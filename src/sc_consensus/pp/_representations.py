@@ -8,12 +8,12 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._feedback import say, warn
 from .._io import normalised
 from .._io.counts import Counts, find_counts, rna_of
 from .._io.matrices import FEWEST_CELLS
 from .._io.slots import REPRESENTATION_KEYS, REPRESENTATIONS
+from .._public import public
 from ..core.base.arrays import Bools, Floats
 from ..core.base.parallel import map_blocks
 from ..core.counts.model import Model
@@ -22,7 +22,7 @@ from ..core.measures.metrics import sample_rows
 _FITTED = 20_000  # cells; a type of one in 2,000 still has ten
 
 
-@shared_parameters
+@public
 def representations(
     adata: _io.Data,
     *,
@@ -77,7 +77,7 @@ def representations(
     batches = None if batch is None else _read_batches(adata, rna, batch)
     counts = find_counts(rna, layer)
     allowed = _read_mask(rna, counts, mask_var)
-    say(f"using the counts {counts.description}")
+    say(f"using the counts {counts.description}", is_surprising=bool(counts.form))
 
     with _checks.threads(n_jobs):
         sample = counts.take(sample_rows(rna.n_obs, _FITTED, generator))

@@ -4,14 +4,14 @@ from anndata import AnnData
 from scipy import sparse
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._feedback import say
 from .._io.counts import find_counts, rna_of
 from .._io.held_out import HELD_OUT, SPLIT, split_record
+from .._public import public
 from ..core.counts.held_out import thinned
 
 
-@shared_parameters
+@public
 def split_counts(
     adata: _io.Data, *, layer: str | None = None, share: float = 0.6, rng: _checks.Seed = 0
 ) -> AnnData:
@@ -43,7 +43,7 @@ def split_counts(
     if _checks.number("share", share, high=1, above=True) == 1:
         raise ValueError("`share` must be below 1, or no molecule is held out.")
     counts, generator = find_counts(rna, layer), _checks.generator(rng)
-    say(f"using the counts {counts.description}")
+    say(f"using the counts {counts.description}", is_surprising=bool(counts.form))
     parts = [thinned(block, share, generator) for block in counts.blocks()]
     kept, held = (sparse.vstack(blocks, format="csr") for blocks in zip(*parts, strict=True))
     obs, var = (

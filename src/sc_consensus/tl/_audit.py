@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
 from .._feedback import warn
+from .._public import public
 from ..core.base.arrays import Floats, Ints
 from ..core.base.mosaic import filled
 from ..core.base.views import Moments
@@ -19,6 +19,7 @@ from ..core.trust.islands import islands
 from ._judges import Judged
 
 _MOST_GROUPS = 1000  # the evidence is held for all pairs
+_SPECK, _STRAY_SHARE = 30, 0.1  # cells, and a share of their group; these only choose words
 _EVIDENCE = ("data_mixing", "data_continuity", "map_mixing", "map_distance", "maps_agree")
 _COLUMNS = {
     **dict.fromkeys(("group", "other", "verdict"), str),
@@ -37,7 +38,7 @@ _SENTENCES = {
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def audit(
     data: _io.Data,
     basis: _io.Key,
@@ -103,12 +104,14 @@ class Audited:
     """The `table` of :func:`audit`, and by position in the object the cells that it is about.
 
     `cells` has each row's two sides, `seams` the parts of those that meet in the map or the data,
-    and `groups` each cell's group.
+    and `are_strays` whether a row's second side is a few cells of the first's group. `groups` has
+    each cell's group.
     """
 
     table: pd.DataFrame
     cells: list[tuple[Ints, Ints]]
     seams: list[tuple[Ints, Ints]]
+    are_strays: list[bool]
     groups: pd.Categorical
 
 
@@ -135,11 +138,17 @@ def audited(
         findings = auditing.audit(judged.layout, x, codes, island, others, views, generator)
     names = [str(name) for name in groups.categories]
     sizes = np.bincount(codes + 1, minlength=len(names) + 1)[1:]
-    rows = [_row(finding, names, sizes, judged.inputs.names) for finding in findings]
+    island_sizes = np.bincount(island)
+    strays = [_are_strays(finding, sizes, island_sizes) for finding in findings]
+    rows = [
+        _row(finding, names, _sentence(finding, names, sizes, are_strays=few), judged.inputs.names)
+        for finding, few in zip(findings, strays, strict=True)
+    ]
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     table.attrs["judge"] = judged.judge
     sides = [(cells[f.first.cells], cells[f.second.cells]) for f in findings]
-    return Audited(table, sides, [(cells[f.seam[0]], cells[f.seam[1]]) for f in findings], groups)
+    seams = [(cells[f.seam[0]], cells[f.seam[1]]) for f in findings]
+    return Audited(table, sides, seams, strays, groups)
 
 
 def read_groups(data: _io.Data, groupby: str) -> pd.Categorical:
@@ -177,7 +186,17 @@ def _other_maps(data: _io.Data, judged: Judged) -> list[Floats]:
     return maps
 
 
-def _row(finding: Finding, names: list[str], sizes: Ints, judges: list[str]) -> list[object]:
+def _are_strays(finding: Finding, group_sizes: Ints, island_sizes: Ints) -> bool:
+    """Return whether a further piece of a group is a speck, or a small part of it among other cells."""
+    piece, size = finding.second, len(finding.second.cells)
+    is_among_others = 2 * size < island_sizes[piece.island]
+    is_few = size < _SPECK or (is_among_others and size <= _STRAY_SHARE * group_sizes[piece.group])
+    return bool(
+        finding.first.group == piece.group and is_few and 2 * size < len(finding.first.cells)
+    )
+
+
+def _row(finding: Finding, names: list[str], sentence: str, judges: list[str]) -> list[object]:
     first, second = finding.first, finding.second
     against = [judges[view] for view, agrees in enumerate(finding.by_view) if not agrees]
     return [
@@ -189,19 +208,21 @@ def _row(finding: Finding, names: list[str], sizes: Ints, judges: list[str]) -> 
         len(second.cells),
         *(getattr(finding, column) for column in _EVIDENCE),
         np.mean(finding.by_view) if finding.by_view else np.nan,
-        _sentence(finding, names, sizes)
-        + f" {' or '.join(against)} alone does not say so." * bool(against),
+        sentence + f" {' or '.join(against)} alone does not say so." * bool(against),
     ]
 
 
-def _sentence(finding: Finding, names: list[str], sizes: Ints) -> str:
+def _sentence(finding: Finding, names: list[str], sizes: Ints, *, are_strays: bool) -> str:
     def called(piece: Piece) -> str:
         name, count = names[piece.group], len(piece.cells)
         return name if 2 * count > sizes[piece.group] else f"{count:,} cells of {name}"
 
     first, second = finding.first, finding.second
     subject = f"{called(first)} and {called(second)}"
-    if first.group == second.group:
+    if are_strays:
+        others = f"{len(first.cells):,} of its other cells"
+        subject = f"{len(second.cells):,} strays of {names[first.group]} and {others}"
+    elif first.group == second.group:
         counts = f"{len(first.cells):,} and {len(second.cells):,} cells"
         subject = f"Two islands of {names[first.group]} ({counts})"
     if finding.is_contact:

@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
 from .._feedback import log
+from .._public import public
 from ..core.base.arrays import Bools, Floats
 from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
 from ..core.base.views import MAP_WIDTH, Cells
@@ -29,7 +29,7 @@ _FEWEST_NEIGHBOURS = 30  # of a cell on average, so that a few cells hold togeth
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def comds(
     data: _io.Data,
     keys: _io.Keys = None,
@@ -99,7 +99,7 @@ def comds(
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def locomds(
     data: _io.Data,
     keys: _io.Keys = None,

@@ -6,9 +6,9 @@ from itertools import compress
 import numpy as np
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
 from .._feedback import warn
+from .._public import public
 from ..core.base.arrays import Floats, Ints
 from ..core.base.mosaic import filled, side_by_side
 from ..core.base.views import Cells, Views
@@ -25,7 +25,7 @@ _FEW_CELLS = 50  # with fewer, a neighbourhood is too small to average out noise
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def consensus_map(
     data: _io.Data,
     keys: _io.Keys = None,

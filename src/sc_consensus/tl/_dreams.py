@@ -3,8 +3,8 @@
 import numpy as np
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
+from .._public import public
 from ..core.base.arrays import Floats
 from ..core.base.landmarks import choose_landmarks
 from ..core.base.mosaic import filled, joint_components, side_by_side
@@ -22,7 +22,7 @@ _BUILT_IN = ("pca", "mds", "comds", "decoder")
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def dreams(
     data: _io.Data,
     keys: _io.Keys = None,

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
 from .._io.held_out import Evidence
 from .._progress import progress
+from .._public import public
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
 from ..core.base.views import Views
 from ..core.measures import metrics
@@ -23,7 +23,7 @@ _MANTEL_CELLS = 2000  # two million distances for each correlation
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def evaluate(
     data: _io.Data,
     keys: _io.Keys = None,
@@ -146,7 +146,7 @@ def _against(
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def mantel(data: _io.Data, keys: _io.Keys = None, *, rng: _checks.Seed = 0) -> pd.DataFrame:
     """Correlate the distances in every two embeddings (the Mantel statistic).
 

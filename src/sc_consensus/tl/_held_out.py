@@ -12,7 +12,7 @@ from ..core.base.arrays import Floats, Ints
 from ..core.base.neighbors import nearest_neighbors
 from ..core.measures import metrics
 
-_QUERIES, _PAIRED_CELLS = 10_000, 1000  # as for the other measures
+_QUERIES = 10_000  # as for the other measures
 
 
 def held_out_scores(
@@ -57,6 +57,6 @@ def _sample(
         raise ValueError(f"{name!r} shares only {has.sum()} cells with {evidence.name!r}.")
     cells, y = (cells, y) if has.all() else (cells[has], y[has])
     rows = metrics.sample_rows(len(y), _QUERIES, rng)
-    paired = rows[metrics.sample_rows(len(rows), _PAIRED_CELLS, rng)]
+    paired = rows[metrics.sample_rows(len(rows), metrics.PAIRED_CELLS, rng)]
     nearest = nearest_neighbors(y, min(k, len(y) - 1), rows=rows, effort="exact").indices
     return cells[np.column_stack([rows, nearest])], cells[paired], y[paired]

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
 from .._feedback import warn
+from .._public import public
 from ..core.base.arrays import Floats
 from ..core.base.landmarks import Landmarks, choose_landmarks
 from ..core.base.outliers import Fence
@@ -54,7 +54,7 @@ _ISOMAP = _Method(
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def multille(
     data: _io.Data,
     keys: _io.Keys = None,
@@ -98,7 +98,7 @@ def multille(
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def multiisomap(
     data: _io.Data,
     keys: _io.Keys = None,

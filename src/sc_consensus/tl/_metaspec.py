@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
+from .._public import public
 from ..core.base.distances import PAIRS_PER_SECOND
 from ..core.base.graph import Graph
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
@@ -23,7 +23,7 @@ _MOST_PAIRS = 1e12  # about five minutes
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def eigenscores(
     data: _io.Data,
     keys: _io.Keys = None,
@@ -74,7 +74,7 @@ def eigenscores(
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def metaspec(
     data: _io.Data,
     keys: _io.Keys = None,

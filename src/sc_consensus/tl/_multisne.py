@@ -3,8 +3,8 @@
 from typing import Any, Literal
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
+from .._public import public
 from ..core.base.mosaic import joint_components
 from ..core.sne.optimiser import Layout, Problem, optimise
 from ..core.sne.schedules import PUBLISHED
@@ -21,7 +21,7 @@ from ._shared import (
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def multisne(
     data: _io.Data,
     keys: _io.Keys = None,

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
+from .._public import public
 from ..core.base.graph import Graph
 from ..core.base.mosaic import joint_components
 from ..core.joint.graph import joint_graph
@@ -18,7 +18,7 @@ _LISTED = 4  # times as many of a graph's neighbours are ranked, since other vie
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def neighbors(
     data: _io.Data,
     keys: _io.Keys = None,

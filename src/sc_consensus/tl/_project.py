@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._feedback import warn
+from .._public import public
 from ..core.base.arrays import Floats, Ints
 from ..core.base.blocks import in_large_blocks
 from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
@@ -27,7 +27,7 @@ _CELL_COLUMNS = {"consensus_map": "kl", "multisne": "kl", "dreams": "displacemen
 _GATHERED = 100_000  # of a Dask reference's cells: 20 MB of a PCA, which every worker gets
 
 
-@shared_parameters
+@public
 def project(
     query: _io.Data,
     reference: _io.Data,

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
 from .._feedback import log, warn
+from .._public import public
 from ..core.base.arrays import Bools, Floats, principal_components
 from ..core.base.graph import Graph
 from ..core.base.mosaic import view_neighbors
@@ -25,7 +25,7 @@ _LOSS_PARAMS = ("perplexity", "percentile", "tau", "reach")
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def rashomon_set(
     data: _io.Data,
     keys: _io.Keys = None,
@@ -135,7 +135,7 @@ def rashomon_set(
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def stable_neighbors(
     data: _io.Data,
     keys: _io.Keys = None,

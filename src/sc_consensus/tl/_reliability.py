@@ -1,14 +1,14 @@
 """Which cells of a map to trust."""
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
+from .._public import public
 from ..core.trust import reliability as scoring
 from ._judges import Judged
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def reliability(
     data: _io.Data,
     basis: _io.Key,

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks, _io
-from .._docs import shared_parameters
 from .._earlier import or_earlier_views
 from .._feedback import warn
+from .._public import public
 from ..core.base.arrays import Floats, principal_components
 from ..core.base.mosaic import joint_components, side_by_side
 from ..core.base.outliers import without_tail, without_tails
@@ -20,7 +20,7 @@ from ._shared import checked_perplexity
 
 
 @or_earlier_views
-@shared_parameters
+@public
 def steer(
     data: _io.Data,
     keys: _io.Keys = None,

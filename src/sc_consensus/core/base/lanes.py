@@ -28,10 +28,14 @@ def add_scaled(_: Any, target: Any, row: Any, factor: Any, source: Any, other: A
 
         def address(at: int) -> Any:
             matrix = context.make_array(signature.args[at])(context, builder, arguments[at])
-            return builder.gep(builder.bitcast(matrix.data, vector.as_pointer()), [arguments[at + 1]])
+            return builder.gep(
+                builder.bitcast(matrix.data, vector.as_pointer()), [arguments[at + 1]]
+            )
 
         factors = builder.insert_element(vector(None), arguments[2], ir.IntType(32)(0))
-        factors = builder.shuffle_vector(factors, factors, ir.VectorType(ir.IntType(32), LANES)(None))
+        factors = builder.shuffle_vector(
+            factors, factors, ir.VectorType(ir.IntType(32), LANES)(None)
+        )
         product = builder.fmul(factors, builder.load(address(3), align=4), flags=["contract"])
         total = builder.fadd(builder.load(address(0), align=4), product, flags=["contract"])
         builder.store(total, address(0), align=4)

@@ -12,7 +12,6 @@ from . import metrics
 
 # Samples large enough that a share is right to about 0.005, in a second or less; not tuned.
 _QUERIES, _SILHOUETTE_CELLS, _TRIPLETS = 10_000, 5000, 50_000
-_PAIRED_CELLS = 1000  # as in Kobak & Berens's definition of CPD
 _STAND_IN_CLASSES = 20  # about as many as a data set has cell types; not tuned
 _RANKED_CELLS, _RANKS = 10_000, 4_000_000  # a quarter of a second for each layout
 _TORN_QUANTILE = 0.2  # of a map's distances: a neighbour that is farther lies in another region
@@ -24,7 +23,7 @@ class Judge:
     def __init__(self, reference: Floats, codes: Ints | None, k: int, seed: int) -> None:
         n, rng = len(reference), np.random.default_rng(seed)
         self._reference, self._codes, self._k, self._seed = reference, codes, min(k, n - 1), seed
-        self._paired = metrics.sample_rows(n, _PAIRED_CELLS, rng)
+        self._paired = metrics.sample_rows(n, metrics.PAIRED_CELLS, rng)
         self._queries = metrics.sample_rows(n, _QUERIES, rng)
         self._triplets = metrics.random_triplets(n, _TRIPLETS, rng)
         self._true = self._neighbours(reference, self._queries)

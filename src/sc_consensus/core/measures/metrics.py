@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from ..base.arrays import Floats, Ints, principal_components
 from ..base.parallel import map_blocks
 
+PAIRED_CELLS = 1000  # as in Kobak & Berens's definition of CPD
 GRID = 50  # squares along each side, about as many as a figure shows apart
 _FEWEST_CELLS = 50  # of a type, below which a few strays would count as its breaking
 _ROWS = 32  # in a block, which is small since each row ranks all cells

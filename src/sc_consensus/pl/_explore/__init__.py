@@ -7,17 +7,19 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ... import _checks, _io
-from ..._docs import shared_parameters
+from ..._public import public
 from .._panels import aligned_panels
-from .page import framed, require_bokeh
+from .page import framed, require, standalone
 from .scene import Cast, Scene, color_names
 from .views import Judges, given, refresh, score_reliability, shown_keys
 
 if TYPE_CHECKING:
     from bokeh.models import Column
 
+    from .live import LiveMaps
 
-@shared_parameters
+
+@public
 def explore(
     data: _io.Data,
     keys: _io.Keys = None,
@@ -25,12 +27,13 @@ def explore(
     color: str | Sequence[str] | None = None,
     basis: _io.Key | None = None,
     use_rep: _io.Keys = None,
+    live: bool = False,
     max_cells: int = 50_000,
     layer: str | None = None,
     use_raw: bool | None = None,
     gene_symbols: str | None = None,
     rng: _checks.Seed = 0,
-) -> Column:
+) -> Column | LiveMaps:
     """Show a consensus beside its inputs, linked: cells that you lasso in one light up in all.
 
     It needs Bokeh, from the extra `report`, and no server. See :doc:`/report` for what it can do.
@@ -48,6 +51,8 @@ def explore(
         The map that the others are turned to match. By default as in :func:`compare`, or else the
         first map.
     {use_rep}
+    live
+        Return a widget, whose `selected` follows the selection while the notebook's kernel runs.
     max_cells
         Above this, a sample is drawn, which keeps the rare groups of `color` and flagged cells.
     layer, use_raw, gene_symbols
@@ -58,14 +63,17 @@ def explore(
     Returns
     -------
     A Bokeh layout, which shows itself as the last line of a notebook's cell, or by `display`.
-    `data` is not changed.
+    With `live`, a widget that does so too. Its `selected` is an index of cell names, with all cells
+    inside a lasso, even those that a sample leaves out. `data` is not changed.
 
     Examples
     --------
     >>> sct.pl.explore(adata, color=["cell_type", "CD3E"])
+    >>> maps = sct.pl.explore(adata, live=True)  # show it, draw a lasso, and in a later cell:
+    >>> picked = adata[maps.selected]
     """
-    require_bokeh()
-    from .widgets import linked_maps
+    require("bokeh.models", *["anywidget"] * _checks.flag("live", live))
+    from .widgets import drawn_places, linked_maps
 
     where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
     colors, views, reference = color_names(data, color), given(data, keys), given(data, use_rep)
@@ -75,6 +83,11 @@ def explore(
     refresh(cast.light, [lead, *others], judges, rng=rng)
     panels = aligned_panels(cast.light, lead, others)
     score_reliability(cast.light, lead, judges, rng=rng)
-    layout = linked_maps(Scene.of(cast, panels, judges))
+    layout = linked_maps(Scene.of(cast, panels, judges), live=live)
+    if live:
+        from .live import LiveMaps, Selection
+
+        selection = Selection(data, cast, [lead, *others], [*map(drawn_places, panels)])
+        return LiveMaps(standalone(layout), selection)
     layout._repr_html_ = partial(framed, layout)
     return layout

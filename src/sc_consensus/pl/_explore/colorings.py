@@ -32,7 +32,8 @@ class Coloring:
     """A number per cell, NaN if unknown, and the palette that spans `low` to `high`.
 
     With `labels`, the numbers count categories. Without, `ends` say what the scale's ends mean.
-    The cells of the `salient` end (1 is high, -1 low) are drawn over the rest.
+    The cells of the `salient` end (1 is high, -1 low) are drawn over the rest. A diagnostic is about
+    the map whose title is `owner`.
     """
 
     title: str
@@ -44,6 +45,7 @@ class Coloring:
     ends: tuple[str, str] = ("", "")
     salient: int = 0
     meaning: str = ""
+    owner: str | None = None
 
     @property
     def on_top(self) -> Ints:
@@ -54,6 +56,13 @@ class Coloring:
             return np.empty(0, np.int32)
         is_salient = (values >= np.quantile(known, 1 - _ON_TOP)) & (values > known.min())
         return np.flatnonzero(is_salient).astype(np.int32)
+
+    def heading(self, panel: Panel) -> str:
+        """Return a panel's title, which says so if these colours are about another map."""
+        if self.owner in (None, panel.title):
+            return panel.heading
+        what = self.title.removeprefix(f"{self.owner}: ")
+        return f"{panel.heading}, coloured by the {what} of {self.owner}"
 
     @classmethod
     def of_groups(cls, title: str, codes: Ints, palette: dict[str, Any]) -> "Coloring":
@@ -86,11 +95,11 @@ def _hex(colors: Any) -> list[str]:
     return [to_hex(color) for color in colors]
 
 
-def likely_labels(data: _io.Data) -> list[str]:
-    """Return the column that most likely holds cell types or clusters, if there is one."""
+def likely_labels(data: _io.Data, names: Sequence[str]) -> list[str]:
+    """Return that one of the `names` whose column most likely holds cell types or clusters, if any."""
     for word in _LABEL_WORDS:
-        for name in data.obs.columns:
-            if word in str(name).lower():
+        for name in names:
+            if name in data.obs.columns and word in str(name).lower():
                 column = _io.obs_column(data, name)
                 if column.dtype.kind not in "fb" and 1 < column.nunique() <= _MOST_LABELS:
                     return [name]
@@ -127,7 +136,7 @@ def diagnostics(data: _io.Data, panel: Panel) -> dict[str, Coloring]:
             found[what] = replace(
                 numbers, title=f"{panel.title}: {what}", meaning=_MEANINGS.get(what, "")
             )
-    return found
+    return {what: replace(coloring, owner=panel.title) for what, coloring in found.items()}
 
 
 def _is_scored(data: _io.Data, stem: str, flags: Floats) -> Bools:

@@ -1,7 +1,7 @@
 // The body of the one Bokeh CustomJS behind the linked maps. `parts` is made in widgets.py, and
 // `cb_obj` is the model that changed, or the event.
-const {cells, anchor, mapper, front, plots, legends, scales, profiles} = parts
-const {menu, mode, reset, save, status, hint} = parts
+const {cells, anchor, mapper, front, plots, titles, legends, scales, profiles} = parts
+const {menu, mode, reset, copy, save, status, hint, live} = parts
 
 const FAR = 0.75 // the share of cells that the distance scale spans; the rest look equally far
 const [DOT, SMALLEST_DOT, LARGEST_DOT] = [0.72, 1.6, 7] // of the mean room per cell; then pixels
@@ -26,6 +26,7 @@ function mark(cell) {
 
 function recolor() {
   legends.forEach((legend, place) => (legend.visible = place == choice))
+  titles.forEach((title, place) => (title.text = scales[choice].headings[place]))
   mark(null)
   if (showsDistance) {
     cells.selected.indices = []
@@ -92,7 +93,7 @@ function describeSelection() {
   const idle = showsDistance ? "Click a cell in any map." : hint
   const [some, all] = [count, names.length].map((n) => n.toLocaleString("en"))
   status.text = count > 0 ? `${some} of ${all} cells selected` : idle
-  save.disabled = count == 0
+  copy.disabled = save.disabled = count == 0
   for (const legend of legends.filter((legend) => legend.active?.length > 0)) {
     const picked = legend == legends[choice] ? cellsOf(legend.active) : null
     if (String(picked) != String(cells.selected.indices)) release(legend)
@@ -105,8 +106,37 @@ function release(legend) {
   legend.active = []
 }
 
+// Tell live.js of the selection, and of the groups or the lasso behind it.
+function report(cause = {groups: {coloring: choice, codes: legends[choice].active ?? []}}) {
+  if (live) parent.postMessage({cells: [...cells.selected.indices], ...cause}, "*")
+}
+
+function reportLasso({origin, geometry, final}) {
+  if (final) report({lasso: {panel: plots.indexOf(origin), x: [...geometry.x], y: [...geometry.y]}})
+}
+
+// The selected names, which a spreadsheet does not take for formulas.
+function selectedNames() {
+  const chosen = [...cells.selected.indices].sort((a, b) => a - b).map((cell) => names[cell])
+  return chosen.map((name) => (/^[=+\-@\t\r]/.test(name) ? `'${name}` : name))
+}
+
+// The newer clipboard API is closed to a notebook that is served over plain HTTP.
+function copyNames() {
+  const rows = selectedNames().map((name) => quoted(name, /["\t\r\n]/))
+  function fill(event) {
+    event.clipboardData.setData("text/plain", rows.join("\n"))
+    event.preventDefault()
+    status.text = `Copied ${rows.length.toLocaleString("en")} names`
+  }
+  status.text = "This browser does not allow copying. Save the names instead."
+  document.addEventListener("copy", fill)
+  document.execCommand("copy")
+  document.removeEventListener("copy", fill)
+}
+
 function saveNames() {
-  const rows = [...cells.selected.indices].sort((a, b) => a - b).map((cell) => field(names[cell]))
+  const rows = selectedNames().map((name) => quoted(name, /[",\r\n]/))
   const link = document.createElement("a")
   link.href = URL.createObjectURL(new Blob([rows.join("\n"), "\n"], {type: "text/csv"}))
   link.download = "selected_cells.csv"
@@ -114,10 +144,8 @@ function saveNames() {
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000)
 }
 
-// A name as a field of a CSV file, which a spreadsheet does not take for a formula.
-function field(name) {
-  const text = /^[=+\-@\t\r]/.test(name) ? `'${name}` : name
-  return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
+function quoted(text, special) {
+  return special.test(text) ? `"${text.replaceAll('"', '""')}"` : text
 }
 
 function switchTools() {
@@ -146,9 +174,13 @@ function startAgain() {
 if (cb_obj == menu) recolor()
 else if (plots.includes(cb_obj)) resizeDots(cb_obj)
 else if (cb_obj == mode) switchTools()
-else if (cb_obj == cells.selected) describeSelection()
-else if (legends.includes(cb_obj)) {
+else if (cb_obj == cells.selected) {
+  describeSelection()
+  report()
+} else if (legends.includes(cb_obj)) {
   if (String(cb_obj.active) != String(cb_obj.picked)) pickGroups(cb_obj)
 } else if (cb_obj.origin == save) saveNames()
+else if (cb_obj.origin == copy) copyNames()
 else if (cb_obj.origin == reset) startAgain()
+else if (cb_obj.geometry) reportLasso(cb_obj)
 else if (showsDistance) showDistances(cb_obj)

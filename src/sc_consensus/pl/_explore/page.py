@@ -1,18 +1,21 @@
 """Bokeh models as HTML that needs no server and no network."""
 
 import json
+from importlib import import_module
 from typing import Any
 
 
-def require_bokeh() -> None:
-    """Say how to install Bokeh if it is missing."""
-    try:
-        import bokeh.models  # noqa: F401
-    except ImportError as error:
-        raise ImportError(
-            "Linked maps and reports need Bokeh. Install it with "
-            "`pip install 'sc-consensus[report]'`, or `pip install bokeh`."
-        ) from error
+def require(*modules: str) -> None:
+    """Say how to install any module of the extra `report` that is missing."""
+    for module in modules:
+        try:
+            import_module(module)
+        except ImportError as error:
+            package = module.partition(".")[0]
+            raise ImportError(
+                f"This needs {package}. Install it with `pip install 'sc-consensus[report]'`, or "
+                f"`pip install {package}`."
+            ) from error
 
 
 def script_json(value: Any) -> str:
@@ -35,13 +38,17 @@ def embedded(layout: Any) -> str:
     )
 
 
-def framed(layout: Any) -> str:
-    """Return a layout as a frame for a notebook, where it needs no extension and harms no other."""
+def standalone(layout: Any) -> str:
+    """Return a page of a layout alone, to be shown in a frame."""
     from .widgets import asset
 
-    page = (
+    return (
         '<!doctype html><meta charset="utf-8"><body style="margin:0;padding:8px;background:white">'
         f"{embedded(layout)}<script>{asset('frame.js')}</script></body>"
     )
-    quoted = page.replace("&", "&amp;").replace('"', "&quot;")
+
+
+def framed(layout: Any) -> str:
+    """Return a layout as a frame for a notebook, where it needs no extension and harms no other."""
+    quoted = standalone(layout).replace("&", "&amp;").replace('"', "&quot;")
     return f'<iframe title="Linked maps" style="width:100%;height:640px;border:0" srcdoc="{quoted}"></iframe>'

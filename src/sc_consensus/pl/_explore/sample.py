@@ -47,16 +47,14 @@ class Sample:
         """Whether no cell is left out."""
         return len(self.rows) == self.n_cells
 
-    @property
-    def note(self) -> str:
-        """What a reader must know of the sample, if it is one."""
-        if self.is_whole:
-            return ""
+    def note(self, *, live: bool) -> str:
+        """Return what a reader must know of the sample."""
         kept = "rare groups and flagged cells" if len(self.extra) else "rare groups"
+        selected = "`selected` has all cells of a lasso or a group" if live else "so are names"
         return (
             f"Showing a sample of {len(self.rows):,} of the {self.n_cells:,} cells. It favours "
-            f"{kept}, so these look more common than they are. Counts and saved names are of "
-            "the sample."
+            f"{kept}, so these look more common than they are. Counts are of the sample, "
+            f"and {selected}."
         )
 
 

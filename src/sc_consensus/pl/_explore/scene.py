@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import _checks, _io
 from ..._io.light import light_copy, original_rows
-from ...core.base.arrays import TINY, principal_components
+from ...core.base.arrays import TINY, Ints, principal_components
 from .._canvas import INK
 from .._panels import Panel
 from .._scatter import Scatter
@@ -23,12 +23,16 @@ _HOVERED_LABELS = 3  # a longer tooltip would hide the map
 
 @dataclass(frozen=True)
 class Cast:
-    """The cells to show, as a `light` copy that may be written to, and the user's colours for them."""
+    """The cells to show, as a `light` copy that may be written to, and the user's colours for them.
+
+    `codes` has the group of every cell, shown or not, for those places in `chosen` that have groups.
+    """
 
     sample: Sample
     light: _io.Data
     names: list[str]
     chosen: list[Coloring]
+    codes: dict[int, Ints]
 
     @classmethod
     def of(
@@ -49,14 +53,18 @@ class Cast:
         most, generator = _checks.integer("max_cells", max_cells, 100), _checks.generator(rng)
         colors = [*dict.fromkeys([*groups, *colors])]
         scatter = Scatter.of(data, [*colors], where, groups)
-        groupings = [
-            scatter.values(c).cat.codes.to_numpy() for c in colors if scatter.categories(c)
-        ]
-        sample = Sample.draw(most, groupings, colorings.flagged(data), generator)
+        codes = {
+            place: scatter.values(color).cat.codes.to_numpy()
+            for place, color in enumerate(colors)
+            if scatter.categories(color)
+        }
+        sample = Sample.draw(most, [*codes.values()], colorings.flagged(data), generator)
         light = light_copy(data, sample.rows, keys)
         rows = original_rows(light)
         names = [str(name) for name in data.obs_names[rows]]
-        return cls(sample, light, names, [colorings.chosen(scatter, c, rows) for c in colors])
+        return cls(
+            sample, light, names, [colorings.chosen(scatter, c, rows) for c in colors], codes
+        )
 
 
 @dataclass(frozen=True)
@@ -71,7 +79,7 @@ class Scene:
     colorings: list[Coloring]
     hovered: list[list[int]]
     profiles: dict[str, Any] | None
-    note: str
+    sample: Sample
 
     @classmethod
     def of(cls, cast: Cast, panels: list[Panel], judges: Judges) -> "Scene":
@@ -87,14 +95,14 @@ class Scene:
         labels = [place for place, c in enumerate(cast.chosen) if c.labels][:_HOVERED_LABELS]
         hovered = [labels + (score or scores[0]) for score in scores]
         profiles = _profiles(cast.light, judges.keys) if judges.are_data else None
-        return cls(cast.names, panels, found, hovered, profiles, cast.sample.note)
+        return cls(cast.names, panels, found, hovered, profiles, cast.sample)
 
 
 def color_names(data: _io.Data, color: str | Sequence[str] | None) -> list[str]:
     """Return the colours that the user named, each once, or else the likeliest labels."""
     _io.check_container(data)
     if color is None:
-        return colorings.likely_labels(data)
+        return colorings.likely_labels(data, data.obs.columns)
     return [*dict.fromkeys([color] if isinstance(color, str) else color)]
 
 

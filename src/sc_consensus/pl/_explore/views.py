@@ -1,6 +1,7 @@
 """Which views a page shows, and which it holds them against."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,6 +77,11 @@ def _stored_judge(data: _io.Data, name: str) -> _io.Judge | None:
 
 def _are_same(data: _io.Data, first: list[_io.Key], second: list[_io.Key]) -> bool:
     return _io.described(data, first) == _io.described(data, second)
+
+
+def modalities_of(data: _io.Data, keys: Sequence[_io.Key]) -> set[str | None]:
+    """Return the modalities that hold some views, with None for the object itself."""
+    return {resolve_one(data, key, advise=False).modality for key in keys}
 
 
 def given(data: _io.Data, keys: _io.Keys) -> list[_io.Key]:

@@ -12,6 +12,7 @@ import numpy as np
 from bokeh import models
 from bokeh.plotting import figure
 
+from ...core.base.arrays import Floats
 from .._colors import AMOUNT, MISSING, scale
 from .._panels import ONE_ROW, Panel
 from .colorings import Coloring, shades
@@ -32,8 +33,11 @@ def asset(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-def linked_maps(scene: Scene) -> models.Column:
-    """Return the controls, the maps and their legends, all tied to one table of cells."""
+def linked_maps(scene: Scene, *, live: bool = False) -> models.Column:
+    """Return the controls, the maps and their legends, all tied to one table of cells.
+
+    If `live`, they tell the page around their frame of each selection.
+    """
     first = scene.colorings[0]
     cells = models.ColumnDataSource(_columns(scene), name="cells")
     anchor = models.ColumnDataSource({name: [] for name in cells.data if name[0] in "xy"})
@@ -46,13 +50,16 @@ def linked_maps(scene: Scene) -> models.Column:
     choices = [*scene.colorings, *([] if scene.profiles is None else [_distance_coloring()])]
     legends = [_legend(coloring, visible=coloring is first) for coloring in choices]
     controls = _controls(choices)
+    titles = [_text(first.heading(panel), "title") for panel in scene.panels]
     scales = [
-        {"palette": c.palette, "low": c.low, "high": c.high, "on_top": c.on_top} for c in choices
+        {"palette": c.palette, "low": c.low, "high": c.high, "on_top": c.on_top}
+        | {"headings": [c.heading(panel) for panel in scene.panels]}
+        for c in choices
     ]
-    shown = {"plots": plots, "legends": legends, "scales": scales, "profiles": scene.profiles}
-    _connect(drawn | controls | shown)
-    note = [_text(scene.note, "note")] if scene.note else []
-    rows = [_box([*controls.values()], "controls"), _grid(scene.panels, plots), *legends, *note]
+    shown = {"plots": plots, "titles": titles, "legends": legends, "scales": scales}
+    _connect(drawn | controls | shown | {"profiles": scene.profiles, "live": live})
+    note = [] if scene.sample.is_whole else [_text(scene.sample.note(live=live), "note")]
+    rows = [_box([*controls.values()], "controls"), _grid(titles, plots), *legends, *note]
     layout = _box(rows, "explorer", models.Column)
     layout.name = "explorer"
     sheet = models.InlineStyleSheet(css=asset("explore.css"))
@@ -61,12 +68,16 @@ def linked_maps(scene: Scene) -> models.Column:
     return layout
 
 
+def drawn_places(panel: Panel) -> Floats:
+    """Return a panel's cells in the coordinates of its plot."""
+    step = 2.0 ** np.floor(np.log2(_span(panel) / _STEPS))
+    return np.round((panel.layout - panel.bounds.mean(axis=0)) / step) * step
+
+
 def _columns(scene: Scene) -> dict[str, Any]:
     columns: dict[str, Any] = {"name": np.array(scene.names, dtype=object)}
     for place, panel in enumerate(scene.panels):
-        step = 2.0 ** np.floor(np.log2(_span(panel) / _STEPS))
-        centred = panel.layout - panel.bounds.mean(axis=0)
-        columns[f"x{place}"], columns[f"y{place}"] = _singles(np.round(centred.T / step) * step)
+        columns[f"x{place}"], columns[f"y{place}"] = _singles(drawn_places(panel).T)
     for place, coloring in enumerate(scene.colorings):
         columns[f"c{place}"] = _singles(coloring.values)
     return columns | {"shown": columns["c0"]}
@@ -133,6 +144,7 @@ def _controls(choices: list[Coloring]) -> dict[str, Any]:
         "menu": models.Select(title="Colour by", options=options, value="0", name="menu"),
         "mode": models.RadioButtonGroup(labels=["Lasso", "Move and zoom"], active=0, name="mode"),
         "reset": models.Button(label="Reset", name="reset"),
+        "copy": models.Button(label="Copy names", disabled=True, name="copy"),
         "save": models.Button(label="Save selected names", disabled=True, name="save"),
         "status": _text(_HINT, "status"),
     }
@@ -169,13 +181,10 @@ def _legend(coloring: Coloring, *, visible: bool) -> Any:
     return models.Div(text=text, disable_math=True, visible=visible, css_classes=["ramp"])
 
 
-def _grid(panels: list[Panel], plots: list[Any]) -> Any:
+def _grid(titles: list[Any], plots: list[Any]) -> Any:
     """Lay the titled maps out in at most two rows, which wrap on a narrow screen."""
-    framed = [
-        _box([_text(panel.heading, "title"), plot], "panel", models.Column)
-        for panel, plot in zip(panels, plots, strict=True)
-    ]
-    grid = _box(framed, "panels")
+    panels = [_box([*pair], "panel", models.Column) for pair in zip(titles, plots, strict=True)]
+    grid = _box(panels, "panels")
     ncols = len(panels) if len(panels) <= ONE_ROW else min(-(-len(panels) // 2), _MOST_COLUMNS)
     widest = _WIDEST_IN_A_ROW if ncols == len(panels) else _WIDEST_IN_A_GRID
     grid.stylesheets = [f":host{{--columns:{ncols};--widest:{widest}px}}"]
@@ -200,10 +209,11 @@ def _connect(parts: dict[str, Any]) -> None:
     parts["cells"].selected.js_on_change("indices", script)
     parts["menu"].js_on_change("value", script)
     parts["mode"].js_on_change("active", script)
-    for button in (parts["reset"], parts["save"]):
+    for button in (parts["reset"], parts["copy"], parts["save"]):
         button.js_on_event("button_click", script)
     for plot in parts["plots"]:
         plot.js_on_event("tap", script)
+        plot.js_on_event("selectiongeometry", script)
         plot.js_on_change("inner_width", script)
     for legend in parts["legends"]:
         if isinstance(legend, models.CheckboxButtonGroup):

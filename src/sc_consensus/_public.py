@@ -1,0 +1,41 @@
+"""What every public function gets: its shared docstring, and errors that know scanpy's names."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+from ._docs import with_shared_parameters
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_COLUMNS = 'For the first 30 columns, pass `sct.View("X_pca", dims=30)` as `{}`.'
+# Others' names for an argument, and ours, of which a function has the first that it knows.
+_OURS = {
+    **dict.fromkeys(("random_state", "seed"), ("rng",)),
+    "n_pcs": ("n_comps", "use_rep", "keys"),
+    "n_comps": ("n_components",),
+    "n_components": ("n_comps",),
+    "use_rep": ("keys",),
+    "labels": ("groupby",),
+    "groupby": ("labels", "color"),
+    "batch_key": ("batch",),
+}
+
+
+def public(function: Callable[P, R]) -> Callable[P, R]:
+    """Fill in a function's docstring, and make it answer a foreign argument with its own."""
+    function.__doc__ = with_shared_parameters(function.__doc__ or "")
+    own = inspect.signature(function).parameters
+
+    @wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+        for name in sorted(kwargs.keys() & _OURS.keys() - own.keys()):
+            for ours in filter(own.__contains__, _OURS[name]):
+                is_of_view = name == "n_pcs" and ours != "n_comps"
+                advice = _COLUMNS.format(ours) if is_of_view else f"Use `{ours}`."
+                raise TypeError(f"`{function.__name__}` has no argument `{name}`. {advice}")
+        return function(*args, **kwargs)
+
+    return checked
