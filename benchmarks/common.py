@@ -43,6 +43,11 @@ def available(names: Iterable[str]) -> Iterator[tuple[str, AnnData]]:
             print(f"skipped: {reason}")
 
 
+def main_key(adata: AnnData) -> str | None:
+    """Return the representation of a set that has one modality."""
+    return next((k for k in ("X_harmony", "X_pca", "X_latent", "X_scvi") if k in adata.obsm), None)
+
+
 def markdown(header: list[str], rows: list[list[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 import peers
 import sc_consensus as sct
-from common import SEEDS, available, by_half, marked, medians
+from common import SEEDS, available, by_half, main_key, marked, medians
 
 CHOSEN_ON = ("stephenson", "paul15", "worm_l2_neurons", "multibench_latent")
 SETS = (*CHOSEN_ON, "duo8eq", "asap_batches", "packer_neurons", "pallium_scvi")
@@ -45,14 +44,8 @@ def tables() -> Iterator[str]:
     yield marked("The default map's gains", gains, _GAINS, aims=("All", _AIMS))
 
 
-def main_view(adata: AnnData) -> np.ndarray:
-    return next(
-        adata.obsm[key] for key in ("X_harmony", "X_pca", "X_latent", "X_scvi") if key in adata.obsm
-    )
-
-
 def set_scores(adata: AnnData) -> pd.DataFrame:
-    adata.obsm = {"X_main": main_view(adata)}
+    adata.obsm = {"X_main": adata.obsm[main_key(adata)]}
     return medians([_scores(adata, seed) for seed in SEEDS])[list(_COLUMNS)]
 
 

@@ -68,12 +68,12 @@ def weighted_neighbors(mdata: MuData) -> None:
 
 
 def _graph_scores(mdata: MuData) -> list[tuple[float, float]]:
-    def ours(keys: str | None = None, **options: str) -> tuple[float, float]:
+    def ours(keys: str | None = None, **options: object) -> tuple[float, float]:
         sct.tl.neighbors(mdata, keys, n_neighbors=21, **options)
         return _judged(mdata, "consensus_")
 
-    alone = [ours(modality) for modality in mdata.mod]
-    concatenated, joint = ours(weights="equal"), ours()
+    alone = [ours(modality, denoise=False) for modality in mdata.mod]
+    concatenated, joint = ours(weights="equal", denoise=False), ours()
     weighted_neighbors(mdata)
     return [*alone, concatenated, _judged(mdata, ""), joint]
 

@@ -18,6 +18,8 @@ import scanpy as sc
 
 import atlas
 import consensus
+import counts
+import denoising
 import gallery
 import held_out
 import modalities
@@ -25,6 +27,7 @@ import quality
 import report
 import sheets
 import speed
+import targets
 import trust
 import tsne
 import waits
@@ -34,12 +37,13 @@ from common import DATA, MissingDataError, markdown
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
 CASES = {
     case.__name__: case
-    for part in (tsne, waits, speed, report, trust, atlas)
+    for part in (counts, tsne, waits, speed, report, trust, atlas)
     for case in part.CASES
 }
 PICTURES = {module.__name__: module.draw_all for module in (sheets, gallery)}
 SECTIONS = {
-    module.__name__: module.tables for module in (held_out, consensus, quality, modalities, trust)
+    module.__name__: module.tables
+    for module in (held_out, consensus, denoising, targets, quality, modalities, trust)
 }
 _HEADER = ["Case", "Ours", "Beside", "Ratio", "Aim", "Quality: ours / beside"]
 _PEERS = (

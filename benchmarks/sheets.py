@@ -11,12 +11,12 @@ from anndata import AnnData
 from matplotlib.figure import Figure
 
 import sc_consensus as sct
-from common import EIGHT, available
+from common import EIGHT, available, main_key
 
 FOLDER = Path(__file__).parents[1] / "contact-sheets"
 SETS = [
     *("stephenson", "duo8eq", "genomes", "paul15", "packer_neurons", "worm_l2_neurons"),
-    *("asap_batches", "stuart", "kazer", "digits"),
+    *("asap_batches", "multibench_latent", "pallium_scvi", "stuart", "kazer", "digits"),
     *("multiome", "pbmc_multiome", "snare_cortex", "scicar_a549", "cbmc_cite"),
 ]
 _OF_ALL_VIEWS = [
@@ -93,9 +93,8 @@ def draw(name: str, adata: AnnData, found: list[Panel]) -> Path:
 def _prepare(adata: AnnData) -> Inputs:
     """Add `X_umap` if need be. Most objects hold a PCA, a UMAP and a t-SNE."""
     own = list(adata.obsm)
-    if "X_pca" in own:
-        main = "X_harmony" if "X_harmony" in own else "X_pca"
-        if "X_umap" in own:
+    if main := main_key(adata):
+        if "X_tsne" in own:
             return Inputs([main], [main, "X_umap", "X_tsne"], EIGHT)
         maps = sct.pp.candidates(adata, use_rep=main)
         adata.obsm["X_umap"] = adata.obsm["X_cand_umap15"]

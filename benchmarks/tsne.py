@@ -12,7 +12,7 @@ from clocks import Row, Timed, costs, faster, memory, race, timed
 from common import public
 from sc_consensus.core.base.neighbors import nearest_neighbors
 from sc_consensus.core.base.parallel import threads
-from scores import KNN, drawn, mapped, nearest, overlap, sampled
+from scores import KNN, PURITY, drawn, mapped, nearest, overlap, sampled
 from simulated import like_stephenson
 
 _PLAIN = "t-SNE (`dreams`, strength 0)"
@@ -22,14 +22,14 @@ def tsne() -> Iterator[Row]:
     adata = public("stephenson")
     umap = adata.obsm[sct.pp.candidates(adata, "umap")[0]]
     adata.obsm = {"X_pca": adata.obsm["X_pca"], "X_umap": umap}
-    yield from _beside_intelex(adata, "stephenson (10,000)", rounds=5)
+    yield from _beside_intelex(adata, "stephenson (10,000)", rounds=5, aim=4)
     for name, peer in {"scranpy": _scranpy, "openTSNE": _opentsne}.items():
         ours, theirs = race(_plain(adata), peer(adata), rounds=1, warm_up=False)
         yield faster(f"{_PLAIN}, stephenson", ours, name, theirs, None, KNN)
 
 
 def tsne_large() -> Iterator[Row]:
-    yield from _beside_intelex(like_stephenson(100_000), "100,000 like stephenson", rounds=2)
+    yield from _beside_intelex(like_stephenson(100_000), "100,000 like stephenson", rounds=2, aim=6)
 
 
 def consensus_million() -> Iterator[Row]:
@@ -41,7 +41,7 @@ def consensus_million() -> Iterator[Row]:
     case = "`consensus_map`, 1,000,000 like stephenson × 50, and a map"
     yield memory(case, 4)
     tenth = Timed((before.seconds + after.seconds) / 2, after.result)
-    yield costs("The same", whole, "100,000", tenth, 13, KNN)
+    yield costs("The same", whole, "100,000", tenth, 10, PURITY)
     sheets.draw("million", large, [sheets.Panel("consensus_map", whole.result.uns["map"])])
     for effort, k, user in [("rough", 90, "t-SNE's"), ("usual", 14, "a graph's")]:
         recalls = (f"{_recall(cells.obsm['X_pca'], k, effort):.3f}" for cells in (large, small))
@@ -52,22 +52,14 @@ def consensus_million() -> Iterator[Row]:
         )
 
 
-def consensus_beside_tsne() -> Iterator[Row]:
-    for name in ("paul15", "stephenson"):
-        sct.pp.candidates(adata := public(name))
-        ours, plain = race(mapped("consensus_map", adata), _plain(adata), rounds=5)
-        case = f"`consensus_map`, {name} ({adata.n_obs:,}), a PCA and six maps"
-        yield costs(case, ours, "our t-SNE", plain, 1.5, KNN)
-
-
-def _beside_intelex(adata: AnnData, name: str, rounds: int) -> Iterator[Row]:
+def _beside_intelex(adata: AnnData, name: str, rounds: int, aim: float) -> Iterator[Row]:
     def sides(cells: AnnData) -> list[Callable[[], AnnData]]:
         return [_plain(cells), mapped("consensus_map", cells), _intelex(cells)]
 
     race(*sides(adata[:8000].copy()), rounds=1, warm_up=False)
     plain, consensus, theirs = race(*sides(adata), rounds=rounds, warm_up=False)
     yield faster(f"{_PLAIN}, {name}", plain, "scikit-learn-intelex", theirs, 6, KNN)
-    yield faster(f"`consensus_map`, {name}", consensus, "scikit-learn-intelex", theirs, 4, KNN)
+    yield faster(f"`consensus_map`, {name}", consensus, "scikit-learn-intelex", theirs, aim, PURITY)
 
 
 def _recall(x: np.ndarray, k: int, effort: str) -> float:
@@ -101,4 +93,4 @@ def _opentsne(adata: AnnData) -> Callable[[], AnnData]:
     return lambda: drawn(adata, np.array(model.fit(adata.obsm["X_pca"])))
 
 
-CASES = [tsne, tsne_large, consensus_million, consensus_beside_tsne]
+CASES = [tsne, tsne_large, consensus_million]

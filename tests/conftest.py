@@ -28,6 +28,13 @@ settings.load_profile("quick")
 DATA = Path(os.environ.get("SC_CONSENSUS_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
+def pytest_collection_modifyitems(items):
+    """Leave the public data to `make test-all`."""
+    for item in items:
+        if "data_file" in item.fixturenames and "simulated" not in item.name:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def data_file():
     def find(name):

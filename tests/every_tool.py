@@ -52,7 +52,7 @@ def _audit(data, keys, **options):
         table = sct.tl.audit(data, "X_pca", keys, groupby="half", **options)
     finally:
         del data.obs["half"]
-    return table.select_dtypes("number").drop(columns="maps_agree")
+    return table.select_dtypes("number").drop(columns=["maps_agree", "views_agree"])
 
 
 def _map(name, call=None, record=None, **traits):

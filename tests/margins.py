@@ -24,7 +24,7 @@ _compared = []
 def _shaken():
     """Give each tool other seeds, its cells in another order, and other last bits."""
     from sc_consensus import _checks
-    from sc_consensus._io import read
+    from sc_consensus._io.read import views as read
     from sc_consensus.core.base.views import Moments, Views
 
     generator, standardise, load, keep = (

@@ -12,7 +12,7 @@ from scipy import sparse
 
 import sc_consensus as sct
 from sc_consensus import cli
-from sc_consensus._io import atomic
+from sc_consensus._io.store import atomic
 from sc_consensus.cli._stores import read_file
 from support import FIVE, blobs, frozen
 from test_input_containers import split

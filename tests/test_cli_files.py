@@ -19,7 +19,7 @@ import pytest
 import zarr
 
 import sc_consensus as sct
-from sc_consensus._io.atomic import atomic, entries
+from sc_consensus._io.store.atomic import atomic, entries
 from sc_consensus.cli import _document, _flags
 from sc_consensus.cli._tables import save_table
 from support import blobs
@@ -394,7 +394,7 @@ def test_a_key_that_the_output_cannot_spell_stops_nothing(cells):
 
 def test_only_a_metric_is_split_from_a_key():
     given = {"keys": ["a[1:3]@cosine", "pca@harmony", "a@b@cosine"]}
-    assert _flags.arguments(sct.tl.comds, given)["keys"] == [
+    assert _flags.arguments(sct.tl.comds, given, ())["keys"] == [
         sct.View("a", dims=slice(1, 3), metric="cosine"),
         sct.View("pca@harmony"),
         sct.View("a@b", metric="cosine"),

@@ -67,7 +67,7 @@ def test_good_views_are_not_damped():
 @pytest.mark.parametrize(
     ("name", "locality"), [("comds", Locality()), ("locomds", Locality(0.3, 1.0, 3.0))]
 )
-@pytest.mark.parametrize("source", ["simulated", pytest.param("stuart", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("source", ["simulated", "stuart"])
 def test_landmarks_end_near_the_exact_objective(public, name, locality, source):
     adata, keys = (
         (blobs(4000, n_types=6), FIVE)

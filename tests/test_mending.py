@@ -10,7 +10,7 @@ from sklearn.neighbors import KNeighborsClassifier
 import sc_consensus as sct
 from sc_consensus.core.base.outliers import Fence
 from sc_consensus.core.base.views import Views
-from sc_consensus.core.mds.dissent import Jury
+from sc_consensus.core.mds.dissent import ViewRanks
 from support import FIVE, annotated, blobs, mantel, purity
 from test_dask import lazy
 from trios import TRIO, fill, in_empty_space, trio
@@ -33,8 +33,8 @@ def test_ranks_match_their_twin():
     arrays, mass = [rng.normal(size=(305, width)) for width in (2, 3, 9)], rng.uniform(1, 5, 300)
     arrays[1][:30] = arrays[2][300] = np.nan
     views = Views.of(arrays)
-    jury = Jury(views.take(slice(300)), mass)
-    found = jury.ranks(views.take(slice(300, None)), np.ones(3, bool), far=np.full(3, -1.0))
+    judge = ViewRanks(views.take(slice(300)), mass)
+    found = judge.ranks(views.take(slice(300, None)), np.ones(3, bool), far=np.full(3, -1.0))
     distances = [cdist(x[300:], x[:300]) for x in arrays]
     for cell, u, v in np.ndindex(found.shape):
         if u == v or (cell == 0 and 2 in (u, v)):
@@ -51,11 +51,11 @@ def test_stopping_at_the_first_agreement_changes_no_verdict(monkeypatch):
     adata = blobs(900, spread=6, n_types=5)
     adata.obsm["X_b"][:60], adata.obsm["X_c"][30:90] = adata.obsm["X_b"][1:61].copy(), np.nan
     views, voters = Views.standardised(list(adata.obsm.values())[:5]), np.ones(5, bool)
-    jury = Jury(views, np.ones(900))
-    quick, ranks = jury.dissent(views, voters), jury.ranks
-    monkeypatch.setattr(jury, "ranks", lambda views, voters, far: ranks(views, voters, -far))
+    judge = ViewRanks(views, np.ones(900))
+    quick, ranks = judge.dissent(views, voters), judge.ranks
+    monkeypatch.setattr(judge, "ranks", lambda views, voters, far: ranks(views, voters, -far))
     assert quick[:60, 2].mean() > 0.8
-    np.testing.assert_array_equal(quick, jury.dissent(views, voters))
+    np.testing.assert_array_equal(quick, judge.dissent(views, voters))
 
 
 def with_moved_cells(adata, source, key, *, clumped=False):
@@ -104,7 +104,7 @@ def test_a_type_that_one_modality_alone_sees_is_not_overruled():
     arrays = [4 * np.eye(3, 8)[labels] + rng.normal(size=(900, 8)) for _ in range(3)]
     arrays[2][:120:3, 7] += 15
     views = Views.standardised(arrays)
-    assert not Jury(views, np.ones(900)).dissent(views, np.ones(3, bool))[:120:3].any()
+    assert not ViewRanks(views, np.ones(900)).dissent(views, np.ones(3, bool))[:120:3].any()
 
 
 @pytest.mark.parametrize(

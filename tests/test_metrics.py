@@ -10,7 +10,7 @@ from scipy.special import rel_entr
 from scipy.stats import rankdata
 
 import sc_consensus as sct
-from sc_consensus.core.base.descent import ALIASES, metric_names
+from sc_consensus.core.base.nndescent import ALIASES, metric_names
 from support import annotated
 
 N, K = 150, 10

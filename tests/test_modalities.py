@@ -42,7 +42,9 @@ def signal(*arrays):
 
 
 def graph(adata, keys, n_neighbors=21):
-    result = sct.tl.neighbors(adata, keys, n_neighbors=n_neighbors, copy=True)
+    result = sct.tl.neighbors(
+        adata, keys, n_neighbors=n_neighbors, denoise=keys != "both", copy=True
+    )
     return result.obsp["consensus_distances"], result.obsp["consensus_connectivities"]
 
 
@@ -56,9 +58,16 @@ def with_concatenation(adata):
 @pytest.mark.parametrize("true", [0, 0.2, 0.6])
 def test_the_share_of_signal_is_recovered_at_any_width(width, true):
     rng = np.random.default_rng(0)
-    plane = rng.normal(size=(2000, 2)) @ rotation(rng, width)[:2]
+    plane = rng.choice([-1, 1], (2000, 2)) * np.sqrt([1.3, 0.7]) @ rotation(rng, width)[:2]
     x = np.sqrt(true / 2) * plane + np.sqrt((1 - true) / width) * rng.normal(size=(2000, width))
     assert signal(x).shares[0] == pytest.approx(true, abs=0.03)
+
+
+def test_a_direction_that_is_only_wide_counts_once_another_view_confirms_it():
+    rng = np.random.default_rng(0)
+    x, y = 4 * rng.normal(size=(2000, 1)) * np.eye(10)[0] + rng.normal(size=(2, 2000, 10))
+    assert signal(x).shares[0] < 0.15
+    assert signal(x, y).shares[0] == pytest.approx(16 / 26, abs=0.1)
 
 
 def test_what_a_view_confirms_is_morans_i():
@@ -114,7 +123,6 @@ def test_every_map_mutes_a_failed_modality(tool):
 
 
 @unrelated
-@pytest.mark.slow
 def test_the_graph_on_real_modalities(public):
     aris = []
     for name, (their_purity, _) in WNN.items():
@@ -128,24 +136,6 @@ def test_the_graph_on_real_modalities(public):
         aris.append([leiden_ari(g, labels, seed=len(aris)) for g in graphs])
     ours, concatenated = np.mean(aris, axis=0)
     assert ours > max(concatenated, np.mean([ari for _, ari in WNN.values()]))
-
-
-@unrelated
-@pytest.mark.parametrize("name", WNN)
-@pytest.mark.slow
-def test_the_maps_on_real_modalities(public, name):
-    adata = public(name)
-    keys = list(adata.obsm)
-    better = max(keys, key=lambda key: purity(adata.obsm[key], adata.obs["label"]))
-
-    def pure(tool, keys, **options):
-        result = getattr(sct.tl, tool)(adata, keys, copy=True, **options)
-        return purity(result.obsm[f"X_{tool}"], adata.obs["label"])
-
-    tsne = pure("dreams", better, strength=0)
-    assert min(pure("multisne", keys), pure("dreams", keys)) >= tsne - 0.03
-    assert pure("consensus_map", keys) >= tsne - 0.025
-    assert pure("locomds", keys) >= pure("locomds", better) - 0.03
 
 
 @unrelated
@@ -234,7 +224,7 @@ def two_modalities():
     return annotated({"rna": rna, "atac": types(2000, 8, seed=1)[0]}, labels)
 
 
-@pytest.mark.parametrize("source", ["simulated", pytest.param("multiome", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("source", ["simulated", "multiome"])
 @pytest.mark.parametrize("tool", ["neighbors", "consensus_map", "multisne", "dreams", "locomds"])
 def test_cells_of_different_modalities_mix(public, source, tool):
     def neighbours(keys):

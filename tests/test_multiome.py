@@ -32,7 +32,7 @@ def graph_purity(data, keys=None):
 
 
 def test_one_view_gives_its_plain_neighbours(cells):
-    sct.tl.neighbors(cells, "rna")
+    sct.tl.neighbors(cells, "rna", denoise=False)
     found = cells.obsp["consensus_distances"].indices.reshape(-1, 14)
     assert np.mean(np.sort(found) == np.sort(nearest(cells.obsm["X_rna"], 14))) > 0.999
 

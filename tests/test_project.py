@@ -36,9 +36,7 @@ def fitted(name, adata, keys=FIVE, **options):
 
 
 @each_map
-@pytest.mark.parametrize(
-    "source", ["simulated", "duo8eq", pytest.param("stuart", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("source", ["simulated", "duo8eq", "stuart"])
 def test_label_transfer_is_as_good_as_a_joint_fits(public, name, source, tmp_path):
     adata, keys = (
         (blobs(2000, n_types=6), FIVE) if source == "simulated" else (public(source), EIGHT)

@@ -23,12 +23,13 @@ def test_a_released_program_runs(release, monkeypatch):
         runpy.run_path(str(PROGRAMS / f"program_{release}.py"))
 
 
+@pytest.mark.filterwarnings("ignore:The batches were corrected")
 def test_the_warning_gives_the_keys_that_repeat_the_call():
     keys = ["X_pca", "X_pca_harmony", "X_umap"]
     with pytest.warns(UserWarning, match="earlier release") as caught:
         found = sct.tl.comds(cells(*keys), weights=[1, 1, 2], copy=True)
-    assert f"`keys={keys}`" in str(caught[0].message)
-    assert caught[0].filename == __file__
+    assert f"`keys={keys}`" in str(caught[-1].message)
+    assert caught[-1].filename == __file__
     assert frozen(found) == frozen(sct.tl.comds(cells(*keys), keys, weights=[1, 1, 2], copy=True))
 
 

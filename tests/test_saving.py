@@ -22,7 +22,9 @@ def reopened(data, path):
         return md.read_h5mu(path) if path.suffix == ".h5mu" else ad.read_h5ad(path)
 
 
-@pytest.mark.parametrize("name", ["a.h5ad", "a.zarr", "m.h5mu", "m.zarr"])
+@pytest.mark.parametrize(
+    "name", ["a.h5ad", "a.zarr", "m.h5mu", pytest.param("m.zarr", marks=pytest.mark.slow)]
+)
 def test_every_result_survives_a_file(name, tmp_path):
     adata = blobs()
     adata.obsm["X_a"][:10] = np.nan

@@ -141,7 +141,7 @@ def test_the_update_matches_the_twin():
     np.testing.assert_allclose(update, step, atol=1e-5)
 
 
-@pytest.mark.parametrize("source", ["simulated", pytest.param("genomes", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("source", ["simulated", "genomes"])
 def test_plain_tsne_is_as_good_as_opentsnes(public, source):
     openTSNE = pytest.importorskip("openTSNE")
 

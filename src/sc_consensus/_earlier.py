@@ -7,7 +7,7 @@ from functools import wraps
 from typing import ParamSpec, TypeVar
 
 from ._feedback import warn
-from ._io.earlier import earlier_choices
+from ._io.choose.earlier import earlier_choices
 from .core.mds.solver import DivergenceError
 
 P = ParamSpec("P")

@@ -1,17 +1,11 @@
 """The only code that knows AnnData and MuData: keys to aligned views, and results to slots."""
 
-from .changes import (
-    change_behind,
-    differs_from,
-    fingerprint_of,
-    is_unchanged,
-    record_of,
-    warn_of_change,
-)
-from .choice import announced, as_recorded, described, listed, name_of, without
-from .columns import cell_values, obs_column, obs_groups, palette_of
-from .containers import Data, check_container
-from .defaults import (
+from .base.columns import cell_values, obs_column, obs_groups, palette_of
+from .base.containers import Data, check_container
+from .base.matrices import needs_coordinates
+from .base.slots import recorded_maps
+from .choose.choice import announced, as_recorded, described, listed, name_of, stored_views, without
+from .choose.defaults import (
     default_keys,
     embedding_keys,
     main_keys,
@@ -19,13 +13,19 @@ from .defaults import (
     representation_keys,
     unreduced,
 )
-from .judges import Judge, default_judge, main_judge, own_judge
-from .keys import Key, Keys, View, short_name
-from .matrices import needs_coordinates
-from .read import Inputs, read_cells, read_matrix, read_views, warn_of_absent
-from .reference import read_reference, read_reference_view, read_with_reference
-from .slots import recorded_maps
-from .stored import (
+from .choose.judges import Judge, default_judge, main_judge, own_judge
+from .choose.keys import Key, Keys, View, short_name
+from .read.reference import read_reference, read_reference_view, read_with_reference
+from .read.views import Inputs, read_cells, read_matrix, read_views, warn_of_absent
+from .store.changes import (
+    change_behind,
+    differs_from,
+    fingerprint_of,
+    is_unchanged,
+    record_of,
+    warn_of_change,
+)
+from .store.stored import (
     check_result,
     check_version,
     first_map,
@@ -35,10 +35,9 @@ from .stored import (
     stored_basis,
     stored_matrix,
     stored_result,
-    stored_views,
     with_coordinates,
 )
-from .write import Output, Result, add_embeddings, add_views, check_target
+from .store.write import Output, Result, add_embeddings, add_views, check_target
 
 __all__ = [
     "Data",

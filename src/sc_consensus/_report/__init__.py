@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from .. import _checks, _io
-from .._io.atomic import atomic, check_replaceable
+from .._io.store.atomic import atomic, check_replaceable
 from .._public import public
 from ..pl._explore.colorings import likely_labels
 from ..pl._explore.page import require

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .. import _io, tl
-from .._io.light import original_rows
+from .._io.read.light import original_rows
 from ..core.base.arrays import Ints
 from ..pl._explore.views import Judges, modalities_of
 from ..tl._audit import audited

@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _checks, _io, tl
-from .._io.held_out import Evidence
+from .._io.store.held_out import Evidence
 from ..core.base.arrays import Floats, Ints, principal_components
 from ..pl._canvas import display_name
 from ..pl._explore.views import Judges

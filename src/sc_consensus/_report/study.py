@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .. import _io, tl
-from .._io.containers import holders, is_mudata
-from .._io.held_out import Evidence
-from .._io.light import light_copy, original_rows
-from .._io.roles import says
+from .._io.base.containers import holders, is_mudata
+from .._io.choose.roles import says
+from .._io.read.light import light_copy, original_rows
+from .._io.store.held_out import Evidence
 from ..core.base.arrays import Ints
 from ..core.base.views import MAP_WIDTH
 from ..pl._canvas import display_names

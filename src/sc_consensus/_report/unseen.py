@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .. import _io
-from .._io.held_out import HELD_OUT, SPLIT, Evidence
+from .._io.store.held_out import HELD_OUT, SPLIT, Evidence
 from ..pl._explore.views import Judges, modalities_of
 
 

@@ -10,7 +10,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from .._io.atomic import entries, place
+from .._io.store.atomic import entries, place
 from ._stores import zarr_format
 
 _FORMAT_2_LISTS = (".zmetadata", "zmetadata")  # SpatialData has used the second

@@ -8,9 +8,9 @@ from typing import Any
 import anndata
 
 from .._io import Data
-from .._io.atomic import entries, place
-from .._io.containers import holders, is_mudata, rebuilt
-from .._io.slots import recorded_slots
+from .._io.base.containers import holders, is_mudata, rebuilt
+from .._io.base.slots import recorded_slots
+from .._io.store.atomic import entries, place
 from ._consolidated import enclosing_groups, listings_of, relisted
 from ._paths import has_content, is_same
 from ._stores import attribute, kind_of, links_in, needed_by, opened, read_file, zarr_format

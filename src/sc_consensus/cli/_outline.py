@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from .._io import Data
-from .._io.containers import is_mudata, modalities
+from .._io.base.containers import is_mudata, modalities
 from ._stores import read_file
 
 _MAPPINGS = ("obsm", "varm", "obsp", "varp", "layers")

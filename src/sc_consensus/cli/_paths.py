@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from .._io.atomic import check_replaceable, place
+from .._io.store.atomic import check_replaceable, place
 from ._consolidated import enclosing_groups
 from ._stores import kind_of, needed_by, zarr_format
 

@@ -11,7 +11,7 @@ from typing import Any
 import anndata
 
 from .._io import Data
-from .._io.atomic import atomic, place
+from .._io.store.atomic import atomic, place
 from . import _figures, _flags, _paths
 from ._consolidated import enclosing_groups, listings_of, relisted
 from ._document import Document, restore_links, write_anew

@@ -13,7 +13,7 @@ import mudata
 import numpy as np
 
 from .._io import Data
-from .._io.atomic import entries
+from .._io.store.atomic import entries
 
 _LONGEST_CAUSE = 100  # letters of a library's error; `--traceback` shows the rest
 _MUDATA_PARTS = ("obs", "var", "obsm", "varm", "obsp", "varp", "uns", "obsmap", "varmap")

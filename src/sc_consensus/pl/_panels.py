@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
 from .. import _io
-from .._io.keys import resolve_one
+from .._io.choose.keys import resolve_one
 from ..core.base.arrays import Floats, principal_components
 from ..core.base.views import MAP_WIDTH
 from ._canvas import display_names

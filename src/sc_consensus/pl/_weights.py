@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._io.slots import REPRESENTATION_KEYS
+from .._io.base.slots import REPRESENTATION_KEYS
 from ..core.base.arrays import Floats
 from ._canvas import INK, Canvas, Target, bars_size, display_names, plain_axes, text_width
 from ._colors import AMOUNT, ink_on, scale, view_palette

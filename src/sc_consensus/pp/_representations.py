@@ -9,10 +9,10 @@ from anndata import AnnData
 
 from .. import _checks, _io
 from .._feedback import say, warn
-from .._io import normalised
-from .._io.counts import Counts, find_counts, rna_of
-from .._io.matrices import FEWEST_CELLS
-from .._io.slots import REPRESENTATION_KEYS, REPRESENTATIONS
+from .._io.base.matrices import FEWEST_CELLS
+from .._io.base.slots import REPRESENTATION_KEYS, REPRESENTATIONS
+from .._io.read.counts import Counts, find_counts, rna_of
+from .._io.store import normalised
 from .._public import public
 from ..core.base.arrays import Bools, Floats
 from ..core.base.parallel import map_blocks

@@ -5,8 +5,8 @@ from scipy import sparse
 
 from .. import _checks, _io
 from .._feedback import say
-from .._io.counts import find_counts, rna_of
-from .._io.held_out import HELD_OUT, SPLIT, split_record
+from .._io.read.counts import find_counts, rna_of
+from .._io.store.held_out import HELD_OUT, SPLIT, split_record
 from .._public import public
 from ..core.counts.held_out import thinned
 

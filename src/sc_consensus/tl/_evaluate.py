@@ -7,7 +7,7 @@ import pandas as pd
 
 from .. import _checks, _io
 from .._earlier import or_earlier_views
-from .._io.held_out import Evidence
+from .._io.store.held_out import Evidence
 from .._progress import progress
 from .._public import public
 from ..core.base.landmarks import LANDMARKS, choose_landmarks

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._feedback import warn
-from .._io.held_out import Evidence
-from .._io.matrices import FEWEST_CELLS
+from .._io.base.matrices import FEWEST_CELLS
+from .._io.store.held_out import Evidence
 from ..core.base.arrays import Floats, Ints
 from ..core.base.neighbors import nearest_neighbors
 from ..core.measures import metrics

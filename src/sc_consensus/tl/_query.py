@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import _io
 from .._feedback import say, warn
-from .._io.loadings import has_own_axes
-from .._io.normalised import query_sources
+from .._io.store.loadings import has_own_axes
+from .._io.store.normalised import query_sources
 from ..core.base.views import Cells, Views
 from ..core.measures.metrics import sample_rows
 from ..core.projection.agreement import stray_share

@@ -1,9 +1,9 @@
 """The one estimate of how much signal a view holds. It needs no labels, and is blind to width.
 
 Along each of a view's principal directions, the signal is the larger of two shares of the variance:
-what another view confirms, and what both stands above the view's noise floor and is confirmed by its
-other directions. Neither of those two is evidence alone: noise can be wider in some directions, and
-the heavy tails of an LSI confirm each other.
+what another view confirms, and what both stands above the view's noise floor and is bimodal or
+confirmed by its other directions. Neither of those two is evidence alone: noise can be wider in some
+directions, and the heavy tails of an LSI confirm each other.
 """
 
 from dataclasses import dataclass
@@ -50,17 +50,14 @@ class Signal:
         own = [Directions.of(views.observed(view)[1]) for view in range(len(views))]
         views = Views.of([x @ found.axes for x, found in zip(views.arrays, own, strict=True)])
         variances = [found.variances for found in own]
-        parts = [
-            np.minimum(above_noise(found.variances, n), found.confirmed)
-            for found, n in zip(own, views.present.sum(axis=0), strict=True)
-        ]
+        parts = [_own_signal(found, views.observed(view)[1]) for view, found in enumerate(own)]
         confirmed = np.full((len(views), len(views)), np.nan)
         for (view, guide), common in _in_common(views).items():
             confirmed[view, guide] = np.average(common, weights=variances[view])
             parts[view] = np.maximum(parts[view], common.clip(max=1))
         shares = [np.average(p, weights=v) for p, v in zip(parts, variances, strict=True)]
         directions = [
-            max(part.sum(), _AMPLE_DIRECTIONS * min(share, _CLEAN) * (len(part) > MAP_WIDTH))
+            max(part.sum(), _AMPLE_DIRECTIONS * min(float(share), _CLEAN) * (len(part) > MAP_WIDTH))
             for part, share in zip(parts, shares, strict=True)
         ]
         return cls(np.array(shares), np.array(directions), confirmed)
@@ -84,6 +81,14 @@ class Signal:
         """Return the most that each of some views has in common with another of them, or NaN."""
         confirmed = self.confirmed[np.ix_(among, among)]
         return np.fmax.reduce(np.fmin(confirmed, confirmed.T), axis=1)
+
+
+def _own_signal(found: Directions, scores: Floats) -> Floats:
+    """Return each direction's share of signal by its view alone, given the cells' `scores` on them."""
+    z = (scores - scores.mean(axis=0)) / np.sqrt(found.variances)
+    # Kurtosis less squared skewness is 1 for two points, 3 for a normal, and more for heavy tails.
+    bimodality = (3 + np.mean(z**3, axis=0) ** 2 - np.mean(z**4, axis=0)) / 2
+    return np.minimum(above_noise(found.variances, len(z)), np.maximum(found.confirmed, bimodality))
 
 
 def above_noise(variances: Floats, n_cells: int) -> Floats:

@@ -12,7 +12,7 @@ from ..base.parallel import kernel
 from ..base.views import MAP_WIDTH, Views
 from ..measures.metrics import sample_rows
 
-_JURORS = 700  # ranks need no more, and all landmarks would cost as much as placing the cells
+_RANKED = 700  # ranks need no more, and all landmarks would cost as much as placing the cells
 # As in KNN, and fewer among few landmarks; not tuned.
 _NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = 10, 30
 _FEWEST_NEIGHBOURS = 5  # the ranks of fewer are chance, so below 150 cells no view is overruled
@@ -24,12 +24,12 @@ _ROUNDING = 1e-4  # ranks often tie, and the views' order must not decide
 _UNKNOWN, _NOWHERE = np.float32(-1), np.float32(1e30)
 
 
-class Jury:
+class ViewRanks:
     """Landmarks, against which the views of any cell are compared."""
 
     def __init__(self, landmarks: Views, mass: Floats) -> None:
-        jurors = sample_rows(landmarks.n_cells, _JURORS, np.random.default_rng(0))
-        landmarks, mass = landmarks.take(jurors), mass[jurors]
+        ranked = sample_rows(landmarks.n_cells, _RANKED, np.random.default_rng(0))
+        landmarks, mass = landmarks.take(ranked), mass[ranked]
         stretched = landmarks.stretched()
         self._columns, self._bounds = np.ascontiguousarray(stretched.joined().T), stretched.bounds
         shares = landmarks.present.T * mass

@@ -18,7 +18,7 @@ from ..measures.metrics import sample_rows
 from ..projection.modes import Modes
 from ..projection.placement import nearest_kin, own_noise
 from ..sne.affinities import NEIGHBOURS_PER_PERPLEXITY
-from .dissent import Jury
+from .dissent import ViewRanks
 
 Mend = Literal["nothing", "gaps and outliers", "dissent too"]
 
@@ -54,7 +54,7 @@ class Mending:
         fenced = self._fenced(landmarks.views)
         self._units = np.sqrt(self._weights / variances(fenced))
         if mend == "dissent too":
-            self._jury, self._voters = Jury(fenced, mass), weights > 0
+            self._ranks, self._voters = ViewRanks(fenced, mass), weights > 0
             self._voters &= mass @ self._dissent(fenced) <= _HABITUAL * (mass @ fenced.present)
         self._donors = trusted = self._trusted(landmarks.views)
         if cells is not None and not cells.present.all():
@@ -81,7 +81,7 @@ class Mending:
             return np.zeros_like(views.present)
 
         def judge(start: int, stop: int) -> Bools:
-            return self._jury.dissent(views.take(slice(start, stop)), self._voters)
+            return self._ranks.dissent(views.take(slice(start, stop)), self._voters)
 
         return np.vstack(map_blocks(judge, views.n_cells, HEAVY_BLOCK))
 

@@ -25,7 +25,9 @@ class Familiarity:
     def __init__(self, reference: Views, weights: Floats) -> None:
         self._weights = weights
         self._is_wide = np.array([x.shape[1] > MAP_WIDTH for x in reference.arrays])
-        self._gauges = [_Gauge(reference.observed(view)[1]) for view in range(len(reference))]
+        self._residuals = [
+            _Residuals(reference.observed(view)[1]) for view in range(len(reference))
+        ]
 
     def __call__(self, query: Views) -> Floats:
         """Return one over the mean size of a cell's residuals, at most 1.
@@ -36,13 +38,13 @@ class Familiarity:
         wide = query.present & self._is_wide & (self._weights > 0)
         counted = np.where(wide.any(axis=1, keepdims=True), wide, query.present)
         sizes = np.zeros(counted.shape, np.float32)
-        for view, gauge in enumerate(self._gauges):
+        for view, residual in enumerate(self._residuals):
             if len(cells := np.flatnonzero(counted[:, view])):
-                sizes[cells, view] = gauge(query.arrays[view][cells])
+                sizes[cells, view] = residual(query.arrays[view][cells])
         return 1 / np.maximum((sizes * cell_weights(self._weights + TRACE, counted)).sum(axis=1), 1)
 
 
-class _Gauge:
+class _Residuals:
     """One view's Mahalanobis length of residuals, in units of the reference's median."""
 
     def __init__(self, x: Floats) -> None:

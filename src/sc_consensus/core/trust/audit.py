@@ -178,16 +178,16 @@ class _Pairs:
         """Return the finding, or None if the map shows neither a contact nor a gap beyond chance."""
         first, second = self.pieces[a], self.pieces[b]
         in_data, in_map = float(self.data.mixing[a, b]), float(self.shown.mixing[a, b])
-        is_ashore = first.island == second.island
+        on_one_island = first.island == second.island
         is_mingled = min(in_map, in_data) >= INTERLEAVED  # a tiny piece may lack the witnesses
-        is_contact = is_ashore and (bool(self.shown.touch[a, b]) or is_mingled)
+        is_contact = on_one_island and (bool(self.shown.touch[a, b]) or is_mingled)
         is_tied = bool(self.data.touch[a, b])
         level = self._continuity(a, b) if is_tied else 0.0
         if is_contact:
             is_false = in_map > _EXAGGERATED * in_data
-        elif is_ashore and not self.shown.apart[a, b]:
+        elif on_one_island and not self.shown.apart[a, b]:
             return None  # small pieces can miss each other by chance
-        elif is_ashore and (is_tied or in_map > 0) and in_data < INTERLEAVED:
+        elif on_one_island and (is_tied or in_map > 0) and in_data < INTERLEAVED:
             return None  # other cells lie between them, as a flat map may need
         else:
             is_false = is_tied and (in_data >= INTERLEAVED or level >= _CONTINUOUS)

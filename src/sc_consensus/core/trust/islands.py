@@ -26,8 +26,8 @@ def islands(layout: Floats, rng: np.random.Generator) -> Ints:
     if len(points) < 2:
         return np.zeros(len(layout), np.intp)
     k = int(np.clip(len(points) // _POINTS_PER_NEIGHBOUR, 1, NEIGHBORS))
-    parts, is_land = _parts(Neighborhoods.of(points, k).graph(), k)
-    found = parts[is_land][nearest_neighbors(points[is_land], 1, query=layout).indices[:, 0]]
+    parts, is_island = _parts(Neighborhoods.of(points, k).graph(), k)
+    found = parts[is_island][nearest_neighbors(points[is_island], 1, query=layout).indices[:, 0]]
     return np.argsort(np.argsort(-np.bincount(found), kind="stable"))[found]
 
 

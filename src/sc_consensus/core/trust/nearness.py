@@ -90,8 +90,8 @@ class InMap:
 
     def are_far(self, others: Ints) -> Bools:
         """Return whether each cell is far from each in its row of `others`."""
-        is_abroad = self.island[others] != self.island[:, None]
-        return is_abroad | _beyond(self.layout, others, self.reach)
+        on_other_island = self.island[others] != self.island[:, None]
+        return on_other_island | _beyond(self.layout, others, self.reach)
 
     def shuffled(self, rng: np.random.Generator) -> Self:
         """Return the same picture with the cells in random places."""

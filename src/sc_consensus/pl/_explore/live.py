@@ -11,7 +11,7 @@ import traitlets
 from matplotlib.path import Path
 
 from ... import _io
-from ..._io.light import original_rows
+from ..._io.read.light import original_rows
 from ...core.base.arrays import Bools, Floats
 from .scene import Cast
 from .widgets import asset

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import _checks, _io
-from ..._io.light import light_copy, original_rows
+from ..._io.read.light import light_copy, original_rows
 from ...core.base.arrays import TINY, Ints, principal_components
 from .._canvas import INK
 from .._panels import Panel

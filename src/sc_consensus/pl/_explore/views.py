@@ -7,8 +7,8 @@ from typing import Any
 
 from ... import _checks, _io, tl
 from ..._feedback import ConsensusWarning, warn
-from ..._io.keys import resolve_one
-from ..._io.slots import recorded_slots
+from ..._io.base.slots import recorded_slots
+from ..._io.choose.keys import resolve_one
 from .._panels import inputs_of, leading_map
 
 _RELIABILITY = ("reliability", "reliable", "torn", "intruded")

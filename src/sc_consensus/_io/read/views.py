@@ -8,20 +8,21 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .. import _checks
-from .._feedback import warn
-from ..core.base.arrays import Bools, Floats, Ints
-from ..core.base.families import Families
-from ..core.base.parallel import threads
-from ..core.base.views import Cells, Moments, Views
-from .choice import announced, as_recorded, resolve
-from .containers import Data, check_container, holders
-from .defaults import main_keys
+from ... import _checks
+from ..._feedback import warn
+from ...core.base.arrays import Bools, Floats, Ints
+from ...core.base.families import Families
+from ...core.base.parallel import threads
+from ...core.base.views import Cells, Moments, Views
+from ..base.containers import Data, check_container, holders
+from ..base.matrices import FEWEST_CELLS, is_dask, is_sparse, surveyed
+from ..base.slots import REPRESENTATION_KEYS
+from ..choose.choice import announced, as_recorded, resolve
+from ..choose.defaults import main_keys
+from ..choose.keys import Key, Keys, Source, resolve_one
+from ..choose.roles import is_corrected
 from .graphs import load_links
-from .keys import Key, Keys, Source, resolve_one
-from .matrices import FEWEST_CELLS, is_dask, is_sparse, load, surveyed
-from .roles import is_corrected
-from .slots import REPRESENTATION_KEYS
+from .whole import load
 
 _MOST_DENSE = 50_000_000  # numbers, which take a gigabyte to load
 

@@ -3,14 +3,16 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
-from .._feedback import say, warn
-from ..core.base.descent import metric_names
-from .containers import Data, check_container, holders
+from ..._feedback import say, warn
+from ...core.base.nndescent import metric_names
+from ..base.containers import Data, check_container, holders
+from ..base.matrices import loaded_record
+from ..base.slots import is_our_map, is_our_matrix
 from .defaults import UNREDUCED, default_keys, unreduced, verdicts
 from .keys import OWN_METRICS, Key, Keys, Source, View, resolve_one
 from .roles import STRANGER, names_a_correction, normalisations
-from .slots import is_our_map, is_our_matrix
 from .user_graphs import UserGraph, user_graphs
 
 _MOST_NAMES = 6  # for one reason, so that the line stays a line
@@ -78,6 +80,23 @@ def as_recorded(
         else key
         for key in keys
     ]
+
+
+def stored_views(record: Mapping[str, Any]) -> list[View]:
+    """Return the views that a run read."""
+    return [
+        View(
+            str(frame["key"]),
+            dims=[int(c) for c in frame["columns"]] or None,
+            metric=frame["metric"],
+        )
+        for frame in map(loaded_record, frames_of(record))
+    ]
+
+
+def frames_of(record: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """Return what a run recorded of each view, in order."""
+    return [record["frames"][str(place)] for place in range(len(record["views"]))]
 
 
 def view_of(data: Data, key: str, graph: UserGraph, *, graphs: bool, columns: bool) -> Key:

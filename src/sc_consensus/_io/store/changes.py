@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._feedback import warn
-from .columns import obs_column
-from .containers import Data
+from ..._feedback import warn
+from ..base.columns import obs_column
+from ..base.containers import Data
+from ..base.matrices import loaded_record
+from ..base.slots import is_ours, recorded_slots
+from ..choose.keys import Source, View, resolve_one
 from .fingerprints import Fingerprint, Hashes, Match, row_hashes, source_hashes, together
-from .keys import Source, View, resolve_one
-from .matrices import loaded_record
-from .slots import is_ours, recorded_slots
 
 _TOGETHER = "together"
 

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .. import _checks
-from .._feedback import log
-from ..core.base import descent
-from ..core.base.arrays import Ints
-from ..core.base.links import Links
-from . import roles
-from .keys import Source
-from .matrices import FEWEST_CELLS, as_numbers, computed, is_sparse
+from ... import _checks
+from ..._feedback import log
+from ...core.base import nndescent
+from ...core.base.arrays import Ints
+from ...core.base.links import Links
+from ..base.matrices import FEWEST_CELLS, as_numbers, computed, is_sparse
+from ..choose import roles
+from ..choose.keys import Source
 
 _LENGTHS = ("distance", "distances", "dist", "dists")
 _STRENGTHS = ("connectivities", "connectivity", "adjacency", "snn", "affinities", "similarities")
@@ -32,7 +32,7 @@ def load_links(source: Source, n_cells: int, k: int) -> Links:
     else:
         own, x = _searchable(source)
         log(f"searching {source.name} by {source.metric} distance")
-        edges = descent.searched_edges(x, source.metric, k)
+        edges = nndescent.searched_edges(x, source.metric, k)
     place = _places(source, n_cells)[own]
     rows, columns = place[edges.row], place[edges.col]
     kept = (rows >= 0) & (columns >= 0) & (rows != columns)
@@ -86,7 +86,7 @@ def _holds_strengths(name: str, edges: sparse.coo_matrix) -> bool:
 def _searchable(source: Source) -> tuple[Ints, Any]:
     """Return the rows that are not missing, and their numbers, still sparse if they were."""
     n, width = source.matrix.shape[0], len(source.columns)
-    if is_sparse(source.matrix) and source.metric in descent.metric_names(for_sparse=True):
+    if is_sparse(source.matrix) and source.metric in nndescent.metric_names(for_sparse=True):
         x = sparse.csr_matrix(computed(source.matrix, source.name))[:, source.columns]
         x = x.astype(np.float32)
         x.sum_duplicates()
@@ -103,8 +103,8 @@ def _searchable(source: Source) -> tuple[Ints, Any]:
         x = values = x[own].astype(np.float32)
     if bad := np.count_nonzero(~np.isfinite(values)):
         raise ValueError(f"{source.name!r} has {bad:,} values that are NaN or inf. Mend them.")
-    metric = descent.ALIASES.get(source.metric, source.metric)
-    if metric in descent.OF_DISTRIBUTIONS and (values < 0).any():
+    metric = nndescent.ALIASES.get(source.metric, source.metric)
+    if metric in nndescent.OF_DISTRIBUTIONS and (values < 0).any():
         raise ValueError(
             f"{source.name!r} has negative values, and {source.metric!r} compares distributions. Give "
             "it counts or shares, or choose another metric."

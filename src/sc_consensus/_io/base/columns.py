@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .. import _checks
+from ... import _checks
 from .containers import Data, holders, is_mudata, rows_by_name
 from .matrices import is_dask
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from .containers import Data, is_mudata
-from .matrices import in_memory, sample_of, spaced
-from .slots import is_ours
+from ..base.containers import Data, is_mudata
+from ..base.matrices import in_memory, sample_of, spaced
+from ..base.slots import is_ours
 
 NARROW_X = 50  # scanpy's own limit for using .X in place of a PCA
 

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core.base.arrays import TINY, Floats
-from ..core.base.neighbors import nearest_neighbors
-from ..core.measures.metrics import sample_rows
+from ...core.base.arrays import TINY, Floats
+from ...core.base.neighbors import nearest_neighbors
+from ...core.measures.metrics import sample_rows
+from ..base.containers import Data, holders
+from ..base.matrices import in_memory, sample_of, surveyed
+from ..base.slots import is_ours, recorded_maps
 from . import roles
-from .choice import as_recorded, name_of, view_of
-from .containers import Data, holders
+from .choice import as_recorded, name_of, stored_views, view_of
 from .defaults import embedding_keys, main_keys
 from .keys import OWN_METRICS, Key, Source, View, resolve_one
-from .matrices import in_memory, sample_of, surveyed
-from .slots import is_ours, recorded_maps
-from .stored import stored_views
 from .user_graphs import UserGraph, has_narrow_x, stored_edges, user_graphs
 
 _OF_GRAPHS = ("umap", "draw_graph", "diffmap")  # the maps that scanpy draws from a graph

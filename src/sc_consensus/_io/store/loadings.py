@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.base.arrays import TINY, Floats
-from . import roles
-from .containers import Data, holders, is_mudata
-from .keys import Source
-from .matrices import as_numbers, in_memory, sample_of, spaced
+from ...core.base.arrays import TINY, Floats
+from ..base.containers import Data, holders, is_mudata
+from ..base.matrices import as_numbers, in_memory, sample_of, spaced
+from ..choose import roles
+from ..choose.keys import Source
 
 _LOADINGS = {"pca": "PCs", "lsi": "LSI"}  # where scanpy and muon keep them in `varm`
 _ROUNDING = 1e-3  # of a correlation; chance gives more among fewer than a million cells

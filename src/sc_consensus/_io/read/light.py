@@ -9,11 +9,11 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
-from ..core.base.arrays import Ints
-from .containers import Data, is_mudata, modalities, rows_by_name
-from .keys import Key, resolve_one
-from .matrices import is_dask
-from .user_graphs import NARROW_X
+from ...core.base.arrays import Ints
+from ..base.containers import Data, is_mudata, modalities, rows_by_name
+from ..base.matrices import is_dask
+from ..choose.keys import Key, resolve_one
+from ..choose.user_graphs import NARROW_X
 
 
 def light_copy(data: Data, rows: Ints, keys: Sequence[Key]) -> Data:

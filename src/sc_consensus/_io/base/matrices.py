@@ -2,25 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .. import _checks
-from .._feedback import warn
-from ..core.base.arrays import Floats, Ints
-from ..core.base.views import Moments
-from .containers import take_rows
-
-if TYPE_CHECKING:
-    from .keys import Source
+from ..._feedback import warn
+from ...core.base.arrays import Floats, Ints
+from ...core.base.views import Moments
 
 FEWEST_CELLS = 3  # two have only one distance, which any map keeps
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 500, 2000  # few, since each call judges every entry; not tuned
 _NUMBERS_PER_READ = 2**24  # 134 MB in float64
-_BYTES_PER_NUMBER = 20.0  # while loading: two copies in float64, and the result in float32
 
 
 @dataclass(frozen=True)
@@ -124,29 +118,6 @@ def _head(matrix: Any, columns: Ints) -> Floats:
         return np.full((min(_SAMPLE_ROWS, matrix.shape[0]), len(columns)), np.nan)
     head = getattr(matrix, "iloc", matrix)[:_SAMPLE_ROWS]
     return as_numbers(head.compute() if is_dask(head) else head, columns, "obsm")
-
-
-def load(source: "Source") -> tuple[Floats, Survey]:
-    """Read a whole view, aligned to the object's cells, with NaN rows for the missing ones."""
-    if source.is_graph:
-        raise needs_coordinates(source.name)
-    n_rows, width = source.matrix.shape[0], len(source.columns)
-    _checks.memory(
-        _BYTES_PER_NUMBER * n_rows * width,
-        f"Loading {source.name!r} ({n_rows:,} × {width:,})",
-        "Reduce it with `sc.pp.pca` or `dims`. `tl.comds`, `tl.locomds` and `tl.eigenscores` can "
-        "also stream Dask arrays.",
-    )
-    matrix, columns = source.matrix, source.columns
-    if is_dask(matrix):
-        megabytes = n_rows * width * np.float32().itemsize / 1e6
-        warn(f"Loading the Dask array {source.name!r} into memory ({megabytes:,.1f} MB).")
-        matrix = (matrix[:, columns] if matrix.ndim == 2 else matrix).compute()
-        columns = np.arange(width)
-    x = take_rows(as_numbers(matrix, columns, source.name), source.rows)
-    x, survey = surveyed(x, source.metric)
-    survey.check(source.name)
-    return x, survey
 
 
 def as_numbers(matrix: Any, columns: Ints, name: str) -> Floats:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ..base.containers import Data, is_mudata, modalities
+from ..base.slots import is_our_map, is_our_matrix
 from . import defaults
 from .choice import name_of
-from .containers import Data, is_mudata, modalities
-from .slots import is_our_map, is_our_matrix
 from .user_graphs import has_narrow_x
 
 Choice = dict[str, list[str]]
@@ -39,9 +39,14 @@ def earlier_choices(data: Data, tool: str, given: dict[str, Any]) -> Iterator[Ch
             reference = _names(data, choice.get("use_rep", given["use_rep"]))
             others = [key for key in choice["keys"] if key not in reference]
             choice["keys"] = others or choice["keys"]
-        if choice not in seen:
+        if choice not in seen and _fits(choice, given.get("weights")):
             seen.append(choice)
             yield choice
+
+
+def _fits(choice: Choice, weights: Any) -> bool:
+    is_list = isinstance(weights, list | tuple | np.ndarray) and np.ndim(weights) == 1
+    return not is_list or "keys" not in choice or len(weights) == len(choice["keys"])
 
 
 def _names(data: Data, keys: Any) -> list[str]:

@@ -9,19 +9,25 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from .. import _checks
-from ..core.base.arrays import Ints
-from ..core.counts.held_out import HeldOut, thinned
+from ... import _checks
+from ...core.base.arrays import Ints
+from ...core.counts.held_out import HeldOut, thinned
+from ..base.containers import Data, holders, is_mudata, rows_by_name
+from ..base.matrices import sample_of
+from ..base.slots import (
+    FORMAT_VERSION,
+    REPRESENTATION_KEYS,
+    REPRESENTATIONS,
+    is_our_map,
+    recorded_maps,
+)
+from ..choose.choice import listed, stored_views
+from ..choose.judges import own_judge
+from ..choose.keys import Key, Source, resolve_one
+from ..choose.roles import verdicts
+from ..read.counts import Counts, among, find_counts, some_rows
+from ..read.whole import load
 from .changes import differs_from, fingerprint_of
-from .choice import listed
-from .containers import Data, holders, is_mudata, rows_by_name
-from .counts import Counts, among, find_counts, some_rows
-from .judges import own_judge
-from .keys import Key, Source, resolve_one
-from .matrices import load, sample_of
-from .roles import verdicts
-from .slots import FORMAT_VERSION, REPRESENTATION_KEYS, REPRESENTATIONS, is_our_map, recorded_maps
-from .stored import stored_views
 from .write import storable
 
 HELD_OUT, SPLIT = "held_out", "split_counts"

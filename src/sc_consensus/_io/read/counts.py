@@ -9,11 +9,11 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .. import _checks
-from ..core.base.arrays import Ints
-from ..core.counts.recovery import INVERSES, recovered
-from .containers import Data, check_container, holders, is_mudata
-from .matrices import is_dask, is_sparse, spaced
+from ... import _checks
+from ...core.base.arrays import Ints
+from ...core.counts.recovery import INVERSES, recovered
+from ..base.containers import Data, check_container, holders, is_mudata
+from ..base.matrices import is_dask, is_sparse, spaced
 
 _NUMBERS = 2**24  # in a block of a dense matrix
 _SPARSE_ROWS = 8192

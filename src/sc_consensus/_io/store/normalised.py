@@ -9,17 +9,17 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._feedback import say, warn
-from .._progress import progress
-from ..core.base.arrays import Floats
-from ..core.base.parallel import map_blocks
-from ..core.counts.model import Model
-from ..core.counts.normalisations import Normaliser
-from .containers import Data, holders, is_mudata, rows_by_name
-from .counts import Counts, find_counts
-from .keys import Source
-from .matrices import loaded_record
-from .slots import REPRESENTATION_KEYS, REPRESENTATIONS, is_ours
+from ..._feedback import say, warn
+from ..._progress import progress
+from ...core.base.arrays import Floats
+from ...core.base.parallel import map_blocks
+from ...core.counts.model import Model
+from ...core.counts.normalisations import Normaliser
+from ..base.containers import Data, holders, is_mudata, rows_by_name
+from ..base.matrices import loaded_record
+from ..base.slots import REPRESENTATION_KEYS, REPRESENTATIONS, is_ours
+from ..choose.keys import Source
+from ..read.counts import Counts, find_counts
 
 _ROWS = 1024  # in a block for one thread
 _FEWEST_GENES = 0.2  # of the reference's, below which a query is refused

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._feedback import log, warn
-from ..core.base.arrays import Floats
-from ..core.base.views import Cells, Moments, Views
+from ... import _checks
+from ..._feedback import log, warn
+from ...core.base.arrays import Floats
+from ...core.base.views import Cells, Moments, Views
+from ..base.containers import Data, check_container
+from ..base.matrices import is_sparse, loaded_record
+from ..base.slots import FORMAT_VERSION, is_our_map, is_ours
+from ..choose.choice import frames_of, stored_views
+from ..choose.keys import Source, View, resolve_one
+from ..read.views import Inputs, open_sources
 from .changes import warn_of_change
-from .containers import Data, check_container
-from .keys import Source, View, resolve_one
-from .matrices import is_sparse, loaded_record
-from .read import Inputs, open_sources
-from .slots import FORMAT_VERSION, is_our_map, is_ours
 
 
 def describe_views(inputs: Inputs[Cells]) -> dict[str, Any]:
@@ -107,18 +108,6 @@ def stored_matrix(data: Data, key: str, entry: str, rerun: str) -> tuple[Floats,
     return matrix, names
 
 
-def stored_views(record: Mapping[str, Any]) -> list[View]:
-    """Return the views that a run read."""
-    return [
-        View(
-            str(frame["key"]),
-            dims=[int(c) for c in frame["columns"]] or None,
-            metric=frame["metric"],
-        )
-        for frame in map(loaded_record, _frames(record))
-    ]
-
-
 def with_coordinates(data: Data, record: Mapping[str, Any]) -> Mapping[str, Any]:
     """Return a record whose dense views are Euclidean, where a run only searched them for neighbours."""
     frames = dict(record["frames"])
@@ -179,7 +168,9 @@ def _matching(
     """Return which of a run's views `data` has, their sources, and the run's moments for them."""
     check_container(data)
     places, sources, moments = [], [], []
-    for place, (view, frame) in enumerate(zip(stored_views(record), _frames(record), strict=True)):
+    for place, (view, frame) in enumerate(
+        zip(stored_views(record), frames_of(record), strict=True)
+    ):
         if only is not None and place not in only:
             continue
         if frame.get("graph"):
@@ -210,10 +201,6 @@ def _matching(
         sources.append(replace(whole, name=name, columns=np.asarray(frame["columns"])))
         moments.append(Moments(record["n_cells"], np.asarray(frame["centre"]), frame["scale"]))
     return places, sources, moments
-
-
-def _frames(record: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    return [record["frames"][str(place)] for place in range(len(record["views"]))]
 
 
 def _width(source: Source) -> int:

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..core.base.arrays import Floats, Ints
-from .containers import take_rows
-from .keys import Source
-from .matrices import as_numbers, computed, is_dask, is_sparse
+from ...core.base.arrays import Floats, Ints
+from ..base.containers import take_rows
+from ..base.matrices import as_numbers, computed, is_dask, is_sparse
+from ..choose.keys import Source
 
 Hashes: TypeAlias = NDArray[np.uint64]
 Match: TypeAlias = Literal["same", "subset", "changed"]

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._feedback import warn
-from ..core.base.arrays import Floats, Ints
-from ..core.base.views import MAP_WIDTH
+from ..._feedback import warn
+from ...core.base.arrays import Floats, Ints
+from ...core.base.views import MAP_WIDTH
+from ..base.columns import obs_column
+from ..base.containers import Data, is_mudata
+from ..base.matrices import in_memory, sample_of, spaced
 from . import roles
-from .columns import obs_column
-from .containers import Data, is_mudata
-from .matrices import in_memory, sample_of, spaced
 
 # What scanpy, muon, Signac, ArchR, SnapATAC2 and Cell Ranger call a cell's depth.
 _DEPTH = re.compile(

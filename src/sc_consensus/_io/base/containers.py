@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
-from ..core.base.arrays import Ints
+from ...core.base.arrays import Ints
 
 Data: TypeAlias = AnnData | MuData
 

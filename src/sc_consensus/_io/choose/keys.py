@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import _checks
-from .._feedback import log
-from ..core.base.arrays import Ints
-from ..core.base.descent import metric_names
+from ... import _checks
+from ..._feedback import log
+from ...core.base.arrays import Ints
+from ...core.base.nndescent import metric_names
+from ..base.containers import Data, holders, is_mudata, modalities, rows_by_name
 from . import first_column, roles
-from .containers import Data, holders, is_mudata, modalities, rows_by_name
 from .defaults import main_entry
 
 OWN_METRICS = ("euclidean", "cosine", "correlation")

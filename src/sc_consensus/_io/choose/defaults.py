@@ -1,9 +1,9 @@
 """The views that we choose when the user names none."""
 
-from ..core.base.views import MAP_WIDTH
+from ...core.base.views import MAP_WIDTH
+from ..base.containers import Data, check_container, holders, is_mudata, modalities
+from ..base.slots import is_our_map
 from . import roles
-from .containers import Data, check_container, holders, is_mudata, modalities
-from .slots import is_our_map
 from .user_graphs import NARROW_X
 
 UNREDUCED = "no reduction such as X_pca"

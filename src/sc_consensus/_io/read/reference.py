@@ -4,20 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._feedback import warn
-from ..core.base.arrays import Floats
-from ..core.base.links import Links
-from ..core.base.mosaic import filled, side_by_side
-from ..core.base.parallel import threads
-from ..core.base.views import Views
-from ..core.joint.graph import joint_graph
-from ..core.joint.signal import Signal
-from .choice import announced, as_recorded, listed, resolve
-from .containers import Data, take_rows
-from .defaults import embedding_keys, main_keys, map_keys
-from .judges import Judge, main_judge
-from .keys import Key, Keys
-from .read import Inputs, check_fit, load_sources, read_views
+from ..._feedback import warn
+from ...core.base.arrays import Floats
+from ...core.base.links import Links
+from ...core.base.mosaic import filled, side_by_side
+from ...core.base.parallel import threads
+from ...core.base.views import Views
+from ...core.joint.graph import joint_graph
+from ...core.joint.signal import Signal
+from ..base.containers import Data, take_rows
+from ..choose.choice import announced, as_recorded, listed, resolve
+from ..choose.defaults import embedding_keys, main_keys, map_keys
+from ..choose.judges import Judge, main_judge
+from ..choose.keys import Key, Keys
+from .views import Inputs, check_fit, load_sources, read_views
 
 
 def read_reference(data: Data, use_rep: Keys) -> tuple[str, Floats]:

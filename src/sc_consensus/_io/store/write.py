@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._feedback import log, warn
-from ..core.base.arrays import Floats, Ints
-from ..core.base.graph import Graph
-from ..core.base.views import Cells
-from ..core.measures.collapse import collapse_of
+from ..._feedback import log, warn
+from ...core.base.arrays import Floats, Ints
+from ...core.base.graph import Graph
+from ...core.base.views import Cells
+from ...core.measures.collapse import collapse_of
+from ..base.containers import Data, is_mudata, modalities, rows_by_name, take_rows, writable
+from ..base.slots import FORMAT_VERSION, recorded_slots
+from ..choose.keys import Key, resolve_one
+from ..read.views import Inputs
 from .changes import fingerprints
-from .containers import Data, is_mudata, modalities, rows_by_name, take_rows, writable
-from .keys import Key, resolve_one
-from .read import Inputs
-from .slots import FORMAT_VERSION, recorded_slots
 from .stored import describe_views
 
 _ABSENT = object()

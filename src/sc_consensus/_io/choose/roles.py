@@ -15,11 +15,11 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..core.base.arrays import Floats
-from ..core.base.views import MAP_WIDTH
-from .containers import Data, modalities
-from .matrices import in_memory, sample_of, spaced
-from .slots import REPRESENTATION_KEYS, REPRESENTATIONS, is_our_matrix
+from ...core.base.arrays import Floats
+from ...core.base.views import MAP_WIDTH
+from ..base.containers import Data, modalities
+from ..base.matrices import in_memory, sample_of, spaced
+from ..base.slots import REPRESENTATION_KEYS, REPRESENTATIONS, is_our_matrix
 from .user_graphs import has_narrow_x, user_graphs
 
 Role: TypeAlias = Literal["representation", "map"]

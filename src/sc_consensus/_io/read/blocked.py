@@ -9,13 +9,13 @@ import dask
 import dask.array as da
 import numpy as np
 
-from .._feedback import log
-from ..core.base.arrays import Bools, Floats, Ints
-from ..core.base.parallel import threads
-from ..core.base.views import CellFunction, Moments, Views
-from .containers import take_rows
-from .keys import Source
-from .matrices import Survey, as_numbers, is_dask, surveyed
+from ..._feedback import log
+from ...core.base.arrays import Bools, Floats, Ints
+from ...core.base.parallel import threads
+from ...core.base.views import CellFunction, Moments, Views
+from ..base.containers import take_rows
+from ..base.matrices import Survey, as_numbers, is_dask, surveyed
+from ..choose.keys import Source
 
 # In a block, not tuned: enough work to be worth a task, and at most 100 MB of 50 columns.
 _FEWEST_ROWS, _MOST_ROWS = 256, 250_000

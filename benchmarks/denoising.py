@@ -1,0 +1,36 @@
+"""What the denoising of a view does to the purity of its neighbours, in every real wide view."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from anndata import AnnData
+
+import sc_consensus as sct
+from common import available, markdown
+from sheets import SETS
+
+_MOST_LOSS = 0.005
+
+
+def tables() -> Iterator[str]:
+    """Yield one table."""
+    gains = {
+        f"{name}, {key[2:]} ({x.shape[1]})": _purity(adata, key, True) - _purity(adata, key, False)
+        for name, adata in available([*SETS, "pbmc_integrations"])
+        for key, x in list(adata.obsm.items())
+        if x.shape[1] > 3 and "label" in adata.obs and name != "digits"
+    }
+    if not gains:
+        return
+    order = sorted(gains, key=gains.__getitem__)
+    rows = [[f"Worst: {name}", f"{gains[name]:+.3f}", ""] for name in order[:3]]
+    rows[0][2] = f"≥ -{_MOST_LOSS}{' (**missed**)' * bool(gains[order[0]] < -_MOST_LOSS)}"
+    rows += [[f"Mean of {len(gains)} views", f"{np.mean([*gains.values()]):+.3f}", ""]]
+    rows += [[f"Best: {name}", f"{gains[name]:+.3f}", ""] for name in order[-3:]]
+    yield markdown(["View (columns)", "Gain in purity", "Aim"], rows)
+
+
+def _purity(adata: AnnData, key: str, denoise: bool) -> float:
+    edges = sct.tl.neighbors(adata, key, n_neighbors=11, denoise=denoise, copy=True)
+    edges, labels = edges.obsp["consensus_distances"].tocoo(), adata.obs["label"].to_numpy()
+    return float(np.mean(labels[edges.row] == labels[edges.col]))

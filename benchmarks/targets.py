@@ -1,0 +1,117 @@
+"""The papers' figures and our own aims whose margins are too thin for a test.
+
+Each function measures one run, with the cells shuffled by its seed. A figure must reach its aim.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy.stats import spearmanr
+
+import peers
+import sc_consensus as sct
+from common import EIGHT, available, markdown
+
+Figures = Iterator[tuple[str, float, float]]  # what is measured, its value, and its aim
+_RUNS = 5
+_OF_MODALITIES = ("scicar_a549", "snare_cortex", "cbmc_cite", "pbmc_multiome", "multiome")
+
+
+def tables() -> Iterator[str]:
+    """Yield one table, with each figure's median and range."""
+    found = defaultdict(list)
+    for measure, names in _TARGETS.items():
+        for name, adata in available(names):
+            for seed in range(_RUNS):
+                cells = adata[np.random.default_rng(seed).permutation(adata.n_obs)].copy()
+                for what, value, aim in measure(cells, seed):
+                    found[what, name, aim].append(value)
+    rows = [
+        [
+            what,
+            name,
+            f"{np.median(values):.3f}",
+            f"{min(values):.3f} to {max(values):.3f}",
+            f"≥ {aim:g}{' (**missed**)' * bool(np.median(values) < aim)}",
+        ]
+        for (what, name, aim), values in found.items()
+    ]
+    yield markdown(["Figure", "Set", "Median", "Range", "Aim"], rows)
+
+
+def _scored(adata: AnnData, tool: str, keys: object = None, **options: object) -> pd.Series:
+    getattr(sct.tl, tool)(adata, keys, key_added="map", **options)
+    return _scores(adata, "map")
+
+
+def _scores(adata: AnnData, key: str) -> pd.Series:
+    judge = "X_pca" if "X_pca" in adata.obsm else key
+    return sct.tl.evaluate(adata, key, use_rep=judge, groupby="label").iloc[0]
+
+
+def _digits(adata: AnnData, seed: int) -> Figures:
+    """Measure against the multi-SNE paper, which gives each method at its best neighbourhood."""
+    keys = list(adata.obsm)
+    yield "`multisne`: NMI", _scored(adata, "multisne", keys, rng=seed)["nmi"], 0.88
+    for tool, k, published in [("multille", 20, 0.645), ("multiisomap", 15, 0.631)]:
+        yield (
+            f"`{tool}`: NMI",
+            _scored(adata, tool, keys, n_neighbors=k, rng=seed)["nmi"],
+            published,
+        )
+
+
+def _dreams(adata: AnnData, seed: int) -> Figures:
+    scores = _scored(adata, "dreams", "X_pca", rng=seed)
+    yield "`dreams`: KNN (published: 0.353)", scores["knn"], 0.345
+    yield "`dreams`: CPD (published: 0.78)", scores["cpd"], 0.765
+    adata.obsm["theirs"] = peers.opentsne(adata.obsm["X_pca"], seed)
+    ours = _scored(adata, "dreams", "X_pca", strength=0, rng=seed)
+    yield "Our t-SNE: KNN over openTSNE's", ours["knn"] / _scores(adata, "theirs")["knn"], 0.99
+
+
+def _of_maps(adata: AnnData, seed: int) -> Figures:
+    best = max(_scores(adata, key)["purity"] for key in EIGHT)
+    purity = _scored(adata, "consensus_map", EIGHT, rng=seed)["purity"]
+    yield "`consensus_map` of eight maps: purity less the best one's", purity - best, -0.005
+    if "X_pca" in adata.obsm:
+        purity = _scored(adata, "dreams", EIGHT, reference="comds", rng=seed)["purity"]
+        yield "`dreams` toward their CoMDS: the same", purity - best, 0
+
+
+def _steering(adata: AnnData, seed: int) -> Figures:
+    stage, is_known = adata.obs["label"].cat.as_ordered(), np.arange(adata.n_obs) % 10 == 0
+    adata.obs["stage"] = stage.where(is_known)
+    plain, steered = (
+        _scored(adata, "steer", "X_pca", rng=seed, **o) for o in ({"strength": 0}, {})
+    )
+    gain = steered["triplet_pca"] - plain["triplet_pca"]
+    yield "`steer` toward the PCA: gain in `triplet_pca`", gain, 0
+    yield "`steer` toward the PCA: share of KNN kept", steered["knn"] / plain["knn"], 0.93
+    steered = _scored(adata, "steer", "X_pca", toward="stage", rng=seed)
+    order = spearmanr(adata.obsm["map"][:, 0], stage.cat.codes)[0]
+    yield "`steer` toward labels on a tenth of the cells: their order", order, 0.8
+    yield "`steer` toward those: share of KNN kept", steered["knn"] / plain["knn"], 0.93
+
+
+def _modalities(adata: AnnData, seed: int) -> Figures:
+    keys = list(adata.obsm)
+    better = max(keys, key=lambda key: _scores(adata, key)["purity"])
+    tsne = _scored(adata, "dreams", better, strength=0, rng=seed)["purity"]
+    for tool, aim in [("consensus_map", -0.025), ("multisne", -0.03)]:
+        gain = _scored(adata, tool, keys, rng=seed)["purity"] - tsne
+        yield f"`{tool}`: purity less the better modality's t-SNE's", gain, aim
+    both, one = (_scored(adata, "locomds", views, rng=seed)["purity"] for views in (keys, better))
+    yield "`locomds`: purity less the better modality's own", both - one, -0.03
+
+
+_TARGETS: dict[Callable[[AnnData, int], Figures], tuple[str, ...]] = {
+    _digits: ("digits",),
+    _dreams: ("genomes",),
+    _of_maps: ("duo8eq", "stuart"),
+    _steering: ("duo8eq", "stephenson"),
+    _modalities: _OF_MODALITIES,
+}

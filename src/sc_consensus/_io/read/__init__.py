@@ -1,0 +1,1 @@
+"""Reading views and counts, whole or in blocks."""
