@@ -6,27 +6,34 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import scanpy as sc
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 from sklearn.decomposition import PCA
 
+import peers
 import sc_consensus as sct
 from common import DATA, available
+from held_out import pcas
 
 FOLDER = Path(__file__).parents[1] / "docs" / "_static" / "gallery"
 _INCHES, _LEGEND, _TITLE, _DPI = 3.4, 2.4, 0.6, 105
 _COLOURS = 256  # in a PNG's palette, which keeps each file under 150 kB
-_MEASURES = {"knn": "KNN", "cpd": "CPD", "purity": "purity", "mixing": "mixing"}
+_MEASURES = {
+    "explained": "held-out explained",
+    "cpd": "CPD",
+    "purity": "purity",
+    "mixing": "mixing",
+}
 _OVERLAID = ("AVB", "IL2")  # a false contact in worm_l2_neurons' UMAP at seeds 0, 1 and 2
 
 
 def draw_all() -> None:
     """Write every picture whose data is on this machine."""
-    _save("pbmc700", first_example())
     pictures = {
+        "snare_counts": from_counts,
+        "stephenson": one_pca,
         "multiome": lambda adata: modalities(adata, {"RNA": "X_rna", "ATAC": "X_atac"}),
         "cbmc_cite": lambda adata: modalities(adata, {"RNA": "X_rna", "the proteins": "X_adt"}),
         "packer_neurons": trajectory,
@@ -37,15 +44,23 @@ def draw_all() -> None:
         _save(name, pictures[name](adata))
 
 
-def first_example() -> Figure:
-    adata = sct.datasets.pbmc700()
+def from_counts(whole: AnnData) -> Figure:
+    """Draw the map of three normalisations beside the usual UMAP, both of part of the molecules."""
+    adata = sct.pp.split_counts(whole)
+    sct.tl.consensus_map(adata, keys := sct.pp.representations(adata))
+    umaps = {"UMAP": peers.umap(pcas(adata)["log"])}
+    return _beside(adata, umaps, keys, {"label": ["explained", "purity"]})
+
+
+def one_pca(adata: AnnData) -> Figure:
+    adata.obsm["X_umap"] = peers.umap(adata.obsm["X_pca"])
     sct.tl.consensus_map(adata)
-    return sct.pl.compare(adata, color="bulk_labels", show=False, return_fig=True)
+    return _beside(adata, {"UMAP": adata.obsm["X_umap"]}, ["X_pca"], {"label": ["cpd", "purity"]})
 
 
 def modalities(adata: AnnData, views: dict[str, str]) -> Figure:
     """Draw the map of both modalities beside the UMAP of each."""
-    umaps = {f"UMAP of {name}": _umap(adata.obsm[key]) for name, key in views.items()}
+    umaps = {f"UMAP of {name}": peers.umap(adata.obsm[key]) for name, key in views.items()}
     sct.tl.consensus_map(adata, list(views.values()))
     return _beside(adata, umaps, list(views.values()), {"label": ["purity"]})
 
@@ -53,28 +68,28 @@ def modalities(adata: AnnData, views: dict[str, str]) -> Figure:
 def trajectory(adata: AnnData) -> Figure:
     """Draw the lineages by cell type and by the embryo's age, beside their UMAP."""
     adata.obs["minutes"] = _column("packer_neurons", "time")
-    adata.obsm["X_umap"] = _umap(adata.obsm["X_pca"])
+    adata.obsm["X_umap"] = peers.umap(adata.obsm["X_pca"])
     sct.tl.consensus_map(adata, ["X_pca", "X_umap"])
-    rows = {"label": ["knn", "cpd", "purity"], "minutes": []}
+    rows = {"label": ["cpd", "purity"], "minutes": []}
     return _beside(adata, {"UMAP": adata.obsm["X_umap"]}, ["X_pca"], rows)
 
 
 def batches(adata: AnnData) -> Figure:
     """Draw the corrected cells by type and by batch, beside the UMAPs before and after Harmony."""
     adata.obs["batch"] = pd.Categorical(_column("asap_batches", "batch"))
-    adata.obsm["X_umap"] = _umap(adata.obsm["X_harmony"])
+    adata.obsm["X_umap"] = peers.umap(adata.obsm["X_harmony"])
     sct.tl.consensus_map(adata, ["X_harmony", "X_umap"])
     umaps = {
         "UMAP after Harmony": adata.obsm["X_umap"],
-        "UMAP before Harmony": _umap(adata.obsm["X_pca"]),
+        "UMAP before Harmony": peers.umap(adata.obsm["X_pca"]),
     }
-    rows = {"label": ["knn", "cpd", "purity"], "batch": ["mixing"]}
+    rows = {"label": ["cpd", "purity"], "batch": ["mixing"]}
     return _beside(adata, umaps, ["X_harmony"], rows)
 
 
 def artefact(adata: AnnData) -> Figure:
     """Show two types that UMAP lays over each other, and the same cells in the data."""
-    adata.obsm["X_umap"] = _umap(adata.obsm["X_pca"])
+    adata.obsm["X_umap"] = peers.umap(adata.obsm["X_pca"])
     sct.tl.consensus_map(adata, ["X_pca", "X_umap"])
     adata.obs["type"] = adata.obs["label"].cat.set_categories(_OVERLAID)
     both = adata[adata.obs["type"].notna()].copy()
@@ -100,21 +115,16 @@ def _column(name: str, column: str) -> np.ndarray:
         return file[column]
 
 
-def _umap(x: np.ndarray, seed: int = 0) -> np.ndarray:
-    """Return scanpy's UMAP at its defaults, from exact neighbours."""
-    holder = AnnData(x)
-    sc.pp.neighbors(holder, use_rep="X", transformer="sklearn")
-    sc.tl.umap(holder, random_state=seed)
-    return holder.obsm["X_umap"]
-
-
 def _beside(
     adata: AnnData, umaps: dict[str, np.ndarray], judge: list[str], rows: dict[str, list[str]]
 ) -> Figure:
     """Draw the consensus map and `umaps`: a row per colour in `rows`, titled with its measures."""
     adata.obsm.update(umaps | {"Consensus map": adata.obsm["X_consensus_map"]})
     keys, batch = ["Consensus map", *umaps], "batch" if "batch" in rows else None
-    scores = sct.tl.evaluate(adata, keys, use_rep=judge, labels="label", batch=batch)
+    held_out = "held_out" if "held_out" in adata.layers else None
+    scores = sct.tl.evaluate(
+        adata, keys, use_rep=judge, held_out=held_out, groupby="label", batch=batch
+    )
     figure, grid = _grid(len(rows), len(keys))
     for axes, (color, measures) in zip(grid, rows.items(), strict=True):
         sct.pl.compare(adata, keys[0], keys=keys[1:], color=color, ax=axes, show=False)

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import scanpy as sc
 
+import ablation
 import atlas
 import consensus
 import counts
@@ -43,7 +44,7 @@ CASES = {
 PICTURES = {module.__name__: module.draw_all for module in (sheets, gallery)}
 SECTIONS = {
     module.__name__: module.tables
-    for module in (held_out, consensus, denoising, targets, quality, modalities, trust)
+    for module in (held_out, consensus, denoising, targets, quality, modalities, trust, ablation)
 }
 _HEADER = ["Case", "Ours", "Beside", "Ratio", "Aim", "Quality: ours / beside"]
 _PEERS = (

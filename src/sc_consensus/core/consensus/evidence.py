@@ -14,6 +14,7 @@ from ..base.views import Views
 from .votes import Voters, elected_neighbors
 
 _NEIGHBOURS, _CELLS_PER_NEIGHBOUR = 90, 8  # the second keeps a neighbourhood local among few cells
+_TORN = 0.5  # the vote for an edge as long as the way to a cell's 50th neighbour
 _RANK_OFFSET = 3  # with less, a sparse end of a type comes off; with more, detail is lost
 
 
@@ -62,11 +63,16 @@ def _by_rank(k: int) -> Floats:
 
 
 def _reorder(nearest: Ints, voters: Voters) -> None:
-    """Sort by weight times votes, of which the representation has one. So no map can cut an edge."""
+    """Sort the edges by weight times votes, of which the representation has one.
+
+    An edge that the maps tear keeps its rank, or their false gaps would be copied.
+    """
 
     def reorder(start: int, stop: int) -> None:
         own = nearest[start:stop]
-        belief = _by_rank(own.shape[1]) * (1 + len(voters.maps) * voters(start, own))
-        own[:] = np.take_along_axis(own, np.argsort(-belief, axis=1), 1)
+        votes = voters(start, own)
+        belief = _by_rank(own.shape[1]) * (1 + len(voters.maps) * votes) * (votes > _TORN)
+        ranks, order = (np.argsort(x, axis=1, kind="stable") for x in (belief == 0, -belief))
+        np.put_along_axis(own, ranks, np.take_along_axis(own, order, 1), 1)
 
     map_blocks(reorder, len(nearest), 1024)

@@ -47,14 +47,11 @@ class Groups:
         return gradient - places * (np.vdot(held, gradient) / (np.vdot(held, places) or 1))
 
     def moves(self, places: Floats, strength: float) -> Floats:
-        """Return a step down the stress, and one that closes gaps between linked groups.
-
-        Up to the default `strength`, no group is pulled harder than the mean, or a remote end of a
-        type would be torn off.
-        """
-        gradient, lengths = self.gradient(places), cdist(places, places)
-        sizes = np.linalg.norm(gradient, axis=1, keepdims=True)
-        gradient *= np.minimum(1, max(1, 2 * strength) * (self.mass @ sizes) / (sizes + TINY))
+        """Return a step down the stress, and one that closes gaps between linked groups."""
+        gradient, lengths = (
+            _capped(self.gradient(places), self.mass, strength),
+            cdist(places, places),
+        )
         rest = _SLACK * np.vdot(self._ties, lengths) / (self._ties.sum() or 1)
         holds = _TIES * self._ties * np.maximum(0, 1 - rest / (lengths + TINY))
         springs = holds @ places - holds.sum(axis=1)[:, None] * places
@@ -92,6 +89,12 @@ class Groups:
         quantiles.flat[order] = np.cumsum(shares.flat[order])
         quantiles = np.minimum((quantiles + quantiles.T) / 2, _FARTHEST)
         return (quantiles - np.vdot(shares, quantiles)).astype(np.float32)
+
+
+def _capped(gradient: Floats, mass: Floats, strength: float) -> Floats:
+    """Up to the default `strength`, pull no group harder than the mean, or a type's end is torn off."""
+    sizes = np.linalg.norm(gradient, axis=1, keepdims=True)
+    return gradient * np.minimum(1, max(1, 2 * strength) * (mass @ sizes) / (sizes + TINY))
 
 
 def _leverages(links: Floats) -> Floats:

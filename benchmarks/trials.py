@@ -1,0 +1,259 @@
+"""What the rules are tried on: real sets, and planted faults. Each trial gives figures for a seed.
+
+More is better in every figure. One over several sets is their mean.
+"""
+
+import sys
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy.spatial import KDTree
+
+import peers
+import sc_consensus as sct
+from common import EIGHT, annotated, main_key, public
+from consensus import SETS
+from modalities import SETS as PAIRED
+from sc_consensus.core.measures import metrics
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import faults
+
+Figures = dict[str, float]
+TRIO = ["X_pca", "X_umap", "X_tsne"]
+_SMALL = ("stephenson", "duo8eq", "paul15", "worm_l2_neurons", "packer_neurons")
+_DUO = {"large": "cd14.monocytes", "small": "b.cells", "other": "cd56.nk"}
+
+
+@cache
+def _loaded(name: str) -> AnnData:
+    adata = public(name)
+    if key := main_key(adata):
+        x = adata.obsm[key]
+        adata.obsm = {"X_pca": x, "X_umap": peers.umap(x, 0)}
+        sct.tl.dreams(adata, "X_pca", strength=0, key_added="X_tsne")
+    return adata
+
+
+def _cells(name: str, seed: int) -> AnnData:
+    adata = _loaded(name)
+    return adata[np.random.default_rng(seed).permutation(adata.n_obs)].copy()
+
+
+def _mean(names: Iterable[str], seed: int, measure: Callable[[AnnData], Figures]) -> Figures:
+    return pd.DataFrame([measure(_cells(name, seed)) for name in names]).mean().to_dict()
+
+
+def _map(tool: str, adata: AnnData, keys: object, seed: int, **options: object) -> np.ndarray:
+    getattr(sct.tl, tool)(adata, keys, key_added="map", rng=seed, **options)
+    return adata.obsm.pop("map")
+
+
+def _graph(adata: AnnData, seed: int) -> np.ndarray:
+    sct.tl.neighbors(adata, ["X_rna", next(k for k in adata.obsm if k != "X_rna")], rng=seed)
+    return adata.obsp["consensus_distances"].indices.reshape(adata.n_obs, -1)
+
+
+def _nearest(y: np.ndarray) -> np.ndarray:
+    return KDTree(y).query(y, 11)[1][:, 1:]
+
+
+def _pure(adata: AnnData, nearest: np.ndarray) -> np.ndarray:
+    labels = adata.obs["label"].cat.codes.to_numpy()
+    return (labels[nearest] == labels[:, None]).mean(axis=1)
+
+
+def _cpd(y: np.ndarray, x: np.ndarray) -> float:
+    rows = np.argsort(x[:, 0])[:: len(x) // metrics.PAIRED_CELLS + 1]  # the same in any order
+    return metrics.correlation(metrics.distance_ranks(y[rows]), metrics.distance_ranks(x[rows]))
+
+
+def _picture(adata: AnnData, y: np.ndarray) -> Figures:
+    whole = 1 - metrics.broken(y, adata.obs["label"].cat.codes.to_numpy())
+    purity, cpd = _pure(adata, _nearest(y)).mean(), _cpd(y, adata.obsm["X_pca"])
+    return {"unbroken": whole, "purity": purity, "CPD": cpd, "fill": metrics.fill(y)}
+
+
+def consensus_maps(seed: int) -> Figures:
+    return _mean(SETS, seed, lambda a: _picture(a, _map("consensus_map", a, TRIO[:2], seed)))
+
+
+def maps_alone(seed: int) -> Figures:
+    found = {}
+    for name in ("duo8eq", "stuart"):
+        y = _map("consensus_map", adata := public(name), EIGHT, seed)
+        found[f"purity on {name}"] = _pure(adata, _nearest(y)).mean()
+    adata, moved = _with_moved_cells(seed)
+    adata.obsm["X_pca2"] = adata.obsm["X_pca"][:, :2]
+    y = _map("consensus_map", adata, ["X_pca2", "X_umap", "X_tsne"], seed)
+    return found | {"purity of cells that one map misplaces": _homed(adata, y, moved)}
+
+
+def locomds_maps(seed: int) -> Figures:
+    return _mean(_SMALL, seed, lambda a: _picture(a, _map("locomds", a, TRIO, seed)))
+
+
+def _with_moved_cells(seed: int) -> tuple[AnnData, np.ndarray]:
+    adata, rng = _cells("duo8eq", seed), np.random.default_rng(seed)
+    guests, hosts = ((adata.obs["label"] == _DUO[kind]).to_numpy() for kind in ("small", "large"))
+    adata.obsm["X_umap"], moved = faults.misplace(adata.obsm["X_umap"], guests, hosts, rng)
+    return adata, moved
+
+
+def _homed(adata: AnnData, y: np.ndarray, cells: np.ndarray) -> float:
+    """Return the purity of some cells among the others."""
+    labels = adata.obs["label"].to_numpy()
+    return np.mean(labels[~cells][KDTree(y[~cells]).query(y[cells], 10)[1]] == labels[cells, None])
+
+
+def misplaced(seed: int) -> Figures:
+    adata, moved = _with_moved_cells(seed)
+    y = _map("locomds", adata, TRIO, seed)
+    return {"purity of cells that one map misplaces": _homed(adata, y, moved)}
+
+
+def useless_view(seed: int) -> Figures:
+    adata = _cells("duo8eq", seed)
+    adata.obsm["X_bad"] = np.random.default_rng(seed).permutation(adata.obsm["X_umap"])
+    y = _map("locomds", adata, [*TRIO[1:], "X_bad"], seed)
+    return {"purity beside a shuffled map": _pure(adata, _nearest(y)).mean()}
+
+
+def far_cells(seed: int) -> Figures:
+    x = (adata := _cells("duo8eq", seed)).obsm["X_umap"]
+    x[:3] += 1000 * x.std() * np.random.default_rng(seed).normal(size=(3, 2))
+    y = _map("locomds", adata, TRIO[:2], seed)
+    return {"purity beside three far cells": _pure(adata, _nearest(y)).mean()}
+
+
+def far_tail(seed: int) -> Figures:
+    y = _map("dreams", _cells("stephenson", seed), "X_pca", seed)
+    return {"fill of `dreams` on stephenson": metrics.fill(y)}
+
+
+def missing_maps(seed: int) -> Figures:
+    def measure(adata: AnnData) -> Figures:
+        lacking = np.arange(adata.n_obs) % 3 == 0
+        adata.obsm["X_umap"][lacking] = adata.obsm["X_tsne"][lacking] = np.nan
+        y = _map("locomds", adata, TRIO, seed)
+        return {"purity of cells without maps": _homed(adata, y, lacking)}
+
+    return _mean(_SMALL[:2], seed, measure)
+
+
+def few_pairs(seed: int) -> Figures:
+    adata = _cells("multiome", seed)
+    kinds = np.random.default_rng(seed).choice(3, adata.n_obs, p=[0.1, 0.45, 0.45])
+    adata.obsm["X_rna"][kinds == 2] = adata.obsm["X_atac"][kinds == 1] = np.nan
+    nearest = _nearest(_map("locomds", adata, ["X_rna", "X_atac"], seed))
+    mixing = np.mean((kinds[nearest] == 3 - kinds[:, None])[kinds > 0]) / 0.45
+    return {"purity with a tenth paired": _pure(adata, nearest).mean(), "their mixing": mixing}
+
+
+def rare_landmarks(seed: int) -> Figures:
+    rng, labels = (
+        np.random.default_rng(seed),
+        np.r_[np.repeat(3 + np.arange(6), 10), np.arange(30_000) % 3],
+    )
+    truth = np.random.default_rng(0).normal(size=(9, 10))[labels] * 3 + rng.normal(
+        size=(len(labels), 10)
+    )
+    adata = annotated({v: truth + 0.2 * rng.normal(size=truth.shape) for v in "ab"}, labels)
+    y = _map("locomds", adata, None, seed, n_landmarks=500)
+    found = {"purity of types of 10 among 30,000": _pure(adata, _nearest(y))[:60].mean()}
+    _map("comds", adata := public("stuart"), EIGHT, seed, n_landmarks=300)
+    return found | {"stress of stuart from 300, negated": -100 * adata.obs["map_stress"].mean()}
+
+
+def joint_graphs(seed: int) -> Figures:
+    return _mean(PAIRED, seed, lambda a: {"purity": _pure(a, _graph(a, seed)).mean()})
+
+
+def joint_maps(seed: int) -> Figures:
+    def measure(adata: AnnData) -> Figures:
+        return {"purity": _pure(adata, _nearest(_map("multisne", adata, None, seed))).mean()}
+
+    return _mean(PAIRED, seed, measure)
+
+
+def cell_lines(seed: int) -> Figures:
+    rng, labels = np.random.default_rng(seed), np.arange(1000) % 2
+    rna = rng.normal(size=(1000, 10)) + 6 * np.outer(labels, np.eye(10)[0])
+    adata = annotated({"rna": rna, "atac": rng.normal(size=(1000, 4)) * [3, 2, 1, 1]}, labels)
+    _graph(adata, seed)
+    return {"weight of two clean types beside noise": adata.uns["consensus"]["weights"][0]}
+
+
+def failed_cells(seed: int) -> Figures:
+    x = (adata := _cells("multiome", seed)).obsm["X_atac"]
+    x[::2] = np.random.default_rng(seed).normal(x.mean(axis=0), x.std(axis=0), x[::2].shape)
+    return {"purity where ATAC failed": _pure(adata, _graph(adata, seed))[::2].mean()}
+
+
+def hidden_type(seed: int) -> Figures:
+    rng, adata = np.random.default_rng(seed), _cells("paul15", seed)
+    adata.obsm = {"X_rna": adata.obsm["X_pca"], "X_atac": rng.normal(size=(adata.n_obs, 20))}
+    adata.obsm["X_atac"][:20, 0] += 8
+    return {"purity of a type that only weak ATAC sees": np.mean(_graph(adata, seed)[:20] < 20)}
+
+
+def _scores(adata: AnnData, seed: int, key: str = "X_umap") -> pd.DataFrame:
+    sct.tl.reliability(adata, key, "X_pca", key_added="map", rng=seed)
+    return adata.obs.rename(columns=lambda name: name.removeprefix("map_"))
+
+
+def clean_maps(seed: int) -> Figures:
+    def measure(adata: AnnData) -> Figures:
+        return {
+            "passed in clean maps": np.mean(
+                [_scores(adata, seed, k)["reliable"].mean() for k in TRIO[1:]]
+            )
+        }
+
+    return _mean(_SMALL, seed, measure)
+
+
+def dominant_type(seed: int) -> Figures:
+    rng, labels, found = np.random.default_rng(seed), np.arange(2000) % 10 == 0, {}
+    for shape, spread in [("cloud", 1), ("cloud with a trail", 0)]:
+        x = rng.normal(size=(2000, 20))
+        x[labels, 2] += 14 * (spread or rng.random(labels.sum()))
+        adata = annotated({"pca": x, "umap": x[:, :2] + np.outer(x[:, 2] * labels, [1, 0])}, labels)
+        found[f"passed in a {shape}"] = _scores(adata, seed)["reliable"].mean()
+    return found
+
+
+def planted_faults(seed: int) -> Figures:
+    adata, rng = _cells("duo8eq", seed), np.random.default_rng(seed)
+    y, of = adata.obsm["X_umap"], {k: (adata.obs["label"] == v).to_numpy() for k, v in _DUO.items()}
+    is_parked = np.arange(adata.n_obs) < 0.6 * adata.n_obs
+    cases = {
+        "a split": faults.split(y, of["large"], rng),
+        "an overlay": faults.overlay(y, of["small"], of["other"], rng),
+        "a pile": (np.where(is_parked[:, None], y.min(axis=0) - 5, y), is_parked),
+    }
+    found = {}
+    for name, (adata.obsm["X_umap"], cells) in cases.items():
+        found[f"flagged in {name}"] = 1 - _scores(adata, seed)["reliable"][cells].mean()
+    own, next_type = ((adata.obs["label"] == t).to_numpy() for t in ("memory.t", "regulatory.t"))
+    adata.obsm["X_umap"], moved = faults.misplace(y, own, next_type, rng, count=20)
+    rank = _scores(adata, seed)["reliability"].rank(pct=True)[moved].median()
+    return found | {"ranked above cells moved to the next type": 1 - rank}
+
+
+def projections(seed: int) -> Figures:
+    def measure(adata: AnnData) -> Figures:
+        is_new = np.arange(adata.n_obs) % 4 == 0
+        reference, query = adata[~is_new].copy(), adata[is_new].copy()
+        y = np.empty((adata.n_obs, 2))
+        sct.tl.consensus_map(reference, "X_pca", rng=seed)
+        sct.tl.project(query, reference, "consensus_map", labels="label")
+        y[~is_new], y[is_new] = (part.obsm["X_consensus_map"] for part in (reference, query))
+        is_right = query.obs["consensus_map_label"].astype(str) == query.obs["label"].astype(str)
+        return {"labels right": is_right.mean(), "purity": _homed(adata, y, is_new)}
+
+    return _mean(_SMALL, seed, measure)
