@@ -22,8 +22,8 @@ def _same(x: object, *_: object, **__: object) -> object:
     return x
 
 
-def _shares(cells: float, strata: float, remoteness: float) -> dict[str, float]:
-    return {"cells": cells, "strata": strata, "remoteness": remoteness}
+def _unchanged(_: object, x: object, *__: object) -> object:
+    return x
 
 
 def _unconfirmed(found: object, scores: np.ndarray) -> np.ndarray:
@@ -35,7 +35,7 @@ _MAP, _MDS, _JOINT, _TRUST = on.consensus_maps, on.locomds_maps, on.joint_graphs
 RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
     "The consensus map": [
         ("Denoising", "tl._modalities.denoised", _same, [_MAP]),
-        ("Votes", "core.consensus.evidence._TORN", 1, [_MAP]),
+        ("Votes", "core.consensus.evidence._TORN", 1, [_MAP, on.informed_maps]),
         ("Torn edges keep their rank", "core.consensus.evidence._TORN", 0, [_MAP]),
         ("The attraction's tail", "core.consensus.layout._TAIL", 0, [_MAP]),
         ("Its release", "core.consensus.layout._RELEASE", 0, [_MAP]),
@@ -48,16 +48,19 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
             [_MAP],
         ),
         ("Springs between groups", "core.consensus.groups._TIES", 0, [_MAP]),
-        ("Springs in the start", "core.consensus.groups._SPRINGS", 0, [_MAP]),
+        ("Springs in the start", "core.consensus.groups._SPRINGS", 0, [_MAP, on.branches]),
         (
             "A spare dimension in the start",
             "core.consensus.groups.Groups.layout",
             lambda self, start: _layout(self, start * [1, 1, 0]),
-            [_MAP],
+            [_MAP, on.branches],
         ),
-        ("A cap on distances", "core.consensus.groups._FARTHEST", 1, [_MAP]),
-        ("A cap on the pull", "core.consensus.groups._capped", _same, [_MAP]),
-        ("Tiny groups join the next", "core.consensus.groups._FEWEST_CELLS", 1, [_MAP]),
+        (
+            "A cap on the pull",
+            "core.consensus.groups.Groups._capped",
+            lambda _, x, __: x,
+            [_MAP, on.platelets],
+        ),
         (
             "Maps alone elect neighbours",
             "core.consensus.evidence.elected_neighbors",
@@ -72,24 +75,25 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
             lambda cells, _: np.ones(cells.present.shape[1]),
             [_MDS, on.useless_view],
         ),
-        ("Overruling a dissenter", "core.mds.mending._HABITUAL", -1, [_MDS, on.misplaced]),
-        ("Not a habitual one", "core.mds.mending._HABITUAL", 1, [_MDS, on.useless_view]),
-        ("A fence for outliers", "core.mds.mending.FENCE_REACH", np.inf, [_MDS, on.far_cells]),
         (
-            "Another for the start",
-            "core.mds.fit.Fence",
-            type("Open", (), {"around": lambda *_: _same}),
-            [_MDS, on.far_cells],
+            "Overruling a dissenter",
+            "core.mds.mending.Mending._trusted",
+            _unchanged,
+            [_MDS, on.misplaced],
         ),
-        ("Another for a reference's tail", "core.base.outliers._TAIL_REACH", np.inf, [on.far_tail]),
+        ("A fence for outliers", "core.base.outliers._REACH", np.inf, [_MDS, on.far_cells]),
+        (
+            "The same for a reference's tail",
+            "core.base.outliers._TAIL_REACH",
+            np.inf,
+            [on.far_tail],
+        ),
         (
             "Borrowing missing rows",
             "core.mds.mending.Mending._completed",
-            lambda _, views: views,
+            _unchanged,
             [on.missing_maps, on.few_pairs],
         ),
-        ("A quorum for wide ones", "core.mds.mending._WIDE_QUORUM", 0, [on.few_pairs]),
-        ("Donors beyond the landmarks", "core.mds.mending._SAMPLED_DONORS", 1, [on.missing_maps]),
         ("Averaging wide views", "core.mds.lens._FEWEST_DONORS", np.inf, [_MDS, on.few_pairs]),
         (
             "Distances by local spread",
@@ -97,25 +101,7 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
             lambda x: np.ones(len(x), np.float32),
             [_MDS, on.few_pairs],
         ),
-        (
-            "Landmarks for small strata",
-            "core.base.landmarks._SHARES",
-            _shares(0.8, 0, 0.2),
-            [on.rare_landmarks],
-        ),
-        (
-            "Landmarks for remote cells",
-            "core.base.landmarks._SHARES",
-            _shares(0.85, 0.15, 0),
-            [on.rare_landmarks],
-        ),
-        (
-            "Strata in order",
-            "core.base.landmarks._tour",
-            lambda x: np.arange(len(x)),
-            [on.rare_landmarks],
-        ),
-        ("Rings in a stratum", "core.base.landmarks._RINGS", 1, [on.rare_landmarks]),
+        ("Landmarks for remote cells", "core.base.landmarks._REMOTE", 0, [on.rare_landmarks]),
     ],
     "Several modalities": [
         ("Weights by signal", "core.joint.signal._LEAST", 1, [_JOINT]),
@@ -132,7 +118,7 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
         ("Not those of a tail", "core.joint.gaps._MOST_SPREAD", np.inf, [_JOINT]),
         ("Wider for a common group", "core.joint.gaps._COMMON_GAP", 3, [_JOINT]),
         ("Not those of a batch", "core.joint.gaps._OFF_CENTRE", 0, [_JOINT]),
-        ("Only if neighbours cross", "core.joint.gaps._LEAK", -1, [_JOINT]),
+        ("Only if neighbours cross", "core.joint.gaps._LEAK", -1, [_JOINT, on.joint_maps]),
         ("Neighbours in context", "core.base.mosaic._CONTEXT", 0, [on.joint_maps]),
     ],
     "Reliability and projection": [

@@ -82,6 +82,25 @@ def consensus_maps(seed: int) -> Figures:
     return _mean(SETS, seed, lambda a: _picture(a, _map("consensus_map", a, TRIO[:2], seed)))
 
 
+def platelets(seed: int) -> Figures:
+    y = _map("consensus_map", adata := _cells("stephenson", seed), "X_pca", seed)
+    codes = np.where(adata.obs["label"] == "Platelets", 0, -1)
+    return {"platelets in one piece": 1 - metrics.broken(y, codes)}
+
+
+def branches(seed: int) -> Figures:
+    y = _map("consensus_map", adata := _cells("packer_neurons", seed), TRIO[:2], seed)
+    return {"unbroken lineages of packer_neurons": _picture(adata, y)["unbroken"]}
+
+
+def informed_maps(seed: int) -> Figures:
+    """Let eight maps of the whole PCA vote beside its first four columns."""
+    adata = public("duo8eq")
+    adata.obsm["X_few"] = adata.obsm["X_pca"][:, :4]
+    y = _map("consensus_map", adata, ["X_few", *EIGHT], seed)
+    return {"purity where the maps know more": _pure(adata, _nearest(y)).mean()}
+
+
 def maps_alone(seed: int) -> Figures:
     found = {}
     for name in ("duo8eq", "stuart"):
@@ -126,8 +145,8 @@ def useless_view(seed: int) -> Figures:
 def far_cells(seed: int) -> Figures:
     x = (adata := _cells("duo8eq", seed)).obsm["X_umap"]
     x[:3] += 1000 * x.std() * np.random.default_rng(seed).normal(size=(3, 2))
-    y = _map("locomds", adata, TRIO[:2], seed)
-    return {"purity beside three far cells": _pure(adata, _nearest(y)).mean()}
+    y = _map("comds", adata, TRIO[:2], seed)
+    return {"purity of `comds` beside three far cells": _pure(adata, _nearest(y)).mean()}
 
 
 def far_tail(seed: int) -> Figures:
@@ -175,7 +194,11 @@ def joint_graphs(seed: int) -> Figures:
 
 def joint_maps(seed: int) -> Figures:
     def measure(adata: AnnData) -> Figures:
-        return {"purity": _pure(adata, _nearest(_map("multisne", adata, None, seed))).mean()}
+        y, codes = _map("multisne", adata, None, seed), adata.obs["label"].cat.codes.to_numpy()
+        return {
+            "purity in maps": _pure(adata, _nearest(y)).mean(),
+            "unbroken": 1 - metrics.broken(y, codes),
+        }
 
     return _mean(PAIRED, seed, measure)
 

@@ -54,7 +54,7 @@ def test_the_groups_gradient_matches_numpy(p):
     groups, z = Groups(x, nearest(x)), x[:, :p] + 0.3 * rng.normal(size=(60, p))
     z, pairs = z - z.mean(axis=0), ~np.eye(60, dtype=bool)
     d, targets = cdist(z, z), groups.targets
-    ranks = np.minimum(rankdata(cdist(x, x)[pairs]) / pairs.sum(), 0.85)
+    ranks = rankdata(cdist(x, x)[pairs]) / pairs.sum()
     np.testing.assert_allclose(targets[pairs], ranks - ranks.mean(), atol=1e-3)
     slope = d[pairs].var() / np.cov(d[pairs], targets[pairs], bias=True)[0, 1]
     springs = pairs * (d - d[pairs].mean() - slope * targets) / (d + ~pairs) / 60
@@ -90,10 +90,10 @@ def test_votes_match_numpy_and_a_map_abstains_from_cells_that_it_lacks():
     votes = [
         1 / (1 + (np.take_along_axis(d, others, 1) / np.sort(d)[:, [49]]) ** 2) for d in lengths
     ]
-    found = Voters.of(Views.of([a, b]), np.array([3.0, 1.0]))(0, others)
+    found = Voters.of(Views.of([a, b]), np.array([3.0, 1.0]))(slice(None), others)
     np.testing.assert_allclose(found, 0.75 * votes[0] + 0.25 * votes[1], atol=1e-4)
     b[0] = np.nan
-    assert not Voters.of(Views.of([b]), np.ones(1))(0, others)[0].any()
+    assert not Voters.of(Views.of([b]), np.ones(1))(slice(None), others)[0].any()
 
 
 def test_the_record_gives_each_views_role():

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from sklearn.neighbors import kneighbors_graph
 
 import sc_consensus as sct
-from sc_consensus.core.base import descent, foreign
+from sc_consensus.core.base import foreign, nndescent
 from sc_consensus.core.base.links import Links
 from support import FIVE, annotated, blobs, edge_purity, frozen, modality, purity
 
@@ -193,8 +193,8 @@ def test_jaccard_on_peaks_too_many_to_be_dense():
 def test_a_neighbour_that_was_not_found_is_no_edge(monkeypatch):
     found = np.array([[0, 1, -1], [1, 0, 2], [2, -1, -1]]), np.array([[0, 1, 3e38]] * 3)
     found[1][1, 2] = 2
-    monkeypatch.setattr(descent, "call_safely", lambda *_: found)
-    edges = descent.searched_edges(np.zeros((3, 1)), "jaccard", 2)
+    monkeypatch.setattr(nndescent, "call_safely", lambda *_: found)
+    edges = nndescent.searched_edges(np.zeros((3, 1)), "jaccard", 2)
     np.testing.assert_array_equal(edges.toarray(), [[0, 1, 0], [1, 0, 2], [0, 0, 0]])
 
 

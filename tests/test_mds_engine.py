@@ -62,8 +62,8 @@ def objective_for(arrays, locality, weights=None, **overrides):
 def test_distance_tile(width):
     rng = np.random.default_rng(0)
     x, stretch = rng.normal(size=(70, width)), rng.uniform(0.5, 2, 70)
-    rows, tile = np.column_stack([x, stretch]).astype(np.float32), np.empty((70, 70), np.float32)
-    distance_tile(rows, np.ascontiguousarray(rows.T), 0, width + 1, tile)
+    rows = np.column_stack([x, stretch]).astype(np.float32)
+    tile = distance_tile(rows, np.ascontiguousarray(rows.T), 0, width + 1)
     np.testing.assert_allclose(tile, cdist(x, x) * np.outer(stretch, stretch), atol=1e-5, rtol=1e-5)
 
 

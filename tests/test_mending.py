@@ -159,7 +159,7 @@ def test_a_useless_map_is_damped_beside_any_number_of_wide_views():
 def test_a_fence_keeps_directions_and_order():
     x = np.random.default_rng(0).normal(size=(1000, 3))
     x[:3], x[3] = np.outer([20, 100, 1e6], [1, 2, 2]), np.nan
-    fence = Fence.around(x, 2)
+    fence = Fence.around(x)
     offsets = fence(x)[:3] - fence.centre
     np.testing.assert_array_equal(fence(x)[3:], x[3:])
     radii = np.linalg.norm(offsets, axis=1)

@@ -63,16 +63,6 @@ def test_duplicates_beyond_a_leaf_and_a_far_query(effort):
     assert overlap(found.indices, np.argsort(cdist(query, x))[:, :5]) > 0.95
 
 
-def test_symmetrised_matches_scipy():
-    rng, rows = np.random.default_rng(0), np.arange(0, 60, 2)
-    indices = rng.integers(60, size=(30, 9), dtype=np.int32)  # with repeats and loops
-    values = rng.integers(4, size=indices.shape).astype(np.float32)
-    directed = graph.edge_matrix(indices, values, rows, 60).toarray()
-    found = graph.symmetrised(indices, values, rows, 60)
-    np.testing.assert_array_equal(found.toarray(), directed + directed.T)
-    assert found.nnz == np.count_nonzero(directed + directed.T)
-
-
 @pytest.mark.parametrize("width", [2, 7])
 def test_modes_match_the_twin(width):
     rng = np.random.default_rng(0)

@@ -13,7 +13,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import sc_consensus as sct
 from sc_consensus.core.base.views import Views
-from sc_consensus.core.projection.placement import NeighborPlacement
+from sc_consensus.core.projection.placement import KinSearch, NeighborPlacement
 from support import EIGHT, FIVE, FIXTURES, annotated, blobs, frozen, nearest, paired
 from test_dask import lazy
 from test_saving import reopened
@@ -192,8 +192,13 @@ def test_placement_by_neighbours_matches_its_twin_and_can_be_pickled():
     rng = np.random.default_rng(0)
     x, new = rng.normal(size=(80, 6)), rng.normal(size=(10, 6))
     layout = (50 * x[:, :2]).astype(np.float32)
-    placement = pickle.loads(pickle.dumps(NeighborPlacement(Views.of([x]), layout, np.ones(1))))
-    kin, (places,) = placement.kin(Views.of([new])), placement(Views.of([new]))
+    placement = pickle.loads(
+        pickle.dumps(NeighborPlacement(Views.of([x]), layout, np.ones(1), x[:, 0]))
+    )
+    kin, (places, _) = (
+        KinSearch(Views.of([x]), np.ones(1))(Views.of([new])),
+        placement(Views.of([new])),
+    )
     noise = np.square(x[:, None] - x[nearest(x)]).sum(axis=2).mean(axis=1) / 2
     expected = np.argsort(cdist(new, x, "sqeuclidean") - noise)[:, :45]
     np.testing.assert_array_equal(kin.nearest, expected)

@@ -179,8 +179,9 @@ def test_pca_steering_raises_the_triplet_score(unsteered):
 def test_steering_too_hard_leaves_the_set():
     adata = blobs(400)
     adata.obs["chance"] = pd.array(np.random.default_rng(0).integers(100, size=400), dtype="Int64")
-    with pytest.warns(UserWarning, match="left the Rashomon set"):
+    with pytest.warns(UserWarning, match="left the Rashomon set|has collapsed") as caught:
         sct.tl.steer(adata, toward="chance", strength=500)
+    assert any("left the Rashomon set" in str(warning.message) for warning in caught)
     assert not adata.uns["steer"]["in_rashomon_set"]
 
 

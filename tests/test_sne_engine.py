@@ -10,12 +10,11 @@ import sc_consensus as sct
 from sc_consensus.core.base.views import Views
 from sc_consensus.core.sne.affinities import view_affinities
 from sc_consensus.core.sne.attraction import Attraction, _packed
-from sc_consensus.core.sne.descent import _descend
-from sc_consensus.core.sne.exact import exact_repulsion
 from sc_consensus.core.sne.forces import Forces
 from sc_consensus.core.sne.loss import Loss
 from sc_consensus.core.sne.mesh import mesh_repulsion, mesh_shape
-from sc_consensus.core.sne.tree import Tree
+from sc_consensus.core.sne.optimiser import _descend
+from sc_consensus.core.sne.tree import OPENINGS, Tree, build
 from support import annotated, finite_differences, knn, relative_error
 
 
@@ -79,7 +78,7 @@ def test_kl_per_cell_matches_the_twin():
     views, y = Views.standardised([clustered(80, 4, 1)]), clustered(80, 2, 3)
     matrices = view_affinities(views, 5)
     p, q = (x / x.sum(axis=1, keepdims=True) for x in (matrices[0].toarray(), cauchy(y)))
-    found = Loss(matrices, views.present).by_cell(y, exact_repulsion(y)[1], np.ones(1))
+    found = Loss(matrices, views.present).by_cell(y, Forces(*y.shape).sums(y), np.ones(1))
     np.testing.assert_allclose(found, (xlogy(p, p) - xlogy(p, q)).sum(axis=1), rtol=1e-4)
 
 
@@ -93,13 +92,11 @@ def test_repulsion_matches_the_twin(method, p, scale):
     y[:200] = y[0]
     if method == "mesh" and scale < 1:
         y *= 3000  # smaller layouts are never sent to the mesh
-    if method == "tree":
-        (tree := Tree(*y.shape)).build(y)
-    forces, sums = {
-        "exact": exact_repulsion,
-        "mesh": lambda y: mesh_repulsion(y, *mesh_shape(y)),
-        "tree": lambda y: tree.repulsion(y),
-    }[method](y)
+    if method == "mesh":
+        forces, sums = mesh_repulsion(y, *mesh_shape(y))
+    else:
+        tree = Tree.empty(*y.shape, OPENINGS[p] if method == "tree" else 0)
+        forces, sums = tree.repulsion(y, build(tree, y))
     q = cauchy(y)
     assert relative_error(forces, pulled(q * q, y)) < (1e-4 if method == "exact" else 0.02)
     assert np.sum(sums) == pytest.approx(q.sum(), rel=1e-4 if method == "exact" else 5e-3)

@@ -14,7 +14,7 @@ import faults
 import sc_consensus as sct
 from sc_consensus.core.trust.evidence import Ties, continuity
 from sc_consensus.core.trust.islands import islands
-from sc_consensus.core.trust.nearness import radii, shares_within
+from sc_consensus.core.trust.nearness import extents
 from sc_consensus.tl._audit import audited
 from support import EIGHT, FIVE, annotated, blobs, frozen, modality, nearest, rotation
 
@@ -84,10 +84,9 @@ def test_radii_and_shares_match_their_twins():
     some = np.arange(0, 300, 3)
     distances = cdist(x, x[some])
     expected = np.sort(distances)[np.arange(300), (shares * 100).astype(int)]
-    np.testing.assert_allclose(radii(x, some, shares), expected, rtol=1e-4)
-    np.testing.assert_allclose(
-        shares_within(x, some, np.full(300, 3)), (distances <= 3).mean(axis=1)
-    )
+    radii, within = extents(x, some, shares, np.full(300, 3))
+    np.testing.assert_allclose(radii, expected, rtol=1e-4)
+    np.testing.assert_allclose(within, (distances <= 3).mean(axis=1))
 
 
 def test_many_cells_in_any_order_get_their_own_flags():

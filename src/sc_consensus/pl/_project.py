@@ -11,12 +11,11 @@ from .. import _checks, _io
 from .._feedback import warn
 from .._public import public
 from ._canvas import ACCENT, Drawn, Save, Target
-from ._colors import default_palette
+from ._colors import SCANPY_COLORS, default_palette
 from ._maps import Colors, draw_embedding
 from ._scatter import read_layout
 
 _FADED = 0.25  # the reference's opacity
-_SCANPYS_MOST = 102  # colours in its largest palette
 _INK, _DOT_RANGE = 20_000, (1, 30)  # square points: of all the query's dots, and of one
 _WHERE = ("layer", "use_raw", "gene_symbols")
 
@@ -150,5 +149,5 @@ def _palette(reference: _io.Data, name: str, column: pd.Series, count: int) -> l
 
     stored, n_own = _io.palette_of(reference, name), len(column.astype("category").cat.categories)
     used = [to_hex(color) for color in stored.values()] if stored else default_palette(n_own)
-    spare = [color for color in default_palette(_SCANPYS_MOST) if color not in used]
+    spare = [color for color in default_palette(SCANPY_COLORS) if color not in used]
     return [*used, *spare, *["grey"] * count][:count]

@@ -16,8 +16,8 @@ from .._io.store import normalised
 from .._public import public
 from ..core.base.arrays import Bools, Floats
 from ..core.base.parallel import map_blocks
+from ..core.base.sampling import sample_rows
 from ..core.counts.model import Model
-from ..core.measures.metrics import sample_rows
 
 _FITTED = 20_000  # cells; a type of one in 2,000 still has ten
 

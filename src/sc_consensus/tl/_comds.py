@@ -14,7 +14,7 @@ from .._public import public
 from ..core.base.arrays import Bools, Floats
 from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
 from ..core.base.views import MAP_WIDTH, Cells
-from ..core.mds.damping import supports
+from ..core.joint.signal import supports
 from ..core.mds.fit import Settings
 from ..core.mds.solver import Constraint, DivergenceError
 from ..core.mds.terms import Locality

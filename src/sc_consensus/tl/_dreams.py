@@ -12,7 +12,7 @@ from ..core.base.outliers import without_tail, without_tails
 from ..core.base.views import Moments, Views
 from ..core.mds.fit import Settings, automatic_count, fit
 from ..core.sne.dreams import TowardDecoder, TowardReference
-from ..core.sne.optimiser import Problem, assess, optimise
+from ..core.sne.optimiser import Problem, optimise
 from ..core.sne.schedules import PUBLISHED
 from ._modalities import mixed
 from ._multisne import layout_stats
@@ -102,7 +102,8 @@ def dreams(
             penalty = TowardDecoder(side_by_side(views, shares), target, strength, robust=robust)
         problem = Problem.of(seen, perplexity, shares)
         if strength == 1:
-            layout = assess(problem, penalty.direction * np.float32(views.n_cells**0.75 / 3))
+            enlarged = penalty.direction * np.float32(views.n_cells**0.75 / 3)
+            layout = optimise(problem, enlarged, None, schedule=[])
         elif strength == 0:
             layout = optimise(problem, target, generator)
         else:

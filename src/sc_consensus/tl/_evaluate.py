@@ -11,6 +11,7 @@ from .._io.store.held_out import Evidence
 from .._progress import progress
 from .._public import public
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
+from ..core.base.sampling import sample_rows
 from ..core.base.views import Views
 from ..core.measures import metrics
 from ..core.measures.evaluation import Judge
@@ -122,7 +123,7 @@ def evaluate(
             own = None if batches is None else batches[cells]
             rows.append(judges[which](y) | judges[which].picture(y, own))
             advance(1)
-        scored = views.take(metrics.sample_rows(views.n_cells, _SCORED_CELLS, generator))
+        scored = views.take(sample_rows(views.n_cells, _SCORED_CELLS, generator))
         scores = eigenscores(scored, choose_landmarks(scored, LANDMARKS, generator)).scores
     table = pd.DataFrame(rows, index=inputs.names)
     place = table.columns.get_loc("triplet_pca") + 1

@@ -10,6 +10,7 @@ from .._io.base.matrices import FEWEST_CELLS
 from .._io.store.held_out import Evidence
 from ..core.base.arrays import Floats, Ints
 from ..core.base.neighbors import nearest_neighbors
+from ..core.base.sampling import sample_rows
 from ..core.measures import metrics
 
 _QUERIES = 10_000  # as for the other measures
@@ -56,7 +57,7 @@ def _sample(
     if has.sum() < FEWEST_CELLS:
         raise ValueError(f"{name!r} shares only {has.sum()} cells with {evidence.name!r}.")
     cells, y = (cells, y) if has.all() else (cells[has], y[has])
-    rows = metrics.sample_rows(len(y), _QUERIES, rng)
-    paired = rows[metrics.sample_rows(len(rows), metrics.PAIRED_CELLS, rng)]
+    rows = sample_rows(len(y), _QUERIES, rng)
+    paired = rows[sample_rows(len(rows), metrics.PAIRED_CELLS, rng)]
     nearest = nearest_neighbors(y, min(k, len(y) - 1), rows=rows, effort="exact").indices
     return cells[np.column_stack([rows, nearest])], cells[paired], y[paired]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .. import _io
 from ..core.base.arrays import Floats, Ints
+from ..core.base.sampling import keeping_rare
 from ..core.base.views import Cells, Views
 from ..core.projection.placement import KinSearch
 
@@ -59,9 +60,9 @@ class Labels:
 
     def examples(self) -> Ints:
         """Return some cells of every label, which a sample of the reference must include."""
-        cells = np.random.default_rng(0).permutation(np.flatnonzero(_is_known(self.values)))
-        groups = np.zeros(len(cells)) if self.values.dtype.kind == "f" else self.values[cells]
-        return pd.Series(cells).groupby(groups).head(_EXAMPLES).to_numpy()
+        groups = np.zeros(len(self.values), int) if self.values.dtype.kind == "f" else self.values
+        codes = np.where(_is_known(self.values), groups, -1)
+        return keeping_rare(codes, 0, _EXAMPLES, np.random.default_rng(0))
 
     def decoded(self, values: np.ndarray, confidence: Floats) -> dict[str, Any]:
         """Return the query's columns."""

@@ -11,7 +11,6 @@ from ..core.base.arrays import Floats
 from ..core.base.landmarks import Landmarks, choose_landmarks
 from ..core.base.outliers import Fence
 from ..core.base.views import Views
-from ..core.mds.mending import FENCE_REACH
 from ..core.spectral.isomap import multi_isomap
 from ..core.spectral.lle import multi_lle
 from ._modalities import default_weights
@@ -178,7 +177,7 @@ def _run(
         shares = default_weights(inputs, weights, generator)
         views, reduction, _ = pretrained(inputs, pretrain)
         if robust:
-            views = views.with_arrays([Fence.around(x, FENCE_REACH)(x) for x in views.arrays])
+            views = views.with_arrays([Fence.around(x)(x) for x in views.arrays])
         landmarks = choose_landmarks(views, count, generator)
         embedding, n_pieces = method.embed(views, landmarks, shares, n_neighbors - 1, n_components)
     if n_pieces > 1:

@@ -163,13 +163,11 @@ def cell_stress(view_stress: Floats, weights: Floats) -> Floats:
     return np.nansum(view_stress * cell_weights(weights, ~np.isnan(view_stress)), axis=1)
 
 
-def reopened_model(
-    record: Mapping[str, Any], cells: Cells, landmarks: Landmarks, layout: Floats
-) -> Model:
-    """Rebuild a stored fit from its record, its cells, its landmarks and their places."""
+def reopened_model(record: Mapping[str, Any], landmarks: Landmarks, layout: Floats) -> Model:
+    """Rebuild a stored fit from its record, its landmarks and their places."""
     params, weights = record["params"], np.array(record["weights"])
     mend = mend_of(record["tool"], robust=params.get("robust", False))
-    mending = Mending(landmarks, weights, mend, cells)
+    mending = Mending(landmarks, weights, mend)
     landmarks = mending.landmarks
     lens = Lens.of(landmarks.views, denoise=bool(params.get("denoise", False)))
     terms = Terms(**record["terms"], reach=params.get("reach"))

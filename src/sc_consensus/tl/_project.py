@@ -10,11 +10,10 @@ from .. import _checks, _io
 from .._feedback import warn
 from .._public import public
 from ..core.base.arrays import Floats, Ints
-from ..core.base.blocks import in_large_blocks
 from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
+from ..core.base.sampling import sample_rows
 from ..core.base.views import Cells, Views
 from ..core.mds.model import Model
-from ..core.measures.metrics import sample_rows
 from ..core.projection.familiarity import Familiarity
 from ..core.projection.placement import NeighborPlacement
 from ._labels import Labels, LabelTransfer
@@ -107,7 +106,7 @@ def project(
         inputs, places = read_usable(query, known, record, keys or {})
         output = _io.Output(inputs, "project", name, copy=copy, name=key)
         projector = _Projector.of(known, key, record, layout, places, column, is_stale=is_stale)
-        placed = in_large_blocks(inputs.views, projector, "Placing cells")
+        placed = inputs.views.map(projector, "Placing cells")
     embedding, diagnostic, fit, *voted = placed
     obs, obsm = {"fit": fit}, {}
     if projector.model is not None:
@@ -134,7 +133,6 @@ class _Projector:
     placement: NeighborPlacement
     familiarity: Familiarity
     model: Model | None
-    diagnostic: Floats
     transfer: LabelTransfer | None
     is_stale: bool
 
@@ -154,7 +152,7 @@ class _Projector:
         needed = [] if labels is None else [labels.examples()]
         if record["tool"] in _MDS_TOOLS:
             landmarks = _landmarks(known, key, record)
-            model = reopened_model(record, known.views, landmarks, layout[landmarks.cells])
+            model = reopened_model(record, landmarks, layout[landmarks.cells])
             needed.append(landmarks.cells)
         cells = _gathered(known.views, needed)
         theirs = as_pretrained(known.views.take(cells), record)
@@ -165,10 +163,9 @@ class _Projector:
             record,
             places,
             [len(source.columns) for source in known.sources],
-            NeighborPlacement(theirs, layout[cells], weights),
+            NeighborPlacement(theirs, layout[cells], weights, diagnostic),
             Familiarity(theirs, weights),
             model,
-            diagnostic,
             None if labels is None else LabelTransfer(theirs, weights, labels.values[cells]),
             is_stale,
         )
@@ -176,11 +173,7 @@ class _Projector:
     def __call__(self, block: Views) -> tuple[np.ndarray, ...]:
         """Return the cells' places, diagnostic and fit, and any labels and their confidence."""
         block = as_pretrained(block.among(self.places, self.widths), self.record)
-        if self.model is None:
-            kin = self.placement.kin(block)
-            placed = self.placement.among(kin), kin.mean(self.diagnostic)
-        else:
-            placed = self._place_by_model(self.model, block)
+        placed = self._place_by_model(self.model, block) if self.model else self.placement(block)
         return *placed, self.familiarity(block), *(self.transfer(block) if self.transfer else ())
 
     def _place_by_model(self, model: Model, block: Views) -> tuple[Floats, Floats]:
@@ -191,7 +184,7 @@ class _Projector:
         if len(cells := np.flatnonzero(whole)):
             places[cells], stress[cells] = model.place(block.take(cells))
         if len(cells := np.flatnonzero(~whole)):
-            (places[cells],) = self.placement(rest := block.take(cells))
+            places[cells] = self.placement(rest := block.take(cells))[0]
             stress[cells] = model.stress(rest, places[cells])
         return places, stress
 

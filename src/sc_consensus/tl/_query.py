@@ -9,8 +9,8 @@ from .. import _io
 from .._feedback import say, warn
 from .._io.store.loadings import has_own_axes
 from .._io.store.normalised import query_sources
+from ..core.base.sampling import sample_rows
 from ..core.base.views import Cells, Views
-from ..core.measures.metrics import sample_rows
 from ..core.projection.agreement import stray_share
 
 _QUERY_CELLS, _REFERENCE_CELLS = 1000, 20_000  # that are compared

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.base.arrays import TINY, Floats
 from ...core.base.neighbors import nearest_neighbors
-from ...core.measures.metrics import sample_rows
+from ...core.base.sampling import sample_rows
 from ..base.containers import Data, holders
 from ..base.matrices import in_memory, sample_of, surveyed
 from ..base.slots import is_ours, recorded_maps

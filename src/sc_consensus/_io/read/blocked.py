@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._feedback import log
 from ...core.base.arrays import Bools, Floats, Ints
-from ...core.base.parallel import threads
+from ...core.base.parallel import joined_rows, threads
 from ...core.base.views import CellFunction, Moments, Views
 from ..base.containers import take_rows
 from ..base.matrices import Survey, as_numbers, is_dask, surveyed
@@ -51,6 +51,7 @@ class BlockedViews:
     def map(self, function: CellFunction, label: str) -> tuple[np.ndarray, ...]:
         """Apply `function` to every block on the user's scheduler, and join its results."""
         log(f"{label.lower()}: {len(self.blocks):,} blocks on the Dask scheduler")
+        function(self.take(np.arange(1)))  # builds its indexes once, before it goes to the workers
         shared = dask.delayed(function, traverse=False)  # sent once, not once per block
         filled = [block for block, count in zip(self.blocks, self.counts, strict=True) if count]
         return _joined([self._task(shared, block) for block in filled])
@@ -117,4 +118,4 @@ def _rows(cells: Ints, views: Views) -> tuple[Floats, ...]:
 
 
 def _joined(tasks: Sequence[Any]) -> tuple[np.ndarray, ...]:
-    return tuple(np.concatenate(parts) for parts in zip(*dask.compute(*tasks), strict=True))
+    return joined_rows(list(dask.compute(*tasks)))

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from .arrays import FLAT, TINY, TRACE, Floats, principal_axes
-from .neighbors import nearest_neighbors
+from .neighbors import mean_over, nearest_neighbors
 from .views import Views
 
 _FOLDS, _NEIGHBOURS = 5, 15
@@ -73,7 +73,7 @@ def _confirmed(scores: Floats) -> Floats:
     for fold in range(min(_FOLDS, width) if k and width > 1 else 0):
         held = np.arange(width) % _FOLDS == fold
         nearest = nearest_neighbors(scores[:, ~held], k, rows=rows, effort="rough").indices
-        own, around = scores[rows][:, held], scores[:, held][nearest].mean(axis=1)
+        own, around = scores[rows][:, held], mean_over(scores[:, held], nearest)
         around -= around.mean(axis=0)
         scales = np.linalg.norm(own, axis=0) * np.linalg.norm(around, axis=0)
         found[held] = (own * around).sum(axis=0) / (scales + TINY)

@@ -45,7 +45,19 @@ def row_distances(x: Floats, columns: Floats, first: int, last: int, out: Floats
 
 
 @kernel
-def distance_tile(rows: Floats, columns: Floats, first: int, last: int, out: Floats) -> None:
-    """Set out[i] to the `row_distances` of rows[i]."""
+def distance_tile(rows: Floats, columns: Floats, first: int, last: int) -> Floats:
+    """Return the `row_distances` of each of the `rows`."""
+    out = np.empty((len(rows), columns.shape[1]), np.float32)
     for i in range(len(rows)):
         row_distances(rows[i], columns, first, last, out[i])
+    return out
+
+
+def squared_distances(a: Floats, b: Floats) -> Floats:
+    """Return those between a few rows `a` and plain rows `b`, by one matrix product."""
+    origin = np.median(a, axis=0)  # products about a near origin keep float32 accurate
+    a, b = a - origin, b - origin
+    squared = a @ (-2 * b.T)
+    squared += np.square(a).sum(axis=1, keepdims=True)
+    squared += np.square(b).sum(axis=1)
+    return squared

@@ -1,52 +1,50 @@
 """Cutting cells into small, compact groups, by k-means within k-means."""
 
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .arrays import Floats, Ints
-from .parallel import BLOCK, map_blocks
+from .parallel import BLOCK, map_blocks, map_rows
 
-# Chosen on 100,000 and a million cells drawn from stephenson. Smaller leaves find more neighbours
-# among as many candidates, and larger ones make faster matrix products.
-LEAF_SIZE = 192
-_BRANCHES = 256  # per split; with 64, the search among a million cells loses 4% of its recall
-_LARGEST = LEAF_SIZE * 3 // 2  # anything larger splits into two or more
-CACHED_CELLS = 30_000  # whose map fits a processor's cache, so that their order does not matter
+LEAF_SIZE = 192  # smaller leaves find more neighbours, and larger ones make faster matrix products
+_BRANCHES = 256  # per split, since each further level loses neighbours
+LARGEST_LEAF = LEAF_SIZE * 3 // 2  # anything larger splits into two or more
+_CACHED_CELLS = 30_000  # whose map fits a processor's cache, so that their order does not matter
 _SAMPLED_PER_CENTRE, _ROUNDS = 32, 4  # of k-means, which need not converge to give compact groups
 
 
-@dataclass(frozen=True)
-class Leaves:
+class Leaves(NamedTuple):
     """Leaf l holds the cells `order[bounds[l]:bounds[l + 1]]`. Alike leaves tend to be adjacent."""
 
     order: Ints
     bounds: Ints
 
     @classmethod
-    def of(cls, x: Floats) -> Self:
+    def of(cls, x: Floats) -> "Leaves":
         """Split the rows of `x`, in time that grows hardly faster than their number."""
         leaves = _split(x, np.arange(len(x), dtype=np.int32))
         return cls(np.concatenate(leaves), np.cumsum([0, *map(len, leaves)]))
-
-    def __len__(self) -> int:
-        return len(self.bounds) - 1
 
     def cells(self, leaf: int) -> Ints:
         """Return the cells of one leaf."""
         return self.order[self.bounds[leaf] : self.bounds[leaf + 1]]
 
 
+def local_order(x: Floats) -> Ints:
+    """Return an order of the rows in which neighbours lie close in memory, if there are many."""
+    return Leaves.of(x).order if len(x) > _CACHED_CELLS else np.arange(len(x))
+
+
 def _split(x: Floats, cells: Ints) -> list[Ints]:
-    if len(cells) <= _LARGEST:
+    if len(cells) <= LARGEST_LEAF:
         return [cells]
     own = x if len(cells) == len(x) else x[cells]
     centres = group_centres(own, min(_BRANCHES, round(len(cells) / LEAF_SIZE)))
     parts = [cells[rows] for rows in grouped(nearest_centre(own, centres))]
     if len(parts) == 1:  # duplicates
-        return np.array_split(cells, -(-len(cells) // _LARGEST))
+        return np.array_split(cells, -(-len(cells) // LARGEST_LEAF))
     found = map_blocks(lambda part, _: _split(x, parts[part]), len(parts), 1)
     return [leaf for leaves in found for leaf in leaves]
 
@@ -74,10 +72,4 @@ def nearest_centre(x: Floats, centres: Floats) -> Ints:
     origin = centres.mean(axis=0)
     local = centres - origin
     half_norms = np.square(local).sum(axis=1) / 2
-    home = np.empty(len(x), np.intp)
-
-    def assign(start: int, stop: int) -> None:
-        home[start:stop] = (half_norms - (x[start:stop] - origin) @ local.T).argmin(axis=1)
-
-    map_blocks(assign, len(x), BLOCK)
-    return home
+    return map_rows(lambda at: (half_norms - (x[at] - origin) @ local.T).argmin(1), len(x), BLOCK)

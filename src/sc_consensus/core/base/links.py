@@ -10,9 +10,9 @@ from scipy import sparse
 from .arrays import Floats, Ints
 from .graph import edge_matrix
 from .neighbors import Neighbors
-from .parallel import BLOCK, kernel, map_blocks
+from .parallel import BLOCK, kernel, map_rows
 
-# Of stand-in coordinates, and not tuned.
+# Of stand-in coordinates.
 _COLUMNS, _EDGES = 40, 15  # about a PCA's width, from about scanpy's number of neighbours
 _DAMPING = 0.05  # keeps pieces of the graph at a finite distance
 _STEPS = 20  # of the randomised SVD: more than its default, since a graph's spectrum falls slowly
@@ -38,18 +38,10 @@ class Links:
         back = lengths.T.tocsr()
         cells = np.flatnonzero(np.diff(lengths.indptr) + np.diff(back.indptr))
         k = max(1, min(k, len(cells) - 1))
-        indices, distances = (
-            np.empty((len(cells), k), np.int32),
-            np.empty((len(cells), k), np.float32),
-        )
         both = sparse.vstack([lengths, back], format="csr")
         edges = both.indptr.astype(np.int64), both.indices.astype(np.int64), both.data.astype(float)
-
-        def fill(start: int, stop: int) -> None:
-            _walk(cells[start:stop], *edges, indices[start:stop], distances[start:stop])
-
-        map_blocks(fill, len(cells), BLOCK)
-        return cls(n, cells, indices, distances)
+        lists = map_rows(lambda at: _walk(cells[at], *edges, k), len(cells), BLOCK)
+        return cls(n, cells, *lists)
 
     def among(self, cells: Ints) -> Self:
         """Return the links between some of the cells, numbered by their places in `cells`."""
@@ -74,8 +66,9 @@ class Links:
 
     def ranks(self, cells: Ints, others: Ints) -> Ints:
         """Return where each cell's `others` stand in its list, or the list's length if nowhere."""
-        ranks = _ranks(self.indices, self._rows(cells), others)
-        return np.where(self.has(cells)[:, None], ranks, self.indices.shape[1])
+        listed = self.indices[self._rows(cells), None] == others[:, :, None]
+        found = listed.any(axis=2) & self.has(cells)[:, None]
+        return np.where(found, listed.argmax(axis=2), self.indices.shape[1])
 
     def lengths(self, cells: Ints, others: Ints, apart: Floats) -> Floats:
         """Return the distances to `others`. An unlisted one lies beyond the list, by `apart`."""
@@ -107,11 +100,10 @@ class Links:
 
 
 @kernel
-def _walk(
-    cells: Ints, starts: Ints, ends: Ints, lengths: Floats, indices: Ints, distances: Floats
-) -> None:
-    """Fill each cell's list by Dijkstra's method. Rows n to 2n of the edges lead backwards."""
-    n, k = (len(starts) - 1) // 2, indices.shape[1]
+def _walk(cells: Ints, starts: Ints, ends: Ints, lengths: Floats, k: int) -> tuple[Ints, Floats]:
+    """Return each cell's list, by Dijkstra's method. Rows n to 2n of the edges lead backwards."""
+    n, shape = (len(starts) - 1) // 2, (len(cells), k)
+    indices, distances = np.empty(shape, np.int32), np.empty(shape, np.float32)
     for row, cell in enumerate(cells):
         # Entries are (whether beyond the cell's own edges, distance, edge, cell).
         heap = [(0, 0.0, -1, cell)]
@@ -134,16 +126,4 @@ def _walk(
                         heapq.heappush(heap, (int(side != cell), distance + lengths[e], e, ends[e]))
         for place in range(count, k):
             indices[row, place], distances[row, place] = indices[row, place - count], farthest
-
-
-@kernel
-def _ranks(lists: Ints, rows: Ints, others: Ints) -> Ints:
-    """Return out[i, a], the first place of others[i, a] in lists[rows[i]], or that list's length."""
-    out = np.empty(others.shape, np.int64)
-    for i in range(len(rows)):
-        for a in range(others.shape[1]):
-            place = 0
-            while place < lists.shape[1] and lists[rows[i], place] != others[i, a]:
-                place += 1
-            out[i, a] = place
-    return out
+    return indices, distances

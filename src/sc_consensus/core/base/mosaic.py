@@ -3,16 +3,15 @@
 import numpy as np
 
 from .arrays import Bools, Floats, Ints, principal_components
+from .leaves import grouped
 from .links import Links
-from .neighbors import Effort, Neighbors, best_of, nearest_neighbors
+from .neighbors import Effort, Neighbors, mean_over, nearest_neighbors, reranked
 from .views import Views
 
-# A mean of more donors is so much smoother than a measured row that each kind of cell finds its own.
-# With a tenth of multiome's cells paired, mixing is 0.5 at three donors and 0.2 at ten.
-_DONORS = 3
-_CONTEXT = 0.2  # on cbmc_cite, any share from 0.05 up stops the proteins from mixing rare types
+_DONORS = 3  # a mean of more is so smooth that cells which lack a view would find only each other
+_CONTEXT = 0.2  # enough to keep a narrow view from mixing the rare types of another
 _STRANGER = 100.0  # times a piece's own distances, at which an edge's weight vanishes
-_CELLS_PER_DONOR = 20  # so that a small view's donors are still near; not tuned
+_CELLS_PER_DONOR = 20  # so that a small view's donors are still near
 _GUIDES = 2  # more views would need a search for every pattern of them
 
 
@@ -29,22 +28,25 @@ def filled(views: Views) -> Views:
         before = known.copy()
         for target in range(len(views)):
             lacking = np.flatnonzero(~before[:, target])
-            usable = _best_guides(before, lacking, target)
-            patterns, pattern_of = np.unique(usable, axis=0, return_inverse=True)
-            for index, pattern in enumerate(patterns):
-                cells = lacking[pattern_of.ravel() == index]
-                shared, donors = _donors(before, pattern, target)
+            for pattern, rows in by_pattern(_best_guides(before, lacking, target)):
+                cells, (shared, donors) = lacking[rows], _donors(before, pattern, target)
                 if not shared:
                     continue
                 own = np.hstack([arrays[m][cells] for m in shared])
                 theirs = np.hstack([arrays[m][donors] for m in shared])
                 k = int(np.clip(len(donors) // _CELLS_PER_DONOR, 1, _DONORS))
                 nearest = donors[nearest_neighbors(theirs, k, query=own).indices]
-                arrays[target][cells] = sum(arrays[target][column] for column in nearest.T) / k
+                arrays[target][cells] = mean_over(arrays[target], nearest)
                 known[cells, target] = True
         if known.all():
             break
     return views.with_arrays([np.nan_to_num(x, copy=False) for x in arrays])  # no donor: the centre
+
+
+def by_pattern(present: Bools) -> list[tuple[Bools, Ints]]:
+    """Return each distinct row of cells × views, with the cells that have it."""
+    codes = present @ np.random.default_rng(0).integers(2**62, size=present.shape[1])  # a hash
+    return [(present[cells[0]], cells) for cells in grouped(codes) if len(cells)]
 
 
 def view_neighbors(
@@ -68,18 +70,18 @@ def _linked(links: Links, cells: Ints, x: Floats, k: int, *, distinct: bool) -> 
     own, has = links.nearest(k), links.has(cells)
     k = own.indices.shape[1]
     found = Neighbors(np.empty((len(cells), k), np.int32), np.empty((len(cells), k), np.float32))
-    found.indices[has], found.distances[has] = own.indices, own.distances
+    found.indices[has], found.distances[has] = own
     if len(rows := np.flatnonzero(~has)):
         near = nearest_neighbors(x, k, rows=rows)
         found.indices[rows], found.distances[rows] = cells[near.indices], near.distances
     repeats = (found.indices[:, 1:] == found.indices[:, :1]).any(axis=1)
     if distinct and len(rows := np.flatnonzero(repeats)):
         strangers = cells[nearest_neighbors(x, k, rows=rows).indices]
-        others = np.sort(np.hstack([found.indices[rows], strangers]), axis=1)
-        lengths = links.lengths(cells[rows], others, np.full(others.shape, _STRANGER))
-        lengths[:, 1:][others[:, 1:] == others[:, :-1]] = np.inf
-        best = best_of(others, lengths, k)
-        found.indices[rows], found.distances[rows] = best.indices, best.distances
+        found.indices[rows], found.distances[rows] = reranked(
+            [found.indices[rows], strangers],
+            lambda at, others: links.lengths(cells[rows[at]], others, np.array(_STRANGER)),
+            k,
+        )
     return found
 
 

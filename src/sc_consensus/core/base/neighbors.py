@@ -6,9 +6,8 @@ Unlike pynndescent, that gives one result at any thread count and is safe in thr
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,24 +15,21 @@ from scipy.spatial import KDTree
 from ..._progress import progress
 from .arrays import Bools, Floats, Ints
 from .leaves import LEAF_SIZE, grouped, nearest_centre
-from .parallel import kernel, map_blocks
-from .scan import Tiles
+from .parallel import BLOCK, kernel, map_blocks, map_rows
+from .scan import Tiles, scan
 
 Effort = Literal["rough", "usual", "exact"]
 
 # Leaves that a cell is compared with, whatever the number of cells, so that the time is linear.
-# Chosen on cells drawn from stephenson; docs/tables/speed.md has the recall. t-SNE's maps of those
-# cells are as good with the rough search as with the exact one.
 _PROBES = {"rough": 24, "usual": 64}
 ALWAYS_EXACT = 20_000  # cells, up to which the usual search would save less than half the time
-_CANDIDATES_PER_NEIGHBOUR = 40  # at least; the rough search has 50 for each of t-SNE's 90
-_LISTED_PER_PROBE = 12  # leaves around its home, among which a cell chooses; costs 1% of recall
+_CANDIDATES_PER_NEIGHBOUR = 40  # at least, or long lists would be poor
+_LISTED_PER_PROBE = 12  # leaves around its home, among which a cell chooses
 _TREE_WIDTH = 4  # columns, up to which a KD-tree is the faster
 _LARGEST = 1e15  # coordinate, whose squares float32 can still sum
 
 
-@dataclass(frozen=True)
-class Neighbors:
+class Neighbors(NamedTuple):
     """Each cell's nearest neighbours, nearest first: int32 rows and float32 distances."""
 
     indices: Ints
@@ -113,15 +109,15 @@ def _search_leaves(index: Index, k: int, query: Floats, own: Ints, probes: int) 
     leaves, centres = tiles.leaves, tiles.centres
     places = np.empty(len(x) + 1, np.int32)  # the last is for a query, whose `own` is -1
     places[leaves.order], places[-1] = np.arange(len(x)), -1
-    groups = (
-        [(at, leaves.cells(at)) for at in range(len(leaves))] if same else _by_home(points, centres)
-    )
+    homes = range(len(centres))
+    groups = [(at, leaves.cells(at)) for at in homes] if same else _by_home(points, centres)
     found = _unfilled(len(points), k)
 
     def search(group: int, _: int) -> None:
         home, rows = groups[group]
         asking = points[rows]
-        best = tiles.nearest(asking, places[own[rows]], *_tour(asking, centres, home, probes), k)
+        tour = _tour(asking, centres, home, probes)
+        best = leaves.order[scan(tiles, asking, places[own[rows]], *tour, k)]
         distances = _distances_to(asking, x, best)
         # Sorting one number, made of the distance's bits and the cell, is faster than `argsort`.
         pairs = np.sort(distances.view(np.int32).astype(np.int64) << 32 | best, axis=1)
@@ -170,10 +166,21 @@ def best_of(candidates: Ints, distances: Floats, k: int) -> Neighbors:
     )
 
 
-def by_blocks(search: Callable[[int, int], Neighbors], n: int, size: int) -> Neighbors:
-    """Join the neighbours that `search` finds for consecutive blocks of rows."""
-    parts = map_blocks(search, n, size)
-    return Neighbors(np.vstack([p.indices for p in parts]), np.vstack([p.distances for p in parts]))
+def reranked(candidates: list[Ints], lengths: Callable[[slice, Ints], Floats], k: int) -> Neighbors:
+    """Keep the `k` nearest in each cell's lists, by the `lengths` from a block of cells to others."""
+
+    def rank(at: slice) -> Neighbors:
+        others = np.sort(np.hstack([part[at] for part in candidates]), axis=1)
+        found = lengths(at, others)
+        found[:, 1:][others[:, 1:] == others[:, :-1]] = np.inf
+        return best_of(others, found, k)
+
+    return Neighbors(*map_rows(rank, len(candidates[0]), BLOCK))
+
+
+def mean_over(x: Floats, nearest: Ints) -> Floats:
+    """Return the mean of the rows of `x` that each row of `nearest` lists."""
+    return map_rows(lambda at: x.take(nearest[at].T, axis=0).mean(axis=0), len(nearest), BLOCK)
 
 
 def distances_to(query: Floats, x: Floats, indices: Ints) -> Floats:
@@ -181,13 +188,7 @@ def distances_to(query: Floats, x: Floats, indices: Ints) -> Floats:
 
     Rows that `indices` pairs up must be finite, or their result ignored.
     """
-    out = np.empty(indices.shape, np.float32)
-
-    def measure(start: int, stop: int) -> None:
-        out[start:stop] = _distances_to(query[start:stop], x, indices[start:stop])
-
-    map_blocks(measure, len(query), 2048)
-    return out
+    return map_rows(lambda at: _distances_to(query[at], x, indices[at]), len(query), 2048)
 
 
 @kernel

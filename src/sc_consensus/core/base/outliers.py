@@ -8,11 +8,13 @@ import numpy as np
 from .arrays import Floats
 from .views import Views
 
-# A few cells are 2%; among fewer than 250 they are five, or at most 10%. Not tuned.
-_FEW, _FEWEST_CELLS, _MOST = 0.02, 5, 0.1
-# A tail starts at one and a half times the radius that holds three quarters of the cells. That leaves
-# genomes alone. From 90%, stephenson's B cells, monocytes and platelets still crowd all others.
-_TAIL, _TAIL_REACH = 0.25, 1.5
+_FEW, _FEWEST_CELLS, _MOST = (
+    0.02,
+    5,
+    0.1,
+)  # "a few cells": this share, or this many up to that share
+_REACH = 2  # times the radius that holds all but a few cells, which ordinary views stay within
+_TAIL, _TAIL_REACH = 0.25, 1.5  # a tail may hold whole types, which would crowd all the others
 _LEEWAY = 0.25  # of the fence's radius: enough to keep the order of the cells beyond it
 
 
@@ -24,10 +26,9 @@ class Fence:
     radius: float
 
     @classmethod
-    def around(
-        cls, x: Floats, reach: float, mass: Floats | None = None, beyond: float = _FEW
-    ) -> Self:
-        """Set the radius to `reach` times that which leaves a share of the cells' `mass` `beyond`."""
+    def around(cls, x: Floats, mass: Floats | None = None, *, tail: bool = False) -> Self:
+        """Leave outside only a few far cells, or a whole `tail`. Each cell counts by its `mass`."""
+        reach, beyond = (_TAIL_REACH, _TAIL) if tail else (_REACH, _FEW)
         known = ~np.isnan(x[:, 0])
         x, mass = x[known], (np.ones(len(x)) if mass is None else mass)[known]
         if not len(x):
@@ -52,7 +53,7 @@ class Fence:
 
 def without_tail(x: Floats) -> Floats:
     """Draw in the cells that would stretch a picture of `x` until the others crowd into a corner."""
-    return Fence.around(x, _TAIL_REACH, beyond=_TAIL)(x)
+    return Fence.around(x, tail=True)(x)
 
 
 def without_tails(views: Views) -> Views:

@@ -9,15 +9,17 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that threadpoolctl finds it)
 from threadpoolctl import ThreadpoolController
 
 from ..._machine import core_limit
+from ..._progress import progress
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -28,7 +30,7 @@ _BLAS_CALLERS = 32
 _MAX_THREADS: int = core_limit(min(numba.config.NUMBA_NUM_THREADS, _BLAS_CALLERS))
 _thread_count: ContextVar[int] = ContextVar("thread_count", default=_MAX_THREADS)
 
-# Usual sizes for `map_blocks`, not tuned: enough work to hide Python's overhead, in little memory.
+# Usual sizes for `map_blocks`: enough work to hide Python's overhead, in little memory.
 BLOCK, HEAVY_BLOCK = 512, 256
 
 
@@ -105,7 +107,7 @@ def map_blocks(work: Callable[[int, int], T], n: int, size: int) -> list[T]:
     acts between blocks: keep each well under a second.
     """
     starts = range(0, n, size)
-    if thread_count() == 1:
+    if thread_count() == 1 or n <= size:
         return [work(start, min(start + size, n)) for start in starts]
     results: dict[int, T] = {}
     pending = iter(starts)
@@ -130,3 +132,22 @@ def map_blocks(work: Callable[[int, int], T], n: int, size: int) -> list[T]:
         if not helper.cancel():
             helper.result()
     return [results[start] for start in starts]
+
+
+def map_rows(work: Callable[[slice], T], n: int, size: int, label: str | None = None) -> T:
+    """Do as `map_blocks`, and join the blocks' rows. With a `label`, show the progress."""
+
+    def visit(start: int, stop: int) -> T:
+        found = work(slice(start, stop))
+        advance(stop - start)
+        return found
+
+    with progress(label, n) if label else nullcontext(lambda _: None) as advance:
+        return joined_rows(map_blocks(visit, max(n, 1), size))
+
+
+def joined_rows(parts: list[Any]) -> Any:
+    """Join arrays along their first axis, or each column of tuples of arrays."""
+    if isinstance(parts[0], tuple):
+        return tuple(map(np.concatenate, zip(*parts, strict=True)))
+    return np.concatenate(parts)

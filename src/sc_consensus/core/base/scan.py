@@ -1,19 +1,17 @@
 """The inner loop of the neighbour search: queries against whole leaves, in matrix products."""
 
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Bools, Floats, Ints, Scalar
-from .leaves import Leaves
+from .leaves import LARGEST_LEAF, Leaves
 from .parallel import kernel, map_blocks
 
 _ZERO, _FAR = np.float32(0), np.float32(1e37)
 
 
-@dataclass(frozen=True)
-class Tiles:
+class Tiles(NamedTuple):
     """The cells, leaf by leaf. A row is a cell's offset x from its leaf's centre, then ‖x‖²/2.
 
     Products about so near an origin keep float32 accurate.
@@ -24,10 +22,10 @@ class Tiles:
     rows: Floats
 
     @classmethod
-    def of(cls, x: Floats) -> Self:
+    def of(cls, x: Floats) -> "Tiles":
         """Cut `x` into leaves."""
         leaves, (n, width) = Leaves.of(x), x.shape
-        centres = np.empty((len(leaves), width), np.float32)
+        centres = np.empty((len(leaves.bounds) - 1, width), np.float32)
         rows = np.empty((n, width + 1), np.float32)
 
         def fill(leaf: int, _: int) -> None:
@@ -36,34 +34,24 @@ class Tiles:
             own -= centres[leaf]
             tile[:, :-1], tile[:, -1] = own, np.einsum("ic,ic->i", own, own) / 2
 
-        map_blocks(fill, len(leaves), 1)
+        map_blocks(fill, len(centres), 1)
         return cls(leaves, centres, rows)
-
-    def nearest(self, queries: Floats, own: Ints, tour: Ints, wanted: Bools, k: int) -> Ints:
-        """Return each query's `k` nearest cells, in no order, among the leaves that it wants.
-
-        `wanted` is queries × the first leaves of the `tour`. A query that finds too few cells in
-        those takes others too. It skips the cell at position `own` of the leaves' order.
-        """
-        tiles = self.rows, self.centres, self.leaves.bounds, np.diff(self.leaves.bounds).max()
-        return self.leaves.order[_scan(queries, own, tour, wanted, k, *tiles)]
 
 
 @kernel
-def _scan(
-    queries: Floats,
-    own: Ints,
-    tour: Ints,
-    wanted: Bools,
-    k: int,
-    rows: Floats,
-    centres: Floats,
-    bounds: Ints,
-    largest: int,
-) -> Ints:
-    """Collect, per query, the cells nearer than its k-th so far, and cull them when there are 2k."""
-    n, width = queries.shape
-    keys = np.empty((n, 2 * k + largest), np.float32)  # half the squared distances
+def scan(tiles: Tiles, queries: Floats, own: Ints, tour: Ints, wanted: Bools, k: int) -> Ints:
+    """Return where each query's `k` nearest lie in the leaves' order, skipping its `own` place.
+
+    `wanted` is queries × the first leaves of the `tour`; a query that finds too few takes others too.
+    It collects the cells nearer than its k-th so far, and culls them when there are 2k.
+    """
+    (n, width), rows, centres, bounds = (
+        queries.shape,
+        tiles.rows,
+        tiles.centres,
+        tiles.leaves.bounds,
+    )
+    keys = np.empty((n, 2 * k + LARGEST_LEAF), np.float32)  # half the squared distances
     places = np.empty(keys.shape, np.int32)
     counts, worst = np.zeros(n, np.int64), np.full(n, _FAR)
     asking, norms = np.empty(n, np.int64), np.empty(n, np.float32)

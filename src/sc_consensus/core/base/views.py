@@ -9,11 +9,12 @@ import numpy as np
 from ..._progress import progress
 from .arrays import Bools, Floats, Ints
 from .links import Links
-from .parallel import BLOCK, map_blocks
+from .parallel import joined_rows
 
 MAP_WIDTH = 3  # columns, the most that can be drawn; a view with more is wide
 _STEPS_PER_RADIUS = 2**20  # float32 holds these exactly for a cell up to 16 radii out
 _FARTHEST = 1e6  # radii. Only a query can lie farther, and its squares would overflow float32.
+_VISITED = 50_000  # cells at a time: enough for every thread, in little memory
 
 CellFunction = Callable[["Views"], tuple[np.ndarray, ...]]
 
@@ -106,16 +107,14 @@ class Views:
         return self.of([own.get(place, blank) for place, blank in enumerate(absent)])
 
     def map(self, function: CellFunction, label: str) -> tuple[np.ndarray, ...]:
-        """Apply `function` to blocks of cells on all threads, and join the arrays it returns."""
-
-        def visit(start: int, stop: int) -> tuple[np.ndarray, ...]:
-            arrays = function(self.take(slice(start, stop)))
-            advance(stop - start)
-            return arrays
-
+        """Give large blocks in turn to a `function` that spreads its own work over the threads."""
+        blocks = []
         with progress(label, self.n_cells) as advance:
-            blocks = map_blocks(visit, self.n_cells, BLOCK)
-        return tuple(np.concatenate(parts) for parts in zip(*blocks, strict=True))
+            for start in range(0, self.n_cells, _VISITED):
+                block = self.take(slice(start, start + _VISITED))
+                blocks.append(function(block))
+                advance(block.n_cells)
+        return joined_rows(blocks)
 
     def stretched(self, stretches: Floats | float = 1.0) -> Self:
         """Append to each view its column of `stretches`, as `distances.row_distances` expects."""

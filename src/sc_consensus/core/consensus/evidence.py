@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Floats, Ints
-from ..base.graph import symmetrised
+from ..base.graph import edge_matrix
 from ..base.neighbors import nearest_neighbors
 from ..base.parallel import map_blocks
 from ..base.views import Views
@@ -54,7 +54,8 @@ def rank_affinities(nearest: Ints) -> sparse.csr_matrix:
 
     Unlike t-SNE's, they do not fade across a sparse stretch of a type or a trajectory.
     """
-    return symmetrised(nearest, np.tile(_by_rank(nearest.shape[1]) / 2, (len(nearest), 1)))
+    halves = edge_matrix(nearest, np.tile(_by_rank(nearest.shape[1]) / 2, (len(nearest), 1)))
+    return halves + halves.T
 
 
 def _by_rank(k: int) -> Floats:
@@ -70,7 +71,7 @@ def _reorder(nearest: Ints, voters: Voters) -> None:
 
     def reorder(start: int, stop: int) -> None:
         own = nearest[start:stop]
-        votes = voters(start, own)
+        votes = voters(slice(start, stop), own)
         belief = _by_rank(own.shape[1]) * (1 + len(voters.maps) * votes) * (votes > _TORN)
         ranks, order = (np.argsort(x, axis=1, kind="stable") for x in (belief == 0, -belief))
         np.put_along_axis(own, ranks, np.take_along_axis(own, order, 1), 1)

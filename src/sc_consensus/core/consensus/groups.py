@@ -9,19 +9,13 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from ..base.arrays import TINY, Floats, Ints
-from ..base.leaves import group_centres
-from ..base.neighbors import nearest_neighbors
-from ..base.parallel import kernel
+from ..base.leaves import group_centres, nearest_centre
 
 _GROUPS, _CELLS_PER_GROUP = 256, 15  # more groups add no CPD
-_FEWEST_CELLS = 5  # a smaller group is a few outliers, and joins the next
-_FARTHEST = 0.85  # greater distances all count as this quantile, or small remote groups drift off
-# In fewer steps, or with other springs, the branches of packer_neurons more often end up crossed.
 _STEPS, _RATE, _SPRINGS, _FLATTENING = 300, 0.7, 0.3, 0.25
 _PULL, _MOST_PULL = 0.35, 0.6  # of the way to the targets in a step: per strength, and at most
 _STRAY = 0.01  # a share of edges, below which a link is doublets and no bridge
 _TIES, _SLACK = 0.2, 2.0  # a spring's rate, and its rest length in those of the mean link
-_ZERO = np.float32(0)
 
 
 class Groups:
@@ -36,26 +30,32 @@ class Groups:
         parts = (1 / counts[self.of_cell], (self.of_cell, np.arange(len(x))))
         self.mean = sparse.csr_matrix(parts, dtype=np.float32)
         self.mass = (counts / len(x)).astype(np.float32)
+        pairs = np.outer(self.mass, self.mass) * (1 - np.eye(len(counts), dtype=np.float32))
+        self._pairs = pairs / (pairs.sum() or 1)
         self.targets, self.links = self._quantiles(x), self._links(nearest)
         self._ties = _leverages(np.sqrt(self.links * self.links.T))
 
     def gradient(self, places: Floats) -> Floats:
         """Return the stress's gradient per unit of mass, less the part that would rescale `places`."""
-        places = (places - self.mass @ places).astype(np.float32)
-        gradient = _gradient(np.ascontiguousarray(places.T), self.mass, self.targets)
+        places, pairs = (places - self.mass @ places).astype(np.float32), self._pairs
+        lengths = cdist(places, places).astype(np.float32)
+        mean, covariance = np.vdot(pairs, lengths), np.vdot(pairs * lengths, self.targets)
+        if covariance <= 1e-4 * mean:
+            return np.zeros_like(places)
+        excess = lengths - mean
+        excess -= np.vdot(pairs * excess, excess) / covariance * self.targets
+        np.fill_diagonal(excess, 0)
+        gradient = _stretch(self.mass * excess / (lengths + 1e-6 * mean), places)
         held = self.mass[:, None] * places
         return gradient - places * (np.vdot(held, gradient) / (np.vdot(held, places) or 1))
 
     def moves(self, places: Floats, strength: float) -> Floats:
         """Return a step down the stress, and one that closes gaps between linked groups."""
-        gradient, lengths = (
-            _capped(self.gradient(places), self.mass, strength),
-            cdist(places, places),
-        )
+        lengths = cdist(places, places)
         rest = _SLACK * np.vdot(self._ties, lengths) / (self._ties.sum() or 1)
         holds = _TIES * self._ties * np.maximum(0, 1 - rest / (lengths + TINY))
-        springs = holds @ places - holds.sum(axis=1)[:, None] * places
-        return (springs - min(_PULL * strength, _MOST_PULL) * gradient).astype(np.float32)
+        pull = min(_PULL * strength, _MOST_PULL) * self._capped(self.gradient(places), strength)
+        return -(_stretch(holds, places) + pull).astype(np.float32)
 
     def layout(self, start: Floats) -> Floats:
         """Return the cells at their groups' places, in one dimension fewer than `start` has.
@@ -71,6 +71,11 @@ class Groups:
             places /= np.linalg.norm(places) or 1
         return places[self.of_cell, :-1]
 
+    def _capped(self, gradient: Floats, strength: float) -> Floats:
+        """Up to the default `strength`, pull no group harder than the mean, or a type's end tears off."""
+        sizes = np.linalg.norm(gradient, axis=1, keepdims=True)
+        return gradient * np.minimum(1, max(1, 2 * strength) * (self.mass @ sizes) / (sizes + TINY))
+
     def _links(self, nearest: Ints) -> Floats:
         """Return the share of each group's edges that lead to each group."""
         count = len(self.mass)
@@ -83,18 +88,15 @@ class Groups:
         centres = self.mean @ x
         spreads = self.mean @ np.einsum("ic,ic->i", x, x) - np.square(centres).sum(axis=1)
         squared = cdist(centres, centres, "sqeuclidean") + spreads + spreads[:, None]
-        shares = np.outer(self.mass, self.mass) * (1 - np.eye(len(centres)))
-        shares /= shares.sum() or 1
-        order, quantiles = np.argsort(squared, axis=None), np.empty_like(shares)
-        quantiles.flat[order] = np.cumsum(shares.flat[order])
-        quantiles = np.minimum((quantiles + quantiles.T) / 2, _FARTHEST)
-        return (quantiles - np.vdot(shares, quantiles)).astype(np.float32)
+        order, quantiles = np.argsort(squared, axis=None), np.empty_like(squared)
+        quantiles.flat[order] = np.cumsum(self._pairs.flat[order], dtype=np.float64)
+        quantiles = (quantiles + quantiles.T) / 2
+        return (quantiles - np.vdot(self._pairs, quantiles)).astype(np.float32)
 
 
-def _capped(gradient: Floats, mass: Floats, strength: float) -> Floats:
-    """Up to the default `strength`, pull no group harder than the mean, or a type's end is torn off."""
-    sizes = np.linalg.norm(gradient, axis=1, keepdims=True)
-    return gradient * np.minimum(1, max(1, 2 * strength) * (mass @ sizes) / (sizes + TINY))
+def _stretch(weights: Floats, places: Floats) -> Floats:
+    """Return Σ_b w_ab (z_a − z_b)."""
+    return weights.sum(axis=1)[:, None] * places - weights @ places
 
 
 def _leverages(links: Floats) -> Floats:
@@ -114,48 +116,4 @@ def _assign(x: Floats) -> Ints:
     if len(x) <= _GROUPS:
         return np.arange(len(x))
     centres = group_centres(x, min(_GROUPS, len(x) // _CELLS_PER_GROUP))
-    group = nearest_neighbors(centres, 1, query=x).indices[:, 0]
-    kept = np.flatnonzero(np.bincount(group) >= _FEWEST_CELLS)
-    if len(strays := np.flatnonzero(~np.isin(group, kept))):
-        group[strays] = kept[nearest_neighbors(centres[kept], 1, query=x[strays]).indices[:, 0]]
-    return np.searchsorted(kept, group)
-
-
-@kernel
-def _gradient(columns: Floats, mass: Floats, targets: Floats) -> Floats:
-    """Return Σ_b m_b (d_ab − d̄ − β·T_ab) (z_a − z_b) / d_ab, with β = var(d) / cov(d, T).
-
-    The moments run over the pairs a ≠ b, weighted by m_a m_b. The result is 0 unless cov(d, T) > 0.
-    """
-    p, n = columns.shape
-    lengths, gradient = np.zeros((n, n), np.float32), np.zeros((n, p), np.float32)
-    pairs = first = second = covariance = 0.0
-    for a in range(n):
-        row, wanted = lengths[a], targets[a]
-        for c in range(p):
-            own, others = columns[c, a], columns[c]
-            for b in range(n):
-                row[b] += (own - others[b]) ** 2
-        sum1 = sum2 = product = _ZERO
-        for b in range(n):
-            row[b] = np.sqrt(row[b])
-            sum1 += mass[b] * row[b]
-            sum2 += mass[b] * row[b] * row[b]
-            product += mass[b] * row[b] * wanted[b]
-        pairs += mass[a] * (1 - mass[a])
-        first, second = first + mass[a] * sum1, second + mass[a] * sum2
-        covariance += mass[a] * product
-    if covariance <= 1e-4 * first:
-        return gradient
-    mean = np.float32(first / pairs)
-    slope, tiny = np.float32((second - first * mean) / covariance), np.float32(1e-6) * mean
-    for a in range(n):
-        row, wanted = lengths[a], targets[a]
-        for b in range(n):
-            row[b] = mass[b] * (row[b] - mean - slope * wanted[b]) / (row[b] + tiny)
-        for c in range(p):
-            own, others, total = columns[c, a], columns[c], _ZERO
-            for b in range(n):
-                total += row[b] * (own - others[b])
-            gradient[a, c] = total
-    return gradient
+    return np.unique(nearest_centre(x, centres), return_inverse=True)[1]

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import TINY, Floats, Ints
 from ..base.mosaic import side_by_side
-from ..base.neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
+from ..base.neighbors import Neighbors, distances_to, nearest_neighbors, reranked
 from ..base.views import Views
 
 _CIRCLE = 50  # an edge as long as the way to this many cells gets half a vote
@@ -38,12 +38,12 @@ class Voters:
         known = Views(tuple(np.nan_to_num(y) for y in maps.arrays), maps.present)
         return cls(known, weights / weights.sum(), radii)
 
-    def __call__(self, start: int, others: Ints) -> Floats:
-        """Return the mean of 1 / (1 + (d / radius)²) for the edges from the cells at `start` on.
+    def __call__(self, own: slice, others: Ints) -> Floats:
+        """Return the mean of 1 / (1 + (d / radius)²) for the edges from some cells to `others`.
 
         A map abstains from an edge to a cell that it lacks, by giving the cell's mean vote.
         """
-        own, total = slice(start, start + len(others)), np.zeros(others.shape, np.float32)
+        total = np.zeros(others.shape, np.float32)
         for view, y in enumerate(self.maps.arrays):
             votes = 1 / (1 + np.square(distances_to(y[own], y, others) / self.radii[own, [view]]))
             if not (has := self.maps.present[:, view])[own].all() or not has[others].all():
@@ -63,11 +63,4 @@ def elected_neighbors(maps: Views, weights: Floats, k: int) -> Neighbors:
     voters = Voters.of(maps, weights)
     nominees = [nearest_neighbors(side_by_side(maps, weights), k, effort="rough").indices]
     nominees += [nearest_neighbors(y, min(k, _NOMINEES)).indices for y in maps.arrays]
-
-    def elect(start: int, stop: int) -> Neighbors:
-        others = np.sort(np.hstack([part[start:stop] for part in nominees]), axis=1)
-        lengths = np.sqrt(np.maximum(1 / (voters(start, others) + 1e-12) - 1, 0))
-        lengths[:, 1:][others[:, 1:] == others[:, :-1]] = np.inf
-        return best_of(others, lengths, k)
-
-    return by_blocks(elect, maps.n_cells, 512)
+    return reranked(nominees, lambda *edges: np.sqrt(np.abs(1 / (voters(*edges) + TINY) - 1)), k)

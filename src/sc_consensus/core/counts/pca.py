@@ -7,7 +7,7 @@ from scipy import linalg
 
 from ..base.arrays import Floats, Ints
 from ..base.lanes import LANES, add_scaled, aligned_zeros
-from ..base.parallel import kernel, map_blocks
+from ..base.parallel import kernel, map_blocks, map_rows
 from .normalisations import Normalised
 
 _BLOCK = 4096  # cells
@@ -37,10 +37,10 @@ def times(x: Normalised, vectors: Floats) -> Floats:
     m = x.excess
 
     def part(own: Floats) -> Floats:
-        def rows(start: int, stop: int) -> Floats:
-            return _product(m.indptr[start : stop + 1], m.indices, m.data, own)
-
-        return np.vstack(map_blocks(rows, m.shape[0], _BLOCK))
+        ends, entries = m.indptr, (m.indices, m.data, own)
+        return map_rows(
+            lambda at: _product(ends[at.start : at.stop + 1], *entries), m.shape[0], _BLOCK
+        )
 
     return _in_lanes(part, vectors) + x.mix @ (x.baselines @ vectors.astype(np.float32))
 

@@ -9,8 +9,7 @@ from scipy import sparse
 
 from ..._progress import bar_options, progress
 from ..base.arrays import Floats, Ints
-from ..sne.descent import JITTER
-from ..sne.optimiser import Problem, optimise
+from ..sne.optimiser import JITTER, Problem, optimise
 from ..sne.schedules import Step
 
 _UMAP_CURVE = {"a": 0.583, "b": 1.334}  # scanpy's default, min_dist=0.5

@@ -15,11 +15,10 @@ import numpy as np
 from scipy.special import chdtri, expit
 
 from ..base.arrays import TRACE, Floats, whitened
-from ..base.neighbors import nearest_neighbors
-from ..base.parallel import map_blocks
+from ..base.leaves import group_centres, nearest_centre
+from ..base.parallel import map_blocks, map_rows
 from ..base.views import Views
 
-# Chosen on multiome and on simulated types, with one view replaced by noise in half of the cells.
 _COLUMNS = 20  # later components would add more noise than evidence
 _SAMPLE = 8000  # over 250 cells for each state
 _CELLS_PER_STATE, _MOST_STATES = 100, 30  # enough for a state's variances, and for a tissue's types
@@ -80,7 +79,11 @@ def _information(views: Views, parts: list[Floats], rng: np.random.Generator) ->
     """
     sample = rng.permutation(views.n_cells)[:_SAMPLE]
     few = [x[sample] for x in parts]
-    membership = _first_states(views.take(sample).joined(), rng)
+    x, count = (
+        views.take(sample).joined(),
+        np.clip(len(sample) // _CELLS_PER_STATE, 1, _MOST_STATES),
+    )
+    membership = np.eye(count)[:, nearest_centre(x, group_centres(x, count))]
     signals = [np.array(_FIRST_SIGNAL)] * len(parts)
     for _ in range(_STEPS):
         models = [
@@ -97,13 +100,13 @@ def _information(views: Views, parts: list[Floats], rng: np.random.Generator) ->
         weights = groups(membership, signal)
         means.append(weights @ np.clip(values, *_NATS_RANGE) / (weights.sum(axis=1) + TRACE))
 
-    def score(start: int, stop: int) -> Floats:
-        membership, signals, _ = _explain([x[start:stop] for x in parts], models, log_shares)
+    def score(at: slice) -> Floats:
+        membership, signals, _ = _explain([x[at] for x in parts], models, log_shares)
         return np.column_stack(
             [m @ groups(membership, s) for m, s in zip(means, signals, strict=True)]
         )
 
-    return np.vstack(map_blocks(score, views.n_cells, _SAMPLE))
+    return map_rows(score, views.n_cells, _SAMPLE)
 
 
 def _explain(
@@ -121,15 +124,6 @@ def _explain(
     blocks = map_blocks(block, len(parts[0]), _BLOCK)
     membership, signals, own = (np.concatenate(x, axis=-1) for x in zip(*blocks, strict=True))
     return membership, list(signals), own
-
-
-def _first_states(x: Floats, rng: np.random.Generator) -> Floats:
-    """Assign cells to well-spread seeds."""
-    from sklearn.cluster import kmeans_plusplus
-
-    n_states = int(np.clip(len(x) // _CELLS_PER_STATE, 1, _MOST_STATES))
-    seeds = kmeans_plusplus(x, n_states, random_state=rng.integers(2**31))[0]
-    return np.eye(n_states)[:, nearest_neighbors(seeds, 1, query=x).indices[:, 0]]
 
 
 def _log_sum(logs: Floats) -> Floats:

@@ -8,32 +8,25 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats, whitened
 from ..base.mosaic import side_by_side
-from ..base.neighbors import nearest_neighbors
+from ..base.neighbors import mean_over, nearest_neighbors
+from ..base.sampling import sample_rows
 from ..base.views import Views
-from ..measures.metrics import sample_rows
 
 _FEWEST_CELLS = 10  # a smaller group could not fill its cells' neighbourhoods
 _SAMPLE = 20_000  # holds ten cells of a type that is one in 2,000
 _CELLS_PER_DIRECTION = 20  # with more directions, a few cells of pure noise can be set apart
 _SEEDS = 48  # remote ones find rare groups, and as many random ones find the common
 _STEPS = 8  # of two-means, which only has to settle in a gap
-# Within this many standard deviations of a group, the other cells must be this few beside its own.
-# A Gaussian's or a uniform's far half has over 0.6 there, and a group 7 deviations out next to none.
-_GAP, _MOST_IN_GAP = 3, 0.15
-# Many cells show narrower gaps too, such as those that topic models put in pbmc_multiome.
-_COMMON_GAP = 4.5
-# Times the other cells'. A wider group is the end of a tail, as one in scicar_a549 is.
-_MOST_SPREAD = 3
-# A common group must also lie off the centre of the other views, by this share of their variance.
-# Otherwise it is a batch: the ATAC of snare_cortex sets apart twelve such groups.
-_RARE, _OFF_CENTRE = 0.02, 0.1
-# A group is marked only if this share of its cells' neighbours in the joint space are strangers,
-# since walls that are not needed make islands of doublets.
-_LEAK = 0.02
-_NEIGHBOURS, _TESTED_CELLS = 60, 200  # for that test: four times a graph's lists; not tuned
-# The mark's squared height, in squared distances from a member to its fifteenth nearest member. It
-# holds `in_context` too. A fixed wall, or a sharp one, would make islands of cbmc_cite's doublets.
-_APART, _KIN = 5.0, 15
+_GAP, _MOST_IN_GAP = 3, 0.15  # within so many standard deviations of a group lie so few other cells
+_RARE, _COMMON_GAP = (
+    0.02,
+    4.5,
+)  # a larger group needs a wider gap, since many cells show narrow ones
+_MOST_SPREAD = 3  # times the other cells'; a wider group is the end of a tail
+_OFF_CENTRE = 0.1  # of the other views' variance; a common group that is nearer is a batch
+_LEAK = 0.02  # of a group's joint neighbours are strangers, or a wall would only strand doublets
+_NEIGHBOURS, _TESTED_CELLS = 60, 200  # for that test: four times a graph's lists
+_APART, _KIN = 5.0, 15  # a wall's squared height, in squared distances to so near a member
 _MEMBER = 0.5  # the membership of a cell halfway across the gap
 
 
@@ -104,8 +97,7 @@ def separated_groups(x: Floats, rng: np.random.Generator) -> Floats:
 
 def _seeds(x: Floats, rng: np.random.Generator) -> Floats:
     """Return, as columns, the means of some cells' neighbours, which a lone outlier cannot sway."""
-    nearest = nearest_neighbors(x, _FEWEST_CELLS - 1).indices
-    means = np.divide(sum(x[column] for column in nearest.T), np.float32(nearest.shape[1]))
+    means = mean_over(x, nearest_neighbors(x, _FEWEST_CELLS - 1).indices)
     remote = np.argsort(-np.einsum("ic,ic->i", x, means), kind="stable")[:_SEEDS]
     return means[np.append(remote, rng.integers(len(x), size=_SEEDS))].T
 

@@ -1,24 +1,21 @@
 """One neighbour graph from many views: plain neighbours in the weighted views side by side."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..base.arrays import TRACE, Bools, Floats, Ints
 from ..base.links import Links
 from ..base.mosaic import cell_weights, side_by_side, view_neighbors
-from ..base.neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
-from ..base.parallel import BLOCK, HEAVY_BLOCK, map_blocks
+from ..base.neighbors import Neighbors, distances_to, mean_over, nearest_neighbors, reranked
 from ..base.views import Views
 from .failures import trust
 
-_STAND_IN = 0.2  # of a view's weight, to replace it; ten proteins have 0.4 of RNA's, weak ATAC 0.01
+_STAND_IN = 0.2  # of a view's weight, to replace it: a few proteins can, and weak ATAC cannot
 _LEAST_TRUST = 1e-4  # so that a cell in which every view failed keeps the views' own weights
-# A shift this small, in a view of variance 1, is what noise gives in datasets.multiome.
-_NO_SHIFT = 0.003
-# The squared distance of the last cell in a graph's list. With twice this, the graph crowds out the
-# other view's neighbours in cbmc_cite, multiome and pbmc_multiome, and purity falls.
-_LIST_SPAN = 0.15
+_NO_SHIFT = 0.003  # which noise gives, in a view of variance 1
+_LIST_SPAN = 0.15  # the squared distance of a graph's last neighbour; more crowds out other views
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,7 @@ def joint_graph(
     own = [view_neighbors(views, view, k)[1].indices for view in range(len(views))]
     if rng is not None:
         shares = _shares(shares * np.maximum(trust(views, rng), _least_trust(weights)))
-    found = _rank(views, shares, [found.indices, *own], k)
+    found = reranked([found.indices, *own], partial(_lengths, views, shares), k)
     return Joint(found, shares, _shares(shares * _shifts(views, weights, own, found.indices)))
 
 
@@ -54,19 +51,12 @@ def _least_trust(weights: Floats) -> Floats:
     return np.maximum(1 - best_other / (_STAND_IN * weights), _LEAST_TRUST)
 
 
-def _rank(views: Views, shares: Floats, candidates: list[Ints], k: int) -> Neighbors:
-    """Keep the candidates that are nearest by each cell's own weights."""
-
-    def rank(start: int, stop: int) -> Neighbors:
-        others = np.sort(np.hstack([part[start:stop] for part in candidates]), axis=1)
-        squared = np.square([distances_to(x[start:stop], x, others) for x in views.arrays])
-        for view, links in views.links.items():
-            squared[view] = _by_rank(links, np.arange(start, stop), others, squared[view])
-        total = np.einsum("im,mij->ij", shares[start:stop], squared)
-        total[:, 1:][others[:, 1:] == others[:, :-1]] = np.inf
-        return best_of(others, np.sqrt(total), k)
-
-    return by_blocks(rank, views.n_cells, HEAVY_BLOCK)
+def _lengths(views: Views, shares: Floats, at: slice, others: Ints) -> Floats:
+    """Return the distances from some cells to `others`, by each cell's own weights."""
+    squared = np.square([distances_to(x[at], x, others) for x in views.arrays])
+    for view, links in views.links.items():
+        squared[view] = _by_rank(links, np.r_[at], others, squared[view])
+    return np.sqrt(np.einsum("im,mij->ij", shares[at], squared))
 
 
 def _by_rank(links: Links, cells: Ints, others: Ints, stand_in: Floats) -> Floats:
@@ -91,17 +81,11 @@ def _shifts(views: Views, weights: Floats, own: list[Ints], nearest: Ints) -> Fl
         others = np.delete(np.arange(len(views)), view)
         votes = _shares(weights[others] + TRACE)
         expected = sum(
-            vote * _mean_over(x, own[other]) for other, vote in zip(others, votes, strict=True)
+            vote * mean_over(x, own[other]) for other, vote in zip(others, votes, strict=True)
         )
-        shift = _mean_over(_mean_over(x - expected, nearest), nearest)
+        shift = mean_over(mean_over(x - expected, nearest), nearest)
         shifts.append(np.square(shift).sum(axis=1) + _NO_SHIFT)
     return np.transpose(shifts)
-
-
-def _mean_over(x: Floats, nearest: Ints) -> Floats:
-    return np.concatenate(
-        map_blocks(lambda a, b: x[nearest[a:b].T].mean(axis=0), len(nearest), BLOCK)
-    )
 
 
 def _shares(amounts: Floats) -> Floats:

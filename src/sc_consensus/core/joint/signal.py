@@ -15,19 +15,19 @@ import numpy as np
 from ..base.arrays import TINY, Bools, Floats, Ints
 from ..base.denoising import Directions
 from ..base.families import Families
-from ..base.neighbors import nearest_neighbors
+from ..base.neighbors import mean_over, nearest_neighbors
 from ..base.views import MAP_WIDTH, Cells, Views
 
-# A view counts in full if this share of its variance is signal, and if that signal fills this many
-# directions. Of the five multimodal benchmark sets, every RNA view has the first, and the richest the
-# second. Ten proteins fall short of the second, and weak ATAC far short of both.
+# A view counts in full if this share of its variance is signal, and if that fills so many directions.
 _AMPLE_SHARE, _AMPLE_DIRECTIONS = 0.3, 8
 _CLEAN = 0.5  # however few its directions, a wide view counts by its share of signal, up to this
 _LEAST = 0.02  # of a full view's signal. Less is chance, so views of pure noise count alike.
 _SAMPLE = 4000  # cells per view, which give a share to about 0.01
 _NEIGHBOURS = 15  # scanpy's default; the estimate is unbiased for any number
-_CELLS_PER_NEIGHBOUR = 4  # among few cells, a neighbourhood must stay local; not tuned
+_CELLS_PER_NEIGHBOUR = 4  # among few cells, a neighbourhood must stay local
 _FEWEST_DIRECTIONS = 4  # in fewer, the median direction is no noise floor
+_SUPPORT_SAMPLE, _CHANCE = 500, 0.05  # cells, and the agreement that they show by chance
+_FULL_SUPPORT, _LEAST_SUPPORT, _STEEPNESS = 0.6, 0.1, 4  # of the typical agreement; mutes noise
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Signal:
     @classmethod
     def of(cls, cells: Cells, rng: np.random.Generator, families: Families | None = None) -> Self:
         """Measure a sample of the cells, in each view or in each of their `families`."""
-        views = cells.take(_sample(cells.present, rng))
+        views = cells.take(_sample(cells.present, _SAMPLE, rng))
         views = views if families is None else families.pooled(views)
         own = [Directions.of(views.observed(view)[1]) for view in range(len(views))]
         views = Views.of([x @ found.axes for x, found in zip(views.arrays, own, strict=True)])
@@ -81,6 +81,22 @@ class Signal:
         """Return the most that each of some views has in common with another of them, or NaN."""
         confirmed = self.confirmed[np.ix_(among, among)]
         return np.fmax.reduce(np.fmin(confirmed, confirmed.T), axis=1)
+
+
+def supports(cells: Cells, rng: np.random.Generator) -> Floats:
+    """Return 1 per view, or less for one whose neighbours share far less in the others than is typical.
+
+    Between two views there is no majority, so both keep their weight.
+    """
+    views = cells.take(_sample(cells.present, _SUPPORT_SAMPLE, rng))
+    shared: dict[int, list] = {}
+    for (view, guide), common in _in_common(views).items() if len(views) > 2 else ():
+        variances = views.observed(view)[1].var(axis=0) + TINY
+        shared.setdefault(guide, []).append(np.average(common, weights=variances))
+    agreement, found = np.array([np.mean(x) for x in shared.values()]), np.ones(len(views))
+    if shared and (typical := np.median(agreement)) > _CHANCE:
+        found[list(shared)] = np.clip(agreement / (_FULL_SUPPORT * typical), _LEAST_SUPPORT, 1)
+    return found**_STEEPNESS
 
 
 def _own_signal(found: Directions, scores: Floats) -> Floats:
@@ -120,14 +136,13 @@ def _in_common(views: Views) -> dict[tuple[int, int], Floats]:
 def _autocorrelation(x: Floats, nearest: Ints) -> Floats:
     """Return each column's Moran's I: the covariance of cells with their `nearest`, over its variance."""
     x = x - x.mean(axis=0)
-    around = sum(x.take(column, axis=0) for column in nearest.T) / np.float32(nearest.shape[1])
-    return np.einsum("ic,ic->c", x, around) / (np.einsum("ic,ic->c", x, x) + TINY)
+    return np.einsum("ic,ic->c", x, mean_over(x, nearest)) / (np.einsum("ic,ic->c", x, x) + TINY)
 
 
-def _sample(present: Bools, rng: np.random.Generator) -> Ints:
+def _sample(present: Bools, most: int, rng: np.random.Generator) -> Ints:
     """Draw cells of every view, first those that have the most views."""
-    if len(present) <= _SAMPLE:
+    if len(present) <= most:
         return np.arange(len(present))
     order = rng.permutation(len(present))
     order = order[np.argsort((~present).sum(axis=1, dtype=np.uint16)[order], kind="stable")]
-    return np.unique(np.concatenate([order[has[order]][:_SAMPLE] for has in present.T]))
+    return np.unique(np.concatenate([order[has[order]][:most] for has in present.T]))

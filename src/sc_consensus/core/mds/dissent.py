@@ -9,16 +9,13 @@ import numpy as np
 from ..base.arrays import Bools, Floats, Ints, Scalar
 from ..base.distances import row_distances
 from ..base.parallel import kernel
+from ..base.sampling import sample_rows
 from ..base.views import MAP_WIDTH, Views
-from ..measures.metrics import sample_rows
 
 _RANKED = 700  # ranks need no more, and all landmarks would cost as much as placing the cells
-# As in KNN, and fewer among few landmarks; not tuned.
-_NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = 10, 30
+_NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = 10, 30  # as in KNN, and fewer among few landmarks
 _FEWEST_NEIGHBOURS = 5  # the ranks of fewer are chance, so below 150 cells no view is overruled
-# A dissenter ranks the others' neighbours beyond a share of the cells, and three times as far as they
-# rank each other's. On six sets with a PCA, UMAP and t-SNE, this finds cells moved to another type,
-# and few others. Noise alone gives a wide view ranks of 0.2.
+# A dissenter ranks the others' neighbours beyond this share, and so much farther than they do.
 _FAR_IN_A_MAP, _FAR_IN_A_WIDE_VIEW, _CONTRAST = 0.05, 0.25, 3
 _ROUNDING = 1e-4  # ranks often tie, and the views' order must not decide
 _UNKNOWN, _NOWHERE = np.float32(-1), np.float32(1e30)
@@ -31,10 +28,12 @@ class ViewRanks:
         ranked = sample_rows(landmarks.n_cells, _RANKED, np.random.default_rng(0))
         landmarks, mass = landmarks.take(ranked), mass[ranked]
         stretched = landmarks.stretched()
-        self._columns, self._bounds = np.ascontiguousarray(stretched.joined().T), stretched.bounds
         shares = landmarks.present.T * mass
         shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-30)
-        self._shares = np.ascontiguousarray(shares, dtype=np.float32)
+        columns, shares = (
+            np.ascontiguousarray(x, np.float32) for x in (stretched.joined().T, shares)
+        )
+        self._landmarks = columns, stretched.bounds, shares
         self._k = min(_NEIGHBOURS, landmarks.n_cells // _LANDMARKS_PER_NEIGHBOUR)
         self._is_wide = np.array([x.shape[1] > MAP_WIDTH for x in landmarks.arrays])
         least = np.where(self._is_wide, _FAR_IN_A_WIDE_VIEW, _FAR_IN_A_MAP)
@@ -47,7 +46,7 @@ class ViewRanks:
         """
         ranks = np.full((views.n_cells, len(views), len(views)), _UNKNOWN)
         rows, present = views.stretched().joined(), np.ascontiguousarray(views.present & voters)
-        _cross_ranks(rows, present, self._columns, self._bounds, self._shares, self._k, far, ranks)
+        _cross_ranks(rows, present, self._landmarks, self._k, far, ranks)
         return np.where(ranks == _UNKNOWN, np.nan, ranks)
 
     def dissent(self, views: Views, voters: Bools) -> Bools:
@@ -76,16 +75,10 @@ class ViewRanks:
 
 @kernel
 def _cross_ranks(
-    rows: Floats,
-    present: Bools,
-    columns: Floats,
-    bounds: Ints,
-    shares: Floats,
-    k: int,
-    far: Floats,
-    out: Floats,
+    rows: Floats, present: Bools, landmarks: tuple, k: int, far: Floats, out: Floats
 ) -> None:
     """Set out[i, u, v] to the share of cells nearer to i in v than a quarter of its neighbours in u."""
+    columns, bounds, shares = landmarks
     n_views, n_landmarks = shares.shape
     distances = np.empty((n_views, n_landmarks), np.float32)
     nearest, values = np.empty((n_views, k), np.int64), np.empty(k, np.float32)

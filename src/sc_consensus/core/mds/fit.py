@@ -7,10 +7,8 @@ import numpy as np
 
 from ..._progress import progress
 from ..base.arrays import Floats
-from ..base.blocks import in_large_blocks
 from ..base.landmarks import LANDMARKS, Landmarks
 from ..base.mosaic import joint_components
-from ..base.outliers import Fence
 from ..base.views import Cells, Views
 from .lens import Lens
 from .mending import Mend, Mending, variances
@@ -20,9 +18,8 @@ from .solver import Constraint, Solution, solve
 from .terms import Locality, Terms
 
 _ALL_FITTED = 3000  # cells, up to which fitting all takes about as long as fitting and placing
-_TOLERANCE = 2e-4  # of the stress; on duo8eq the fit then ends at or below the R package's
-_START_STEPS, _START_TOLERANCE = 30, 1e-2  # LoCoMDS's start need only be roughly right; not tuned
-_BLOCK = 32_768  # few of a block's rows are mended, and that is cheaper for many at once
+_TOLERANCE = 2e-4  # of the stress, so that a fit ends no higher than the R package's
+_START_STEPS, _START_TOLERANCE = 30, 1e-2  # LoCoMDS's start need only be roughly right
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ def automatic_count(n_cells: int) -> int:
 
 def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | None = None) -> Fit:
     """Map all cells, given where the landmarks start, or from the `default_start`."""
-    mending = Mending(landmarks, settings.weights, settings.mend, cells)
+    mending = Mending(landmarks, settings.weights, settings.mend)
     landmarks = mending.landmarks
     start = default_start(landmarks, settings) if start is None else start
     lens = Lens.of(landmarks.views, denoise=settings.denoise)
@@ -64,7 +61,7 @@ def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | 
         solution = descend(objective, start, settings, advance)
     layout = solution.layout.astype(np.float32)
     model = Model(lens, objective.anchors, layout, settings.weights, solution.scalings, mending)
-    embedding, view_stress = in_large_blocks(cells, model.place, "Placing cells", _BLOCK)
+    embedding, view_stress = cells.map(model.place, "Placing cells")
     embedding[landmarks.cells] = layout
     return Fit(embedding, view_stress, model, solution)
 
@@ -97,15 +94,13 @@ def descend(
 
 
 def default_start(landmarks: Landmarks, settings: Settings) -> Floats:
-    """Start CoMDS from the views' joint PCA, and LoCoMDS from a CoMDS that outliers cannot sway."""
+    """Start CoMDS from the views' joint PCA, and LoCoMDS from a rough CoMDS."""
+    views = landmarks.views
+    start = joint_components(views, settings.weights / variances(views), settings.n_components)
     if settings.locality.percentile == 1:
-        weights = settings.weights / variances(landmarks.views)
-        return joint_components(landmarks.views, weights, settings.n_components)
-    views = Views.of([Fence.around(x, 1)(x) for x in landmarks.views.arrays])
+        return start
     rough = replace(settings, locality=Locality(), max_iter=_START_STEPS)
     objective = objective_of(views.stretched(), landmarks.mass, rough)
-    weights = settings.weights * objective.anchors.terms.unit**2
-    start = joint_components(views, weights, settings.n_components)
     return descend(objective, start, rough, tolerance=_START_TOLERANCE).layout
 
 

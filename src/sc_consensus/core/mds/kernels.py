@@ -9,6 +9,8 @@ Bounded repulsion has a = tR/2 and b = 0; the published one has a = 1/R = 0 and 
 that cannot be negative is the stress, and b · d is the push.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints, Scalar
@@ -18,9 +20,22 @@ from ..base.parallel import kernel
 _ZERO, _ONE, _TWO, _TINY = np.float32(0), np.float32(1), np.float32(2), np.float32(1e-30)
 _MAX_STEPS = 60  # a guard against a cell that never settles
 _MAX_STEP = 1.0  # a typical neighbour distance; a cell without neighbours must not leap away
-_STEP_TOLERANCE = 1e-3  # of that distance, far below a pixel
-_BACKTRACK = 0.3  # of a step that failed; not tuned
+_STEP_TOLERANCE = 3e-4  # of that distance, far below a pixel
+_BACKTRACK = 0.3  # of a step that failed
 FAR_CURVATURE = np.float32(0.02)  # of a pair that only repels, beside a neighbour's; a rough guess
+
+
+class Anchored(NamedTuple):
+    """The anchors' views as `columns` within `bounds`, and per view their `mass` and `images` W z."""
+
+    columns: Floats
+    bounds: Ints
+    mass: Floats
+    terms: Floats
+    weights: Floats
+    layout: Floats
+    scalings: Floats
+    images: Floats
 
 
 @kernel
@@ -38,15 +53,10 @@ def _pair(target: Scalar, squared: Scalar, terms: tuple) -> tuple[Scalar, Scalar
 
 @kernel
 def _row_loss(
-    targets: Floats,
-    mass: Floats,
-    point: Floats,
-    images: Floats,
-    terms: Floats,
-    gradient: Floats,
-    scratch: Floats,
+    anchors: Anchored, view: int, targets: Floats, point: Floats, gradient: Floats, scratch: Floats
 ) -> tuple[Scalar, Scalar]:
-    """Return Σ_j mass_j · (stress, push) of `point` against `images[:, j]`, and set the gradient."""
+    """Return Σ_j mass_j · (stress, push) of `point` against a view's images, and set the gradient."""
+    mass, images, terms = anchors.mass[view], anchors.images[view], anchors.terms[view]
     shape = (terms[0], terms[1], terms[2], terms[3], terms[4])
     stress = push = _ZERO
     if len(point) == 2:
@@ -82,48 +92,41 @@ def _row_loss(
 
 @kernel
 def anchor_losses(
-    start: int,
-    stop: int,
-    rows: Floats,
-    columns: Floats,
-    bounds: Ints,
-    cache: Floats,
-    cached_at: Ints,
-    mass: Floats,
-    images: Floats,
-    terms: Floats,
-    stress: Floats,
-    push: Floats,
-    gradient: Floats,
-) -> None:
-    """Set, per view and per anchor from `start` to `stop`, its sums against all anchors.
+    anchors: Anchored, start: int, rows: Floats, cache: Floats, cached_at: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """Return the stress, push and gradient of the anchors from `start` on, in each view.
 
     A view's distances are read from `cache[cached_at[view]]`, or recomputed where that is -1.
     """
-    buffer, scratch = np.empty(len(rows), np.float32), np.empty(len(rows), np.float32)
-    point = np.empty(images.shape[1], np.float32)
-    for m in range(len(mass)):
-        for i in range(start, stop):
-            if mass[m, i] == 0:
+    (n_views, p, n), bounds = anchors.images.shape, anchors.bounds
+    buffer, scratch, point = (
+        np.empty(n, np.float32),
+        np.empty(n, np.float32),
+        np.empty(p, np.float32),
+    )
+    sums = np.zeros((2, len(rows), n_views), np.float32)
+    gradient = np.zeros((len(rows), n_views, p), np.float32)
+    for m in range(n_views):
+        for i in range(len(rows)):
+            if anchors.mass[m, start + i] == 0:
                 continue
             if cached_at[m] < 0:
-                row_distances(rows[i], columns, bounds[m], bounds[m + 1], buffer)
-            targets = buffer if cached_at[m] < 0 else cache[cached_at[m], i]
-            for c in range(len(point)):
-                point[c] = images[m, c, i]
-            stress[m, i], push[m, i] = _row_loss(
-                targets, mass[m], point, images[m], terms[m], gradient[m, i], scratch
-            )
+                row_distances(rows[i], anchors.columns, bounds[m], bounds[m + 1], buffer)
+            targets = buffer if cached_at[m] < 0 else cache[cached_at[m], start + i]
+            for c in range(p):
+                point[c] = anchors.images[m, c, start + i]
+            found = _row_loss(anchors, m, targets, point, gradient[i, m], scratch)
+            sums[0, i, m], sums[1, i, m] = found
+    return sums[0], sums[1], gradient
 
 
 @kernel
 def _cell_loss(
-    z: Floats, problem: tuple, gradient: Floats, stress: Floats, buffers: tuple
+    anchors: Anchored, cell: tuple, z: Floats, gradient: Floats, stress: Floats
 ) -> float:
     """Return a cell's weighted loss at `z`, and set its gradient and each view's stress."""
-    targets, has, weights, mass, scalings, images, terms = problem
-    point, partial, scratch = buffers
-    total = 0.0
+    targets, has, point, partial, scratch = cell
+    weights, scalings, total = anchors.weights, anchors.scalings, 0.0
     for c in range(len(z)):
         gradient[c] = 0
     for m in range(len(has)):
@@ -133,9 +136,7 @@ def _cell_loss(
             point[c] = 0
             for e in range(len(z)):
                 point[c] += scalings[m, c, e] * z[e]
-        stress[m], push = _row_loss(
-            targets[m], mass[m], point, images[m], terms[m], partial, scratch
-        )
+        stress[m], push = _row_loss(anchors, m, targets[m], point, partial, scratch)
         total += weights[m] * (stress[m] - push)
         for c in range(len(z)):
             for e in range(len(z)):
@@ -144,29 +145,24 @@ def _cell_loss(
 
 
 @kernel
-def _survey_cell(problem: tuple, joint: Floats, shared: Floats) -> tuple[int, float, float]:
+def _survey_cell(anchors: Anchored, cell: tuple, shared: Floats) -> tuple[int, float, float]:
     """Return the nearest anchor over the shared views, its distance, and the loss's curvature."""
-    targets, has, weights, mass, scalings, _, terms = problem
+    targets, has, _, _, joint = cell
     for j in range(len(joint)):
         joint[j], shared[j] = np.float32(1e-12), _TINY  # far, if nothing is shared
     curvature = 0.0
     for m in range(len(has)):
         if not has[m]:
             continue
-        weight, q, near, row, masses = (
-            np.float32(weights[m]),
-            terms[m, 0],
-            _ZERO,
-            targets[m],
-            mass[m],
-        )
+        weight, q, near = np.float32(anchors.weights[m]), anchors.terms[m, 0], _ZERO
+        row, masses = targets[m], anchors.mass[m]
         for j in range(len(joint)):
             counted = weight if masses[j] > 0 else _ZERO
             joint[j] += counted * row[j] * row[j]
             shared[j] += counted
             near += masses[j] if row[j] < q else FAR_CURVATURE * masses[j]
-        for entry in scalings[m].ravel():
-            curvature += 2 * weight * near * entry**2 / scalings.shape[1]
+        for entry in anchors.scalings[m].ravel():
+            curvature += 2 * weight * near * entry**2 / anchors.layout.shape[1]
     for j in range(len(joint)):
         joint[j] /= shared[j]
     nearest, least = 0, joint[0]
@@ -177,83 +173,40 @@ def _survey_cell(problem: tuple, joint: Floats, shared: Floats) -> tuple[int, fl
 
 
 @kernel
-def place_cells(
-    rows: Floats,
-    present: Bools,
-    columns: Floats,
-    bounds: Ints,
-    weights: Floats,
-    mass: Floats,
-    layout: Floats,
-    scalings: Floats,
-    images: Floats,
-    terms: Floats,
-    held: bool,
-    out: Floats,
-    stress: Floats,
-) -> None:
-    """Minimise each cell's loss against fixed anchors by BFGS, from its nearest anchor's place.
+def place_cells(anchors: Anchored, rows: Floats, present: Bools, out: Floats, held: bool) -> Floats:
+    """Minimise each cell's loss against fixed anchors from its nearest anchor's place.
 
-    A cell that is an anchor stays there, and `held` cells stay at `out`. `stress[i, m]` gets
-    Σ_j mass_j · stress at the result.
+    The steps are Barzilai and Borwein's. A cell that is an anchor stays there, and `held` cells stay
+    at `out`. Returns cells × views: Σ_j mass_j · stress at the result.
     """
-    n_views, p, n_anchors = images.shape
+    (n_views, p, n_anchors), bounds = anchors.images.shape, anchors.bounds
+    stress = np.zeros(present.shape, np.float32)
     targets = np.empty((n_views, n_anchors), np.float32)
     joint, shared = np.empty(n_anchors, np.float32), np.empty(n_anchors, np.float32)
     buffers = (np.empty(p, np.float32), np.empty(p, np.float32), joint)
-    work, inverse = np.empty((6, p)), np.empty((p, p))
-    z, trial, gradient, change, step, bent = work[0], work[1], work[2], work[3], work[4], work[5]
+    z, trial, gradient, ahead = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
     for i in range(len(rows)):
         for m in range(n_views):
             if present[i, m]:
-                row_distances(rows[i], columns, bounds[m], bounds[m + 1], targets[m])
-        problem = (targets, present[i], weights, mass, scalings, images, terms)
-        nearest, gap, curvature = _survey_cell(problem, joint, shared)
+                row_distances(rows[i], anchors.columns, bounds[m], bounds[m + 1], targets[m])
+        cell = (targets, present[i], *buffers)
+        nearest, gap, curvature = _survey_cell(anchors, cell, shared)
         for c in range(p):
-            z[c] = out[i, c] if held else layout[nearest, c]
-            for e in range(p):
-                inverse[c, e] = (c == e) / (curvature + 1e-30)
-        loss = _cell_loss(z, problem, gradient, stress[i], buffers)
-        shrink = 1.0
+            z[c] = out[i, c] if held else anchors.layout[nearest, c]
+        loss, rate = _cell_loss(anchors, cell, z, gradient, stress[i]), 1 / (curvature + 1e-30)
         for _ in range(_MAX_STEPS if gap > 1e-5 and not held else 0):
-            length = 0.0
-            for c in range(p):
-                step[c] = 0
-                for e in range(p):
-                    step[c] -= inverse[c, e] * gradient[e]
-                length += step[c] ** 2
-            length = np.sqrt(length)
-            if shrink * min(length, _MAX_STEP) < _STEP_TOLERANCE:
+            slope = np.sqrt(np.dot(gradient, gradient))
+            if rate * slope < _STEP_TOLERANCE:
                 break
+            rate = min(rate, _MAX_STEP / slope)
             for c in range(p):
-                step[c] *= shrink * min(1.0, _MAX_STEP / length)
-                trial[c] = z[c] + step[c]
-            trial_loss = _cell_loss(trial, problem, change, stress[i], buffers)
+                trial[c] = z[c] - rate * gradient[c]
+            trial_loss = _cell_loss(anchors, cell, trial, ahead, stress[i])
             if trial_loss > loss + 1e-6 * abs(loss):  # the allowance is float32's rounding
-                shrink *= _BACKTRACK
+                rate *= _BACKTRACK
                 continue
-            loss, shrink = trial_loss, 1.0
-            for c in range(p):
-                z[c], gradient[c], change[c] = trial[c], change[c], change[c] - gradient[c]
-            _bfgs_update(inverse, step, change, bent)
+            rate /= max(1 - np.dot(ahead, gradient) / slope**2, _BACKTRACK**2)
+            loss, z, trial, gradient, ahead = trial_loss, trial, z, ahead, gradient
         for c in range(p):
             out[i, c] = z[c]
-
-
-@kernel
-def _bfgs_update(inverse: Floats, step: Floats, change: Floats, bent: Floats) -> None:
-    """Update the inverse Hessian for a `step` that changed the gradient by `change`."""
-    along = twist = 0.0
-    for c in range(len(step)):
-        bent[c] = 0
-        for e in range(len(step)):
-            bent[c] += inverse[c, e] * change[e]
-        along += step[c] * change[c]
-        twist += bent[c] * change[c]
-    for c in range(len(step)):
-        for e in range(len(step)):
-            if along <= 0:  # not convex here: take longer steps
-                inverse[c, e] *= 2
-                continue
-            outer = (1 + twist / along) * step[c] * step[e]
-            inverse[c, e] += (outer - bent[c] * step[e] - step[c] * bent[e]) / along
+    return stress

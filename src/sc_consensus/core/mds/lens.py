@@ -12,14 +12,14 @@ from typing import Self
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.distances import squared_distances
 from ..base.neighbors import nearest_neighbors
-from ..base.parallel import map_blocks
+from ..base.parallel import map_rows
 from ..base.views import MAP_WIDTH, Views
 
-# Chosen, with LoCoMDS's settings for denoised views, on eight of the benchmark sets together.
 _DONORS = 15  # landmarks that a cell is averaged over
 _SPREAD_QUANTILE = 0.1  # the share of the cells whose radius is a cell's local spread
-# Guards for few cells and for duplicates; not tuned.
+# Guards for few cells and for duplicates.
 _LANDMARKS_PER_DONOR, _FEWEST_DONORS, _LEAST_SPREAD = 20, 2, 0.1
 
 
@@ -33,16 +33,7 @@ class Lens:
     def of(cls, landmarks: Views, *, denoise: bool) -> Self:
         """Prepare to denoise the wide views, or none."""
         seen = (landmarks.observed(view)[1] for view in range(len(landmarks)))
-        return cls(
-            tuple(
-                (x, _stretches(_blend(x, x, x)))
-                if denoise
-                and x.shape[1] > MAP_WIDTH
-                and len(x) >= _FEWEST_DONORS * _LANDMARKS_PER_DONOR
-                else None
-                for x in seen
-            )
-        )
+        return cls(tuple(_donors(x) if denoise else None for x in seen))
 
     def __call__(self, views: Views) -> Views:
         """Return the views of any cells, with their stretch as a last column."""
@@ -54,26 +45,25 @@ class Lens:
         return seen
 
 
+def _donors(x: Floats) -> tuple[Floats, Floats] | None:
+    is_wide = x.shape[1] > MAP_WIDTH and len(x) >= _FEWEST_DONORS * _LANDMARKS_PER_DONOR
+    return (x, _stretches(_blend(x, x, x))) if is_wide else None
+
+
 def _blend(x: Floats, landmarks: Floats, values: Floats) -> Floats:
     """Average `values` over each cell's nearest landmarks, with weights that fade to zero."""
-    found = nearest_neighbors(
-        landmarks, min(_DONORS, len(landmarks) // _LANDMARKS_PER_DONOR) + 1, query=x
-    )
-    weights = found.distances[:, -1:] ** 2 - found.distances**2 + np.float32(1e-12)
+    k = min(_DONORS, len(landmarks) // _LANDMARKS_PER_DONOR) + 1
+    nearest, distances = nearest_neighbors(landmarks, k, query=x)
+    weights = distances[:, -1:] ** 2 - distances**2 + np.float32(1e-12)
     weights[:, 0] = weights[:, 1]  # or a landmark would count mostly itself
-    return np.einsum(
-        "ik,ikc->ic", weights / weights.sum(axis=1, keepdims=True), values[found.indices]
-    )
+    return np.einsum("ik,ikc->ic", weights / weights.sum(axis=1, keepdims=True), values[nearest])
 
 
 def _stretches(x: Floats) -> Floats:
     """Return 1/√σ, where σ is the distance within which a tenth of the cells lie."""
-    x = x.astype(np.float64)
-    norms, rank = np.square(x).sum(axis=1), int(_SPREAD_QUANTILE * len(x))
-
-    def measure(start: int, stop: int) -> Floats:
-        products = np.partition(norms - 2 * x[start:stop] @ x.T, rank, axis=1)[:, rank]
-        return np.sqrt(np.maximum(products + norms[start:stop], 0))
-
-    spread = np.concatenate(map_blocks(measure, len(x), 64))
+    x, k = x.astype(np.float64), int(_SPREAD_QUANTILE * len(x))
+    squares = map_rows(
+        lambda at: np.partition(squared_distances(x[at], x), k)[:, k].copy(), len(x), 64
+    )
+    spread = np.sqrt(np.maximum(squares, 0))
     return (np.maximum(spread, _LEAST_SPREAD * spread.mean() + 1e-6) ** -0.5).astype(np.float32)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.parallel import BLOCK, map_blocks
+from ..base.parallel import BLOCK, map_rows
 from ..base.views import Views
 from .kernels import place_cells
 from .lens import Lens
@@ -43,24 +43,11 @@ class Model:
         return self._run(views, np.array(places, np.float32, order="C"), held=True)
 
     def _run(self, views: Views, places: Floats, *, held: bool) -> Floats:
-        anchors = self.anchors
-        present = np.ascontiguousarray(views.present)
-        sums = np.full(present.shape, np.nan, np.float32)
-        fixed = (
-            anchors.columns,
-            anchors.bounds,
-            self.weights,
-            anchors.mass,
-            np.ascontiguousarray(self.layout, dtype=np.float32),
-            np.ascontiguousarray(self.scalings),
-            (self.scalings @ self.layout.T).astype(np.float32),
-            anchors.table,
-        )
+        fixed = self.anchors.at(self.layout, self.scalings, self.weights)
 
-        def run(start: int, stop: int) -> None:
-            at = slice(start, stop)
-            rows = anchors.rescaled(self.lens(views.take(at)))
-            place_cells(rows, present[at], *fixed, held, places[at], sums[at])
+        def run(at: slice) -> Floats:
+            rows = self.anchors.rescaled(self.lens(views.take(at)))
+            return place_cells(fixed, rows, views.present[at].copy(), places[at], held)
 
-        map_blocks(run, views.n_cells, BLOCK)
-        return anchors.per_cell(sums)
+        stress = self.anchors.per_cell(map_rows(run, views.n_cells, BLOCK))
+        return np.where(views.present, stress, np.nan)

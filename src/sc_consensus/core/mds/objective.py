@@ -9,9 +9,9 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.distances import distance_tile
-from ..base.parallel import HEAVY_BLOCK, map_blocks
+from ..base.parallel import HEAVY_BLOCK, map_blocks, map_rows
 from ..base.views import Views
-from .kernels import anchor_losses
+from .kernels import Anchored, anchor_losses
 from .terms import Terms
 
 _PAIRS_PER_BLOCK = 2_000_000  # about a millisecond, which hides Python's overhead
@@ -35,12 +35,11 @@ class Anchors:
         rows[:, self.bounds[1:] - 1] *= np.sqrt(self.terms.unit)
         return rows
 
-    def distances(self, view: int, start: int, stop: int) -> Floats:
-        """Return the distances from some anchors to all, in one view."""
-        tile = np.empty((stop - start, len(self.rows)), np.float32)
-        first, last = self.bounds[view : view + 2]
-        distance_tile(self.rows[start:stop], self.columns, first, last, tile)
-        return tile
+    def at(self, layout: Floats, scalings: Floats, weights: Floats) -> Anchored:
+        """Return what the kernels need of the anchors at a layout."""
+        images = (scalings @ layout.T).astype(np.float32)
+        state = (np.ascontiguousarray(x, np.float64) for x in (weights, layout, scalings))
+        return Anchored._make((self.columns, self.bounds, self.mass, self.table, *state, images))
 
     @cached_property
     def spans(self) -> Floats:
@@ -87,7 +86,8 @@ class Objective:
     def _prepare(self, start: int, stop: int) -> None:
         anchors = self.anchors
         for view, slot in enumerate(self._cached_at):
-            tile = anchors.distances(view, start, stop)
+            first, last = anchors.bounds[view : view + 2]
+            tile = distance_tile(anchors.rows[start:stop], anchors.columns, first, last)
             if slot >= 0:
                 self._cache[slot, start:stop] = tile
             near = (tile < anchors.table[view, 0]).astype(np.float32)
@@ -102,25 +102,21 @@ class Objective:
 
     def __call__(self, layout: Floats, scalings: Floats) -> Evaluation:
         """Evaluate at a layout (anchors × p) and scalings (views × p × p)."""
-        anchors = self.anchors
-        images = (scalings @ layout.T).astype(np.float32)
-        sums, pushes = np.zeros((2, *anchors.mass.shape), np.float32)
-        gradient = np.zeros((*anchors.mass.shape, layout.shape[1]), np.float32)
-        inputs = (anchors.rows, anchors.columns, anchors.bounds, self._cache, self._cached_at)
-        state = (anchors.mass, images, self._table, sums, pushes, gradient)
-        map_blocks(
-            lambda start, stop: anchor_losses(start, stop, *inputs, *state),
+        anchors, cached = self.anchors, (self._cache, self._cached_at)
+        fixed = anchors.at(layout, scalings, self.weights)._replace(terms=self._table)
+        sums, pushes, gradient = map_rows(
+            lambda at: anchor_losses(fixed, at.start, anchors.rows[at], *cached),
             len(layout),
             self._block,
         )
         share = anchors.mass / anchors.pairs
-        stress, push = (share * sums).sum(axis=1) / 2, (share * pushes).sum(axis=1) / 2
-        by_images = gradient * (self.weights[:, None] * share)[:, :, None]
+        stress, push = ((share * x.T).sum(axis=1) / 2 for x in (sums, pushes))
+        by_images = gradient.swapaxes(0, 1) * (self.weights[:, None] * share)[:, :, None]
         return Evaluation(
             value=float(self.weights @ (stress - push)),
             by_layout=(by_images @ scalings).sum(axis=0),
             by_scalings=by_images.transpose(0, 2, 1) @ layout,
             stress=stress,
             push=push,
-            sums=sums.T,
+            sums=sums,
         )

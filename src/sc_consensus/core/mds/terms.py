@@ -89,33 +89,35 @@ class _PairDistances:
         Positive floats sort as their bits do, so a histogram of the high 16 bits and then one of
         the low 16 bits find the very pair.
         """
-        coarse = self._histogram(np.array([-1]))[0]
+        coarse = self._scan(np.array([-1]))[0][0]
         coarse[:least] = 0
         levels = np.array(shares) * (coarse.sum() - 1) + 1 - 1e-9
         below = np.cumsum(coarse)
         high = np.searchsorted(below, np.minimum(levels, below[-1]))
         rest = levels - below[high] + coarse[high]
-        fine = np.cumsum(self._histogram(high), axis=1)
+        fine = np.cumsum(self._scan(high)[0], axis=1)
         low = [np.searchsorted(row, min(at, row[-1])) for row, at in zip(fine, rest, strict=True)]
         return ((high << 16) + low).astype(np.int32).view(np.float32).tolist()
 
     def squares_below(self, radius: float) -> float:
         """Return the sum of D² over the pairs with D < `radius`."""
-        return sum(_squares_below(*block, *self.cells, np.float32(radius)) for block in self.blocks)
+        return self._scan(np.arange(0), radius)[1]
 
-    def _histogram(self, prefixes: Ints) -> Floats:
-        counts = np.zeros((len(prefixes), _BINS))
-        for block in self.blocks:
-            _count_bits(*block, *self.cells, prefixes, counts)
-        return counts
+    def _scan(self, prefixes: Ints, radius: float = 0) -> tuple[Floats, float]:
+        counts, limit = np.zeros((len(prefixes), _BINS)), np.float32(radius)
+        return counts, sum(_tally(*at, self.cells, prefixes, counts, limit) for at in self.blocks)
 
 
 @kernel
-def _count_bits(
-    start: int, stop: int, x: Floats, columns: Floats, mass: Floats, prefixes: Ints, counts: Floats
-) -> None:
-    """Add each pair j < i to the bin of D's high bits (prefix -1), or low bits under a prefix."""
-    distances = np.empty(len(x), np.float32)
+def _tally(
+    start: int, stop: int, cells: tuple, prefixes: Ints, counts: Floats, radius: Scalar
+) -> Scalar:
+    """Add each pair j < i to the bin of D's high bits (prefix -1), or low bits under a prefix.
+
+    Returns Σ mass_i · mass_j · D² over those with D < radius.
+    """
+    x, columns, mass = cells
+    distances, total = np.empty(len(x), np.float32), 0.0
     bits = distances.view(np.uint32)
     for i in range(start, stop):
         row_distances(x[i], columns, 0, x.shape[1], distances[:i])
@@ -128,19 +130,8 @@ def _count_bits(
             for j in range(i):
                 if bits[j] >> 16 == prefix:
                     bins[bits[j] & 0xFFFF] += own * mass[j]
-
-
-@kernel
-def _squares_below(
-    start: int, stop: int, x: Floats, columns: Floats, mass: Floats, radius: Scalar
-) -> Scalar:
-    """Return Σ mass_i · mass_j · D² over the pairs j < i with D < radius."""
-    distances = np.empty(len(x), np.float32)
-    total = 0.0
-    for i in range(start, stop):
-        row_distances(x[i], columns, 0, x.shape[1], distances[:i])
         row = np.float32(0)
-        for j in range(i):
+        for j in range(i if radius else 0):
             row += mass[j] * distances[j] ** 2 if distances[j] < radius else np.float32(0)
         total += mass[i] * row
     return total

@@ -6,11 +6,10 @@ import numpy as np
 
 from ..base.arrays import Floats, principal_components
 from ..base.outliers import without_tail
-from .metrics import GRID
+from .metrics import GRID, squares_of
 
-_MOST_CELLS = 0.9  # so that strays cannot hide a collapse; not tuned
-# Too few squares for a share of the cells. On the benchmark sets, a PCA or a force layout takes twice
-# as many, and a UMAP far more. The smaller share finds multi-LLE's point with long spikes.
+_MOST_CELLS = 0.9  # so that strays cannot hide a collapse
+# Too few squares for a share of the cells. The smaller share finds a point with long spikes.
 _TOO_FEW_SQUARES = {_MOST_CELLS: 12, 0.75: 4}
 _FEWEST_CELLS, _AMPLE_CELLS = 20, 240  # between which those numbers shrink in proportion
 _THIN = 0.5 / GRID  # half a square of the grid
@@ -22,17 +21,10 @@ def collapse_of(layout: Floats) -> Literal["a few points", "a line"] | None:
     y = layout[~np.isnan(layout[:, 0]), :2]
     if y.shape[1] < 2 or len(y) < _FEWEST_CELLS:
         return None
-    held, scale = _held_by_fullest_squares(y), min(1, len(y) / _AMPLE_CELLS)
+    held, scale = np.sort(np.bincount(squares_of(y)))[::-1] / len(y), min(1, len(y) / _AMPLE_CELLS)
     if any(held[: int(scale * few)].sum() >= share for share, few in _TOO_FEW_SQUARES.items()):
         return "a few points"
     axes = principal_components(without_tail(y[:: -(-len(y) // _SAMPLE)]), 2)
     tail = (1 - _MOST_CELLS) / 2
     length, width = np.ptp(np.quantile(axes, [tail, 1 - tail], axis=0), axis=0)
     return "a line" if width < _THIN * length else None
-
-
-def _held_by_fullest_squares(y: Floats) -> Floats:
-    """Return the share of the cells in each square of a grid over the map, fullest first."""
-    side = np.ptp(y, axis=0).max() or 1
-    at = np.minimum((y - y.min(axis=0)) / side * GRID, GRID - 1).astype(np.int32)
-    return np.sort(np.bincount(at[:, 0] * GRID + at[:, 1]))[::-1] / len(y)

@@ -7,12 +7,13 @@ from scipy.spatial.distance import pdist
 
 from ..base.arrays import Floats, Ints, principal_components
 from ..base.neighbors import distances_to, nearest_neighbors
+from ..base.sampling import sample_rows
 from ..base.views import MAP_WIDTH
 from . import metrics
 
 # Samples large enough that a share is right to about 0.005, in a second or less; not tuned.
 _QUERIES, _SILHOUETTE_CELLS, _TRIPLETS = 10_000, 5000, 50_000
-_STAND_IN_CLASSES = 20  # about as many as a data set has cell types; not tuned
+_STAND_IN_CLASSES = 20  # about as many as a data set has cell types
 _RANKED_CELLS, _RANKS = 10_000, 4_000_000  # a quarter of a second for each layout
 _TORN_QUANTILE = 0.2  # of a map's distances: a neighbour that is farther lies in another region
 
@@ -23,14 +24,14 @@ class Judge:
     def __init__(self, reference: Floats, codes: Ints | None, k: int, seed: int) -> None:
         n, rng = len(reference), np.random.default_rng(seed)
         self._reference, self._codes, self._k, self._seed = reference, codes, min(k, n - 1), seed
-        self._paired = metrics.sample_rows(n, metrics.PAIRED_CELLS, rng)
-        self._queries = metrics.sample_rows(n, _QUERIES, rng)
+        self._paired = sample_rows(n, metrics.PAIRED_CELLS, rng)
+        self._queries = sample_rows(n, _QUERIES, rng)
         self._triplets = metrics.random_triplets(n, _TRIPLETS, rng)
         self._true = self._neighbours(reference, self._queries)
         self._ranks = metrics.distance_ranks(reference[self._paired])
         self._pca = principal_components(reference, 2)
-        self._ranked = metrics.sample_rows(n, _RANKED_CELLS, rng)
-        self._origins = metrics.sample_rows(len(self._ranked), _RANKS // len(self._ranked), rng)
+        self._ranked = sample_rows(n, _RANKED_CELLS, rng)
+        self._origins = sample_rows(len(self._ranked), _RANKS // len(self._ranked), rng)
         self._true_ranks = metrics.rank_rows(reference[self._ranked], self._origins)
 
     def __call__(self, y: Floats) -> dict[str, float]:
@@ -64,7 +65,7 @@ class Judge:
         y, batches = y[batches >= 0], batches[batches >= 0]
         if len(y) < 2:
             return np.nan
-        rows = metrics.sample_rows(len(y), _QUERIES, np.random.default_rng(self._seed))
+        rows = sample_rows(len(y), _QUERIES, np.random.default_rng(self._seed))
         return metrics.mixing(batches[rows], batches[self._neighbours(y, rows)], batches)
 
     @cached_property
@@ -88,9 +89,7 @@ class Judge:
         if len(y) < 2:
             return dict.fromkeys(("purity", "silhouette", "nmi", "ari"), np.nan)
         rng = np.random.default_rng(self._seed)
-        rows, few = (
-            metrics.sample_rows(len(y), most, rng) for most in (_QUERIES, _SILHOUETTE_CELLS)
-        )
+        rows, few = (sample_rows(len(y), most, rng) for most in (_QUERIES, _SILHOUETTE_CELLS))
         clusters = metrics.k_means(y[rows], len(np.unique(codes)), self._seed)
         defined = 1 < len(np.unique(codes[few])) < len(few)
         return {

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist, pdist
 from threadpoolctl import threadpool_limits
 
 from ..base.arrays import Floats, Ints, principal_components
-from ..base.parallel import map_blocks
+from ..base.parallel import map_blocks, map_rows
 
 PAIRED_CELLS = 1000  # as in Kobak & Berens's definition of CPD
 GRID = 50  # squares along each side, about as many as a figure shows apart
@@ -15,11 +15,6 @@ _FEWEST_CELLS = 50  # of a type, below which a few strays would count as its bre
 _ROWS = 32  # in a block, which is small since each row ranks all cells
 _MOST_CLASSES, _SAMPLED_TRIPLETS = 100, 100_000  # 161,700 triplets; a sample errs by under 0.002
 _K_MEANS_STARTS = 10  # scikit-learn's former default; one start may miss a cluster
-
-
-def sample_rows(n: int, most: int, rng: np.random.Generator) -> Ints:
-    """Return all `n` rows in order, or `most` of them at random."""
-    return np.arange(n) if n <= most else np.sort(rng.choice(n, most, replace=False))
 
 
 def recall(found: Ints, true: Ints) -> float:
@@ -45,15 +40,15 @@ def lcmc_curves(reference: Floats, layouts: list[Floats]) -> Floats:
 def rank_rows(x: Floats, rows: Ints) -> Ints:
     """Return the rank of every cell by its distance from each of `rows`, which itself has rank 0."""
 
-    def rank(start: int, stop: int) -> Ints:
-        own = rows[start:stop]
+    def rank(at: slice) -> Ints:
+        own = rows[at]
         distances = cdist(x[own], x, "sqeuclidean")
         distances[np.arange(len(own)), own] = -1
         ranks = np.empty(distances.shape, np.int32)
         np.put_along_axis(ranks, distances.argsort(axis=1), np.arange(len(x), dtype=np.int32), 1)
         return ranks
 
-    return np.vstack(map_blocks(rank, len(rows), _ROWS))
+    return map_rows(rank, len(rows), _ROWS)
 
 
 def rnx_area(true: Ints, found: Ints) -> float:
@@ -63,29 +58,29 @@ def rnx_area(true: Ints, found: Ints) -> float:
     """
     n = true.shape[1]
     k = np.arange(1, n - 1)
-    kept = np.bincount(np.maximum(true, found).ravel(), minlength=n)[1:-1].cumsum() / (
-        len(true) * k
-    )
-    return float(np.average(((n - 1) * kept - k) / (n - 1 - k), weights=1 / k))
+    kept = np.bincount(np.maximum(true, found).ravel(), minlength=n)[1:-1].cumsum() / len(true)
+    return float(np.average(((n - 1) * kept / k - k) / (n - 1 - k), weights=1 / k))
+
+
+def squares_of(y: Floats, side: int = GRID) -> Ints:
+    """Return each cell's square, in a grid over the bounding square of the first two columns."""
+    y = y[:, :2] - y[:, :2].min(axis=0)
+    return np.minimum(y * (side / (y.max() or 1)), side - 1).astype(int) @ [1, side][: y.shape[1]]
 
 
 def fill(y: Floats) -> float:
-    """Return the share of a grid, over the bounding square of two columns, that holds a cell."""
-    y = y[:, :2] - y[:, :2].min(axis=0)
-    squares = np.minimum(y * (GRID / (y.max() or 1)), GRID - 1).astype(int)
-    return np.count_nonzero(np.bincount(squares @ [1, GRID][: y.shape[1]])) / GRID**2
+    """Return the share of the grid's squares that hold a cell."""
+    return np.count_nonzero(np.bincount(squares_of(y))) / GRID**2
 
 
 def broken(y: Floats, codes: Ints) -> float:
     """Return the mean share of a type's cells outside its largest patch of touching grid squares."""
     from scipy.ndimage import label
 
-    y, side = principal_components(y, 2), int(min(2 * GRID, 1.2 * len(y) ** 0.5))
-    y -= y.min(axis=0)
-    squares = tuple(np.minimum(y * (side / (y.max() or 1)), side - 1).astype(int).T)
-    occupied = np.zeros((side, side), bool)
-    occupied[squares] = True
-    patches = label(occupied, np.ones((3, 3)))[0][squares]
+    side = int(min(2 * GRID, 1.2 * len(y) ** 0.5))
+    squares = squares_of(principal_components(y, 2), side)
+    occupied = np.bincount(squares, minlength=side**2).reshape(side, side)
+    patches = label(occupied, np.ones((3, 3)))[0].ravel()[squares]
     types = (
         patches[codes == c] for c in np.flatnonzero(np.bincount(codes + 1)[1:] >= _FEWEST_CELLS)
     )

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.neighbors import distances_to, nearest_neighbors
+from ..base.sampling import sample_rows
 from ..base.views import Views
-from ..measures.metrics import sample_rows
 
 _KIN = 10
 _USUAL, _SLACK = 0.95, 1.5  # a stray's gap is this multiple of that quantile of the reference's own

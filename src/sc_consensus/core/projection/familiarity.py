@@ -9,10 +9,9 @@ import numpy as np
 
 from ..base.arrays import TINY, TRACE, Floats, Ints
 from ..base.mosaic import cell_weights
-from ..base.neighbors import Index, nearest_neighbors
+from ..base.neighbors import Index, mean_over, nearest_neighbors
 from ..base.views import MAP_WIDTH, Views
 
-# None of these is tuned.
 _NEIGHBOURS = 10  # their mean has a tenth of one cell's noise, and still lies in a small type
 _SAMPLE = 4000  # residuals: half fit the covariance, which is 40 for each of 50 columns
 _LEAST_UNIT = 1e-6  # the rounding of a view, for a reference whose cells are mostly copies
@@ -67,7 +66,7 @@ class _Residuals:
         return self._lengths(self._residuals(query, nearest)) / self._unit
 
     def _residuals(self, cells: Floats, nearest: Ints) -> Floats:
-        return cells - sum(self._x[column].astype(np.float64) for column in nearest.T) / self._k
+        return np.subtract(cells, mean_over(self._x, nearest), dtype=np.float64)
 
     def _lengths(self, residuals: Floats) -> Floats:
         """Return √(rᵀ (C + ridge)⁻¹ r), up to a factor, by Woodbury's identity."""

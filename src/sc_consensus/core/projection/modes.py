@@ -4,14 +4,11 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.neighbors import nearest_neighbors
-from ..base.parallel import BLOCK, kernel, map_blocks
+from ..base.parallel import HEAVY_BLOCK, map_rows
 
-# Neither is tuned.
 _STARTS = 5  # the nearest kin, so that one stray among them cannot lead a cell away
 _STEPS = 20  # each lowers the loss, from a start that already lies among the kin
-# In a t-SNE, the tenth neighbour is about 1 away. Twice that unit puts 0.01 more of paul15's cells
-# among their own type, and 0.02 fewer of genomes'.
-_SPACING_RANK, _SPACING_SAMPLE = 10, 2000
+_SPACING_RANK, _SPACING_SAMPLE = 10, 2000  # the unit of length, as in a t-SNE
 
 
 class Modes:
@@ -30,54 +27,22 @@ class Modes:
 
     def __call__(self, nearest: Ints, shares: Floats) -> Floats:
         """Return a row for each cell, given its `nearest` rows and their `shares` of its pull."""
+        found = map_rows(
+            lambda at: self._settle(nearest[at], shares[at]), len(nearest), HEAVY_BLOCK
+        )
+        return found * self._spacing
 
-        def settle(start: int, stop: int) -> Floats:
-            own = np.ascontiguousarray(nearest[start:stop], np.int32)
-            return _modes(self._rows, own, shares[start:stop]) * self._spacing
+    def _settle(self, nearest: Ints, pulls: Floats) -> Floats:
+        """Minimise Σ_j pull_j · log(1 + ‖y − rows_j‖²), from the best of the first kin's rows."""
+        around = np.ascontiguousarray(self._rows[nearest].swapaxes(1, 2))
 
-        return np.vstack(map_blocks(settle, len(nearest), BLOCK))
+        def spreads(y: Floats) -> Floats:
+            return 1 + np.square(around - y[:, :, None]).sum(axis=1)
 
-
-@kernel
-def _modes(rows: Floats, nearest: Ints, pulls: Floats) -> Floats:
-    """Minimise Σ_j pull_j · log(1 + ‖y − rows_j‖²) per cell, from the best of its first kin's rows."""
-    k, width = nearest.shape[1], rows.shape[1]
-    modes = np.empty((len(nearest), width), np.float32)
-    around, holds = np.empty((width, k), np.float32), np.empty(k, np.float32)
-    for i in range(len(nearest)):
-        y, pull = modes[i], pulls[i]
-        for j in range(k):
-            for c in range(width):
-                around[c, j] = rows[nearest[i, j], c]
-        best, least = 0, 0.0
-        for start in range(min(_STARTS, k)):
-            _set_spreads(rows[nearest[i, start]], around, holds)
-            loss = 0.0
-            for j in range(k):
-                loss += pull[j] * np.log(holds[j])
-            if start == 0 or loss < least:
-                best, least = start, loss
-        for c in range(width):
-            y[c] = around[c, best]
+        starts = self._rows[nearest.T[:_STARTS]]
+        best = np.argmin([(pulls * np.log(spreads(y))).sum(axis=1) for y in starts], axis=0)
+        y = starts[best, np.arange(len(best))]
         for _ in range(_STEPS):
-            _set_spreads(y, around, holds)
-            total = np.float32(0)
-            for j in range(k):
-                holds[j] = pull[j] / holds[j]
-                total += holds[j]
-            for c in range(width):
-                moment = np.float32(0)
-                for j in range(k):
-                    moment += holds[j] * around[c, j]
-                y[c] = moment / total
-    return modes
-
-
-@kernel
-def _set_spreads(y: Floats, columns: Floats, out: Floats) -> None:
-    """Set out[j] to 1 + ‖y − columns[:, j]‖²."""
-    for j in range(len(out)):
-        out[j] = 1
-    for c in range(len(y)):
-        for j in range(len(out)):
-            out[j] += (y[c] - columns[c, j]) ** 2
+            holds = pulls / spreads(y)
+            y = np.einsum("ick,ik->ic", around, holds) / holds.sum(axis=1, keepdims=True)
+        return y

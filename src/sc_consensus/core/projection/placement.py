@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints
-from ..base.mosaic import filled
+from ..base.mosaic import by_pattern, filled
 from ..base.neighbors import Effort, Index, best_of, nearest_neighbors
 from ..base.views import MAP_WIDTH, Views
 from ..sne.affinities import NEIGHBOURS_PER_PERPLEXITY, conditionals
 from .modes import Modes
 
-_PERPLEXITY = 15  # 10 mislabels more cells of duo8eq, and a wider vote outnumbers rare types
-# The rest is not tuned.
+_PERPLEXITY = 15  # a narrower vote is noisy, and a wider one outnumbers rare types
 _NEIGHBOURS = NEIGHBOURS_PER_PERPLEXITY * _PERPLEXITY
 _CANDIDATES = 2 * _NEIGHBOURS  # since taking off their noise reorders them
 _NOISE_NEIGHBOURS = 10  # so near that they differ from a cell mostly by noise
@@ -63,9 +62,7 @@ class KinSearch:
         """Return the kin. A cell equal to one of the reference gives it the whole share."""
         k = min(_NEIGHBOURS, len(self._present))
         kin = Kin(np.empty((query.n_cells, k), np.int32), np.empty((query.n_cells, k), np.float32))
-        patterns, pattern_of = _patterns(query.present)
-        for index, pattern in enumerate(patterns):
-            cells = np.flatnonzero(pattern_of == index)
+        for pattern, cells in by_pattern(query.present):
             weights = pattern * (self._weights if self._weights[pattern].any() else 1.0)
             own = _joined(query.arrays, cells, weights)
             kin.nearest[cells], kin.shares[cells] = self._search(own, weights, k)
@@ -76,17 +73,14 @@ class KinSearch:
             known = self._measured(weights > 0, k)
             self._indexes[weights.tobytes()] = known, Index(_joined(self._arrays, known, weights))
         known, theirs = self._indexes[weights.tobytes()]
-        found = nearest_neighbors(
-            theirs, min(_CANDIDATES, len(known)), query=own, effort=self._effort
-        )
-        candidates = known[found.indices]
-        squares = (
-            np.square(found.distances) - (self._noise @ weights.astype(np.float32))[candidates]
-        )
-        kin = nearest_kin(candidates, squares, k, _PERPLEXITY)
-        same = found.distances[:, 0] < _SAME_CELL
-        kin.nearest[same, 0], kin.shares[same] = candidates[same, 0], np.eye(k)[0]
-        return kin.nearest, kin.shares
+        count = min(_CANDIDATES, len(known))
+        rows, distances = nearest_neighbors(theirs, count, query=own, effort=self._effort)
+        squares = np.square(distances) - (self._noise @ weights.astype(np.float32))[known[rows]]
+        nearest, lengths = best_of(known[rows], np.sqrt(squares - squares.min(axis=1)[:, None]), k)
+        shares = conditionals(lengths, min(_PERPLEXITY, k / NEIGHBOURS_PER_PERPLEXITY))
+        same = distances[:, 0] < _SAME_CELL
+        nearest[same, 0], shares[same] = known[rows[same, 0]], np.eye(k)[0]
+        return nearest, shares
 
     def _measured(self, views: Bools, fewest: int) -> Ints:
         """Return the cells that have one of `views`, and not only stand-ins for them."""
@@ -95,55 +89,33 @@ class KinSearch:
 
     @cached_property
     def _noise(self) -> Floats:
-        return own_noise(Views.of(self._arrays))
-
-
-def nearest_kin(candidates: Ints, squares: Floats, k: int, perplexity: float) -> Kin:
-    """Keep the `k` candidates at the least squared distances, which noise may have made negative."""
-    distances = np.sqrt(squares - squares.min(axis=1, keepdims=True)).astype(np.float32)
-    best = best_of(candidates, distances, k)
-    return Kin(
-        best.indices, conditionals(best.distances, min(perplexity, k / NEIGHBOURS_PER_PERPLEXITY))
-    )
-
-
-def own_noise(views: Views) -> Floats:
-    """Return cells × views: half the mean squared distance to a cell's neighbours, or 0 in a map."""
-    noise = np.zeros(views.present.shape, np.float32)
-    for view in range(len(views)):
-        cells, x = views.observed(view)
-        if x.shape[1] > MAP_WIDTH and len(x) > 1:
-            found = nearest_neighbors(x, min(_NOISE_NEIGHBOURS, len(x) - 1))
-            noise[cells, view] = np.square(found.distances).mean(axis=1) / 2
-    return noise
+        """Cells × views: half the mean squared distance to a cell's neighbours, or 0 in a map."""
+        noise = np.zeros(self._present.shape, np.float32)
+        for view, x in enumerate(self._arrays):
+            if x.shape[1] > MAP_WIDTH and len(x) > 1:
+                found = nearest_neighbors(x, min(_NOISE_NEIGHBOURS, len(x) - 1))
+                noise[:, view] = np.square(found.distances).mean(axis=1) / 2
+        return noise
 
 
 class NeighborPlacement:
-    """Puts each cell at the mode of its kin's places, in a map of any kind.
-
-    It can be pickled, and given to `Cells.map`.
-    """
+    """Puts each cell at the mode of its kin's places in any map, with the mean of their `values`."""
 
     def __init__(
-        self, reference: Views, layout: Floats, weights: Floats, effort: Effort = "usual"
+        self,
+        known: Views,
+        layout: Floats,
+        weights: Floats,
+        values: Floats,
+        effort: Effort = "usual",
     ) -> None:
-        self.kin, self._modes = KinSearch(reference, weights, effort), Modes(layout)
+        self._kin, self._modes = KinSearch(known, weights, effort), Modes(layout)
+        self._values = values
 
-    def among(self, kin: Kin) -> Floats:
-        """Return the places of cells whose kin are known."""
-        return self._modes(kin.nearest, kin.shares)
-
-    def __call__(self, block: Views) -> tuple[Floats]:
-        """Return the places of a block of cells."""
-        return (self.among(self.kin(block)),)
-
-
-def _patterns(present: Bools) -> tuple[Bools, Ints]:
-    """Return the distinct rows, and which of them each row is."""
-    if (present == present[0]).all():  # the usual case, and sorting rows is slow
-        return present[:1], np.zeros(len(present), int)
-    patterns, pattern_of = np.unique(present, axis=0, return_inverse=True)
-    return patterns, pattern_of.ravel()
+    def __call__(self, block: Views) -> tuple[Floats, Floats]:
+        """Return the places and values of a block of cells."""
+        kin = self._kin(block)
+        return self._modes(kin.nearest, kin.shares), kin.mean(self._values)
 
 
 def _joined(arrays: tuple[Floats, ...], cells: Ints, weights: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from ..base.arrays import TINY, Floats, Ints
 from ..base.mosaic import filled
 from ..base.neighbors import Neighbors, best_of, distances_to
-from ..base.parallel import HEAVY_BLOCK, map_blocks
+from ..base.parallel import HEAVY_BLOCK, map_blocks, map_rows
 from ..base.views import Views
 
 _CONFIDENCE = 0.95  # by convention
@@ -22,9 +22,7 @@ def soft_jaccard(views: Views, neighbours: Ints, gamma: float) -> Floats:
 
     def measure(start: int, stop: int) -> Floats:
         others = neighbours[start:stop]
-        squared = _edge_lengths(arrays, others, start).reshape(len(views), -1) ** 2 + np.float32(
-            gamma
-        )
+        squared = _edge_lengths(arrays, others, start).reshape(len(views), -1) ** 2 + float(gamma)
         weights = squared / (squared + 1)
         known = (views.present[start:stop, None] & views.present[others]).reshape(-1, len(views))
         known = np.ascontiguousarray(known.T, dtype=np.float32)
@@ -69,43 +67,37 @@ def stable_neighbors(
     )
     threshold = sum(totals) / len(calibrating) / candidates.size
 
-    def refine(start: int, stop: int) -> tuple[Ints, Floats, int]:
-        others = candidates[start:stop]
+    def refine(at: slice) -> tuple[Ints, Floats, Ints]:
+        others, start = candidates[at], at.start
         lengths = _edge_lengths(calibrating, others, start)
         close = lengths.mean(axis=0) < threshold
         scores = np.where(close, _edge_lengths(scoring, others, start), lengths.max(axis=0))
         scores += np.float32(penalty) * lengths.std(axis=0)
         mean = scores.mean(axis=0)
-        order = (rankdata(scores, axis=2).mean(axis=0) if by_rank else mean).argsort(
-            axis=1, kind="stable"
-        )[:, : k + 1]
+        standing = rankdata(scores, axis=2).mean(axis=0) if by_rank else mean
+        order = standing.argsort(axis=1, kind="stable")[:, : k + 1]
         best = order[:, :k]
         kept = best_of(np.take_along_axis(others, best, 1), np.take_along_axis(mean, best, 1), k)
-        return (
-            kept.indices,
-            kept.distances,
-            _certified(np.take_along_axis(scores, order[None], 2), k),
-        )
+        return *kept, _certified(np.take_along_axis(scores, order[None], 2), k)
 
-    indices, distances, certified = zip(*map_blocks(refine, n, HEAVY_BLOCK), strict=True)
-    kept = Neighbors(np.vstack(indices), np.vstack(distances))
+    indices, distances, certified = map_rows(refine, n, HEAVY_BLOCK)
     scale = np.float32(threshold + TINY)
-    return Stable(kept, scale / (scale + kept.distances.mean(axis=1)), sum(certified) / (n * k))
+    cell_scores = scale / (scale + distances.mean(axis=1))
+    return Stable(Neighbors(indices, distances), cell_scores, float(certified.mean()) / k)
 
 
-def _certified(scores: Floats, k: int) -> int:
-    """Count the kept edges that theorem 5.1 sets above the best edge left out.
+def _certified(scores: Floats, k: int) -> Ints:
+    """Count each cell's kept edges that theorem 5.1 sets above the best edge left out.
 
     The margins' variance V and bound B are estimated from the scoring embeddings themselves.
     """
     if scores.shape[2] == k:
-        return 0
+        return np.zeros(scores.shape[1], int)
     margins = scores[:, :, :k] - scores[:, :, k:]
     log_risk = -np.log(1 - _CONFIDENCE) / len(scores)
-    slack = np.abs(margins).max(axis=0) * log_risk / 3 + np.sqrt(
-        2 * margins.var(axis=0, ddof=1) * log_risk
-    )
-    return int(np.count_nonzero(margins.mean(axis=0) + slack < 0))
+    bound, variance = np.abs(margins).max(axis=0), margins.var(axis=0, ddof=1)
+    slack = bound * log_risk / 3 + np.sqrt(2 * variance * log_risk)
+    return np.count_nonzero(margins.mean(axis=0) + slack < 0, axis=1)
 
 
 def _edge_lengths(arrays: list[Floats], others: Ints, start: int) -> Floats:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Floats, Ints, Scalar
-from ..base.graph import symmetrised
+from ..base.graph import edge_matrix
 from ..base.mosaic import view_neighbors
 from ..base.neighbors import Neighbors
-from ..base.parallel import BLOCK, kernel, map_blocks
+from ..base.parallel import BLOCK, kernel, map_blocks, map_rows
 from ..base.views import Views
 
 NEIGHBOURS_PER_PERPLEXITY = 3  # as in every t-SNE; farther cells would get next to no weight
@@ -43,13 +43,10 @@ def affinities(
     neighbors: Neighbors, perplexity: float, cells: Ints | None = None, n_cells: int | None = None
 ) -> sparse.csr_matrix:
     """Return (p_j|i + p_i|j) / 2, given the neighbours of all cells, or of some `cells`."""
-    halves = np.empty_like(neighbors.distances)
-
-    def fill(start: int, stop: int) -> None:
-        halves[start:stop] = conditionals(neighbors.distances[start:stop], perplexity) / 2
-
-    map_blocks(fill, len(halves), BLOCK)
-    return symmetrised(neighbors.indices, halves, cells, n_cells)
+    indices, lengths = neighbors
+    values = map_rows(lambda at: conditionals(lengths[at], perplexity) / 2, len(lengths), BLOCK)
+    halves = edge_matrix(indices, values, cells, n_cells)
+    return halves + halves.T
 
 
 def conditionals(distances: Floats, perplexity: float) -> Floats:

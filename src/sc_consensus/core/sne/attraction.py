@@ -47,21 +47,16 @@ class Attraction:
         per_row = sum(matrix.nnz for matrix in matrices) / n
         size = int(np.clip(_EDGES_PER_BLOCK / min(per_row, 1 / (floor + 1e-9)), 16, 4096))
         size, bits = max(size, n // _MOST_BLOCKS), n.bit_length()
+        lots = np.random.default_rng(0).random(n, np.float32)
 
         def mix(start: int, stop: int) -> tuple[Ints, Ints, float]:
-            ends = np.array([m.indptr[start : stop + 1] for m in matrices], np.int64)
-            spans = [slice(row[0], row[-1]) for row in ends]
-            columns = np.concatenate([m.indices[at] for m, at in zip(matrices, spans, strict=True)])
-            values = [
-                np.float32(w) * m.data[at]
-                for m, at, w in zip(matrices, spans, weights, strict=True)
-            ]
-            lengths = ends[:, -1] - ends[:, 0]
-            ends += (np.cumsum(lengths) - lengths - ends[:, 0])[:, None]
-            indptr, indices, data = _merge(
-                start, ends, columns.astype(np.uint32), np.concatenate(values), boost, floor
-            )
-            return indptr, *_packed(indices, data, bits)
+            mixer = sparse.kron([weights], sparse.identity(stop - start), "csr").astype(np.float32)
+            rows = mixer @ sparse.vstack([m[start:stop] for m in matrices], "csr")
+            i, j = np.repeat(np.arange(start, stop), np.diff(rows.indptr)), rows.indices
+            values, lot = rows.data * np.maximum(boost[i], boost[j]), lots[i] + lots[j]
+            kept = np.flatnonzero(values > floor * (lot - np.floor(lot)))  # ij and ji draw alike
+            edges = _packed(j[kept].astype(np.uint32), np.maximum(values[kept], floor), bits)
+            return np.searchsorted(kept, rows.indptr), *edges
 
         return cls(map_blocks(mix, n, size), size, bits)
 
@@ -71,7 +66,7 @@ class Attraction:
         With q = 1 / (1 + d² / core²), w is (1 − tail) q + tail √q. The defaults are t-SNE's.
         """
         shape = np.float32(core**-2), np.float32(tail)
-        _pull(block * self.size, *self.blocks[block], self.bits, *shape, y, out)
+        _pull(block * self.size, self.blocks[block], self.bits, shape, y, out)
 
 
 def _packed(columns: Ints, weights: Floats, bits: int) -> tuple[Ints, float]:
@@ -84,53 +79,13 @@ def _packed(columns: Ints, weights: Floats, bits: int) -> tuple[Ints, float]:
 
 
 @kernel
-def _merge(
-    start: int, ends: Ints, columns: Ints, values: Floats, boost: Floats, floor: float
-) -> tuple[Ints, Ints, Floats]:
-    """Sum the views' rows, scale edge ij by the larger boost, and thin the edges below `floor`."""
-    indptr = np.zeros(ends.shape[1], np.int64)
-    indices, data = np.empty(len(columns) + 1, np.uint32), np.empty(len(columns) + 1, np.float32)
-    sums = np.zeros(len(boost), np.float32)
-    count = 0
-    for row in range(len(indptr) - 1):
-        first = last = count
-        for view in range(len(ends)):
-            for edge in range(ends[view, row], ends[view, row + 1]):
-                j = columns[edge]
-                indices[last] = j
-                last += (sums[j] == 0) & (values[edge] > 0)
-                sums[j] += values[edge]
-        i = np.uint64(start + row)
-        for edge in range(first, last):
-            j = indices[edge]
-            weight = sums[j] * max(boost[i], boost[j])
-            sums[j] = 0
-            pair = (min(i, np.uint64(j)) << np.uint64(32)) + max(i, np.uint64(j))
-            pair *= np.uint64(0x9E3779B97F4A7C15)  # a hash, so that ij and ji draw the same lot
-            pair = (pair ^ (pair >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-            indices[count], data[count] = j, max(weight, floor)
-            count += weight > floor * np.float32(pair >> np.uint64(40)) / 2**24
-        indptr[row + 1] = count
-    return indptr, indices[:count], data[:count]
-
-
-@kernel
 def _weight(spread: Scalar, tail: Scalar) -> Scalar:
     return (_ONE - tail + tail * np.sqrt(spread)) / spread if tail else _ONE / spread
 
 
 @kernel
-def _pull(
-    start: int,
-    indptr: Ints,
-    edges: Ints,
-    unit: float,
-    bits: int,
-    sharpness: Scalar,
-    tail: Scalar,
-    y: Floats,
-    out: Floats,
-) -> None:
+def _pull(start: int, block: tuple, bits: int, shape: tuple, y: Floats, out: Floats) -> None:
+    (indptr, edges, unit), (sharpness, tail) = block, shape
     p, flat, shift, mask = y.shape[1], y.ravel(), np.uint64(bits), np.uint64((1 << bits) - 1)
     for row in range(len(indptr) - 1):
         i, own = start + row, edges[indptr[row] : indptr[row + 1]]

@@ -1,18 +1,19 @@
 """The two halves of t-SNE's gradient, each by the cheapest means for the layout at hand."""
 
+from typing import Any
+
 import numpy as np
 
 from ..base.arrays import Floats
 from ..base.parallel import map_blocks
 from .attraction import Attraction
-from .exact import exact_repulsion
 from .mesh import mesh_repulsion, mesh_shape
-from .tree import Tree
+from .tree import OPENINGS, Tree, build
 
-TREE_DIMENSIONS = 3  # beyond which hardly any node is far
-_EXACT_CELLS = 1500  # up to which all pairs take no longer than the tree
+TREE_DIMENSIONS = max(OPENINGS)  # beyond which hardly any node is far
+_EXACT_CELLS = 1500  # up to which all pairs take hardly longer
 _FEWEST_MESH_POINTS = 8 * 8  # float32 cannot resolve a smaller layout
-# The tree costs about as much per cell as the mesh does per two points; timed on stephenson.
+# The tree costs about as much per cell as the mesh does per two points.
 _MESH_POINTS_PER_CELL, _MESH_OVERHEAD = 2, 10_000
 
 
@@ -20,8 +21,8 @@ class Forces:
     """Evaluates the forces on one set of cells, again and again."""
 
     def __init__(self, n_cells: int, n_dimensions: int) -> None:
-        exact = n_cells <= _EXACT_CELLS or n_dimensions > TREE_DIMENSIONS
-        self._tree = None if exact else Tree(n_cells, n_dimensions)
+        opening = OPENINGS.get(n_dimensions, 0) * (n_cells > _EXACT_CELLS)
+        self._tree = Tree.empty(n_cells, n_dimensions, opening)
 
     def __call__(
         self, attraction: Attraction, y: Floats, *shape: float
@@ -30,30 +31,20 @@ class Forces:
 
         The gradient of the KL divergence is 4 · (pull / n − push / Z).
         """
-        mesh = mesh_shape(y) if self._tree and y.shape[1] == 2 else None
-        most = _MESH_POINTS_PER_CELL * len(y) - _MESH_OVERHEAD
+        most, pull = _MESH_POINTS_PER_CELL * len(y) - _MESH_OVERHEAD, np.empty_like(y)
+        mesh = mesh_shape(y) if most > 0 and y.shape[1] == 2 else None
         if mesh and not _FEWEST_MESH_POINTS < np.prod(mesh[0]) <= most:
             mesh = None
-        # The first task, beside the attraction's, is the serial part of the repulsion, if it has one.
-        pull, first = np.empty_like(y), int(self._tree is not None)
-        meshed: list[tuple[Floats, float]] = []
 
-        def work(task: int, _: int) -> None:
-            if task >= first:
-                attraction.pull(task - first, y, pull, *shape)
-            elif mesh:
-                meshed.append(mesh_repulsion(y, *mesh))
-            elif self._tree:
-                self._tree.build(y)
+        def work(task: int, _: int) -> Any:
+            if task:
+                return attraction.pull(task - 1, y, pull, *shape)
+            return mesh_repulsion(y, *mesh) if mesh else build(self._tree, y)  # the serial part
 
-        map_blocks(work, len(attraction.blocks) + first, 1)
-        if meshed:
-            return pull, *meshed[0]
-        push, sums = self._tree.repulsion(y) if self._tree else exact_repulsion(y)
-        return pull, push, max(float(sums.sum(dtype=np.float64)), 1e-12)
+        found = map_blocks(work, 1 + len(attraction.blocks), 1)[0]
+        push, sums = found if mesh else self._tree.repulsion(y, found)
+        return pull, push, max(float(np.sum(sums, dtype=np.float64)), 1e-12)
 
     def sums(self, y: Floats) -> Floats:
         """Return Σ_{j≠i} q_ij for each cell."""
-        if self._tree:
-            self._tree.build(y)
-        return np.maximum((self._tree.repulsion(y) if self._tree else exact_repulsion(y))[1], 1e-12)
+        return np.maximum(self._tree.repulsion(y, build(self._tree, y))[1], 1e-12)

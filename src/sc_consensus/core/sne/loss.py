@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Bools, Floats, Ints
-from ..base.parallel import BLOCK, kernel, map_blocks
+from ..base.arrays import Bools, Floats
+from ..base.parallel import BLOCK, map_rows
 
 
 class Loss:
@@ -40,29 +40,11 @@ class Loss:
 
 def _weighted_logs(matrix: sparse.csr_matrix, y: Floats | None) -> Floats:
     """Return Σ_j P_ij log x_ij per row, where x is 1 + ‖y_i − y_j‖², or P itself without `y`."""
-    sums = np.zeros(matrix.shape[0])
 
-    def measure(start: int, stop: int) -> None:
-        ends = matrix.indptr[start : stop + 1]
-        values, filled = matrix.data[ends[0] : ends[-1]], np.diff(ends) > 0
-        terms = np.log(values if y is None else _spreads(start, ends, matrix.indices, y))
-        terms *= values
-        sums[start:stop][filled] = np.add.reduceat(terms, ends[:-1][filled] - ends[0])
+    def measure(at: slice) -> Floats:
+        rows = matrix[at]
+        i = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+        x = rows.data if y is None else 1 + sum((c[at][i] - c[rows.indices]) ** 2 for c in y.T)
+        return np.bincount(i, rows.data * np.log(x), rows.shape[0]).astype(float)
 
-    map_blocks(measure, len(sums), BLOCK)
-    return sums
-
-
-@kernel
-def _spreads(start: int, ends: Ints, indices: Ints, y: Floats) -> Floats:
-    """Return 1 + ‖y_i − y_j‖² for the edges of some rows."""
-    out = np.empty(ends[-1] - ends[0], np.float32)
-    for row in range(len(ends) - 1):
-        others, spreads = indices[ends[row] : ends[row + 1]], out[ends[row] - ends[0] :]
-        for e in range(len(others)):
-            spreads[e] = 1
-        for c in range(y.shape[1]):
-            own = y[start + row, c]
-            for e in range(len(others)):
-                spreads[e] += (own - y[np.uint32(others[e]), c]) ** 2
-    return out
+    return map_rows(measure, matrix.shape[0], 2 * BLOCK)

@@ -15,14 +15,15 @@ _SIZES = np.outer(2 ** np.arange(1, 28), [4, 5, 6]).ravel()
 
 def mesh_shape(y: Floats) -> tuple[tuple[int, int], Floats]:
     """Return the grid that covers a layout, each axis sized by itself, and its corner."""
-    low, high = _extent(y)
+    columns = np.ascontiguousarray(y.T)
+    low, high = columns.min(axis=1), columns.max(axis=1)
     points = np.ceil((high - low) / _SPACING).astype(int) + 5
-    rows, columns = _SIZES[np.minimum(np.searchsorted(_SIZES, points), len(_SIZES) - 1)].tolist()
-    return (rows, columns), low - np.float32(1.5 * _SPACING)
+    height, width = _SIZES[np.minimum(np.searchsorted(_SIZES, points), len(_SIZES) - 1)].tolist()
+    return (height, width), low - np.float32(1.5 * _SPACING)
 
 
 def mesh_repulsion(y: Floats, shape: tuple[int, int], corner: Floats) -> tuple[Floats, float]:
-    """Return the forces of `exact_repulsion`, and the total of its sums.
+    """Return the forces of `Tree.repulsion`, and the total of its sums.
 
     Cells are spread on the grid with cubic B-splines, and read the convolved field the same way.
     The total follows from the density's spectrum by Parseval's identity.
@@ -49,25 +50,12 @@ def _spectra(shape: tuple[int, int]) -> tuple[np.ndarray, Floats]:
     """Return the spectra of r·q² and of q on the doubled grid, with the splines divided out."""
     x, y = np.ix_(*(fft.fftfreq(2 * size) for size in shape))
     blur = ((2 + np.cos(2 * np.pi * x)) * (2 + np.cos(2 * np.pi * y[:, : shape[1] + 1])) / 9) ** 2
-    x, y = (
-        (x * 2 * shape[0] * _SPACING).astype(np.float32),
-        (y * 2 * shape[1] * _SPACING).astype(np.float32),
-    )
+    x, y = np.ix_(*(_SPACING * fft.fftfreq(2 * n, 0.5 / n).astype(np.float32) for n in shape))
     q = 1 / (1 + x * x + y * y)
     forces = (fft.rfft2(np.array([x * q * q, y * q * q])) / blur).astype(np.complex64)
     energy = fft.rfft2(q).real / blur / q.size
     energy[:, 1:-1] *= 2  # the half of the spectrum that a real transform leaves out
     return forces, energy.astype(np.float32)
-
-
-@kernel
-def _extent(y: Floats) -> tuple[Floats, Floats]:
-    low0 = high0 = y[0, 0]
-    low1 = high1 = y[0, 1]
-    for i in range(len(y)):
-        low0, high0 = min(low0, y[i, 0]), max(high0, y[i, 0])
-        low1, high1 = min(low1, y[i, 1]), max(high1, y[i, 1])
-    return np.array((low0, low1)), np.array((high0, high1))
 
 
 @kernel

@@ -2,26 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from scipy import sparse
 
 from ..._progress import progress
 from ..base.arrays import Bools, Floats
+from ..base.parallel import kernel
 from ..base.views import Views
 from .affinities import view_affinities
 from .attraction import Attraction
-from .descent import Descent, Penalty
 from .forces import Forces
 from .loss import Loss
 from .schedules import Step, quick
 
+_LONGEST_STEP, _LEAST_GAIN, _START_SPREAD = np.float32(5), np.float32(0.01), 1e-4  # openTSNE's
+JITTER = 0.01  # of the start's spread: parts duplicates, and opens a flat axis
 _EQUAL_STEPS = 100  # before weights are learned, as in the multi-SNE paper
 _REWEIGH_EVERY = 50  # steps; the paper does so at each, but the weights change slowly
 _STALE_WEIGHTS = 0.02  # of an equal share; a smaller change is not worth mixing the views again
-# Thinning keeps half of stephenson's edges, and its KNN. Fewer cells are quick with all of them.
-_THINNED_CELLS, _EDGES_PER_PERPLEXITY = 3000, 8
+_THINNED_CELLS, _EDGES_PER_PERPLEXITY = 3000, 8  # on more cells, a sample of the edges does as well
+
+
+class Penalty(Protocol):
+    """A second aim for the layout, which acts outside t-SNE's momentum and gains."""
+
+    def step(self, y: Floats, update: Floats, rate: float) -> Floats:
+        """Return the step from `y`, given t-SNE's own `update` and the learning rate over n."""
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,6 @@ class Problem:
         """Take the affinities of one view that has every cell."""
         return cls([affinities], np.ones((affinities.shape[0], 1), bool), perplexity, np.ones(1))
 
-    @property
-    def first_weights(self) -> Floats:
-        """The given weights, or equal ones."""
-        n_views = len(self.affinities)
-        return np.full(n_views, 1 / n_views) if self.weights is None else self.weights
-
 
 @dataclass(frozen=True)
 class Layout:
@@ -69,41 +71,39 @@ class Layout:
 def optimise(
     problem: Problem,
     start: Floats,
-    rng: np.random.Generator,
+    rng: np.random.Generator | None,
     penalty: Penalty | None = None,
     schedule: Sequence[Step] | None = None,
 ) -> Layout:
-    """Minimise Σ_m w_m KL(P_m ‖ Q) from the shape of `start`, by default on the quick schedule."""
-    n_views, descent = len(problem.affinities), Descent.starting(start, rng)
-    schedule, loss = schedule or quick(len(start)), Loss(problem.affinities, problem.present)
-    weights = mixed = problem.first_weights
+    """Minimise Σ_m w_m KL(P_m ‖ Q) from the shape of `start`, or without `rng` from `start` itself."""
+    n_views, loss = len(problem.affinities), Loss(problem.affinities, problem.present)
+    if rng:
+        start = (start - start.mean(axis=0)) / start.std(axis=0).max()
+        start = (start + rng.normal(scale=JITTER, size=start.shape)) * _START_SPREAD
+    y, forces = np.array(start, np.float32, order="C"), Forces(*start.shape)
+    update, gains = np.zeros_like(y), np.ones_like(y)
+    schedule = quick(len(start)) if schedule is None else schedule
+    weights = mixed = np.full(n_views, 1 / n_views) if problem.weights is None else problem.weights
     attraction, history = attraction_of(problem, mixed), []
     with progress("Optimising the map", len(schedule)) as advance:
         for count, step in enumerate(schedule):
-            before = descent.y.copy() if n_views > 1 and count % _REWEIGH_EVERY == 0 else None
-            total = descent.step(attraction, step, penalty)
-            if before is not None:
-                kl = loss.by_view(before, total)
+            pull, push, total = forces(attraction, y, step.core, step.tail)
+            if n_views > 1 and count % _REWEIGH_EVERY == 0:
+                kl = loss.by_view(y, total)
                 if problem.weights is None and count >= _EQUAL_STEPS:
                     weights = automatic_weights(kl)
                 if np.abs(weights - mixed).max() > _STALE_WEIGHTS / n_views:
                     attraction, mixed = attraction_of(problem, weights), weights
                 history.append((count, weights, kl))
+            push_scale = len(y) * step.core**2 / step.exaggeration / total
+            rates = np.array([push_scale, step.momentum, step.rise, step.decay], np.float32)
+            _descend(pull, push, rates, gains, update)
+            y += update if penalty is None else penalty.step(y, update, 1 / step.exaggeration)
+            y *= np.float32(step.growth)
             advance(1)
-    return _finish(descent.centred(), weights, descent.forces, loss, history, len(schedule))
-
-
-def assess(problem: Problem, y: Floats) -> Layout:
-    """Measure a layout as it is."""
-    loss = Loss(problem.affinities, problem.present)
-    return _finish(np.ascontiguousarray(y), problem.first_weights, Forces(*y.shape), loss, [], 0)
-
-
-def _finish(
-    y: Floats, weights: Floats, forces: Forces, loss: Loss, history: list[tuple], step: int
-) -> Layout:
+    y -= y.mean(axis=0, dtype=np.float64).astype(np.float32)
     sums = forces.sums(y)
-    history = [*history, (step, weights, loss.by_view(y, float(sums.sum(dtype=np.float64))))]
+    history.append((len(schedule), weights, loss.by_view(y, float(sums.sum(dtype=np.float64)))))
     return Layout(y, loss.by_cell(y, sums, weights), *map(np.array, zip(*history, strict=True)))
 
 
@@ -118,3 +118,21 @@ def attraction_of(problem: Problem, weights: Floats) -> Attraction:
     thinned = len(problem.present) > _THINNED_CELLS
     floor = 1 / (_EDGES_PER_PERPLEXITY * problem.perplexity) if thinned else 0.0
     return Attraction.of(problem.affinities, weights, problem.present, floor)
+
+
+@kernel
+def _descend(pull: Floats, push: Floats, rates: Floats, gains: Floats, update: Floats) -> None:
+    """Set the next update, with momentum and gains, at the learning rate n / exaggeration."""
+    push_scale, momentum, rise, decay = rates
+    pulls, pushes, gain, move = pull.ravel(), push.ravel(), gains.ravel(), update.ravel()
+    for k in range(len(move)):
+        slope = pulls[k] - push_scale * pushes[k]
+        gain[k] = gain[k] * decay + _LEAST_GAIN if slope * move[k] > 0 else gain[k] + rise
+        move[k] = momentum * move[k] - gain[k] * slope
+    for i in range(len(update)):
+        length = np.float32(0)
+        for c in range(update.shape[1]):
+            length += update[i, c] ** 2
+        if length > _LONGEST_STEP**2:
+            for c in range(update.shape[1]):
+                update[i, c] *= _LONGEST_STEP / np.sqrt(length)

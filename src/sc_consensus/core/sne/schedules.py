@@ -28,15 +28,13 @@ class Step:
 # DREAMS's and steering's strengths, and multi-SNE's learned weights, are defined along these steps.
 PUBLISHED = [Step(EXAGGERATION)] * 250 + [Step()] * 500
 
-# Chosen on stephenson, genomes, packer_neurons and 100,000 cells drawn from stephenson. With fewer
-# steps the loss ends above that of the published schedule.
-_RELEASE, _SPREAD, _SETTLE = 60, 85, 25
+_RELEASE, _SPREAD, _SETTLE = 60, 85, 25  # with fewer steps the loss ends above the published one
 _BRISK_MOMENTUM, _BRISK_GAINS = 0.9, {"rise": 0.5, "decay": 0.9}
 # Steps at full exaggeration unroll a folded sheet, such as the Swiss roll. Few cells can afford many.
 _GATHER_CELL_STEPS, _FEWEST_GATHER, _MOST_GATHER = 300_000, 30, 200
 # A loss within 1% of openTSNE's takes longer on few cells, where a step costs next to nothing.
 _FEW_CELLS, _SETTLE_FEW = 1500, 200
-_SMALL_MAP = 600  # cells, whose map reaches its size unaided
+SMALL_MAP = 600  # cells, whose map reaches its size unaided
 
 
 def quick(n_cells: int) -> list[Step]:
@@ -45,7 +43,7 @@ def quick(n_cells: int) -> list[Step]:
     The published steps mostly wait for the map to expand, the longer the more cells it has. These
     ease off the exaggeration, and then enlarge the map outright.
     """
-    growth = max(1, n_cells / _SMALL_MAP) ** (0.25 / _SPREAD)
+    growth = max(1, n_cells / SMALL_MAP) ** (0.25 / _SPREAD)
     return [
         *gathering(n_cells),
         *(brisk(factor) for factor in np.geomspace(EXAGGERATION, 1, _RELEASE)),

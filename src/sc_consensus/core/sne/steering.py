@@ -9,12 +9,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Bools, Floats, Ints, Scalar, principal_components
+from ..base.arrays import TINY, Floats, Ints, principal_components
 from ..base.neighbors import nearest_neighbors
-from ..base.parallel import kernel, map_blocks
+from ..base.parallel import BLOCK, map_rows
 from .dreams import TowardReference
 
-# With these, the default strength aligns duo8eq, genomes and stephenson within the Rashomon set.
+# With these, the default strength aligns a map and stays within the Rashomon set.
 _DIRECTION_RATE, _PLACE_RATE, _CONCEPT_RATE = 0.001, 0.01, 0.014
 _EVERY = 5  # steps between two moves, which keeps steering's cost below half of t-SNE's
 _YIELDING_STRENGTH = 10.0  # at which t-SNE's own step is halved; far above the default
@@ -66,15 +66,19 @@ class TowardDirections(_Steering):
 
     def loss(self, y: Floats) -> tuple[float, Floats]:
         """Return the loss and its gradient, in which each cell is a partner as often as it has one."""
-        others = np.ascontiguousarray(np.hstack([y[self._partners], self.start[self._partners]]).T)
-        gradient = np.empty_like(y)
+        points, wanted = (np.asarray(z, np.float32).view(np.complex64) for z in (y, self.start))
 
-        def measure(start: int, stop: int) -> float:
-            at = slice(start, stop)
-            return _misalignment(y[at], self.start[at], others, self._apart[at], gradient[at])
+        def measure(at: slice) -> tuple[Floats, Floats]:
+            a, b = (z[at] - z[self._partners].T for z in (points, wanted))
+            over_a = 1 / (np.abs(a) + np.float32(TINY))
+            a, b = a * over_a, b * (1 / (np.abs(b) + np.float32(TINY)))
+            cosine = (a * b.conj()).real
+            miss = (1 - cosine) * self._apart[at]
+            return np.square(miss).sum(axis=1), (miss * over_a * (cosine * a - b)).sum(axis=1)
 
-        parts = map_blocks(measure, len(y), 8192)
-        return sum(parts) / self._pairs, gradient * np.float32(2 / self._pairs)
+        losses, gradient = map_rows(measure, len(y), BLOCK)
+        gradient = gradient.view(np.float32).reshape(y.shape) * np.float32(4 / self._pairs)
+        return float(losses.sum(dtype=np.float64)) / self._pairs, gradient
 
     def _move(self, y: Floats, size: float) -> Floats:
         squares = float(y.ravel() @ y.ravel())
@@ -136,28 +140,3 @@ def _at_same_size(y: Floats, move: Floats) -> Floats:
     """Adjust a move so that it changes the map's shape but not its size, which is t-SNE's to set."""
     moved = y + move
     return moved * (np.linalg.norm(y) / np.linalg.norm(moved)) - y
-
-
-@kernel
-def _misalignment(
-    y: Floats, reference: Floats, others: Floats, apart: Bools, out: Floats
-) -> Scalar:
-    """Return Σ_ij (1 − cos_ij)² over the pairs `apart`, and set its gradient by y_i."""
-    total, tiny = 0.0, np.float32(1e-30)
-    y0, y1, r0, r1 = others[0], others[1], others[2], others[3]
-    for i in range(len(y)):
-        loss = g0 = g1 = np.float32(0)
-        own, counted = (y[i, 0], y[i, 1], reference[i, 0], reference[i, 1]), apart[i]
-        for j in range(len(counted)):
-            a0, a1, b0, b1 = own[0] - y0[j], own[1] - y1[j], own[2] - r0[j], own[3] - r1[j]
-            over_a = np.float32(1) / np.sqrt(a0 * a0 + a1 * a1 + tiny)
-            over_b = np.float32(1) / np.sqrt(b0 * b0 + b1 * b1 + tiny)
-            a0, a1, b0, b1 = a0 * over_a, a1 * over_a, b0 * over_b, b1 * over_b
-            cosine = a0 * b0 + a1 * b1
-            miss = np.float32(1) - cosine if counted[j] else np.float32(0)
-            loss += miss * miss
-            g0 += miss * over_a * (cosine * a0 - b0)
-            g1 += miss * over_a * (cosine * a1 - b1)
-        out[i, 0], out[i, 1] = 2 * g0, 2 * g1
-        total += float(loss)
-    return total

@@ -4,53 +4,54 @@ This is Barnes-Hut for groups: a few dozen nearby cells share one list of source
 close by and whole nodes farther off, which the exact, vectorised kernel then sums.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Scalar
 from ..base.parallel import kernel, map_blocks
-from .exact import push
 
-_LEAF, _GROUP = 12, 96  # the most cells in a leaf, and that share a list; timed on stephenson
-# By dimension: a node is far if its radius is this share of the distance. The forces on simulated
-# clusters then stay within 2%; at 0.3, those on stephenson's map are 5% off.
-_OPENING = (0.1, 0.21, 0.25)
+_LEAF, _GROUP = 12, 96  # the most cells in a leaf, and that share a list
+# By dimension: a node is far if its radius is this share of the distance. Forces stay within 2%.
+OPENINGS = {1: 0.1, 2: 0.21, 3: 0.25}
+_ZERO, _ONE = np.float32(0), np.float32(1)
 _SMOOTH = np.float32(0.1)  # q varies little at squared distances below this
 _LANES = 32  # sources that the vectorised sum takes at once
 
 
-class Tree:
-    """Approximates `exact_repulsion`. It keeps the cells' last order, which is quick to re-sort."""
+class Tree(NamedTuple):
+    """The cells as `points` in their last `order`, which is quick to re-sort, and the nodes.
 
-    def __init__(self, n_cells: int, n_dimensions: int) -> None:
-        self._order = np.arange(n_cells, dtype=np.int32)
-        self._points = np.empty((n_dimensions, n_cells), np.float32)
-        self._links = np.empty((2 * n_cells, 3), np.int32)
-        self._moments = np.empty((2 * n_cells, n_dimensions + 1), np.float32)
-        self._groups: Ints = np.empty(0, np.int32)
+    A node's `links` are its first cell, its end, and its first child (0 for a leaf). Its `moments`
+    are its centre and its mean squared radius. With an `opening` of 0, every pair is summed.
+    """
 
-    def build(self, y: Floats) -> None:
-        """Sort the cells into nodes."""
-        self._groups = _build(y, self._order, self._points, self._links, self._moments)
+    order: Ints
+    points: Floats
+    links: Ints
+    moments: Floats
+    opening: float
 
-    def repulsion(self, y: Floats) -> tuple[Floats, Floats]:
-        """Return what `exact_repulsion` does, for the layout last built."""
-        forces, sums = np.empty_like(y), np.empty(len(y), np.float32)
-        tree = (self._order, self._points, self._links, self._moments)
-        map_blocks(
-            lambda start, stop: _walk(self._groups[start:stop], y, *tree, forces, sums),
-            len(self._groups),
-            int(np.clip(len(self._groups) // 8 + 1, 16, 128)),
+    @classmethod
+    def empty(cls, n: int, p: int, opening: float) -> "Tree":
+        """Make room for `n` cells in `p` dimensions."""
+        nodes = np.empty((2 * n, 3), np.int32), np.empty((2 * n, p + 1), np.float32)
+        return cls(
+            np.arange(n, dtype=np.int32), np.empty((p, n), np.float32), *nodes, float(opening)
         )
-        return forces, sums
+
+    def repulsion(self, y: Floats, groups: Ints) -> tuple[Floats, Floats]:
+        """Return Σ_j q_ij² (y_i − y_j) and Σ_{j≠i} q_ij per cell, with q = 1 / (1 + ‖y_i − y_j‖²)."""
+        out = np.empty_like(y), np.empty(len(y), np.float32)
+        size = int(np.clip(len(groups) // 8 + 1, 8, 128))
+        map_blocks(lambda start, stop: _walk(self, groups[start:stop], y, *out), len(groups), size)
+        return out
 
 
 @kernel
-def _build(y: Floats, order: Ints, points: Floats, links: Ints, moments: Floats) -> Ints:
-    """Split nodes at the mean of their widest axis, and return the groups.
-
-    A node's `links` are its first cell, its end, and its first child (0 for a leaf). Its `moments`
-    are its centre and its mean squared radius.
-    """
+def build(tree: Tree, y: Floats) -> Ints:
+    """Split nodes at the mean of their widest axis, and return those that share a list."""
+    order, points, links, moments, _ = tree
     p, n = points.shape
     for c in range(p):
         for k in range(n):
@@ -78,7 +79,7 @@ def _build(y: Floats, order: Ints, points: Floats, links: Ints, moments: Floats)
                 axis, widest = c, variance
         moments[node, p], links[node, 2] = radius, 0
         if size > _LEAF:
-            middle = _partition(points, order, start, stop, axis, moments[node, axis])
+            middle = _partition(tree, start, stop, axis, moments[node, axis])
             if middle in (start, stop):  # duplicates
                 middle = start + size // 2
             links[node, 2] = n_nodes
@@ -93,11 +94,9 @@ def _build(y: Floats, order: Ints, points: Floats, links: Ints, moments: Floats)
 
 
 @kernel
-def _partition(
-    points: Floats, order: Ints, start: int, stop: int, axis: int, cut: Scalar
-) -> Scalar:
+def _partition(tree: Tree, start: int, stop: int, axis: int, cut: Scalar) -> Scalar:
     """Move the cells below `cut` to the front, and return where the others start."""
-    x = points[axis]
+    order, points, x = tree.order, tree.points, tree.points[axis]
     low, high = np.int64(start), np.int64(stop) - 1
     while True:
         while low <= high and x[np.uint64(low)] < cut:
@@ -112,20 +111,11 @@ def _partition(
 
 
 @kernel
-def _walk(
-    groups: Ints,
-    y: Floats,
-    order: Ints,
-    points: Floats,
-    links: Ints,
-    moments: Floats,
-    forces: Floats,
-    sums: Floats,
-) -> None:
-    """List each group's sources, and `push` its cells with them."""
-    p, n = points.shape
-    opening = np.float32(_OPENING[p - 1] ** 2)
-    sources = np.ones((p + 2, 1024), np.float32)
+def _walk(tree: Tree, groups: Ints, y: Floats, forces: Floats, sums: Floats) -> None:
+    """List each group's sources, and push its cells with them."""
+    order, points, links, moments, _ = tree
+    (p, n), opening = points.shape, np.float32(tree.opening**2)
+    sources = np.empty((p + 2, n + _LANES), np.float32)
     queue, box = np.empty(2 * n, np.uint32), np.empty((2, p), np.float32)
     for group in groups:
         start, stop = links[group, 0], links[group, 1]
@@ -138,8 +128,6 @@ def _walk(
         while head < tail:
             node = queue[head]
             head += 1
-            if count + _LEAF + _LANES > sources.shape[1]:
-                sources = _doubled(sources)
             gap = squared = np.float32(0)
             for c in range(p):
                 offset = abs(moments[node, c] - box[0, c])
@@ -163,15 +151,51 @@ def _walk(
                     sources[p, count] = sources[p + 1, count] = 1
                     count += 1
         while count % _LANES:  # whole vectors only
-            sources[p, count], sources[p + 1, count] = 0, 1
+            for c in range(p + 2):
+                sources[c, count] = c == p + 1
             count += 1
-        push(order[start:stop], y, sources, count, forces, sums)
+        _push(order[start:stop], y, sources, count, forces, sums)
 
 
 @kernel
-def _doubled(sources: Floats) -> Floats:
-    wider = np.ones((len(sources), 2 * sources.shape[1]), np.float32)
-    for c in range(len(sources)):
-        for j in range(sources.shape[1]):
-            wider[c, j] = sources[c, j]
-    return wider
+def _push(
+    cells: Ints, y: Floats, sources: Floats, count: int, forces: Floats, sums: Floats
+) -> None:
+    """Set some cells' force and sum from the first `count` sources, which include themselves.
+
+    A source is a column of coordinates, a charge and a softness s, with q = 1 / (s + distance²).
+    """
+    p = len(sources) - 2
+    charges, softness = sources[p], sources[p + 1]
+    if p == 2:
+        xs, ys = sources[0], sources[1]
+        for i in cells:
+            x0, x1, f0, f1, total = y[i, 0], y[i, 1], _ZERO, _ZERO, _ZERO
+            for j in range(count):
+                d0, d1 = x0 - xs[j], x1 - ys[j]
+                q = _ONE / (softness[j] + d0 * d0 + d1 * d1)
+                charged = charges[j] * q
+                total += charged
+                f0 += charged * q * d0
+                f1 += charged * q * d1
+            forces[i, 0], forces[i, 1], sums[i] = f0, f1, total - _ONE
+        return
+    scratch = np.empty(count, np.float32)
+    for i in cells:
+        for j in range(count):
+            scratch[j] = softness[j]
+        for c in range(p):
+            x0, xs = y[i, c], sources[c]
+            for j in range(count):
+                scratch[j] += (x0 - xs[j]) ** 2
+        total = _ZERO
+        for j in range(count):
+            q = _ONE / scratch[j]
+            total += charges[j] * q
+            scratch[j] = charges[j] * q * q
+        sums[i] = total - _ONE
+        for c in range(p):
+            x0, xs, f0 = y[i, c], sources[c], _ZERO
+            for j in range(count):
+                f0 += scratch[j] * (x0 - xs[j])
+            forces[i, c] = f0

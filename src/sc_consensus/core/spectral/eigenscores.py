@@ -1,7 +1,6 @@
 """Meta-Spec's eigenscores: how well each view agrees with the others about one cell's distances."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from ..base.arrays import Bools, Floats, Ints
 from ..base.distances import row_distances
 from ..base.landmarks import Landmarks
 from ..base.mosaic import filled
-from ..base.parallel import kernel
+from ..base.parallel import BLOCK, kernel, map_rows
 from ..base.views import Cells, Views
 
 _SQUARINGS = 7  # the 128th power, in which a second eigenvalue of even 0.9 of the first is gone
@@ -27,7 +26,11 @@ class Eigenscores:
 def eigenscores(cells: Cells, landmarks: Landmarks) -> Eigenscores:
     """Score every cell from its distances to the landmarks."""
     anchors = filled(landmarks.views).stretched(np.sqrt(landmarks.mass)[:, None])
-    score = partial(_score, np.ascontiguousarray(anchors.joined().T))
+    columns = np.ascontiguousarray(anchors.joined().T)
+
+    def score(views: Views) -> tuple[Floats, ...]:
+        return map_rows(lambda at: _score(columns, views.take(at)), views.n_cells, BLOCK)
+
     return Eigenscores(*cells.map(score, "Scoring the views"))
 
 

@@ -11,6 +11,7 @@ from ..base.graph import bridges, edge_matrix
 from ..base.landmarks import Landmarks
 from ..base.mosaic import filled, side_by_side, view_neighbors
 from ..base.neighbors import distances_to
+from ..base.parallel import map_rows
 from ..base.views import Views
 
 _EDGES_PER_CALL = 5_000_000  # of Dijkstra's search, so that the bar moves and Ctrl-C acts soon
@@ -68,8 +69,8 @@ def joint_lengths(views: Views, weights: Floats, k: int) -> tuple[sparse.csr_mat
 
 
 def _lengths(views: Views, view: int, first: Ints, second: Ints) -> Floats:
-    x, parts = views.arrays[view], np.array_split(np.arange(len(first)), len(first) // 100_000 + 1)
-    lengths = np.concatenate([distances_to(x[first[at]], x, second[at, None]) for at in parts])
+    x = views.arrays[view]
+    lengths = map_rows(lambda at: distances_to(x[first[at]], x, second[at, None]), len(first), 8192)
     if links := views.links.get(view):
         there, back = ((a, b[:, None], lengths) for a, b in ((first, second), (second, first)))
         lengths = np.minimum(links.lengths(*there), links.lengths(*back))

@@ -10,7 +10,7 @@ from ..base.graph import edge_matrix
 from ..base.landmarks import Landmarks
 from ..base.mosaic import cell_weights, view_neighbors
 from ..base.neighbors import nearest_neighbors
-from ..base.parallel import map_blocks
+from ..base.parallel import map_rows
 from ..base.views import Views
 
 _REGULARISATION = 1e-3  # scikit-learn's
@@ -33,10 +33,8 @@ def multi_lle(
         for view in range(len(views)):
             (cells, x), (anchors, theirs) = views.observed(view), inner.observed(view)
             nearest = nearest_neighbors(theirs, min(k, len(theirs)), query=x).indices
-            rebuilt = np.einsum(
-                "ik,ikc->ic", barycentres(x, theirs, nearest), layout[anchors][nearest]
-            )
-            embedding[cells] += shares[cells, view, None] * rebuilt
+            parts = shares[cells, view, None] * barycentres(x, theirs, nearest)
+            embedding[cells] += np.einsum("ik,ikc->ic", parts, layout[anchors][nearest])
     embedding[landmarks.cells] = layout
     return embedding * np.sqrt(inner.n_cells), connected_components(graph, directed=False)[0]
 
@@ -45,15 +43,15 @@ def barycentres(query: Floats, x: Floats, nearest: Ints) -> Floats:
     """Return the weights, summing to 1, that best rebuild each query from its `nearest` rows."""
     k = nearest.shape[1]
 
-    def solve(start: int, stop: int) -> Floats:
-        offsets = x[nearest[start:stop]].astype(np.float64) - query[start:stop, None]
+    def solve(at: slice) -> Floats:
+        offsets = x[nearest[at]].astype(np.float64) - query[at, None]
         grams = offsets @ offsets.transpose(0, 2, 1)
         traces = np.einsum("ikk->i", grams)[:, None, None]
         grams += np.where(traces > 0, traces, 1) * _REGULARISATION * np.eye(k)
         weights = np.linalg.solve(grams, np.ones((len(grams), k, 1)))[:, :, 0]
         return weights / weights.sum(axis=1, keepdims=True)
 
-    return np.vstack(map_blocks(solve, len(query), max(1, 200_000 // (k * max(k, x.shape[1])))))
+    return map_rows(solve, len(query), max(1, 200_000 // (k * max(k, x.shape[1]))))
 
 
 def _mean_weights(views: Views, weights: Floats, k: int) -> sparse.csr_matrix:
@@ -62,7 +60,7 @@ def _mean_weights(views: Views, weights: Floats, k: int) -> sparse.csr_matrix:
         cells, found = view_neighbors(views, view, k)
         values = barycentres(x[cells], x, found.indices) * shares[cells, view, None]
         parts.append(edge_matrix(found.indices, values, cells, views.n_cells))
-    return sum(parts[1:], parts[0])
+    return sum(parts[1:], parts[0].copy())
 
 
 def _bottom_eigenvectors(weights: sparse.csr_matrix, n_components: int) -> Floats:

@@ -5,17 +5,16 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigh
 
-from ..._progress import progress
 from ..base.arrays import Floats, Ints, skew_signs
 from ..base.distances import row_distances
 from ..base.landmarks import Landmarks
 from ..base.mosaic import filled, side_by_side
-from ..base.neighbors import Neighbors, best_of, by_blocks, distances_to, nearest_neighbors
-from ..base.parallel import BLOCK, kernel, map_blocks
+from ..base.neighbors import Neighbors, best_of, distances_to, nearest_neighbors, reranked
+from ..base.parallel import kernel, map_rows
 from ..base.views import Views
 from .eigenscores import Eigenscores
 
-_CANDIDATES_PER_NEIGHBOUR = 4  # on stuart, these hold nearly all of the exact neighbours
+_CANDIDATES_PER_NEIGHBOUR = 4  # which hold nearly all of the exact neighbours
 
 
 class MetaDistance:
@@ -26,12 +25,7 @@ class MetaDistance:
     """
 
     def __init__(
-        self,
-        views: Views,
-        found: Eigenscores,
-        weights: Floats | float = 1.0,
-        *,
-        equal: bool = False,
+        self, views: Views, found: Eigenscores, weights: Floats | float = 1, *, equal: bool = False
     ) -> None:
         counts = views.present.sum(axis=1, keepdims=True)
         scores = counts**-0.5 if equal else found.scores
@@ -43,44 +37,33 @@ class MetaDistance:
 
     def to(self, cells: Ints) -> Callable[[Ints | slice], Floats]:
         """Return a function that gives any cells' distances to these `cells`."""
-        others = [np.ascontiguousarray(x[cells].T) for x in (self._rows, self._halves)]
-        return lambda rows: _tile(
-            self._rows[rows], self._halves[rows], others[0], others[1], self._bounds
-        )
+        columns, theirs = (np.ascontiguousarray(x[cells].T) for x in (self._rows, self._halves))
+        return lambda at: _tile(self._rows[at], self._halves[at], columns, theirs, self._bounds)
 
     def neighbors(self, k: int, *, exact: bool) -> Neighbors:
         """Find each cell's `k` nearest: among all cells, or among its nearest in the joined views."""
         n = len(self._rows)
         if exact:
             return self._search_all(k)
-        joined = side_by_side(
-            self._views, np.square(self._halves.mean(axis=0) / self._halves.mean())
-        )
+        joined = side_by_side(self._views, (self._halves.mean(axis=0) / self._halves.mean()) ** 2)
         candidates = nearest_neighbors(joined, min(_CANDIDATES_PER_NEIGHBOUR * k, n - 1)).indices
+        return reranked([candidates], self._lengths, k)
 
-        def rank(start: int, stop: int) -> Neighbors:
-            others = candidates[start:stop]
-            total = np.zeros(others.shape, np.float32)
-            for x, halves in zip(self._views.arrays, self._halves.T, strict=True):
-                total += distances_to(x[start:stop], x, others) * (
-                    halves[start:stop, None] + halves[others]
-                )
-            return best_of(others, total, k)
-
-        return by_blocks(rank, n, BLOCK)
+    def _lengths(self, at: slice, others: Ints) -> Floats:
+        views = zip(self._views.arrays, self._halves.T, strict=True)
+        parts = [distances_to(x[at], x, others) * (c[at, None] + c[others]) for x, c in views]
+        return np.sum(parts, axis=0)
 
     def _search_all(self, k: int) -> Neighbors:
         cells = np.arange(len(self._rows), dtype=np.int32)
         target = self.to(cells)
 
-        def search(start: int, stop: int) -> Neighbors:
-            tile = target(slice(start, stop))
-            tile[cells[: stop - start], cells[start:stop]] = np.inf
-            advance(stop - start)
+        def search(at: slice) -> Neighbors:
+            tile = target(at)
+            np.put_along_axis(tile, cells[at, None], np.inf, 1)
             return best_of(np.broadcast_to(cells, tile.shape), tile, k)
 
-        with progress("Finding neighbours", len(cells)) as advance:
-            return by_blocks(search, len(cells), 64)
+        return Neighbors(*map_rows(search, len(cells), 64, "Finding neighbours"))
 
     def kernel_pca(self, landmarks: Landmarks, n_components: int) -> Floats:
         """Return the eigenvectors of exp(−D² / median(D)²) after the first, by Nyström's method."""
@@ -92,13 +75,9 @@ class MetaDistance:
         weighted = roots[:, None] * np.exp(-np.square(inner / width)) * roots
         values, vectors = eigh(weighted, subset_by_index=(len(roots) - size, len(roots) - 1))
         extension = (roots[:, None] * vectors / np.maximum(values, 1e-9 * values[-1]))[:, -2::-1]
-        parts = map_blocks(
-            lambda start, stop: np.exp(-np.square(target(slice(start, stop)) / width)) @ extension,
-            len(self._rows),
-            64,
-        )
-        layout = np.vstack(parts) * np.sqrt(len(self._rows))
-        layout *= skew_signs(layout - layout.mean(axis=0))
+        n = len(self._rows)
+        layout = map_rows(lambda at: np.exp(-np.square(target(at) / width)) @ extension, n, 64)
+        layout *= np.sqrt(n) * skew_signs(layout - layout.mean(axis=0))
         return np.pad(layout, ((0, 0), (0, n_components - layout.shape[1])))
 
 

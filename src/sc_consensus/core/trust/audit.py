@@ -8,16 +8,15 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..base.arrays import Bools, Floats, Ints
-from ..measures.metrics import sample_rows
+from ..base.leaves import grouped
+from ..base.sampling import keeping_rare
 from .evidence import Ties, continuity
 
-# Of a group on a further island, below which they are strays. Chosen with the thresholds below.
-_FEWEST_CELLS, _LEAST_SHARE = 10, 0.01
-_MOST_CELLS, _KEPT_PER_PIECE = 20_000, 200  # bound the time, and keep rare pieces; not tuned
+_FEWEST_CELLS, _LEAST_SHARE = 10, 0.01  # of a group on a further island; fewer are strays
+_MOST_CELLS, _KEPT_PER_PIECE = 20_000, 200  # bound the time, and keep rare pieces
 _MOST = 2 / 3  # of all cells
 _DIGITS = 4  # of a distance that orders findings, so that rounding error does not
 _NEAREST_GAPS = 12  # real gaps listed per piece, so that the table grows with groups and not pairs
-# Chosen on UMAPs and t-SNEs of stephenson, paul15 and duo8eq, with and without planted faults.
 INTERLEAVED = 0.4  # mixing; a random split has 1
 _CONTINUOUS = 0.6  # a cut through an even spread has about 1, and two normals 4 sd apart have 0.4
 _EXAGGERATED = 4  # a map's mixing over the data's; a faithful map mixes no more than the data does
@@ -71,10 +70,8 @@ class Finding:
 def pieces_of(groups: Ints, island: Ints) -> list[Piece]:
     """Cut groups by island, each one's largest piece first. Cells of group -1 are in none."""
     codes = groups.astype(np.int64) * (island.max() + 1) + island
-    order = np.argsort(codes, kind="stable")
-    parts = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
     sizes, seen, pieces = np.bincount(groups + 1), {-1}, []
-    for cells in sorted(parts, key=lambda cells: (groups[cells[0]], -len(cells))):
+    for cells in sorted(grouped(codes), key=lambda cells: (groups[cells[0]], -len(cells))):
         group = int(groups[cells[0]])
         is_large = len(cells) >= max(_FEWEST_CELLS, _LEAST_SHARE * sizes[group + 1])
         if group not in seen or (is_large and group >= 0):
@@ -95,10 +92,13 @@ def audit(
     """Return a finding per pair of groups and per further island of a group, the worst first."""
     if len(pieces := pieces_of(groups, island)) < 2:
         return []
-    cells, owner = _thinned([piece.cells for piece in pieces], len(x), rng)
+    owner = np.full(len(x), -1)
+    for place, piece in enumerate(pieces):
+        owner[piece.cells] = place
+    cells = keeping_rare(owner, _MOST_CELLS, _KEPT_PER_PIECE, rng)
     can_part = _can_part(layout, groups, rng)
-    pairs = _Pairs(pieces, cells, owner, layout, x, other_maps)
-    alone = [_Pairs(pieces, cells, owner, layout, view, []) for view in views]
+    pairs = _Pairs(pieces, cells, owner[cells], layout, x, other_maps)
+    alone = [_Pairs(pieces, cells, owner[cells], layout, view, []) for view in views]
     by_subject = defaultdict(list)
     for a, b in pairs.worth_judging():
         first, second = pieces[a].group, pieces[b].group
@@ -116,9 +116,8 @@ def _can_part(layout: Floats, groups: Ints, rng: np.random.Generator) -> Bools:
     Groups that are interleaved have none. Nor has a group that is dealt over all islands by chance.
     """
     sizes = np.bincount(groups + 1)[1:]
-    members = np.split(np.argsort(groups, kind="stable"), len(groups) - sizes[::-1].cumsum()[::-1])
-    cells, owner = _thinned(members[1:], len(groups), rng)
-    ties = Ties.of_map(layout[cells], owner, len(sizes))
+    cells = keeping_rare(groups, _MOST_CELLS, _KEPT_PER_PIECE, rng)
+    ties = Ties.of_map(layout[cells], groups[cells], len(sizes))
     is_most = sizes > _MOST * len(groups)  # and so cannot stand out
     return np.where(np.eye(len(sizes), dtype=bool), ties.gathered | is_most, ties.apart)
 
@@ -132,18 +131,6 @@ def _claim(finding: Finding) -> tuple[bool, float, int]:
 def _rank(finding: Finding) -> tuple[float, bool, float]:
     is_between = finding.first.group != finding.second.group
     return -finding.severity, is_between, round(finding.map_distance, _DIGITS)
-
-
-def _thinned(sets: Sequence[Ints], n: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """Return a sample in which small sets stay whole, and each cell's set or -1."""
-    owner, is_kept = np.full(n, -1), np.zeros(n, bool)
-    is_kept[sample_rows(n, _MOST_CELLS, rng)] = True
-    for place, cells in enumerate(sets):
-        owner[cells] = place
-        if is_kept[cells].sum() < _KEPT_PER_PIECE:
-            is_kept[cells] = False
-            is_kept[cells[sample_rows(len(cells), _KEPT_PER_PIECE, rng)]] = True
-    return np.flatnonzero(is_kept), owner[is_kept]
 
 
 class _Pairs:

@@ -10,7 +10,6 @@ from scipy.special import bdtr, pdtrc
 from ..base.arrays import TINY, Bools, Floats, Ints
 from .neighborhoods import NEIGHBORS, Neighborhoods
 
-# The audit's thresholds were chosen with these values in place.
 _CELLS_PER_NEIGHBOUR = 6  # among few cells, a neighbourhood must fit inside a group
 _WITNESSES = 5  # cells on each side, so that a stray or a doublet makes no contact
 _FEWEST_AT_SEAM = 50  # cells on each side, below which a density is mostly noise

@@ -6,10 +6,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Bools, Floats, Ints
 from ..base.neighbors import nearest_neighbors
-from ..measures.metrics import sample_rows
+from ..base.sampling import sample_rows
 from .neighborhoods import NEIGHBORS, Neighborhoods
 
-# None of these is tuned.
 _FEWEST_POINTS = 3  # one or two are strays
 _POINTS_PER_NEIGHBOUR = 4  # among few points, a neighbourhood must fit on an island
 _MOST_POINTS = 20_000  # with more, cracks too fine to see would count as gaps

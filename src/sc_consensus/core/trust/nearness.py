@@ -7,15 +7,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..._progress import progress
 from ..base.arrays import Bools, Floats, Ints
+from ..base.distances import squared_distances
 from ..base.neighbors import distances_to
-from ..base.parallel import HEAVY_BLOCK, map_blocks
+from ..base.parallel import HEAVY_BLOCK, map_blocks, map_rows
 from .islands import islands
 from .neighborhoods import Neighborhoods
 
-# Chosen on UMAPs and t-SNEs of stephenson, paul15, packer_neurons, duo8eq and worm_l2_neurons, with
-# and without planted faults, and on simulated types that hold most of the cells.
 _NEAR_IN_DATA, _NEAR_IN_OTHER_MAPS, _NEAR_IN_MAP = 0.1, 0.2, 0.3  # shares of all cells
 _ROUNDS = 4  # of averaging with neighbours, which removes noise and keeps types and trajectories
 _NOISE = 0.4  # times the radius of a cell's neighbourhood
@@ -52,14 +50,13 @@ class InData:
             x = graph @ x
         noise = _NOISE * found.radius
         share = max(_NEAR_IN_OTHER_MAPS if of_maps else _NEAR_IN_DATA, 2 * k / len(x))
-        reach = np.maximum(radii(x, yardsticks, np.full(len(x), share)), noise)
-        return cls(found, x, reach, shares_within(x, yardsticks, noise), _clouds(x, graph))
+        reach, kin = extents(x, yardsticks, np.full(len(x), share), noise)
+        return cls(found, x, np.maximum(reach, noise), kin, _clouds(x, graph))
 
     def are_far(self, others: Ints) -> Bools:
         """Return whether each cell is far from each in its row of `others`."""
-        return (self.cloud[others] != self.cloud[:, None]) & _beyond(
-            self.smooth, others, self.reach
-        )
+        in_other_cloud = self.cloud[others] != self.cloud[:, None]
+        return in_other_cloud & _beyond(self.smooth, others, self.reach)
 
 
 @dataclass(frozen=True)
@@ -81,7 +78,7 @@ class InMap:
     ) -> Self:
         """Measure a map. A cell's reach has room for all its `kin`."""
         shares = np.maximum(kin, max(_NEAR_IN_MAP, 2 * k / len(layout)))
-        reach = radii(layout, yardsticks, shares)
+        reach = extents(layout, yardsticks, shares, np.zeros(len(layout), np.float32))[0]
         found = Neighborhoods.of(layout, k)
         tied, is_piled = np.flatnonzero(found.radius < _ROUNDING), np.zeros(len(layout), bool)
         _, pile, sizes = np.unique(layout[tied], axis=0, return_inverse=True, return_counts=True)
@@ -96,13 +93,8 @@ class InMap:
     def shuffled(self, rng: np.random.Generator) -> Self:
         """Return the same picture with the cells in random places."""
         order = rng.permutation(len(self.layout))
-        return type(self)(
-            self.neighbors.reordered(order),
-            self.layout[order],
-            self.reach[order],
-            self.island[order],
-            self.is_piled[order],
-        )
+        columns = self.layout[order], self.reach[order], self.island[order], self.is_piled[order]
+        return type(self)(self.neighbors.reordered(order), *columns)
 
 
 def _clouds(x: Floats, averaging: sparse.csr_matrix) -> Ints:
@@ -127,35 +119,14 @@ def _beyond(x: Floats, others: Ints, reach: Floats) -> Bools:
     return distances_to(x, x, others) > _ROUNDING_FACTOR * larger + _ROUNDING
 
 
-def radii(x: Floats, yardsticks: Ints, shares: Floats) -> Floats:
-    """Return the distance from each cell within which lies its share of the `yardsticks`."""
+def extents(x: Floats, yardsticks: Ints, shares: Floats, radii: Floats) -> tuple[Floats, Floats]:
+    """Return the radius that holds each cell's share of `yardsticks`, and the share in its radius."""
     places = np.minimum(shares * len(yardsticks), len(yardsticks) - 1).astype(np.intp)
     others = x[yardsticks]
 
-    def block(start: int, stop: int) -> Floats:
-        ordered = np.sort(_squared_distances(x[start:stop], others), axis=1)
-        advance(stop - start)
-        return np.sqrt(np.maximum(ordered[np.arange(stop - start), places[start:stop]], 0))
+    def block(at: slice) -> tuple[Floats, Floats]:
+        ordered = np.sort(squared_distances(x[at], others), axis=1)
+        within = np.count_nonzero(ordered <= radii[at, None] ** 2, axis=1) / len(others)
+        return np.sqrt(np.maximum(ordered[np.arange(len(ordered)), places[at]], 0)), within
 
-    with progress("Scoring cells", len(x)) as advance:
-        return np.concatenate(map_blocks(block, len(x), HEAVY_BLOCK))
-
-
-def shares_within(x: Floats, yardsticks: Ints, reach: Floats) -> Floats:
-    """Return the share of the `yardsticks` that lie within each cell's `reach`."""
-    others = x[yardsticks]
-
-    def block(start: int, stop: int) -> Floats:
-        is_within = _squared_distances(x[start:stop], others) <= reach[start:stop, None] ** 2
-        return np.count_nonzero(is_within, axis=1) / len(others)
-
-    return np.concatenate(map_blocks(block, len(x), HEAVY_BLOCK))
-
-
-def _squared_distances(a: Floats, b: Floats) -> Floats:
-    origin = np.median(a, axis=0)  # products about a near origin keep float32 accurate
-    a, b = a - origin, b - origin
-    squared = a @ (-2 * b.T)
-    squared += np.square(a).sum(axis=1, keepdims=True)
-    squared += np.square(b).sum(axis=1)
-    return squared
+    return map_rows(block, len(x), HEAVY_BLOCK, "Scoring cells")

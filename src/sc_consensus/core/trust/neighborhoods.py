@@ -11,10 +11,9 @@ from ..base.neighbors import nearest_neighbors
 from ..base.views import MAP_WIDTH
 
 NEIGHBORS = 14  # scanpy's default of 15, which counts the cell itself
-_SLACK = 1.5  # keeps the rims of clusters attached, in stephenson's PCA and in its maps
+_SLACK = 1.5  # keeps the rims of clusters attached
 _JUMP = 4  # a radius is twice that of the nearest quarter in a plane, and more only across a gap
-# Among more cells, a neighbour that the rough search takes for a nearer one is still very near.
-_MANY = 50_000
+_MANY = 50_000  # cells, among which the rough search's neighbours are still very near
 _NUDGE = 1e-9  # far below the rounding of a view
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import TINY, Floats
-from ..base.leaves import CACHED_CELLS, Leaves
+from ..base.leaves import local_order
 from ..base.neighbors import distances_to
-from ..measures.metrics import sample_rows
+from ..base.sampling import sample_rows
 from .nearness import InData, InMap
 
 _YARDSTICKS = 1000  # random cells, which place a quantile of distances to about 1%
@@ -33,8 +33,7 @@ def reliability(
     layout: Floats, x: Floats, k: int, rng: np.random.Generator, *, of_maps: bool
 ) -> tuple[Faults, Faults]:
     """Return the faults of `layout` as a map of `x`, and in any order those of it shuffled."""
-    order = Leaves.of(x).order if len(x) > CACHED_CELLS else np.arange(len(x))
-    yardsticks = sample_rows(len(x), _YARDSTICKS, rng)
+    order, yardsticks = local_order(x), sample_rows(len(x), _YARDSTICKS, rng)
     data = InData.of(x[order], k, yardsticks, of_maps=of_maps)
     shown = InMap.of(layout[order], k, yardsticks, data.kin, rng)
     found, back = _faults(data, shown), np.argsort(order)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.base.arrays import Bools, Ints
+from ...core.base.sampling import ranks_in_groups
 
 # The most that each kind of special cell may take of a sample. The rest is drawn at random.
 _FOR_RARE, _FOR_FLAGGED = 0.25, 0.2
@@ -31,7 +32,7 @@ class Sample:
         order = rng.permutation(n_cells)
         rank = np.full(n_cells, _WHOLE_GROUP)
         for codes in groupings:
-            rank = np.minimum(rank, _rank_in_group(codes[order]))
+            rank = np.minimum(rank, ranks_in_groups(codes[order]))
         rare = np.argsort(rank, kind="stable")[: int(_FOR_RARE * most)]
         is_kept = np.zeros(n_cells, bool)
         is_kept[rare[rank[rare] < _WHOLE_GROUP]] = True
@@ -56,11 +57,3 @@ class Sample:
             f"{kept}, so these look more common than they are. Counts are of the sample, "
             f"and {selected}."
         )
-
-
-def _rank_in_group(codes: Ints) -> Ints:
-    """Return how many earlier cells have each cell's code."""
-    order = np.argsort(codes, kind="stable")
-    rank = np.empty(len(codes), np.int64)
-    rank[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
-    return rank
