@@ -157,7 +157,7 @@ def test_other_dimensions(p):
 @pytest.mark.filterwarnings("ignore:.*sequencing depth")
 def test_each_simulated_type_is_an_island():
     mdata = sct.datasets.multiome()
-    labels, islands = mdata.obs["cell_type"].cat.codes, pieces(mapped(mdata), 0.015)
+    labels, islands = mdata.obs["cell_type"].cat.codes, pieces(mapped(mdata), 0.02)
     homes = [np.bincount(islands[labels == label]).argmax() for label in range(8)]
     assert len(set(homes)) == 8
     assert np.mean(islands == np.array(homes)[labels]) > 0.99
@@ -180,7 +180,7 @@ def test_dask_views_are_fitted_on_a_sample(monkeypatch):
 
 
 def test_many_cells_come_back_in_their_own_order(monkeypatch):
-    monkeypatch.setattr("sc_consensus.core.consensus.placement.CACHED_CELLS", 100)
+    monkeypatch.setattr("sc_consensus.core.base.leaves._CACHED_CELLS", 100)
     adata = blobs(900, spread=8, n_types=5)
     adata.obsm["X_a"][:50] = np.nan
     assert purity(mapped(adata), adata.obs["label"]) > 0.98

@@ -277,7 +277,7 @@ def test_a_few_columns_of_a_backed_matrix_are_read_alone(form, tmp_path, monkeyp
     x = np.random.default_rng(0).random((400, 2000))
     ad.AnnData(form(x)).write_h5ad(tmp_path / "wide.h5ad")
     backed = ad.read_h5ad(tmp_path / "wide.h5ad", backed="r")
-    monkeypatch.setattr(_io.matrices, "_NUMBERS_PER_READ", 20_000)
+    monkeypatch.setattr(_io.base.matrices, "_NUMBERS_PER_READ", 20_000)
     tracemalloc.start()
     found = _io.read_matrix(backed, sct.View("X", dims=[7, 2, 5]))[1]
     peak = tracemalloc.get_traced_memory()[1]

@@ -20,7 +20,7 @@ from ..base.parallel import kernel
 _ZERO, _ONE, _TWO, _TINY = np.float32(0), np.float32(1), np.float32(2), np.float32(1e-30)
 _MAX_STEPS = 60  # a guard against a cell that never settles
 _MAX_STEP = 1.0  # a typical neighbour distance; a cell without neighbours must not leap away
-_STEP_TOLERANCE = 3e-4  # of that distance, far below a pixel
+_STEP_TOLERANCE, _SAFE_STEP = 3e-4, 0.03  # of that distance: too short to take, and to be checked
 _BACKTRACK = 0.3  # of a step that failed
 FAR_CURVATURE = np.float32(0.02)  # of a pair that only repels, beside a neighbour's; a rough guess
 
@@ -202,7 +202,7 @@ def place_cells(anchors: Anchored, rows: Floats, present: Bools, out: Floats, he
             for c in range(p):
                 trial[c] = z[c] - rate * gradient[c]
             trial_loss = _cell_loss(anchors, cell, trial, ahead, stress[i])
-            if trial_loss > loss + 1e-6 * abs(loss):  # the allowance is float32's rounding
+            if trial_loss > loss and rate * slope > _SAFE_STEP:
                 rate *= _BACKTRACK
                 continue
             rate /= max(1 - np.dot(ahead, gradient) / slope**2, _BACKTRACK**2)
