@@ -14,6 +14,7 @@ from scipy.stats import spearmanr
 import peers
 import sc_consensus as sct
 from common import EIGHT, available, markdown
+from sc_consensus.core.measures.metrics import mantel
 
 Figures = Iterator[tuple[str, float, float]]  # what is measured, its value, and its aim
 _RUNS = 5
@@ -82,6 +83,22 @@ def _of_maps(adata: AnnData, seed: int) -> Figures:
         yield "`dreams` toward their CoMDS: the same", purity - best, 0
 
 
+def _mending(adata: AnnData, seed: int) -> Figures:
+    keys = ["X_pca", "X_umap", "X_tsne"]
+    mended, plain = (_scored(adata, "locomds", keys, robust=r, rng=seed) for r in (True, False))
+    yield (
+        "`locomds` on clean data: purity less that with `robust=False`",
+        (mended - plain)["purity"],
+        -0.003,
+    )
+
+    x, before = adata.obsm["X_pca"], sct.tl.locomds(adata, keys, rng=seed, copy=True)
+    adata.obsm["more"] = np.random.default_rng(seed).normal(x, 0.3 * x.var(axis=0).mean() ** 0.5)
+    sct.tl.locomds(adata, [*keys, "more"], rng=seed)
+    alike = mantel(before.obsm["X_locomds"][::4], adata.obsm["X_locomds"][::4])
+    yield "`locomds` with a second, noisier PCA: Mantel correlation with the map before", alike, 0.9
+
+
 def _steering(adata: AnnData, seed: int) -> Figures:
     stage, is_known = adata.obs["label"].cat.as_ordered(), np.arange(adata.n_obs) % 10 == 0
     adata.obs["stage"] = stage.where(is_known)
@@ -112,6 +129,7 @@ _TARGETS: dict[Callable[[AnnData, int], Figures], tuple[str, ...]] = {
     _digits: ("digits",),
     _dreams: ("genomes",),
     _of_maps: ("duo8eq", "stuart"),
+    _mending: ("duo8eq",),
     _steering: ("duo8eq", "stephenson"),
     _modalities: _OF_MODALITIES,
 }

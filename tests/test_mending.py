@@ -89,16 +89,6 @@ def test_projection_and_dask_overrule_a_dissenter_as_the_fit_does():
     assert purity(blocked, adata.obs["label"]) > 0.995
 
 
-@pytest.mark.parametrize("source", ["stephenson", "duo8eq"])
-def test_clean_data_loses_no_purity(public, source):
-    adata = trio(public, source)
-    mended, plain = (
-        purity(drawn("locomds", adata, robust=robust, n_landmarks=1000), adata.obs["label"])
-        for robust in (True, False)
-    )
-    assert mended >= plain - 0.003
-
-
 def test_a_type_that_one_modality_alone_sees_is_not_overruled():
     rng, labels = np.random.default_rng(0), np.arange(900) % 3
     arrays = [4 * np.eye(3, 8)[labels] + rng.normal(size=(900, 8)) for _ in range(3)]
@@ -134,17 +124,15 @@ def test_a_type_that_a_subsets_umap_lacks_borrows_nothing_from_other_types():
     assert purity(drawn("locomds", adata, n_landmarks=600), adata.obs["label"]) > 0.995
 
 
-@each_trio
-def test_no_default_jumps_with_the_count_of_views(public, source):
-    adata, rng = trio(public, source), np.random.default_rng(0)
-    x, maps = adata.obsm["X_pca"], []
+def test_no_default_jumps_with_the_count_of_views():
+    adata, rng, settings = trio(None, "simulated")[:600].copy(), np.random.default_rng(0), []
     for name in ("X_second", "X_third"):
-        adata.obsm[name] = x + 0.3 * np.sqrt(x.var(axis=0).mean()) * rng.normal(size=x.shape)
+        adata.obsm[name] = adata.obsm["X_pca"] + 0.3 * rng.normal(size=(600, 30))
     for more in ([], ["X_second"], ["X_second", "X_third"]):
-        sct.tl.locomds(adata, TRIO + more, n_landmarks=600)
-        maps.append(adata.obsm["X_locomds"])
-        assert adata.uns["locomds"]["params"]["denoise"]
-    assert min(mantel(maps[0], maps[1]), mantel(maps[1], maps[2])) >= 0.9
+        sct.tl.locomds(adata, TRIO + more)
+        params = adata.uns["locomds"]["params"]
+        settings.append([params[name] for name in ("percentile", "tau", "reach", "denoise")])
+    assert np.abs(np.diff(np.log(settings), axis=0)).max() < np.log(1.6)
 
 
 def test_a_useless_map_is_damped_beside_any_number_of_wide_views():

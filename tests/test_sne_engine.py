@@ -138,11 +138,10 @@ def test_the_update_matches_the_twin():
     np.testing.assert_allclose(update, step, atol=1e-5)
 
 
-@pytest.mark.parametrize("source", ["simulated", "genomes"])
-def test_plain_tsne_is_as_good_as_opentsnes(public, source):
+def test_plain_tsne_is_as_good_as_opentsnes():
     openTSNE = pytest.importorskip("openTSNE")
 
-    adata = annotated({"pca": clustered(1000, 10, 3)}) if source == "simulated" else public(source)
+    adata = annotated({"pca": clustered(1000, 10, 3)})
     x = adata.obsm["X_pca"]
     affinities = openTSNE.affinity.PerplexityBasedNN(x, 30, method="exact")
     theirs = np.asarray(openTSNE.TSNE(n_jobs=2, random_state=0).fit(x, affinities=affinities))

@@ -119,6 +119,7 @@ def test_islands_are_found_at_any_density_and_with_duplicates():
 @pytest.mark.parametrize("fault", LEAST_FLAGGED)
 def test_a_planted_fault_is_flagged_and_named_first(mapped, name, fault):
     adata = mapped(name)
+    before = sct.tl.audit(adata, "umap", groupby="label").query("severity > 0.1")["sentence"]
     affected = plant(adata, name, fault)
     assert flagged(adata)[affected].mean() >= LEAST_FLAGGED[fault]
     if fault == "moved":
@@ -127,7 +128,8 @@ def test_a_planted_fault_is_flagged_and_named_first(mapped, name, fault):
     assert (intruded > torn) == (fault == "overlay")
     large, small, pair, _ = CASTS[name]
     expected = {"overlay": {*pair}, "small split": {small}}.get(fault, {large})
-    first = sct.tl.audit(adata, "umap", groupby="label").iloc[0]
+    found = sct.tl.audit(adata, "umap", groupby="label")
+    first = found[~found["sentence"].isin(before)].iloc[0]
     assert {first["group"], first["other"]} == expected
     assert first["verdict"] == ("false_contact" if fault == "overlay" else "false_gap")
     assert all(group in first["sentence"] for group in expected)

@@ -11,9 +11,7 @@ from .views import Cells, Views
 
 LANDMARKS = 2000  # whose fit is all but the exact one
 _LANDMARKS_PER_STRATUM = 8  # so that a stratum's core and rim both get some
-_REMOTE = (
-    0.2  # of the draws seek rare cells. The rest go by number, which bounds a landmark's mass.
-)
+_REMOTE = 0.2  # of the draws seek rare cells. The rest go by number, which bounds the masses.
 
 
 @dataclass(frozen=True)

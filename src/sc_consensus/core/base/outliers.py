@@ -8,11 +8,7 @@ import numpy as np
 from .arrays import Floats
 from .views import Views
 
-_FEW, _FEWEST_CELLS, _MOST = (
-    0.02,
-    5,
-    0.1,
-)  # "a few cells": this share, or this many up to that share
+_FEW, _FEWEST_CELLS, _MOST = 0.02, 5, 0.1  # a few cells: this share, or so many up to that share
 _REACH = 2  # times the radius that holds all but a few cells, which ordinary views stay within
 _TAIL, _TAIL_REACH = 0.25, 1.5  # a tail may hold whole types, which would crowd all the others
 _LEEWAY = 0.25  # of the fence's radius: enough to keep the order of the cells beyond it

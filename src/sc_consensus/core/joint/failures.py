@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import chdtri, expit
 
 from ..base.arrays import TRACE, Floats, whitened
-from ..base.leaves import group_centres, nearest_centre
+from ..base.leaves import nearest_centre
 from ..base.parallel import map_blocks, map_rows
 from ..base.views import Views
 
@@ -77,13 +77,14 @@ def _information(views: Views, parts: list[Floats], rng: np.random.Generator) ->
     views confirm it. One cell's figure is too noisy to use, so each cell gets the mean of those that
     share its state and, in that view, its being signal or noise.
     """
+    from sklearn.cluster import kmeans_plusplus
+
     sample = rng.permutation(views.n_cells)[:_SAMPLE]
     few = [x[sample] for x in parts]
-    x, count = (
-        views.take(sample).joined(),
-        np.clip(len(sample) // _CELLS_PER_STATE, 1, _MOST_STATES),
-    )
-    membership = np.eye(count)[:, nearest_centre(x, group_centres(x, count))]
+    x = views.take(sample).joined()
+    count = int(np.clip(len(x) // _CELLS_PER_STATE, 1, _MOST_STATES))
+    seeds = kmeans_plusplus(x, count, random_state=rng.integers(2**31))[0]
+    membership = np.eye(count)[:, nearest_centre(x, seeds)]
     signals = [np.array(_FIRST_SIGNAL)] * len(parts)
     for _ in range(_STEPS):
         models = [

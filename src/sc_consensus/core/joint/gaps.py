@@ -18,10 +18,7 @@ _CELLS_PER_DIRECTION = 20  # with more directions, a few cells of pure noise can
 _SEEDS = 48  # remote ones find rare groups, and as many random ones find the common
 _STEPS = 8  # of two-means, which only has to settle in a gap
 _GAP, _MOST_IN_GAP = 3, 0.15  # within so many standard deviations of a group lie so few other cells
-_RARE, _COMMON_GAP = (
-    0.02,
-    4.5,
-)  # a larger group needs a wider gap, since many cells show narrow ones
+_RARE, _COMMON_GAP = 0.02, 4.5  # a larger group needs a wider gap: many cells show narrow ones
 _MOST_SPREAD = 3  # times the other cells'; a wider group is the end of a tail
 _OFF_CENTRE = 0.1  # of the other views' variance; a common group that is nearer is a batch
 _LEAK = 0.02  # of a group's joint neighbours are strangers, or a wall would only strand doublets

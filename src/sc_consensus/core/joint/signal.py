@@ -84,7 +84,7 @@ class Signal:
 
 
 def supports(cells: Cells, rng: np.random.Generator) -> Floats:
-    """Return 1 per view, or less for one whose neighbours share far less in the others than is typical.
+    """Return 1 per view, or less for one that confirms the others, and they it, far less than most.
 
     Between two views there is no majority, so both keep their weight.
     """
@@ -92,7 +92,8 @@ def supports(cells: Cells, rng: np.random.Generator) -> Floats:
     shared: dict[int, list] = {}
     for (view, guide), common in _in_common(views).items() if len(views) > 2 else ():
         variances = views.observed(view)[1].var(axis=0) + TINY
-        shared.setdefault(guide, []).append(np.average(common, weights=variances))
+        for either in (view, guide):
+            shared.setdefault(either, []).append(np.average(common, weights=variances))
     agreement, found = np.array([np.mean(x) for x in shared.values()]), np.ones(len(views))
     if shared and (typical := np.median(agreement)) > _CHANCE:
         found[list(shared)] = np.clip(agreement / (_FULL_SUPPORT * typical), _LEAST_SUPPORT, 1)

@@ -14,16 +14,15 @@ from ..base.arrays import TRACE, Floats
 from ..base.landmarks import Landmarks
 from ..base.outliers import Fence
 from ..base.parallel import HEAVY_BLOCK, map_rows
-from ..base.views import Views
+from ..base.views import MAP_WIDTH, Views
 from ..projection.modes import Modes
 from ..projection.placement import KinSearch
 from .dissent import ViewRanks
 
 Mend = Literal["nothing", "gaps and outliers", "dissent too"]
 
-_DONORS = (
-    3  # after whom a donor's pull has fallen by e. More blur fine types, and fewer copy noise.
-)
+# Over so many donors the pull falls by e. A wide row of more would be smoother than any measured one.
+_DONORS_IN_A_MAP, _DONORS_IN_A_WIDE_VIEW = 4.0, 1.5
 
 
 class Mending:
@@ -66,14 +65,14 @@ class Mending:
         if not len(lacking := np.flatnonzero(~views.present.all(axis=1))):
             return views
         kin, arrays = self._kin(views.take(lacking)).nearest, [x.copy() for x in views.arrays]
-        for view, has in enumerate(self._donors.present.T):
-            served = ~views.present[lacking, view] & has[kin].any(axis=1)
-            if served.any():
+        for view, (x, has) in enumerate(zip(arrays, self._donors.present.T, strict=True)):
+            if (served := ~views.present[lacking, view] & has[kin].any(axis=1)).any():
                 order = np.argsort(~has[kin[served]], axis=1, kind="stable")
                 donors = np.take_along_axis(kin[served], order, 1)
-                pulls = has[donors] * np.exp(-np.arange(kin.shape[1], dtype=np.float32) / _DONORS)
+                few = _DONORS_IN_A_WIDE_VIEW if x.shape[1] > MAP_WIDTH else _DONORS_IN_A_MAP
+                pulls = has[donors] * np.exp(-np.arange(kin.shape[1], dtype=np.float32) / few)
                 donors = np.cumsum(has)[np.where(has[donors], donors, donors[:, :1])] - 1
-                arrays[view][lacking[served]] = Modes(self._donors.observed(view)[1])(donors, pulls)
+                x[lacking[served]] = Modes(self._donors.observed(view)[1])(donors, pulls)
         return Views.of(arrays)
 
     @cached_property
