@@ -10,11 +10,11 @@ demo: $(VENV)/.user ## Map and audit 700 blood cells; write an .h5ad, a figure a
 # A process per core. Idle OpenMP and BLAS threads must sleep, or they spin on each other's cores.
 PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/python -m pytest -n auto --dist loadfile
 
-test: $(VENV)/.test ## All but the few slowest tests
+test: $(VENV)/.test ## Twins, properties and behaviour, without the slow tests
 	$(PYTEST) -m 'not slow'
 
 test-all: $(VENV)/.test
-	$(PYTEST)
+	$(PYTEST) $(TESTS)
 
 margins: $(VENV)/.test ## List the tests' bounds that other seeds, cell orders or last bits could cross
 	rm -rf tests/__pycache__ .margins

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sc_consensus as sct
-from support import FIVE
+from support import FIVE, slow
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,9 @@ TOOLS = [
 
 
 def _each(tools):
-    return pytest.mark.parametrize("tool", tools, ids=lambda tool: tool.name)
+    """Parametrise a test. `steer` and `dreams` read their input as `multisne` does, but take long."""
+    cases = [slow(tool) if tool.name in ("steer", "dreams") else tool for tool in tools]
+    return pytest.mark.parametrize("tool", cases, ids=lambda tool: tool.name)
 
 
 def each_of(*names):

@@ -7,6 +7,7 @@ from pathlib import Path
 import igraph
 import numpy as np
 import pandas as pd
+import pytest
 from anndata import AnnData
 from mudata import MuData
 from scipy import sparse
@@ -19,6 +20,11 @@ from sklearn.neighbors import NearestNeighbors
 EIGHT = ["X_pca2", "X_tsne", "X_artsne", "X_umap", "X_pacmap", "X_trimap", "X_phate", "X_fa2"]
 FIVE = ["X_a", "X_b", "X_c", "X_d", "X_e"]
 FIXTURES = Path(__file__).parent / "data"
+
+
+def slow(*values):
+    """Leave one case of a parametrised test to `make test-all`."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def annotated(views, labels=None):

@@ -4,7 +4,7 @@ from scipy.spatial.distance import pdist
 
 import sc_consensus as sct
 from sc_consensus.pp import _candidates, _methods
-from support import annotated, blobs, frozen, paired, purity
+from support import annotated, blobs, frozen, paired, purity, slow
 
 
 def test_the_default_set_shares_one_search(monkeypatch):
@@ -26,7 +26,9 @@ def test_the_default_set_shares_one_search(monkeypatch):
     assert len(searches) == 1
 
 
-@pytest.mark.parametrize("method", _methods.METHODS)
+@pytest.mark.parametrize(
+    "method", [slow(name) if m.package else name for name, m in _methods.METHODS.items()]
+)
 @pytest.mark.parametrize("spread", [3, 100])
 def test_every_method_keeps_clusters(method, spread):
     if package := _methods.METHODS[method].package:

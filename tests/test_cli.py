@@ -14,7 +14,7 @@ import sc_consensus as sct
 from sc_consensus import cli
 from sc_consensus._io.store import atomic
 from sc_consensus.cli._stores import read_file
-from support import FIVE, blobs, frozen
+from support import FIVE, blobs, frozen, slow
 from test_input_containers import split
 from test_saving import reopened
 
@@ -55,12 +55,12 @@ def source(rich, tmp_path):
     ("start", "end"),
     [
         ("a.h5ad", "a.h5ad"),
-        ("a.h5ad", "b.zarr"),
-        ("a.zarr", "a.zarr"),
-        ("a.zarr", "b.h5ad"),
         ("m.h5mu", "m.h5mu"),
-        ("m.h5mu", "b.zarr"),
-        ("m.zarr", "m.zarr"),
+        slow("a.h5ad", "b.zarr"),
+        slow("a.zarr", "a.zarr"),
+        slow("a.zarr", "b.h5ad"),
+        slow("m.h5mu", "b.zarr"),
+        slow("m.zarr", "m.zarr"),
     ],
 )
 def test_the_result_is_added_and_all_else_is_kept(rich, tmp_path, start, end):
@@ -93,6 +93,7 @@ def test_the_result_is_added_and_all_else_is_kept(rich, tmp_path, start, end):
     assert {entry.name for entry in tmp_path.iterdir()} == {start, end}
 
 
+@pytest.mark.slow
 def test_even_what_anndata_does_not_know_is_kept(source):
     with h5py.File(source, "r+") as file:
         file.attrs["lab"] = "ours"
@@ -165,6 +166,7 @@ def test_an_error_is_one_line_and_damages_nothing(source, words, message, capsys
     assert contents(source.parent) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.h5ad", "a.zarr"])
 def test_a_kill_while_writing_damages_nothing(rich, tmp_path, name):
     reopened(rich, path := tmp_path / name)
@@ -177,6 +179,7 @@ def test_a_kill_while_writing_damages_nothing(rich, tmp_path, name):
     assert contents(path) == before
 
 
+@pytest.mark.slow
 def test_a_store_is_replaced_where_folders_cannot_be_swapped(rich, tmp_path, monkeypatch):
     monkeypatch.setattr(atomic, "_exchange", lambda *_: False)
     reopened(rich, path := tmp_path / "a.zarr")
@@ -185,6 +188,7 @@ def test_a_store_is_replaced_where_folders_cannot_be_swapped(rich, tmp_path, mon
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.slow
 def test_the_installed_command(source):
     command = Path(sys.executable).with_name("sc-consensus")
     done = subprocess.run(

@@ -25,6 +25,8 @@ from sc_consensus.cli._tables import save_table
 from support import blobs
 from test_cli import contents, read, run
 
+pytestmark = pytest.mark.slow
+
 ZARR_2 = zarr.__version__.startswith("2.")
 FORMATS = [2] if ZARR_2 else [2, 3]
 NEW_COLUMNS = ["comds_stress", "comds_landmark_mass"]

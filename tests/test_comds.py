@@ -64,6 +64,7 @@ def test_good_views_are_not_damped():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "locality"), [("comds", Locality()), ("locomds", Locality(0.3, 1.0, 3.0))]
 )
@@ -84,6 +85,7 @@ def test_landmarks_end_near_the_exact_objective(public, name, locality, source):
     assert values[1] <= 1.005 * values[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["comds", "locomds"])
 @pytest.mark.parametrize(("width", "seed"), [(2, 0), (20, 1)])
 def test_twenty_rare_cells_among_50_000_stay_together_and_apart(name, width, seed):

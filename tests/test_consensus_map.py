@@ -163,6 +163,7 @@ def test_each_simulated_type_is_an_island():
     assert np.mean(islands == np.array(homes)[labels]) > 0.99
 
 
+@pytest.mark.slow
 def test_dask_views_are_fitted_on_a_sample(monkeypatch):
     adata = blobs(6000, spread=8, n_types=5)
     adata.obsm["X_pca"][:12] += 30
@@ -186,6 +187,7 @@ def test_many_cells_come_back_in_their_own_order(monkeypatch):
     assert purity(mapped(adata), adata.obs["label"]) > 0.98
 
 
+@pytest.mark.slow
 def test_umap_is_not_imported():
     code = (
         "import sys, anndata, numpy as np, sc_consensus as sct;"

@@ -48,6 +48,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 @each_streaming
 @pytest.mark.parametrize("chunk", [97, 1500, 5000])
 @pytest.mark.filterwarnings("ignore:600 cells are missing")
@@ -59,6 +60,7 @@ def test_any_chunk_size_gives_the_in_memory_result(tool, chunk):
     assert_agree(tool.run(lazy(adata, chunk), n_landmarks=500), tool.run(adata, n_landmarks=500))
 
 
+@pytest.mark.slow
 @each_streaming
 def test_lazy_modalities_are_aligned_by_name(tool):
     mdata = split(blobs(1500), {"b": np.random.default_rng(0).permutation(1500)[:1000]})
@@ -100,6 +102,7 @@ def test_a_view_too_large_to_load_is_refused():
         sct.tl.multisne(annotated({"x": da.zeros((20_000, 5_000_000), chunks=(20_000, 500_000))}))
 
 
+@pytest.mark.slow
 def test_a_lazily_opened_store_on_a_cluster(client, tmp_path):
     adata = blobs(4000)
     sct.tl.locomds(adata, FIVE, n_landmarks=500)
@@ -118,6 +121,7 @@ def test_a_lazily_opened_store_on_a_cluster(client, tmp_path):
     assert frozen(ad.read_zarr(tmp_path / "atlas.zarr")) == before
 
 
+@pytest.mark.slow
 def test_a_worker_killed_in_mid_run(client, tmp_path):
     marker = tmp_path / "killed"
 

@@ -57,6 +57,7 @@ def menu_of(layout):
     return [title for _, title in layout.select_one({"name": "menu"}).options]
 
 
+@pytest.mark.slow
 def test_a_lasso_lights_the_same_cells_everywhere_and_saves_their_names(reader, adata):
     inside = np.arange(1, 90, 3)
     (left, bottom), (right, top) = np.percentile(reader.places(0)[inside], [0, 100], axis=0)
@@ -81,6 +82,7 @@ def test_a_lasso_lights_the_same_cells_everywhere_and_saves_their_names(reader, 
     assert pasted.splitlines() == [f"'{name}" for name in adata.obs_names[inside]]
 
 
+@pytest.mark.slow
 def test_a_panel_says_when_its_colours_are_another_maps(reader):
     reader.find("select").select_option(label="comds: reliability")
     reader.find(".title").get_by_text("umap, coloured by the reliability of comds").wait_for()
@@ -89,6 +91,7 @@ def test_a_panel_says_when_its_colours_are_another_maps(reader):
     reader.find(".title").get_by_text("umap", exact=True).wait_for()
 
 
+@pytest.mark.slow
 def test_the_legend_the_tooltip_and_the_menu_keep_text_as_text(reader, adata):
     reader.page.mouse.move(*reader.pixels(0, reader.places(0)[0])[0])
     values = reader.find(".bk-tooltip-row-value")
@@ -117,6 +120,7 @@ def test_the_legend_the_tooltip_and_the_menu_keep_text_as_text(reader, adata):
     assert reader.find("b").count() == 0
 
 
+@pytest.mark.slow
 def test_a_click_colours_by_distance_in_the_data_and_the_maps_move(reader, adata):
     reader.find("select").select_option(label="distance in the data from a clicked cell")
     reader.until_status("Click a cell")

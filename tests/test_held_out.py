@@ -58,6 +58,7 @@ def test_maps_and_representations_are_scored_and_chance_explains_nothing(split):
     assert alone["explained"].item() == pytest.approx(table.loc["X_consensus_map", "explained"])
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_cells_gives_about_the_same_score(split, monkeypatch):
     expected = sct.tl.evaluate(split, "consensus_map", held_out="held_out")["explained"].item()
     monkeypatch.setattr("sc_consensus.tl._held_out._QUERIES", 400)
@@ -65,6 +66,7 @@ def test_a_sample_of_the_cells_gives_about_the_same_score(split, monkeypatch):
     assert found == pytest.approx(expected, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_in_pure_noise_there_is_nothing_to_explain_even_at_unequal_depths(seed):
     noise = sct.pp.split_counts(counts(effect=0, seed=seed))
@@ -87,6 +89,7 @@ def test_proteins_judge_a_map_of_rna_and_not_one_that_saw_them():
         sct.tl.evaluate(mdata, ["of_rna", "consensus_map"], held_out="prot")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leak", ["a copied map", "the same layer", "the whole counts", "logs"])
 def test_a_map_that_saw_the_molecules_is_named(leak):
     whole = counts()

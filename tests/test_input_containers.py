@@ -121,6 +121,7 @@ def test_an_error_leaves_a_view_a_view(tool):
     assert view.is_view
 
 
+@pytest.mark.slow
 @each_writer
 def test_backed_objects(tool, tmp_path):
     adata = blobs()

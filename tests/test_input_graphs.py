@@ -202,6 +202,7 @@ def own_and_callees_process():
     return os.getpid(), foreign.call_safely(1, os.getpid)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Windows cannot fork, and macOS not safely")
 @pytest.mark.filterwarnings("ignore:.*multi-threaded, use of fork")
 def test_a_forked_child_leaves_parallel_libraries_to_a_new_interpreter():

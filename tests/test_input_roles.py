@@ -141,6 +141,7 @@ def test_only_a_choice_that_may_surprise_is_a_warning(said):
     assert "not needed" in line
 
 
+@pytest.mark.slow
 def test_the_line_needs_no_scanpy():
     code = (
         "import sys, anndata, numpy, sc_consensus\n"

@@ -36,6 +36,7 @@ def test_every_edge_is_measured_in_every_view():
     np.testing.assert_allclose(edges.data, expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["multille", "multiisomap"])
 def test_landmarks_unroll_a_large_sheet(name):
     (x, position), rng = make_s_curve(8000, random_state=0), np.random.default_rng(0)

@@ -97,6 +97,7 @@ def test_a_type_that_one_modality_alone_sees_is_not_overruled():
     assert not ViewRanks(views, np.ones(900)).dissent(views, np.ones(3, bool))[:120:3].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "tool"), [("simulated", "locomds"), ("stephenson", "locomds"), ("duo8eq", "comds")]
 )
@@ -155,6 +156,7 @@ def test_a_fence_keeps_directions_and_order():
     np.testing.assert_allclose(offsets / radii[:, None], [[1 / 3, 2 / 3, 2 / 3]] * 3, atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tool", ["comds", "locomds", "dreams", "steer"])
 @pytest.mark.parametrize(("keys", "n"), [(["X_a", "X_b", "X_pca"], 90), (["X_pca", "X_a"], 600)])
 def test_three_far_cells_leave_the_others_map_unharmed(tool, keys, n):

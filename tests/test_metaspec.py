@@ -87,6 +87,7 @@ def test_sampling_stays_close_to_exact(public, source):
     )
 
 
+@pytest.mark.slow
 def test_scores_track_the_true_concordance_on_the_papers_mixture():
     rng = np.random.default_rng(0)
     signal = 7 * rotation(rng, 500)[:6][rng.integers(6, size=900)]

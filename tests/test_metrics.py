@@ -11,7 +11,7 @@ from scipy.stats import rankdata
 
 import sc_consensus as sct
 from sc_consensus.core.base.nndescent import ALIASES, metric_names
-from support import annotated
+from support import annotated, slow
 
 N, K = 150, 10
 
@@ -78,11 +78,12 @@ TWINS = {
     "tsss": _tsss,
     "wasserstein_1d": lambda x: np.abs(_cumulative_gaps(x)).sum(axis=2),
 }
-QUICK = [("true_angular", "dense"), ("euclidean", "dense"), ("cosine", "sparse")]
+QUICK = [("euclidean", "dense"), ("cosine", "sparse")]  # pynndescent compiles for each other one
 CASES = [(name, "dense") for name in TWINS]
 CASES += [(name, "sparse") for name in TWINS if name in metric_names(for_sparse=True)]
 
 
+@pytest.mark.slow
 def test_every_accepted_metric_has_a_twin_and_the_rest_are_refused():
     assert {ALIASES.get(name, name) for name in metric_names()} == TWINS.keys()
     with pytest.raises(ValueError, match="`metric` must be one of"):
@@ -90,8 +91,7 @@ def test_every_accepted_metric_has_a_twin_and_the_rest_are_refused():
 
 
 @pytest.mark.parametrize(
-    ("metric", "form"),
-    [pytest.param(*case, marks=[] if case in QUICK else pytest.mark.slow) for case in CASES],
+    ("metric", "form"), [case if case in QUICK else slow(*case) for case in CASES]
 )
 def test_the_neighbours_are_those_of_brute_force(metric, form):
     rng = np.random.default_rng(0)

@@ -103,6 +103,7 @@ def test_no_automatic_weight_favours_noise(kind, tool, record):
     assert adata.uns[record]["weights"][1] < 0.02
 
 
+@pytest.mark.slow
 @unrelated
 @pytest.mark.parametrize(
     "tool", ["consensus_map", "dreams", "locomds", "comds", "metaspec", "steer"]
@@ -139,6 +140,7 @@ def test_the_graph_on_real_modalities(public):
     assert ours > max(concatenated, np.mean([ari for _, ari in WNN.values()]))
 
 
+@pytest.mark.slow
 @unrelated
 @pytest.mark.parametrize("shape", ["gaussian", "sheet"])
 def test_no_clusters_are_invented(shape):
@@ -164,6 +166,7 @@ def rare_type(seed, width, standardise=False):
     return annotated({"rna": x, "atac": noise / noise.std(axis=0) ** standardise}, labels)
 
 
+@pytest.mark.slow
 @unrelated
 def test_a_rare_type_that_only_a_weak_view_sees_is_its_own_cluster():
     found = 0
@@ -175,6 +178,7 @@ def test_a_rare_type_that_only_a_weak_view_sees_is_its_own_cluster():
     assert found >= 10
 
 
+@pytest.mark.slow
 @unrelated
 def test_a_rare_type_stays_together_in_multisne():
     adata = rare_type(0, 20)
@@ -205,6 +209,7 @@ def test_a_common_group_counts_only_if_another_view_places_it():
         assert found.arrays[1].shape[1] == 30 + n_marks
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*sequencing depth")
 @pytest.mark.parametrize("seed", [0, 1])
 def test_contribution_names_the_modality_that_defines_a_type(seed):
@@ -229,6 +234,7 @@ def two_modalities():
     return annotated({"rna": rna, "atac": types(2000, 8, seed=1)[0]}, labels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["simulated", "multiome"])
 @pytest.mark.parametrize("tool", ["neighbors", "consensus_map", "multisne", "dreams", "locomds"])
 def test_cells_of_different_modalities_mix(public, source, tool):
@@ -247,6 +253,7 @@ def test_cells_of_different_modalities_mix(public, source, tool):
     assert (labels[found] == labels[:, None]).mean() >= alone - 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tool", ["neighbors", "consensus_map", "multisne", "dreams", "locomds"])
 def test_warnings_of_too_few_pairs_and_of_mismatched_cells(tool):
     adata = two_modalities()[:1000].copy()

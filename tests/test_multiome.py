@@ -84,6 +84,7 @@ def test_a_states_evidence_matches_scipy():
     np.testing.assert_allclose(chances, signal / (signal + 1 - chance))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["locomds", "multisne", "neighbors"])
 def test_mosaic_cells_sit_among_their_own_type(cells, name):
     def neighbours(mdata):
@@ -105,6 +106,7 @@ def test_mosaic_cells_sit_among_their_own_type(cells, name):
         assert lacking[found[lacking]].mean() < 0.45, "a fifth by chance, and all on an island"
 
 
+@pytest.mark.slow
 def test_from_raw_counts_with_no_arguments():
     mdata = sct.datasets.multiome()
     with warnings.catch_warnings(action="ignore"):

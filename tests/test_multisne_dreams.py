@@ -64,6 +64,7 @@ def test_other_dimensions(p, n):
     assert purity(adata.obsm["X_multisne"], adata.obs["label"]) > 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", ["pca", "mds", "comds", "decoder", "X_b"])
 def test_strength_leads_from_tsne_to_the_reference(reference):
     adata = blobs(400, n_types=8, spread=6)

@@ -40,6 +40,7 @@ def test_distances_to_matches_the_twin():
     )
 
 
+@pytest.mark.slow
 def test_approximate_search_recalls_clustered_neighbours():
     rng, n = np.random.default_rng(0), 2 * neighbors.ALWAYS_EXACT
     x = (2 * rng.normal(size=(15, 30))[rng.integers(15, size=n)] + rng.normal(size=(n, 30))).astype(
@@ -80,6 +81,7 @@ def test_modes_match_the_twin(width):
     np.testing.assert_allclose(Modes(rows)(nearest, pull), y * unit, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_connectivities_match_umaps():
     from umap.umap_ import fuzzy_simplicial_set
 

@@ -35,6 +35,7 @@ def fitted(name, adata, keys=FIVE, **options):
     return getattr(sct.tl, name)(adata, keys, copy=True, **options)
 
 
+@pytest.mark.slow
 @each_map
 @pytest.mark.parametrize("source", ["simulated", "duo8eq", "stuart"])
 def test_label_transfer_is_as_good_as_a_joint_fits(public, name, source, tmp_path):
@@ -51,6 +52,7 @@ def test_label_transfer_is_as_good_as_a_joint_fits(public, name, source, tmp_pat
     assert transfer(reference, query, name) >= transfer(joint[~held], joint[held], name) - 0.02
 
 
+@pytest.mark.slow
 @each_map
 @pytest.mark.parametrize("keys", [FIVE, "pca"])
 @pytest.mark.parametrize("n", [300, 3500])
@@ -80,6 +82,7 @@ def test_a_cells_place_does_not_depend_on_the_others(name, keys):
         )
 
 
+@pytest.mark.slow
 @each_map
 @pytest.mark.parametrize("source", ["simulated", "duo8eq"])
 def test_a_type_that_the_reference_lacks_scores_worse(public, name, source):

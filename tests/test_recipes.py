@@ -209,6 +209,7 @@ def test_the_export_of_a_mudata_keeps_each_cell_in_its_place(mosaic):
     np.testing.assert_array_equal(export.obsm["X_consensus_map"], places.loc[export.obs_names])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 def test_the_readme_and_the_demo_tell_one_story(monkeypatch):
     names = {}

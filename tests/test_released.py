@@ -47,6 +47,7 @@ def stored():
     return ad.read_h5ad(FIXTURES / "stored_by_e3502cd.h5ad")
 
 
+@pytest.mark.slow
 def test_its_file_plots_and_is_reported_on_and_saved_whole(stored, tmp_path):
     before = frozen(stored)
     for name in (

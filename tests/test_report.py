@@ -74,6 +74,7 @@ def test_it_opens_with_the_users_map_and_names_no_winner(written):
     assert section(path, "contributions") is None
 
 
+@pytest.mark.slow
 def test_in_a_browser_a_finding_selects_its_cells_and_text_stays_text(written):
     adata, path = written
     with chromium() as browser, opened(browser, path) as reader:
@@ -138,6 +139,7 @@ def test_held_out_molecules_come_first_and_may_name_a_winner(tmp_path):
     assert float(shown) == pytest.approx(table["explained"].item(), abs=0.05)
 
 
+@pytest.mark.slow
 def test_another_modality_judges_only_the_maps_that_never_saw_it(tmp_path):
     made, path = split_umap(), tmp_path / "report.html"
     other = made.obsm["X_pca"] + np.random.default_rng(1).normal(size=(600, 10))
@@ -215,6 +217,7 @@ def test_the_command_replaces_a_report_and_keeps_its_mode(tmp_path):
     assert sorted(tmp_path.iterdir()) == [source, target]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axis", [1, -1])
 def test_a_mudata_of_samples_keeps_its_axis(axis, tmp_path):
     made = split_umap()

@@ -54,6 +54,7 @@ def test_each_normalisation_and_its_axes_are_scanpys(name):
     np.testing.assert_allclose((dense @ axes).var(axis=0), exact.explained_variance_, rtol=0.03)
 
 
+@pytest.mark.slow
 def test_the_most_variable_genes_are_scanpys():
     adata = counts()
     sct.pp.representations(adata, n_top_genes=100)
@@ -115,6 +116,7 @@ def test_counts_are_found_or_recovered_and_nothing_is_changed(where, said_of_it,
 
 def test_pbmc700s_counts_are_recovered():
     adata = sct.datasets.pbmc700()
+    adata.layers.pop("counts", None)  # which scanpy has shipped since 1.13
     sct.tl.consensus_map(adata, sct.pp.representations(adata))
     assert adata.uns["representations"]["recovered"]
     assert purity(adata.obsm["X_consensus_map"], adata.obs["bulk_labels"]) > 0.7
@@ -201,6 +203,7 @@ def test_the_audit_names_the_normalisation_under_which_a_finding_fails():
     assert table["sentence"].str.endswith("X_rep_scaled alone does not say so.").all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tool", ["neighbors", "consensus_map", "multisne", "locomds"])
 def test_in_a_mudata_they_count_as_one_modality(tool):
     mdata = md.MuData({"rna": (rna := counts()), "prot": with_proteins(rna)})
@@ -256,6 +259,7 @@ def test_a_query_needs_only_counts(tool, said, tmp_path):
         placed(query)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".h5ad", ".h5mu"])
 def test_the_command_goes_from_counts_to_held_out_scores(suffix, tmp_path, capsys):
     rna, source = counts(), tmp_path / f"in{suffix}"

@@ -65,6 +65,7 @@ def reached(monkeypatch):
     return names
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "n_cells", "paths"),
     [
@@ -87,6 +88,7 @@ def test_one_result_of_many_cells_at_any_thread_count(reached, name, n_cells, pa
         np.testing.assert_array_equal(one, many)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("three_threads")
 @pytest.mark.parametrize("tool", THREADED, ids=lambda tool: tool.name)
 @pytest.mark.filterwarnings("ignore:The neighbour graph falls")
@@ -108,6 +110,7 @@ def everything(_=None):
     return [adata.obsm["by_umap"], *(tool.run(adata) for tool in TOOLS)]
 
 
+@pytest.mark.slow
 def test_two_python_threads():
     expected = frozen(dict(enumerate(everything())))
     with ThreadPoolExecutor(2) as pool:
@@ -116,6 +119,7 @@ def test_two_python_threads():
         ] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Windows cannot fork, and macOS not safely")
 @pytest.mark.filterwarnings("ignore:.*multi-threaded, use of fork")
 def test_a_forked_child():
@@ -267,6 +271,7 @@ def test_tools_are_silent_by_default(tool, capsys):
     assert capsys.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 def test_scanpys_n_jobs_counts_once_it_is_set():
     code = (
         "import scanpy as sc; from sc_consensus._checks import threads\n"

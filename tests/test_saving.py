@@ -9,7 +9,7 @@ from sklearn.metrics import normalized_mutual_info_score
 
 import sc_consensus as sct
 from every_tool import TOOLS, each_of, each_writer
-from support import FIVE, FIXTURES, blobs, frozen
+from support import FIVE, FIXTURES, blobs, frozen, slow
 from test_input_containers import run, split
 
 
@@ -22,9 +22,7 @@ def reopened(data, path):
         return md.read_h5mu(path) if path.suffix == ".h5mu" else ad.read_h5ad(path)
 
 
-@pytest.mark.parametrize(
-    "name", ["a.h5ad", "a.zarr", "m.h5mu", pytest.param("m.zarr", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("name", ["a.h5ad", *map(slow, ["a.zarr", "m.h5mu", "m.zarr"])])
 def test_every_result_survives_a_file(name, tmp_path):
     adata = blobs()
     adata.obsm["X_a"][:10] = np.nan
@@ -77,6 +75,7 @@ def test_results_follow_their_cells_through_update(tool):
     np.testing.assert_array_equal(tool.result(mdata), result[20:] if tool.slot else result)
 
 
+@pytest.mark.slow
 @each_of("neighbors", "metaspec", "stable_neighbors")
 @pytest.mark.parametrize("kind", ["anndata", "mosaic mudata", "cells in no view"])
 @pytest.mark.filterwarnings("ignore:2 cells are missing")

@@ -138,6 +138,7 @@ def test_the_update_matches_the_twin():
     np.testing.assert_allclose(update, step, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_plain_tsne_is_as_good_as_opentsnes():
     openTSNE = pytest.importorskip("openTSNE")
 

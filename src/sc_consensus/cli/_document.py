@@ -2,6 +2,7 @@
 
 import shutil
 import stat
+from json import JSONDecodeError
 from pathlib import Path
 from typing import Any
 
@@ -60,8 +61,11 @@ class Document:
                 write_anew(self.data, draft, as_zarr=self._as_zarr)
         if self._enclosing_format and zarr_format(self._target):
             _keep_attributes(self._target, draft)
-        for listing in listings_of(draft):
-            listing.write_text(relisted(listing, draft, draft))
+        try:
+            for listing in listings_of(draft):
+                listing.write_text(relisted(listing, draft, draft))
+        except JSONDecodeError as error:  # reading trusted the consolidated copy
+            raise OSError(f"{self._source} is a zarr store whose metadata is damaged.") from error
 
     def _patch(self, root: Any) -> None:
         columns: set[str] = set()

@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import FLAT, TINY, TRACE, Floats, principal_axes
 from .neighbors import mean_over, nearest_neighbors
-from .views import Views
+from .views import MAP_WIDTH, Views
 
 _FOLDS, _NEIGHBOURS = 5, 15
 _FEWEST_COLUMNS = 2 * _FOLDS  # fewer leave no floor of noise to read
@@ -20,7 +20,7 @@ class Directions:
     """A view's principal `axes`, as columns, with their `variances`.
 
     A direction is `confirmed` as far as it correlates with its mean over a cell's neighbours, which
-    are found without it.
+    are found without it. In a map, none is.
     """
 
     axes: Floats
@@ -70,7 +70,7 @@ def denoised(views: Views) -> Views:
 def _confirmed(scores: Floats) -> Floats:
     (n, width), found = scores.shape, np.zeros(scores.shape[1])
     k, rows = min(_NEIGHBOURS, n // 4), np.arange(min(n, _QUERIES))
-    for fold in range(min(_FOLDS, width) if k and width > 1 else 0):
+    for fold in range(min(_FOLDS, width) if k and width > MAP_WIDTH else 0):
         held = np.arange(width) % _FOLDS == fold
         nearest = nearest_neighbors(scores[:, ~held], k, rows=rows, effort="rough").indices
         own, around = scores[rows][:, held], mean_over(scores[:, held], nearest)

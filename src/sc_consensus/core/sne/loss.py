@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Bools, Floats
-from ..base.parallel import BLOCK, map_rows
+from ..base.arrays import Bools, Floats, Ints
+from ..base.parallel import BLOCK, kernel, map_rows
 
 
 class Loss:
@@ -19,7 +19,9 @@ class Loss:
         self._affinities, self._present = affinities, present
         self._counts = present.sum(axis=0, dtype=np.float64)  # their squares overflow 32 bits
         self._mass = np.array([np.asarray(p.sum(axis=1), np.float64).ravel() for p in affinities])
-        self._entropy = np.array([_weighted_logs(p, None) for p in affinities])
+        self._entropy = np.array(
+            [_weighted_logs(p, np.empty((0, 0), np.float32)) for p in affinities]
+        )
 
     def by_view(self, y: Floats, total: float) -> Floats:
         """Return each view's KL(P ‖ Q), given Z = Σ q_ij as `total`."""
@@ -38,13 +40,18 @@ class Loss:
         return self._entropy + np.array([_weighted_logs(p, y) for p in self._affinities])
 
 
-def _weighted_logs(matrix: sparse.csr_matrix, y: Floats | None) -> Floats:
-    """Return Σ_j P_ij log x_ij per row, where x is 1 + ‖y_i − y_j‖², or P itself without `y`."""
+def _weighted_logs(p: sparse.csr_matrix, y: Floats) -> Floats:
+    """Return Σ_j P_ij log x_ij per row, where x is 1 + ‖y_i − y_j‖², or P itself if `y` is empty."""
+    return map_rows(lambda at: _sums(p.indptr, p.indices, p.data, y, at), p.shape[0], 2 * BLOCK)
 
-    def measure(at: slice) -> Floats:
-        rows = matrix[at]
-        i = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
-        x = rows.data if y is None else 1 + sum((c[at][i] - c[rows.indices]) ** 2 for c in y.T)
-        return np.bincount(i, rows.data * np.log(x), rows.shape[0]).astype(float)
 
-    return map_rows(measure, matrix.shape[0], 2 * BLOCK)
+@kernel
+def _sums(indptr: Ints, indices: Ints, data: Floats, y: Floats, at: slice) -> Floats:
+    sums = np.zeros(at.stop - at.start)
+    for i in range(at.start, at.stop):
+        for edge in range(indptr[i], indptr[i + 1]):
+            x = np.float32(1) if len(y) else data[edge]
+            for c in range(y.shape[1]):
+                x += (y[i, c] - y[indices[edge], c]) ** 2
+            sums[i - at.start] += data[edge] * np.log(x)
+    return sums
