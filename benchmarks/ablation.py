@@ -36,7 +36,7 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
     "The consensus map": [
         ("Denoising", "tl._modalities.denoised", _same, [_MAP]),
         ("Votes", "core.consensus.evidence._TORN", 1, [_MAP, on.informed_maps]),
-        ("Torn edges keep their rank", "core.consensus.evidence._TORN", 0, [_MAP]),
+        ("Torn edges keep their rank", "core.consensus.evidence._TORN", 0, [_MAP, on.false_gap]),
         ("The attraction's tail", "core.consensus.layout._TAIL", 0, [_MAP]),
         ("Its release", "core.consensus.layout._RELEASE", 0, [_MAP]),
         ("Its soft core", "core.consensus.layout._CORE_POWER", 0, [_MAP]),
@@ -94,6 +94,12 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
             _unchanged,
             [on.missing_maps, on.few_pairs],
         ),
+        (
+            "Only from enough kin",
+            "core.mds.mending._WIDE_QUORUM",
+            0,
+            [on.few_pairs, on.noisy_pairs],
+        ),
         ("Averaging wide views", "core.mds.lens._FEWEST_DONORS", np.inf, [_MDS, on.few_pairs]),
         (
             "Distances by local spread",
@@ -124,14 +130,14 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
     "Reliability and projection": [
         ("Averaging the data", "core.trust.nearness._ROUNDS", 0, [_TRUST, on.planted_faults]),
         ("Room for noise", "core.trust.nearness._NOISE", 0, [_TRUST, on.dominant_type]),
-        ("Clouds without structure", "core.trust.nearness._LASTING", 0, [_TRUST, on.dominant_type]),
+        ("Clouds without structure", "core.trust.nearness._LASTING", 0, [_TRUST, on.uneven_types]),
         ("Drift", "core.trust.reliability._MOST_FOR_DRIFT", 0, [_TRUST, on.planted_faults]),
-        ("Piles", "core.trust.reliability._SAME", np.inf, [on.planted_faults]),
+        ("Piles", "core.trust.reliability._SAME", np.inf, [on.planted_faults, on.uneven_types]),
         (
             "Strangers do not count",
             "core.trust.neighborhoods._SLACK",
             1e9,
-            [_TRUST, on.planted_faults],
+            [_TRUST, on.uneven_types],
         ),
         (
             "Taking off a neighbour's noise",

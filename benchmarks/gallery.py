@@ -26,7 +26,7 @@ _MEASURES = {
     "purity": "purity",
     "mixing": "mixing",
 }
-_OVERLAID = ("AVB", "IL2")  # a false contact in worm_l2_neurons' UMAP at seeds 0, 1 and 2
+_OVERLAID = ("AVB", "IL2")  # a false contact in worm_l2_neurons' UMAP
 
 
 def draw_all() -> None:

@@ -101,6 +101,16 @@ def informed_maps(seed: int) -> Figures:
     return {"purity where the maps know more": _pure(adata, _nearest(y)).mean()}
 
 
+def false_gap(seed: int) -> Figures:
+    adata, rng = _cells("duo8eq", seed), np.random.default_rng(seed)
+    own = (adata.obs["label"] == _DUO["large"]).to_numpy()
+    split = faults.split(adata.obsm["X_umap"], own, rng)[0]
+    halves, adata.obsm["X_umap"] = (split != adata.obsm["X_umap"]).any(axis=1)[own], split
+    y = _map("consensus_map", adata, TRIO[:2], seed)[own]
+    mixing = 2 * np.mean(halves[_nearest(y)] != halves[:, None])
+    return {"mixing of the halves that a map splits": mixing}
+
+
 def maps_alone(seed: int) -> Figures:
     found = {}
     for name in ("duo8eq", "stuart"):
@@ -164,8 +174,18 @@ def missing_maps(seed: int) -> Figures:
     return _mean(_SMALL[:2], seed, measure)
 
 
+def noisy_pairs(seed: int) -> Figures:
+    rng, labels = np.random.default_rng(0), np.arange(2000) % 6
+    views = 1.5 * rng.normal(size=(2, 6, 8))[:, labels] + rng.normal(size=(2, 2000, 8))
+    found = _tenth_paired(annotated({"rna": views[0], "atac": views[1]}, labels), seed)
+    return {f"{name}, in noisy types": value for name, value in found.items()}
+
+
 def few_pairs(seed: int) -> Figures:
-    adata = _cells("multiome", seed)
+    return _tenth_paired(_cells("multiome", seed), seed)
+
+
+def _tenth_paired(adata: AnnData, seed: int) -> Figures:
     kinds = np.random.default_rng(seed).choice(3, adata.n_obs, p=[0.1, 0.45, 0.45])
     adata.obsm["X_rna"][kinds == 2] = adata.obsm["X_atac"][kinds == 1] = np.nan
     nearest = _nearest(_map("locomds", adata, ["X_rna", "X_atac"], seed))
@@ -248,6 +268,21 @@ def dominant_type(seed: int) -> Figures:
         adata = annotated({"pca": x, "umap": x[:, :2] + np.outer(x[:, 2] * labels, [1, 0])}, labels)
         found[f"passed in a {shape}"] = _scores(adata, seed)["reliable"].mean()
     return found
+
+
+def uneven_types(seed: int) -> Figures:
+    rng, labels = np.random.default_rng(seed), np.repeat(np.arange(5), [2400, 400, 60, 12, 5])
+    x = rng.normal(size=(len(labels), 10)) + 15 * np.eye(10)[labels]
+    adata = annotated({"pca": x}, labels)
+    sct.tl.dreams(adata, "X_pca", strength=0, key_added="X_umap", rng=seed)
+    passed = _scores(adata, seed)["reliable"].groupby(labels).mean()
+    adata.obsm["X_umap"][labels == 0] = 0
+    parked = _scores(adata, seed)["reliable"][labels == 0]
+    return {
+        "passed in a type of 2,400": passed[0],
+        "passed in a type of five": passed[4],
+        "flagged in a type that is parked at one point": 1 - parked.mean(),
+    }
 
 
 def planted_faults(seed: int) -> Figures:

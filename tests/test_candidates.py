@@ -27,7 +27,7 @@ def test_the_default_set_shares_one_search(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "method", [slow(name) if m.package else name for name, m in _methods.METHODS.items()]
+    "method", [slow(k) if m.package else k for k, m in _methods.METHODS.items()]
 )
 @pytest.mark.parametrize("spread", [3, 100])
 def test_every_method_keeps_clusters(method, spread):

@@ -69,7 +69,13 @@ def _backed(adata, path):
     return ad.read_h5ad(path, backed="r")
 
 
+def _lazy(adata, path):
+    adata.write_zarr(path := path.with_suffix(".zarr"))
+    return ad.experimental.read_lazy(path)
+
+
 FORMS = {
+    "lazy": _lazy,
     "dense": lambda a, _: ad.AnnData(a.X.toarray().astype(np.uint16)),
     "csc": lambda a, _: ad.AnnData(a.X.tocsc()),
     "backed": _backed,
@@ -80,6 +86,7 @@ FORMS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*zarr")
 @pytest.mark.parametrize("form", FORMS)
 def test_any_form_of_the_counts_gives_the_same_views(form, expected, tmp_path):
     adata = FORMS[form](counts(), tmp_path / "a.h5ad")

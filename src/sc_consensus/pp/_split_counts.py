@@ -46,8 +46,7 @@ def split_counts(
     say(f"using the counts {counts.description}", is_surprising=bool(counts.form))
     parts = [thinned(block, share, generator) for block in counts.blocks()]
     kept, held = (sparse.vstack(blocks, format="csr") for blocks in zip(*parts, strict=True))
-    obs, var = (
-        x.to_memory() if hasattr(x, "to_memory") else x.copy() for x in (rna.obs, counts.var)
-    )
+    obs = rna.obs.to_memory() if hasattr(rna.obs, "to_memory") else rna.obs.copy()
+    var = counts.var.copy()
     record = split_record(rna, {"layer": layer, "share": share, "rng": rng})
     return AnnData(kept, obs=obs, var=var, layers={HELD_OUT: held}, uns={SPLIT: record})

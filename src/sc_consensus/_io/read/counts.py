@@ -93,9 +93,10 @@ def find_counts(adata: AnnData, layer: str | None) -> Counts:
     if layer is not None and layer not in adata.layers:
         raise _checks.unknown("layer", layer, filter(None, adata.layers))
     name = layer or "counts"
-    places = [(f"layers[{name!r}]", adata.layers.get(name), adata.var)]
+    var = adata.var.to_memory() if hasattr(adata.var, "to_memory") else adata.var
+    places = [(f"layers[{name!r}]", adata.layers.get(name), var)]
     if layer is None:
-        places.append((".X", adata.X, adata.var))
+        places.append((".X", adata.X, var))
         places += [] if adata.raw is None else [(".raw", adata.raw.X, adata.raw.var)]
     places = [place for place in places if place[1] is not None and 0 not in place[1].shape]
     samples = [some_rows(matrix) for _, matrix, _ in places]

@@ -22,7 +22,8 @@ from .dissent import ViewRanks
 Mend = Literal["nothing", "gaps and outliers", "dissent too"]
 
 # Over so many donors the pull falls by e. A wide row of more would be smoother than any measured one.
-_DONORS_IN_A_MAP, _DONORS_IN_A_WIDE_VIEW = 4.0, 1.5
+_DONORS_IN_A_MAP, _DONORS_IN_A_WIDE_VIEW = 4.0, 2.0
+_WIDE_QUORUM = 0.2  # of the kin. From fewer, a borrowed measurement is worse than none.
 
 
 class Mending:
@@ -66,7 +67,8 @@ class Mending:
             return views
         kin, arrays = self._kin(views.take(lacking)).nearest, [x.copy() for x in views.arrays]
         for view, (x, has) in enumerate(zip(arrays, self._donors.present.T, strict=True)):
-            if (served := ~views.present[lacking, view] & has[kin].any(axis=1)).any():
+            is_offered = has[kin].mean(axis=1) > _WIDE_QUORUM * (x.shape[1] > MAP_WIDTH)
+            if (served := ~views.present[lacking, view] & is_offered).any():
                 order = np.argsort(~has[kin[served]], axis=1, kind="stable")
                 donors = np.take_along_axis(kin[served], order, 1)
                 few = _DONORS_IN_A_WIDE_VIEW if x.shape[1] > MAP_WIDTH else _DONORS_IN_A_MAP
