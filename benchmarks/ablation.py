@@ -40,7 +40,7 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
         ("The attraction's tail", "core.consensus.layout._TAIL", 0, [_MAP]),
         ("Its release", "core.consensus.layout._RELEASE", 0, [_MAP]),
         ("Its soft core", "core.consensus.layout._CORE_POWER", 0, [_MAP]),
-        ("Growth", "core.consensus.layout._MAP_POWER", 0, [_MAP]),
+        ("Growth", "core.consensus.layout._MAP_POWER", 0, [_MAP, on.many_cells]),
         (
             "Less exaggeration for more cells",
             "core.consensus.layout._LAST_EXAGGERATIONS",
@@ -73,7 +73,7 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
             "Damping a view",
             "tl._comds.supports",
             lambda cells, _: np.ones(cells.present.shape[1]),
-            [_MDS, on.useless_view],
+            [_MDS, on.useless_views],
         ),
         (
             "Overruling a dissenter",
@@ -124,8 +124,6 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
         ("Not those of a tail", "core.joint.gaps._MOST_SPREAD", np.inf, [_JOINT]),
         ("Wider for a common group", "core.joint.gaps._COMMON_GAP", 3, [_JOINT]),
         ("Not those of a batch", "core.joint.gaps._OFF_CENTRE", 0, [_JOINT]),
-        ("Only if neighbours cross", "core.joint.gaps._LEAK", -1, [_JOINT, on.joint_maps]),
-        ("Neighbours in context", "core.base.mosaic._CONTEXT", 0, [on.joint_maps]),
     ],
     "Reliability and projection": [
         ("Averaging the data", "core.trust.nearness._ROUNDS", 0, [_TRUST, on.planted_faults]),

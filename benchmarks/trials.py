@@ -19,6 +19,7 @@ from common import EIGHT, annotated, main_key, public
 from consensus import SETS
 from modalities import SETS as PAIRED
 from sc_consensus.core.measures import metrics
+from simulated import like_stephenson
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import faults
@@ -80,6 +81,11 @@ def _picture(adata: AnnData, y: np.ndarray) -> Figures:
 
 def consensus_maps(seed: int) -> Figures:
     return _mean(SETS, seed, lambda a: _picture(a, _map("consensus_map", a, TRIO[:2], seed)))
+
+
+def many_cells(seed: int) -> Figures:
+    y = _map("consensus_map", adata := like_stephenson(100_000), "X_pca", seed)
+    return {f"{name} of 100,000 cells": value for name, value in _picture(adata, y).items()}
 
 
 def platelets(seed: int) -> Figures:
@@ -145,11 +151,13 @@ def misplaced(seed: int) -> Figures:
     return {"purity of cells that one map misplaces": _homed(adata, y, moved)}
 
 
-def useless_view(seed: int) -> Figures:
+def useless_views(seed: int) -> Figures:
+    """Add two maps of noise. One alone would be overruled as a dissenter."""
     adata = _cells("duo8eq", seed)
-    adata.obsm["X_bad"] = np.random.default_rng(seed).permutation(adata.obsm["X_umap"])
-    y = _map("locomds", adata, [*TRIO[1:], "X_bad"], seed)
-    return {"purity beside a shuffled map": _pure(adata, _nearest(y)).mean()}
+    noise = np.random.default_rng(seed).normal(size=(2, adata.n_obs, 2))
+    adata.obsm["X_a"], adata.obsm["X_b"] = noise
+    clean, y = (_map("locomds", adata, TRIO[1:] + more, seed) for more in ([], ["X_a", "X_b"]))
+    return {"likeness to the map without two views of noise": metrics.mantel(y[::4], clean[::4])}
 
 
 def far_cells(seed: int) -> Figures:
@@ -210,17 +218,6 @@ def rare_landmarks(seed: int) -> Figures:
 
 def joint_graphs(seed: int) -> Figures:
     return _mean(PAIRED, seed, lambda a: {"purity": _pure(a, _graph(a, seed)).mean()})
-
-
-def joint_maps(seed: int) -> Figures:
-    def measure(adata: AnnData) -> Figures:
-        y, codes = _map("multisne", adata, None, seed), adata.obs["label"].cat.codes.to_numpy()
-        return {
-            "purity in maps": _pure(adata, _nearest(y)).mean(),
-            "unbroken": 1 - metrics.broken(y, codes),
-        }
-
-    return _mean(PAIRED, seed, measure)
 
 
 def cell_lines(seed: int) -> Figures:
