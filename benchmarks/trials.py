@@ -220,6 +220,15 @@ def joint_graphs(seed: int) -> Figures:
     return _mean(PAIRED, seed, lambda a: {"purity": _pure(a, _graph(a, seed)).mean()})
 
 
+def joint_maps(seed: int) -> Figures:
+    def measure(adata: AnnData) -> Figures:
+        y = _map("multisne", adata, list(adata.obsm), seed)
+        return {"purity in maps": _pure(adata, _nearest(y)).mean()}
+
+    digits = measure(_cells("digits", seed))["purity in maps"]
+    return _mean(PAIRED, seed, measure) | {"purity of digits": digits}
+
+
 def cell_lines(seed: int) -> Figures:
     rng, labels = np.random.default_rng(seed), np.arange(1000) % 2
     rna = rng.normal(size=(1000, 10)) + 6 * np.outer(labels, np.eye(10)[0])

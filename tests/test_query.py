@@ -69,6 +69,16 @@ def test_a_pca_of_its_own_is_told_from_the_references(blood, has_loadings):
     assert placed(query, reference, "comds")[1] > 0.7
 
 
+def test_genes_without_loadings_do_not_hide_a_pca_of_its_own():
+    adata = sct.datasets.pbmc700()
+    adata.varm["PCs"][:10] = np.nan
+    reference, query = sct.tl.comds(adata[:500], "X_pca", copy=True), adata[500:].copy()
+    sct.tl.project(query, reference, "comds")
+    sc.pp.pca(query)
+    with pytest.raises(ValueError, match="X_pca"):
+        sct.tl.project(query, reference, "comds")
+
+
 def test_a_few_whole_floats_are_voted_on_and_others_averaged():
     reference, query = parts("comds")
     clusters = 10.0 * reference.obs["label"].to_numpy(float)

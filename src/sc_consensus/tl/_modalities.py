@@ -8,7 +8,7 @@ from .. import _io
 from .._feedback import log, warn
 from ..core.base.arrays import Floats
 from ..core.base.denoising import denoised
-from ..core.base.mosaic import filled
+from ..core.base.mosaic import filled, in_context
 from ..core.base.views import Cells, Views
 from ..core.joint.gaps import marked
 from ..core.joint.signal import Signal
@@ -66,7 +66,7 @@ def mixed(
         return views, np.ones(1)
     if inputs.are_modalities and weights is None:
         complete, shares = joined(inputs, views, weights, rng)
-        return complete.select(families.of_view), families.spread(shares)
+        return in_context(complete, shares).select(families.of_view), families.spread(shares)
     _warn_of_few_pairs(inputs)
     shares = families.spread(_signal(inputs, views, rng).weights) if weights is None else weights
     return filled(views) if inputs.are_modalities else views, shares

@@ -54,7 +54,8 @@ def _loadings(holder: Data, source: Source) -> pd.DataFrame | None:
     width = source.matrix.shape[1]
     if holder.varm[key].shape[1] < width:
         return None
-    return pd.DataFrame(as_numbers(holder.varm[key], np.arange(width), "varm"), holder.var_names)
+    loadings = as_numbers(holder.varm[key], np.arange(width), "varm")
+    return pd.DataFrame(loadings, holder.var_names).fillna(0)  # genes that the PCA left out
 
 
 def _likeness(a: Floats, b: Floats) -> float:

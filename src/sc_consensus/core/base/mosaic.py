@@ -9,6 +9,7 @@ from .neighbors import Effort, Neighbors, mean_over, nearest_neighbors, reranked
 from .views import Views
 
 _DONORS = 3  # a mean of more is so smooth that cells which lack a view would find only each other
+_CONTEXT = 0.2  # enough to keep a narrow view from mixing the rare types of another
 _STRANGER = 100.0  # times a piece's own distances, at which an edge's weight vanishes
 _CELLS_PER_DONOR = 20  # so that a small view's donors are still near
 _GUIDES = 2  # more views would need a search for every pattern of them
@@ -94,6 +95,15 @@ def side_by_side(views: Views, weights: Floats) -> Floats:
     """Return one matrix whose squared distances are the weighted sum of the `filled` views'."""
     roots = np.sqrt(weights).astype(np.float32)
     return np.hstack([root * x for root, x in zip(roots, filled(views).arrays, strict=True)])
+
+
+def in_context(views: Views, weights: Floats) -> Views:
+    """Put beside each complete view a little of the others.
+
+    A view's neighbours are then still its own, but not across types that another view tells apart.
+    """
+    emphasis = _CONTEXT + (1 - _CONTEXT) * np.eye(len(views))
+    return views.with_arrays([side_by_side(views, weights * row) for row in emphasis])
 
 
 def joint_components(views: Views, weights: Floats, n_components: int) -> Floats:
