@@ -65,6 +65,8 @@ def _judged(
     theirs = np.mean(_scdeed(alone.obsm["X_pca"], y, np.flatnonzero(affected)) < cutoff)
     first = sct.tl.audit(alone, "map", "X_pca", groupby="label").iloc[0]
     named = f"`{first.verdict}`: {first.group}, {first.other} ({first.severity:.2f})"
+    if aim and (100 * ours > int(aim[2:-1])) == aim.startswith("≤"):
+        aim += " (**missed**)"
     return [case, f"{ours:.0%}", aim, f"{theirs:.0%}", named if first.severity else "nothing false"]
 
 

@@ -84,7 +84,7 @@ def _information(views: Views, parts: list[Floats], rng: np.random.Generator) ->
     x = views.take(sample).joined()
     count = int(np.clip(len(x) // _CELLS_PER_STATE, 1, _MOST_STATES))
     seeds = kmeans_plusplus(x, count, random_state=rng.integers(2**31))[0]
-    membership = np.eye(count)[:, nearest_centre(x, seeds)]
+    membership: Floats = np.eye(count)[:, nearest_centre(x, seeds)]
     signals = [np.array(_FIRST_SIGNAL)] * len(parts)
     for _ in range(_STEPS):
         models = [
