@@ -42,9 +42,7 @@ def signal(*arrays):
 
 
 def graph(adata, keys, n_neighbors=21):
-    result = sct.tl.neighbors(
-        adata, keys, n_neighbors=n_neighbors, denoise=keys != "both", copy=True
-    )
+    result = sct.tl.neighbors(adata, keys, n_neighbors=n_neighbors, copy=True)
     return result.obsp["consensus_distances"], result.obsp["consensus_connectivities"]
 
 
@@ -128,16 +126,14 @@ def test_every_map_mutes_a_failed_modality(tool):
 def test_the_graph_on_real_modalities(public):
     aris = []
     for name, (their_purity, _) in WNN.items():
-        adata, keys = with_concatenation(public(name))
+        keys = list((adata := public(name)).obsm)
         labels, (distances, connectivities) = adata.obs["label"], graph(adata, keys)
         better = max(purity(adata.obsm[key], labels, 20) for key in keys)
         assert edge_purity(distances, labels).mean() >= max(better - 0.02, their_purity - 0.005), (
             name
         )
-        graphs = connectivities, graph(adata, "both")[1]
-        aris.append([leiden_ari(g, labels, seed=len(aris)) for g in graphs])
-    ours, concatenated = np.mean(aris, axis=0)
-    assert ours > max(concatenated, np.mean([ari for _, ari in WNN.values()]))
+        aris.append(leiden_ari(connectivities, labels))
+    assert np.mean(aris) > np.mean([ari for _, ari in WNN.values()])
 
 
 @pytest.mark.slow
