@@ -124,6 +124,7 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
         ("Not those of a tail", "core.joint.gaps._MOST_SPREAD", np.inf, [_JOINT]),
         ("Wider for a common group", "core.joint.gaps._COMMON_GAP", 3, [_JOINT]),
         ("Not those of a batch", "core.joint.gaps._OFF_CENTRE", 0, [_JOINT]),
+        ("Only if neighbours cross", "core.joint.gaps._LEAK", -1, [_JOINT, on.own_types]),
         ("Neighbours in context", "core.base.mosaic._CONTEXT", 0, [on.joint_maps]),
     ],
     "Reliability and projection": [

@@ -237,6 +237,16 @@ def cell_lines(seed: int) -> Figures:
     return {"weight of two clean types beside noise": adata.uns["consensus"]["weights"][0]}
 
 
+def own_types(seed: int) -> Figures:
+    rng, labels = np.random.default_rng(seed), np.arange(240) % 3
+    rna, atac = (
+        rng.normal(size=(240, 6)) + 10 * np.outer(labels == own, np.eye(6)[0]) for own in range(2)
+    )
+    _graph(adata := annotated({"rna": rna, "atac": atac}, labels), seed)
+    share = adata.obsm["consensus_contribution"][labels == 1, 1].mean()
+    return {"ATAC's contribution to the type that it defines": share}
+
+
 def failed_cells(seed: int) -> Figures:
     x = (adata := _cells("multiome", seed)).obsm["X_atac"]
     x[::2] = np.random.default_rng(seed).normal(x.mean(axis=0), x.std(axis=0), x[::2].shape)

@@ -21,13 +21,14 @@ _GAP, _MOST_IN_GAP = 3, 0.15  # within so many standard deviations of a group li
 _RARE, _COMMON_GAP = 0.02, 4.5  # a larger group needs a wider gap: many cells show narrow ones
 _MOST_SPREAD = 3  # times the other cells'; a wider group is the end of a tail
 _OFF_CENTRE = 0.1  # of the other views' variance; a common group that is nearer is a batch
+_LEAK = 0.02  # of a group's joint neighbours are strangers, or a wall would only strand doublets
+_NEIGHBOURS, _TESTED_CELLS = 60, 200  # for that test: four times a graph's lists
 _APART, _KIN = 5.0, 15  # a wall's squared height, in squared distances to so near a member
-_TESTED_CELLS = 200  # of a group, to measure that distance
 _MEMBER = 0.5  # the membership of a cell halfway across the gap
 
 
 def marked(views: Views, strengths: Floats, searched: Bools, rng: np.random.Generator) -> Views:
-    """Give the `searched` views a column for each group that they set apart.
+    """Give the `searched` views a column for each group that they set apart, and the others blur.
 
     Once the views are weighted by their `strengths`, it keeps neighbourhoods from crossing the gap.
     """
@@ -39,10 +40,17 @@ def marked(views: Views, strengths: Floats, searched: Bools, rng: np.random.Gene
     if not found:
         return views
     x, arrays = side_by_side(views, strengths), list(views.arrays)
-    for view, group in found:
-        height = np.sqrt(_APART / strengths[view]) * _spacing(x[group > _MEMBER])
-        mark = np.where(views.present[:, view], height * group, np.nan)
-        arrays[view] = np.column_stack([arrays[view], mark.astype(np.float32)])
+    tested = [
+        rng.permutation(np.flatnonzero(group > _MEMBER))[:_TESTED_CELLS] for _, group in found
+    ]
+    near = nearest_neighbors(x, min(_NEIGHBOURS, len(x) - 1), rows=np.concatenate(tested)).indices
+    ends = np.cumsum([len(cells) for cells in tested])
+    for (view, group), cells, end in zip(found, tested, ends, strict=True):
+        edges = np.s_[end - len(cells) : end, : np.count_nonzero(group > _MEMBER) // 2]
+        if np.mean(group[near[edges]] < _MEMBER) > _LEAK:
+            height = np.sqrt(_APART / strengths[view]) * _spacing(x[group > _MEMBER])
+            mark = np.where(views.present[:, view], height * group, np.nan)
+            arrays[view] = np.column_stack([arrays[view], mark.astype(np.float32)])
     return views.with_arrays(arrays)
 
 
