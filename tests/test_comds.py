@@ -23,6 +23,7 @@ def test_locomds_on_duo8eq(public):
     assert np.mean([cpd(local, pca, seed) for seed in range(5)]) >= 0.68
 
 
+@pytest.mark.slow
 def test_locomds_unrolls_the_swiss_roll():
     more = [f"cand_{name}" for name in ("pca", "kpca10", "hlle", "laplacian", "umap50")]
     own = ["isomap", "lle", "tsne15", "tsne50"]
