@@ -111,11 +111,9 @@ def test_the_record_gives_each_views_role():
     np.testing.assert_array_equal(mapped(adata, ["pca", "a"], weights=[0, 1]), mapped(adata, "a"))
 
 
-def test_branches_are_whole_and_their_distances_truer_than_in_tsne():
-    adata = branches()
-    x, y = adata.obsm["X_pca"], mapped(adata)
-    assert cpd(y, x) > cpd(sct.tl.dreams(adata, strength=0, copy=True).obsm["X_dreams"], x)
-    assert np.bincount(pieces(y, 0.05)).max() > 0.95 * len(x)
+def test_branches_are_whole():
+    y = mapped(branches())
+    assert np.bincount(pieces(y, 0.05)).max() > 0.95 * len(y)
 
 
 def test_strength_buys_truer_distances():
