@@ -5,6 +5,7 @@ from scipy import sparse
 
 from .. import _checks, _io
 from .._feedback import say
+from .._io.base.containers import copied_table
 from .._io.read.counts import find_counts, rna_of
 from .._io.store.held_out import HELD_OUT, SPLIT, split_record
 from .._public import public
@@ -46,7 +47,6 @@ def split_counts(
     say(f"using the counts {counts.description}", is_surprising=bool(counts.form))
     parts = [thinned(block, share, generator) for block in counts.blocks()]
     kept, held = (sparse.vstack(blocks, format="csr") for blocks in zip(*parts, strict=True))
-    obs = rna.obs.to_memory() if hasattr(rna.obs, "to_memory") else rna.obs.copy()
-    var = counts.var.copy()
+    obs, var = map(copied_table, (rna.obs, counts.var))
     record = split_record(rna, {"layer": layer, "share": share, "rng": rng})
     return AnnData(kept, obs=obs, var=var, layers={HELD_OUT: held}, uns={SPLIT: record})

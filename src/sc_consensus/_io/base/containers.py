@@ -93,3 +93,8 @@ def rebuilt(data: MuData) -> MuData:
     loaded.varm.update(deepcopy(dict(data.varm)))
     loaded.varp.update(deepcopy(dict(data.varp)))
     return loaded
+
+
+def copied_table(table: Any) -> pd.DataFrame:
+    """Return a copy in memory of a table, which may be on disk."""
+    return table.copy() if isinstance(table, pd.DataFrame) else table.to_memory()

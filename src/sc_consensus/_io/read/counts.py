@@ -12,7 +12,7 @@ from scipy import sparse
 from ... import _checks
 from ...core.base.arrays import Ints
 from ...core.counts.recovery import INVERSES, recovered
-from ..base.containers import Data, check_container, holders, is_mudata
+from ..base.containers import Data, check_container, copied_table, holders, is_mudata
 from ..base.matrices import is_dask, is_sparse, spaced
 
 _NUMBERS = 2**24  # in a block of a dense matrix
@@ -93,7 +93,7 @@ def find_counts(adata: AnnData, layer: str | None) -> Counts:
     if layer is not None and layer not in adata.layers:
         raise _checks.unknown("layer", layer, filter(None, adata.layers))
     name = layer or "counts"
-    var = adata.var.to_memory() if hasattr(adata.var, "to_memory") else adata.var
+    var = copied_table(adata.var)
     places = [(f"layers[{name!r}]", adata.layers.get(name), var)]
     if layer is None:
         places.append((".X", adata.X, var))

@@ -10,7 +10,7 @@ from anndata import AnnData
 from mudata import MuData
 
 from ...core.base.arrays import Ints
-from ..base.containers import Data, is_mudata, modalities, rows_by_name
+from ..base.containers import Data, copied_table, is_mudata, modalities, rows_by_name
 from ..base.matrices import is_dask
 from ..choose.keys import Key, resolve_one
 from ..choose.user_graphs import NARROW_X
@@ -58,8 +58,7 @@ def _copy(data: Data, rows: Ints, names: pd.Index, named: set[str], prefix: str)
 def _take(matrix: Any, rows: Ints) -> Any:
     """Return rows of a table or a matrix of any kind. Those on disk must be read in order."""
     if hasattr(matrix, "iloc"):
-        table = matrix.iloc[rows]
-        return table.copy() if isinstance(table, pd.DataFrame) else table.to_memory()
+        return copied_table(matrix.iloc[rows])
     ascending, back = np.unique(rows, return_inverse=True)
     part = (matrix.tocsr() if hasattr(matrix, "tocsr") else matrix)[ascending]
     return (part.compute() if is_dask(part) else part)[back]
