@@ -223,7 +223,8 @@ def joint_graphs(seed: int) -> Figures:
 def joint_maps(seed: int) -> Figures:
     def measure(adata: AnnData) -> Figures:
         y = _map("multisne", adata, list(adata.obsm), seed)
-        return {"purity in maps": _pure(adata, _nearest(y)).mean()}
+        whole = 1 - metrics.broken(y, adata.obs["label"].cat.codes.to_numpy())
+        return {"purity in maps": _pure(adata, _nearest(y)).mean(), "unbroken": whole}
 
     digits = measure(_cells("digits", seed))["purity in maps"]
     return _mean(PAIRED, seed, measure) | {"purity of digits": digits}
