@@ -19,7 +19,7 @@ class Row:
     peer: str = ""
     ratio: str = ""
     aim: str = ""
-    met: bool | None = None
+    met: bool = True
     quality: str = ""
 
 
@@ -47,7 +47,7 @@ def faster(
     case: str, ours: Timed, peer: str, theirs: Timed, aim: float | None, score: Score
 ) -> Row:
     ratio = theirs.seconds / ours.seconds
-    verdict = ("", None) if aim is None else (f"≥ {aim:g}×", ratio >= aim)
+    verdict = ("", True) if aim is None else (f"≥ {aim:g}×", ratio >= aim)
     return Row(
         case, *_times(ours, peer, theirs), f"{ratio:.1f}× faster", *verdict, score(ours, theirs)
     )

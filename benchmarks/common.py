@@ -48,6 +48,10 @@ def main_key(adata: AnnData) -> str | None:
     return next((k for k in ("X_harmony", "X_pca", "X_latent", "X_scvi") if k in adata.obsm), None)
 
 
+def verdict(aim: str, is_missed: object) -> str:
+    return f"{aim} (**missed**)" if is_missed else aim
+
+
 def markdown(header: list[str], rows: list[list[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
@@ -81,9 +85,7 @@ def marked(
     for name, bounds in aims[1].items():
         lags = (bounds - table.loc[aims[0]]) * np.where(table.columns.isin(_FAULTS), -1, 1)
         pairs = zip(bounds, lags, strict=True)
-        rows.append(
-            [f"*{name}*", *(f"{b:{sign}.3f}{' (**missed**)' * (lag > 0)}" for b, lag in pairs)]
-        )
+        rows.append([f"*{name}*", *(verdict(f"{b:{sign}.3f}", lag > 0) for b, lag in pairs)])
     return f"### {title}\n\n{markdown(['', *columns.values()], rows)}"
 
 

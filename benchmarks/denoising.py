@@ -6,7 +6,7 @@ import numpy as np
 from anndata import AnnData
 
 import sc_consensus as sct
-from common import available, markdown
+from common import available, markdown, verdict
 from sheets import SETS
 
 _MOST_LOSS = 0.005
@@ -24,7 +24,7 @@ def tables() -> Iterator[str]:
         return
     order = sorted(gains, key=gains.__getitem__)
     rows = [[f"Worst: {name}", f"{gains[name]:+.3f}", ""] for name in order[:3]]
-    rows[0][2] = f"≥ -{_MOST_LOSS}{' (**missed**)' * bool(gains[order[0]] < -_MOST_LOSS)}"
+    rows[0][2] = verdict(f"≥ -{_MOST_LOSS}", gains[order[0]] < -_MOST_LOSS)
     rows += [[f"Mean of {len(gains)} views", f"{np.mean([*gains.values()]):+.3f}", ""]]
     rows += [[f"Best: {name}", f"{gains[name]:+.3f}", ""] for name in order[-3:]]
     yield markdown(["View (columns)", "Gain in purity", "Aim"], rows)

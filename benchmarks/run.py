@@ -33,7 +33,7 @@ import trust
 import tsne
 import waits
 from clocks import Row
-from common import DATA, MissingDataError, markdown
+from common import DATA, MissingDataError, markdown, verdict
 
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
 CASES = {
@@ -98,7 +98,7 @@ def _rows(name: str) -> list[list[str]]:
             row.ours,
             row.peer,
             row.ratio,
-            row.aim + " (**missed**)" * (row.met is not None and not row.met),
+            verdict(row.aim, not row.met),
             row.quality,
         ]
         for row in found

@@ -13,7 +13,7 @@ from scipy.stats import spearmanr
 
 import peers
 import sc_consensus as sct
-from common import EIGHT, available, markdown
+from common import EIGHT, available, markdown, verdict
 from sc_consensus.core.measures.metrics import mantel
 
 Figures = Iterator[tuple[str, float, float]]  # what is measured, its value, and its aim
@@ -36,7 +36,7 @@ def tables() -> Iterator[str]:
             name,
             f"{np.median(values):.3f}",
             f"{min(values):.3f} to {max(values):.3f}",
-            f"≥ {aim:g}{' (**missed**)' * bool(np.median(values) < aim)}",
+            verdict(f"≥ {aim:g}", np.median(values) < aim),
         ]
         for (what, name, aim), values in found.items()
     ]

@@ -12,12 +12,14 @@ from scipy.spatial.distance import cdist
 
 import sc_consensus as sct
 from clocks import Row, Score, costs, memory, race, within
-from common import available, markdown
+from common import available, markdown, verdict
 from sc_consensus.core.base.neighbors import nearest_neighbors
 from simulated import simulated_cells
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import faults
+
+Aim = tuple[float, float] | None  # the least and the most of the affected cells to be flagged
 
 # The largest type, a smaller one, one laid over another, and one moved into the largest.
 _CASTS = {
@@ -41,23 +43,23 @@ def tables() -> Iterator[str]:
         yield f"**{name}**\n\n{markdown(_HEADER, rows)}"
 
 
-def _cases(adata: AnnData, cast: tuple) -> Iterator[tuple[str, np.ndarray, np.ndarray, str]]:
+def _cases(adata: AnnData, cast: tuple) -> Iterator[tuple[str, np.ndarray, np.ndarray, Aim]]:
     large, small, (top, bottom), guest = cast
     y, tsne = (_embedded(adata.obsm["X_pca"], method) for method in _METHODS)
     x, rng, everyone = adata.obsm["X_pca"], np.random.default_rng(0), np.ones(len(y), bool)
     of, true = adata.obs["label"].to_numpy().__eq__, nearest_neighbors(x, 14).indices
-    yield f"{large}, the largest type, split", *faults.split(y, of(large), rng), "≥ 55%"
-    yield f"{small} split", *faults.split(y, of(small), rng), "≥ 90%"
-    yield f"The seam of a tear through {large}", *faults.tear(y, of(large), true, rng), "≥ 80%"
-    yield f"{top} laid over {bottom}", *faults.overlay(y, of(top), of(bottom), rng), "≥ 80%"
-    yield f"60 {guest} moved into {large}", *faults.misplace(y, of(guest), of(large), rng), "≥ 90%"
-    yield "A clean UMAP", y, everyone, "≤ 10%"
-    yield "A clean t-SNE", tsne, everyone, "≤ 10%"
-    yield "Principal components 9 and 10", x[:, 8:10], everyone, ""
+    yield f"{large}, the largest type, split", *faults.split(y, of(large), rng), (0.55, 1)
+    yield f"{small} split", *faults.split(y, of(small), rng), (0.9, 1)
+    yield f"The seam of a tear through {large}", *faults.tear(y, of(large), true, rng), (0.8, 1)
+    yield f"{top} laid over {bottom}", *faults.overlay(y, of(top), of(bottom), rng), (0.8, 1)
+    yield f"60 {guest} moved into {large}", *faults.misplace(y, of(guest), of(large), rng), (0.9, 1)
+    yield "A clean UMAP", y, everyone, (0, 0.1)
+    yield "A clean t-SNE", tsne, everyone, (0, 0.1)
+    yield "Principal components 9 and 10", x[:, 8:10], everyone, None
 
 
 def _judged(
-    adata: AnnData, case: str, y: np.ndarray, affected: np.ndarray, aim: str, cutoff: float
+    adata: AnnData, case: str, y: np.ndarray, affected: np.ndarray, aim: Aim, cutoff: float
 ) -> list[str]:
     alone = AnnData(obs=adata.obs[["label"]], obsm={"X_pca": adata.obsm["X_pca"], "X_map": y})
     sct.tl.reliability(alone, "map", "X_pca")
@@ -65,9 +67,12 @@ def _judged(
     theirs = np.mean(_scdeed(alone.obsm["X_pca"], y, np.flatnonzero(affected)) < cutoff)
     first = sct.tl.audit(alone, "map", "X_pca", groupby="label").iloc[0]
     named = f"`{first.verdict}`: {first.group}, {first.other} ({first.severity:.2f})"
-    if aim and (100 * ours > int(aim[2:-1])) == aim.startswith("≤"):
-        aim += " (**missed**)"
-    return [case, f"{ours:.0%}", aim, f"{theirs:.0%}", named if first.severity else "nothing false"]
+    finding = named if first.severity else "nothing false"
+    return [case, f"{ours:.0%}", _against(ours, *aim) if aim else "", f"{theirs:.0%}", finding]
+
+
+def _against(share: float, least: float, most: float) -> str:
+    return verdict(f"≥ {least:.0%}" if least else f"≤ {most:.0%}", not least <= share <= most)
 
 
 def _embedded(x: np.ndarray, method: str) -> np.ndarray:
