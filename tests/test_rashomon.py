@@ -131,7 +131,8 @@ def test_the_direction_penalty_and_its_gradient():
             (1 - (a * b).sum(axis=1) / np.linalg.norm(a, axis=1) / np.linalg.norm(b, axis=1)) ** 2
         )
 
-    value, gradient = TowardDirections(reference, sparse.csr_matrix(near), np.arange(30), 1).loss(y)
+    penalty = TowardDirections(reference, sparse.csr_matrix(near), 1, np.random.default_rng(0))
+    value, gradient = penalty.loss(y)
     assert value == pytest.approx(loss(y), rel=1e-5)
     assert relative_error(gradient, finite_differences(loss, y)) < 1e-4
 

@@ -90,10 +90,9 @@ def steer(
         neighbours = sum(problem.affinities[1:], problem.affinities[0])
         penalty: TowardDirections | TowardConcept
         if concept is None:
-            partners = TowardDirections.draw_partners(len(x), generator)
             if robust:
                 pca = without_tail(joint_components(without_tails(views), weights, 2))
-            penalty = TowardDirections(pca, neighbours, partners, strength)
+            penalty = TowardDirections(pca, neighbours, strength, generator)
         else:
             penalty = TowardConcept(x, completed(concept, x, plain.embedding, neighbours), strength)
         if strength:

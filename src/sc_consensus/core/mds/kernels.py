@@ -99,11 +99,8 @@ def anchor_losses(
     A view's distances are read from `cache[cached_at[view]]`, or recomputed where that is -1.
     """
     (n_views, p, n), bounds = anchors.images.shape, anchors.bounds
-    buffer, scratch, point = (
-        np.empty(n, np.float32),
-        np.empty(n, np.float32),
-        np.empty(p, np.float32),
-    )
+    buffer, scratch = np.empty(n, np.float32), np.empty(n, np.float32)
+    point = np.empty(p, np.float32)
     sums = np.zeros((2, len(rows), n_views), np.float32)
     gradient = np.zeros((len(rows), n_views, p), np.float32)
     for m in range(n_views):

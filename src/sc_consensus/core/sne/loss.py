@@ -19,9 +19,6 @@ class Loss:
         self._affinities, self._present = affinities, present
         self._counts = present.sum(axis=0, dtype=np.float64)  # their squares overflow 32 bits
         self._mass = np.array([np.asarray(p.sum(axis=1), np.float64).ravel() for p in affinities])
-        self._entropy = np.array(
-            [_weighted_logs(p, np.empty((0, 0), np.float32)) for p in affinities]
-        )
 
     def by_view(self, y: Floats, total: float) -> Floats:
         """Return each view's KL(P ‖ Q), given Z = Σ q_ij as `total`."""
@@ -37,21 +34,20 @@ class Loss:
         return np.maximum((shares * kl).sum(axis=0) / shares.sum(axis=0), 0).astype(np.float32)
 
     def _row_terms(self, y: Floats) -> Floats:
-        return self._entropy + np.array([_weighted_logs(p, y) for p in self._affinities])
-
-
-def _weighted_logs(p: sparse.csr_matrix, y: Floats) -> Floats:
-    """Return Σ_j P_ij log x_ij per row, where x is 1 + ‖y_i − y_j‖², or P itself if `y` is empty."""
-    return map_rows(lambda at: _sums(p.indptr, p.indices, p.data, y, at), p.shape[0], 2 * BLOCK)
+        graphs = [(p.indptr, p.indices, p.data) for p in self._affinities]
+        return map_rows(
+            lambda at: np.column_stack([_divergences(*p, y, at) for p in graphs]), len(y), 2 * BLOCK
+        ).T
 
 
 @kernel
-def _sums(indptr: Ints, indices: Ints, data: Floats, y: Floats, at: slice) -> Floats:
+def _divergences(indptr: Ints, indices: Ints, data: Floats, y: Floats, at: slice) -> Floats:
+    """Return Σ_j P_ij log(P_ij / q_ij) per row, where q_ij = 1 / (1 + ‖y_i − y_j‖²)."""
     sums = np.zeros(at.stop - at.start)
     for i in range(at.start, at.stop):
         for edge in range(indptr[i], indptr[i + 1]):
-            x = np.float32(1) if len(y) else data[edge]
+            spread = np.float32(1)
             for c in range(y.shape[1]):
-                x += (y[i, c] - y[indices[edge], c]) ** 2
-            sums[i - at.start] += data[edge] * np.log(x)
+                spread += (y[i, c] - y[indices[edge], c]) ** 2
+            sums[i - at.start] += data[edge] * np.log(data[edge] * spread)
     return sums

@@ -9,9 +9,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import TINY, Floats, Ints, principal_components
+from ..base.arrays import Bools, Floats, principal_components
 from ..base.neighbors import nearest_neighbors
-from ..base.parallel import BLOCK, map_rows
+from ..base.parallel import BLOCK, kernel, map_rows
 from .dreams import TowardReference
 
 # With these, the default strength aligns a map and stays within the Rashomon set.
@@ -21,6 +21,7 @@ _YIELDING_STRENGTH = 10.0  # at which t-SNE's own step is halved; far above the 
 _PARTNERS = 64  # per cell; two vectors' worth, and the loss is a mean over all cells anyway
 _LABELLED_NEIGHBOURS = 3  # few, since as little as a tenth of the cells may be labelled
 _LONGEST_PULL = 0.05  # of the map's radius
+_ONE, _GUARD = np.float32(1), np.float32(1e-20)  # so that a cube of 1 / distance fits float32
 
 
 class _Steering(ABC):
@@ -49,36 +50,24 @@ class TowardDirections(_Steering):
     """
 
     def __init__(
-        self, reference: Floats, neighbours: sparse.csr_matrix, partners: Ints, strength: float
+        self, reference: Floats, near: sparse.csr_matrix, strength: float, rng: np.random.Generator
     ) -> None:
         super().__init__(strength)
         self.start = np.ascontiguousarray(reference, dtype=np.float32)
-        self._partners = partners
-        self._places = TowardReference(reference, strength)
-        self._apart = np.ascontiguousarray(~(neighbours[partners] > 0).toarray().T)
+        self._places, n_cells = TowardReference(reference, strength), len(reference)
+        self._partners = partners = rng.choice(n_cells, min(n_cells, _PARTNERS), replace=False)
+        self._apart = np.ascontiguousarray(~(near[partners] > 0).toarray().T)
         self._apart[partners, np.arange(len(partners))] = False
         self._pairs = max(1, int(self._apart.sum()))
 
-    @staticmethod
-    def draw_partners(n_cells: int, rng: np.random.Generator) -> Ints:
-        """Choose the cells that every cell is compared with."""
-        return rng.choice(n_cells, min(n_cells, _PARTNERS), replace=False)
-
     def loss(self, y: Floats) -> tuple[float, Floats]:
         """Return the loss and its gradient, in which each cell is a partner as often as it has one."""
-        points, wanted = (np.asarray(z, np.float32).view(np.complex64) for z in (y, self.start))
-
-        def measure(at: slice) -> tuple[Floats, Floats]:
-            a, b = (z[at] - z[self._partners].T for z in (points, wanted))
-            over_a = 1 / (np.abs(a) + np.float32(TINY))
-            a, b = a * over_a, b * (1 / (np.abs(b) + np.float32(TINY)))
-            cosine = (a * b.conj()).real
-            miss = (1 - cosine) * self._apart[at]
-            return np.square(miss).sum(axis=1), (miss * over_a * (cosine * a - b)).sum(axis=1)
-
-        losses, gradient = map_rows(measure, len(y), BLOCK)
-        gradient = gradient.view(np.float32).reshape(y.shape) * np.float32(4 / self._pairs)
-        return float(losses.sum(dtype=np.float64)) / self._pairs, gradient
+        cells = np.hstack([y, self.start], dtype=np.float32)
+        partners = np.ascontiguousarray(cells[self._partners].T)
+        losses, gradient = map_rows(
+            lambda at: _misalignment(cells[at], partners, self._apart[at]), len(y), 8 * BLOCK
+        )
+        return float(losses.sum()) / self._pairs, gradient * np.float32(4 / self._pairs)
 
     def _move(self, y: Floats, size: float) -> Floats:
         squares = float(y.ravel() @ y.ravel())
@@ -140,3 +129,23 @@ def _at_same_size(y: Floats, move: Floats) -> Floats:
     """Adjust a move so that it changes the map's shape but not its size, which is t-SNE's to set."""
     moved = y + move
     return moved * (np.linalg.norm(y) / np.linalg.norm(moved)) - y
+
+
+@kernel
+def _misalignment(cells: Floats, partners: Floats, apart: Bools) -> tuple[Floats, Floats]:
+    """Return each cell's Σ_j (1 − cos)² and half its gradient. A cell is its y, then its r."""
+    losses, gradient = np.empty(len(cells)), np.empty((len(cells), 2), np.float32)
+    for i, (y0, y1, r0, r1) in enumerate(cells):
+        loss = g0 = g1 = np.float32(0)
+        for j in range(apart.shape[1]):
+            a0, a1 = y0 - partners[0, j], y1 - partners[1, j]
+            b0, b1 = r0 - partners[2, j], r1 - partners[3, j]
+            over_a = _ONE / np.sqrt(a0 * a0 + a1 * a1 + _GUARD)
+            over_b = _ONE / np.sqrt(b0 * b0 + b1 * b1 + _GUARD)
+            cosine = (a0 * over_a) * (b0 * over_b) + (a1 * over_a) * (b1 * over_b)
+            miss = _ONE - cosine if apart[i, j] else np.float32(0)
+            loss += miss * miss
+            g0 += miss * over_a * (cosine * a0 * over_a - b0 * over_b)
+            g1 += miss * over_a * (cosine * a1 * over_a - b1 * over_b)
+        losses[i], gradient[i, 0], gradient[i, 1] = loss, g0, g1
+    return losses, gradient
