@@ -118,15 +118,11 @@ def _quiet() -> None:
 
 
 def _machine() -> str:
-    processor = (
-        Path("/proc/cpuinfo")
-        .read_text()
-        .partition("model name")[2]
-        .partition("\n")[0]
-        .strip("\t: ")
-    )
+    about = Path("/proc/cpuinfo").read_text()
+    processor = about.partition("model name")[2].partition("\n")[0].strip("\t: ")
+    vectors = "with" if "avx512f" in about else "without"
     packages = ", ".join(f"{name} {version(name)}" for name in _PEERS)
-    cores = f"{os.cpu_count()} cores ({processor or platform.machine()})"
+    cores = f"{os.cpu_count()} cores ({processor or platform.machine()}, {vectors} AVX-512)"
     return f"Measured on {cores}, with Python {platform.python_version()}, {packages}."
 
 
