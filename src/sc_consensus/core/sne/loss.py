@@ -18,7 +18,6 @@ class Loss:
     def __init__(self, affinities: Sequence[sparse.csr_matrix], present: Bools) -> None:
         self._affinities, self._present = affinities, present
         self._counts = present.sum(axis=0, dtype=np.float64)  # their squares overflow 32 bits
-        self._mass = np.array([np.asarray(p.sum(axis=1), np.float64).ravel() for p in affinities])
 
     def by_view(self, y: Floats, total: float) -> Floats:
         """Return each view's KL(P ‖ Q), given Z = Σ q_ij as `total`."""
@@ -28,7 +27,7 @@ class Loss:
 
     def by_cell(self, y: Floats, sums: Floats, weights: Floats) -> Floats:
         """Return each cell's KL between its row of P and of Q, both summing to 1, over its views."""
-        mass = np.maximum(self._mass, 1e-30)
+        mass = np.maximum([p @ np.ones(len(y)) for p in self._affinities], 1e-30)
         kl = self._row_terms(y) / mass + np.log(sums * (self._counts / len(y))[:, None] / mass)
         shares = self._present.T * weights[:, None]
         return np.maximum((shares * kl).sum(axis=0) / shares.sum(axis=0), 0).astype(np.float32)
@@ -45,9 +44,10 @@ def _divergences(indptr: Ints, indices: Ints, data: Floats, y: Floats, at: slice
     """Return Σ_j P_ij log(P_ij / q_ij) per row, where q_ij = 1 / (1 + ‖y_i − y_j‖²)."""
     sums = np.zeros(at.stop - at.start)
     for i in range(at.start, at.stop):
-        for edge in range(indptr[i], indptr[i + 1]):
-            spread = np.float32(1)
-            for c in range(y.shape[1]):
-                spread += (y[i, c] - y[indices[edge], c]) ** 2
-            sums[i - at.start] += data[edge] * np.log(data[edge] * spread)
+        others, p = indices[indptr[i] : indptr[i + 1]], data[indptr[i] : indptr[i + 1]]
+        spreads = np.ones(len(p), np.float32)
+        for c in range(y.shape[1]):
+            for edge in range(len(p)):
+                spreads[edge] += (y[i, c] - y[others[edge], c]) ** 2
+        sums[i - at.start] = (p * np.log(p * spreads)).sum()
     return sums
