@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from mudata import MuData
+from scipy import sparse
 
 N = 120
 
@@ -32,6 +33,18 @@ def cite():
     mdata = MuData(mods)
     mdata.obsm["X_totalVI"], mdata.obs["label"] = made.obsm["X_totalVI"], made.obs["label"]
     return mdata
+
+
+def umis(seed=0):
+    """Return counts of 150 genes in three types and two batches, at depths that vary fourfold."""
+    fixed, rng = np.random.default_rng(0), np.random.default_rng(seed + 1)
+    labels, batches = np.arange(N) % 3, np.arange(N) // 3 % 2
+    rates = np.exp(fixed.normal(size=150) + 2 * (fixed.random((3, 150)) < 0.1)[labels])
+    rates *= rng.uniform(200, 800, (N, 1)) / rates.sum(axis=1, keepdims=True)
+    obs = pd.DataFrame({"label": labels, "batch": batches}, [f"c{seed * N + i}" for i in range(N)])
+    var = pd.DataFrame(index=[f"g{j}" for j in range(150)])
+    x = sparse.csr_matrix(rng.poisson(rates), dtype=np.float32)
+    return AnnData(x, obs.astype("category"), var)
 
 
 def with_graph(adata, **params):
