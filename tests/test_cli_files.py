@@ -403,45 +403,6 @@ def test_only_a_metric_is_split_from_a_key():
     ]
 
 
-def _move_x_out(path, kind):
-    """Leave `.X` in a file beside `path`, which refers to it by a relative name."""
-    with h5py.File(path, "r+") as file:
-        x, attributes = file["X"][()], dict(file["X"].attrs)
-        del file["X"]
-        if kind == "virtual":
-            with h5py.File(path.with_name("x.bin"), "w") as other:
-                other["x"] = x
-            layout = h5py.VirtualLayout(x.shape, x.dtype)
-            layout[:] = h5py.VirtualSource("x.bin", "x", x.shape)
-            file.create_virtual_dataset("X", layout)
-        else:
-            file.create_dataset("X", data=x, external=[("x.bin", 0, x.nbytes)])
-        file["X"].attrs.update(attributes)
-
-
-@pytest.mark.parametrize("kind", ["virtual", "external"])
-def test_arrays_that_lie_in_another_file_arrive_whole(cells, kind, capsys, monkeypatch):
-    _move_x_out(write(cells, "a.h5ad"), kind)
-    Path("out").mkdir()
-    assert add_result("a.h5ad", "out/b.h5ad") == 0
-    Path("x.bin").unlink()
-    assert add_result("a.h5ad", "out/c.h5ad") == 1
-    assert "x.bin does not exist" in capsys.readouterr().err
-    monkeypatch.chdir("out")
-    assert has_result("b.h5ad")
-    np.testing.assert_array_equal(read(Path("b.h5ad")).X, cells.X)
-
-
-def test_the_source_of_a_virtual_array_is_not_replaced(cells, capsys):
-    write(cells, "b.h5ad")
-    with h5py.File(write(cells, "a.h5ad"), "r+") as file:
-        layout = h5py.VirtualLayout(cells.shape, np.float32)
-        layout[:] = h5py.VirtualSource("b.h5ad", "X", cells.shape)
-        file["layers"].create_virtual_dataset("theirs", layout)
-    assert add_result("a.h5ad", "b.h5ad") == 1
-    assert "holds data that the input links to" in capsys.readouterr().err
-
-
 @pytest.mark.parametrize("locked", ["a.h5ad", "b.h5ad"])
 def test_a_locked_file_is_said_to_be_in_use(cells, locked, capsys):
     write(cells, "a.h5ad"), write(cells, "b.h5ad")

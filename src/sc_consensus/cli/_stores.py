@@ -1,6 +1,5 @@
 """Recognising, opening and reading HDF5 files and zarr stores, by content and not by name."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,12 +7,12 @@ from textwrap import shorten
 from typing import Any
 
 import anndata
-import h5py
 import mudata
 import numpy as np
 
 from .._io import Data
 from .._io.store.atomic import entries
+from . import _hdf5
 
 _LONGEST_CAUSE = 100  # letters of a library's error; `--traceback` shows the rest
 _MUDATA_PARTS = ("obs", "var", "obsm", "varm", "obsp", "varp", "uns", "obsmap", "varmap")
@@ -28,20 +27,8 @@ def opened(path: Path, mode: Any = "r") -> Iterator[Any]:
         unconsolidated = {} if zarr.__version__.startswith("2.") else {"use_consolidated": False}
         yield zarr.open_group(str(path), mode=mode, **unconsolidated)
     else:
-        with _hdf5_file(path, mode) as file:
+        with _hdf5.open_file(path, mode) as file:
             yield file
-
-
-def _hdf5_file(path: Path, mode: str) -> h5py.File:
-    try:
-        return h5py.File(path, mode)
-    except OSError as error:
-        if isinstance(error, BlockingIOError) or "already open" in str(error):
-            raise BlockingIOError(
-                f"{path} is in use: another process has it open for writing. Close it there, and run "
-                "this again."
-            ) from error
-        raise
 
 
 def attribute(node: Any, name: str) -> Any:
@@ -83,44 +70,20 @@ def links_in(path: Path) -> list[Path]:
 
 def needed_by(path: Path) -> list[Path]:
     """Return the other places that hold some of the data of a store or an HDF5 file."""
-    if path.is_dir() or not kind_of(path):
-        return links_in(path)
-    with opened(path) as root:
-        return list(dict.fromkeys(_other_files(root, path)))
-
-
-def _other_files(group: h5py.Group, path: Path) -> Iterator[Path]:
-    """Yield the files behind external links, virtual datasets and external storage."""
-    for key in group:
-        link = group.get(key, getlink=True)
-        node = group[key] if isinstance(link, h5py.HardLink) else None
-        if isinstance(link, h5py.ExternalLink):
-            yield _located(link.filename, path, "HDF5_EXT_PREFIX")
-        elif isinstance(node, h5py.Group):
-            yield from _other_files(node, path)
-        elif isinstance(node, h5py.Dataset):
-            names = {s.file_name for s in node.virtual_sources()} if node.is_virtual else set()
-            yield from (_located(name, path, "HDF5_VDS_PREFIX") for name in names - {"."})
-            yield from (_located(e[0], path, "HDF5_EXTFILE_PREFIX") for e in node.external or [])
-
-
-def _located(name: str, path: Path, variable: str) -> Path:
-    """Find a file that `path` refers to, in the places where HDF5 looks."""
-    prefixes = os.environ.get(variable, "").replace("${ORIGIN}", str(path.parent)).split(os.pathsep)
-    folders = [*map(Path, filter(None, prefixes)), path.parent, Path(), path.resolve().parent]
-    tried = [folder / end for end in (name, Path(name).name) for folder in folders]
-    return next((place for place in tried if place.exists()), path.parent / name)
+    return _hdf5.other_files(path) if path.is_file() and kind_of(path) else links_in(path)
 
 
 def read_file(path: Path, *, backed: bool = False) -> Data:
     """Read an object. With `backed`, an .h5ad's `.X` stays on disk."""
-    for needed in (path, *needed_by(path)):  # zarr and HDF5 would read zeros for what is lost
+    for needed in (path, *links_in(path)):  # zarr would read zeros for what is lost
         if not needed.exists():
             fault = "is a broken link" if needed.is_symlink() else "does not exist"
             raise FileNotFoundError(f"{needed} {fault}.")
     kind = kind_of(path)
     if kind is None:
         raise ValueError(_why_unreadable(path))
+    if path.is_file():
+        _hdf5.check_whole(path)
     try:
         return _read(path, kind, backed=backed)
     except MemoryError:
