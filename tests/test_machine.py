@@ -27,6 +27,17 @@ MACHINES = {
             "cpu,cpuacct/cpu.cfs_period_us": "100000",
         },
     ),
+    **{
+        f"version 1, with cpuacct,cpu in the folder {folder}": (
+            "5:memory:/\n4:cpuacct,cpu:/job\n3:cpuset:/job",
+            {
+                "memory/memory.limit_in_bytes": "1000000000",
+                f"{folder}/job/cpu.cfs_quota_us": "300000",
+                f"{folder}/job/cpu.cfs_period_us": "100000",
+            },
+        )
+        for folder in ("cpu,cpuacct", "cpuacct,cpu", "cpu")
+    },
 }
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-_ROOT = Path("/")
+_ROOT, _CGROUPS = Path("/"), "sys/fs/cgroup"
 _ASSUMED_MEMORY = 32 * 10**9  # bytes of a usual workstation
 
 
@@ -42,4 +42,10 @@ def _cgroups(controller: str) -> Iterator[Path]:
             _, controllers, name = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
                 own = Path(name.lstrip("/"))
-                yield from (_ROOT / "sys/fs/cgroup" / controllers / p for p in (own, *own.parents))
+                for mount in _mounts(controller) if controllers else [_ROOT / _CGROUPS]:
+                    yield from (mount / folder for folder in (own, *own.parents))
+
+
+def _mounts(controller: str) -> list[Path]:
+    """Return a controller's folders in version 1. /proc may say `cpuacct,cpu` for `cpu,cpuacct`."""
+    return [path for path in (_ROOT / _CGROUPS).iterdir() if controller in path.name.split(",")]
