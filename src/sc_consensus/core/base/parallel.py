@@ -20,6 +20,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..._machine import core_limit
 from ..._progress import progress
+from .caching import cache_if_possible
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -39,11 +40,9 @@ def kernel(function: F) -> F:
 
     `fastmath` assumes finite numbers: NaN and inf must reach no kernel, not even as sentinels.
     """
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-    try:
-        return cast("F", numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache directory
-        return cast("F", numba.njit(**options)(function))
+    compiled = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
+    cache_if_possible(compiled, function)
+    return cast("F", compiled)
 
 
 class _Process:
