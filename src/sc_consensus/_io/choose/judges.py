@@ -18,7 +18,7 @@ from .defaults import embedding_keys, main_keys
 from .keys import OWN_METRICS, Key, Source, View, resolve_one
 from .user_graphs import UserGraph, has_narrow_x, stored_edges, user_graphs
 
-_OF_GRAPHS = ("umap", "draw_graph", "diffmap")  # the maps that scanpy draws from a graph
+_OF_GRAPHS = ("umap", "draw_graph", "graph_", "diffmap")  # the maps that scanpy draws from a graph
 _COMPARED, _NEIGHBOURS = 10_000, 10
 
 
@@ -52,7 +52,7 @@ def own_judge(data: Data, name: str) -> Judge:
             return Judge(keys)
         record = None
     graph = UserGraph.of(holder, record) if record else None
-    if graph and not (graph.is_bbknn and roles.chosen_entry(holder)):
+    if graph and graph.entry and not (graph.is_bbknn and roles.chosen_entry(holder)):
         view = view_of(data, prefix + graph.entry, graph, graphs=False, columns=True)
         judge = Judge([view], _caveat(holder, graph, graph.entry))
     elif entries := _entries_behind(holder, is_modality=bool(prefix)):
@@ -60,6 +60,8 @@ def own_judge(data: Data, name: str) -> Judge:
         judge = Judge(as_recorded(data, plain, columns=True))
     else:
         judge = main_judge(data, required=False)
+    if graph and graph.layer and judge.keys:
+        judge = replace(judge, caveat=_caveat(holder, graph, name_of(data, judge.keys[0])))
     keys = [key for key in judge.keys if name_of(data, key) != name]
     if not roles.plain_name(source.entry).startswith(_OF_GRAPHS):
         keys = [_in_its_columns(data, key, source) for key in keys]
@@ -95,12 +97,18 @@ def _not_a_picture(data: Data, key: str) -> str:
 
 
 def _caveat(holder: Data, graph: UserGraph, entry: str) -> str:
-    if not graph.is_bbknn or roles.is_corrected(holder, entry):
-        return ""
-    return (
-        f"BBKNN corrected the batches in its graph, but the judge, {entry}, is uncorrected. Wherever "
-        "a map of that graph joins batches, it is blamed for it."
-    )
+    if graph.is_bbknn and not roles.is_corrected(holder, entry):
+        return (
+            f"BBKNN corrected the batches in its graph, but the judge, {entry}, is uncorrected. "
+            "Wherever a map of that graph joins batches, it is blamed for it."
+        )
+    if graph.layer:
+        return (
+            f"`uns[{graph.name!r}]` was computed from `layers[{graph.layer!r}]`, but its maps are "
+            f"compared with {entry}, which may differ. To compare them with the layer, put it in "
+            "`obsm` and name it as `use_rep`."
+        )
+    return ""
 
 
 def _record_behind(holder: Data, source: Source) -> str | None:
@@ -109,14 +117,19 @@ def _record_behind(holder: Data, source: Source) -> str | None:
         record = holder.uns.get(name)
         params = record.get("params") if isinstance(record, Mapping) else None
         is_tsne = isinstance(params, Mapping) and "perplexity" in params and not is_ours(record)
-        if is_tsne and roles.can_be_main(holder, UserGraph.of(holder, name).entry):
+        if is_tsne and _describes_cells(holder, UserGraph.of(holder, name)):
             return name
-    names = [graph.name for graph in user_graphs(holder) if roles.can_be_main(holder, graph.entry)]
+    names = [graph.name for graph in user_graphs(holder) if _describes_cells(holder, graph)]
     names += [name for name, r in holder.uns.items() if is_ours(r) and r["tool"] == "neighbors"]
     names = [name for name in names if not _has_read(holder, name, source.entry)]
     if len(names) > 1 and in_memory(source.matrix):
         return min(names, key=lambda name: _graph_strain(holder, name, source))
     return next((name for name in names if not is_ours(holder.uns[name])), None)
+
+
+def _describes_cells(holder: Data, graph: UserGraph) -> bool:
+    """Return whether a graph may lie behind a map: it is not one of a picture or of positions."""
+    return not graph.entry or roles.can_be_main(holder, graph.entry)
 
 
 def _has_read(holder: Data, name: str, entry: str) -> bool:

@@ -19,18 +19,27 @@ _EUCLIDEAN = ("euclidean", "l2", "sqeuclidean")
 
 @dataclass(frozen=True)
 class UserGraph:
-    """The graph of `uns[name]`, made from the first `n_columns` of `entry`, or from all."""
+    """The graph of `uns[name]`, made from the first `n_columns` of `entry`, or from all.
+
+    `entry` is empty for a graph of a `layer`, and for one of distances that the user computed.
+    """
 
     name: str
     entry: str
     n_columns: int | None
     metric: str
     is_bbknn: bool = False
+    layer: str | None = None
 
     @classmethod
     def of(cls, holder: Data, name: str) -> "UserGraph":
         """Read a record of `sc.pp.neighbors`, or of `sc.tl.tsne`, which chooses its input alike."""
         params = holder.uns[name]["params"]
+        is_bbknn = "bbknn" in params or "neighbors_within_batch" in params  # the package, or scanpy
+        if (layer := params.get("layer")) is not None:
+            return cls(name, "", None, "euclidean", is_bbknn, str(layer))
+        if params.get("metric", "") is None:  # scanpy was given `distances`
+            return cls(name, "", None, "euclidean")
         n_pcs, entry = params.get("n_pcs"), params.get("use_rep")
         n_columns = int(n_pcs) if isinstance(n_pcs, int | np.integer) else None
         metric = str(params.get("metric", "euclidean"))
@@ -38,9 +47,9 @@ class UserGraph:
             metric = "euclidean"
         if entry is None:
             is_x = has_narrow_x(holder) and not _fits_pca(holder, name, n_columns, metric)
-            entry = "X" if n_columns == 0 or is_x else "X_pca"
+            entry = "X" if n_columns == 0 or is_x else _pca_entry(holder)
         n_columns = None if entry == "X" else n_columns or None
-        return cls(name, str(entry), n_columns, metric, "bbknn" in params)
+        return cls(name, str(entry), n_columns, metric, is_bbknn)
 
 
 def user_graphs(holder: Data) -> list[UserGraph]:
@@ -76,9 +85,14 @@ def _is_graph(name: str, record: Any) -> bool:
     return bool(name == "neighbors" or is_scanpys) and "coord_type" not in params
 
 
+def _pca_entry(holder: Data) -> str:
+    """Return the PCA that scanpy takes by default. Its preset for version 2 has no prefix."""
+    return "pca" if "pca" in holder.obsm and "X_pca" not in holder.obsm else "X_pca"
+
+
 def _fits_pca(holder: Data, name: str, n_columns: int | None, metric: str) -> bool:
     """Return whether a graph is the PCA's after all, as when genes were dropped after it was made."""
-    pca = holder.obsm.get("X_pca")
+    pca = holder.obsm.get(_pca_entry(holder))
     if pca is None or "connectivities_key" not in holder.uns[name]:
         return pca is not None and pca.shape[1] > holder.n_vars
     edges = stored_edges(holder, name, "distances")
