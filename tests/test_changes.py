@@ -80,6 +80,10 @@ READERS = {
     "eigenscores": lambda adata: sct.pl.eigenscores(adata, show=False),
     "reliability": lambda adata: sct.pl.reliability(adata, "b", show=False),
     "rashomon_set": lambda adata: sct.pl.rashomon_set(adata, show=False),
+    "evaluate": sct.tl.evaluate,
+    "evaluate by name": lambda adata: sct.tl.evaluate(adata, ["locomds", "a"]),
+    "audit": lambda adata: sct.tl.audit(adata, "locomds", groupby="label"),
+    "the audit's plot": lambda adata: sct.pl.audit(adata, "locomds", show=False),
     "explore": sct.pl.explore,
     "project": lambda adata: sct.tl.project(adata.copy(), adata),
 }
@@ -101,6 +105,27 @@ def test_every_reader_warns_of_a_change(analysed, reader):
     _redo_a_view(adata)
     with pytest.warns(UserWarning, match="out of date: X_b has changed"):
         READERS[reader](adata)
+
+
+def test_only_the_map_that_is_judged_is_said_to_be_out_of_date_and_only_once(analysed):
+    adata = analysed.copy()
+    _redo_a_view(adata)
+    sct.tl.evaluate(adata, ["a", "b"])
+    sct.tl.audit(adata, "b")
+    for reader in ("evaluate", "audit"):
+        with pytest.warns(UserWarning, match="'locomds' is out of date") as caught:
+            READERS[reader](adata)
+        assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("tool", [sct.tl.evaluate, sct.tl.audit])
+def test_a_modalitys_own_map_can_be_out_of_date(tool):
+    mdata = paired(_two_views())
+    sct.tl.comds(mdata["rna"], "X_pca")
+    tool(mdata, "rna:comds", use_rep="rna")
+    mdata["rna"].obsm["X_pca"] *= -1
+    with pytest.warns(UserWarning, match="out of date: X_pca has changed"):
+        tool(mdata, "rna:comds", use_rep="rna")
 
 
 def test_a_record_without_fingerprints_is_read_without_a_warning(analysed):

@@ -16,7 +16,7 @@ from ..core.base.views import Moments
 from ..core.trust import audit as auditing
 from ..core.trust.audit import INTERLEAVED, Finding, Piece
 from ..core.trust.islands import islands
-from ._judges import Judged
+from ._judges import Judged, warn_of_old_maps
 
 _MOST_GROUPS = 1000  # the evidence is held for all pairs
 _SPECK, _STRAY_SHARE = 30, 0.1  # cells, and a share of their group; these only choose words
@@ -94,9 +94,9 @@ def audit(
         The finding in plain words.
     """
     keys = _checks.either(use_rep=use_rep, keys=keys)
-    return audited(
-        data, basis, keys, groupby=groupby, weights=weights, rng=rng, n_jobs=n_jobs
-    ).table
+    found = audited(data, basis, keys, groupby=groupby, weights=weights, rng=rng, n_jobs=n_jobs)
+    warn_of_old_maps(data, [basis])
+    return found.table
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from ..core.measures import metrics
 from ..core.measures.evaluation import Judge
 from ..core.spectral.eigenscores import eigenscores
 from ._held_out import held_out_scores, warn_of_seen
+from ._judges import warn_of_old_maps
 
 # Samples that bound the time, and are not tuned.
 _SCORED_CELLS = 10_000  # of whose eigenscores only the mean is wanted
@@ -111,6 +112,7 @@ def evaluate(
         for name in (labels, batch)
     )
     k, seed = _checks.neighbor_count(n_neighbors, views.n_cells) - 1, int(generator.integers(2**31))
+    warn_of_old_maps(data, [source.key for source in inputs.sources])
 
     judges, rows = {}, []
     with _checks.threads(n_jobs), progress("Evaluating", len(views)) as advance:
