@@ -14,7 +14,16 @@ from .._io.base.slots import recorded_slots
 from .._io.store.atomic import entries, place
 from ._consolidated import enclosing_groups, listings_of, relisted
 from ._paths import has_content, is_same
-from ._stores import attribute, kind_of, links_in, needed_by, opened, read_file, zarr_format
+from ._stores import (
+    attribute,
+    input_kind,
+    kind_of,
+    links_in,
+    needed_by,
+    opened,
+    read_file,
+    zarr_format,
+)
 
 _MAPPINGS = ("obsm", "obsp", "uns")
 _REWRITTEN = ("obs", *_MAPPINGS, "zarr.json", ".zattrs", ".zmetadata", "zmetadata")
@@ -100,7 +109,7 @@ def restore_links(source: Path, target: Path, draft: Path) -> None:
 
 def _is_for_zarr(source: Path, target: Path) -> bool:
     """Return whether `target` is to be zarr. What exists keeps its format, whatever its name."""
-    suffix, kind = target.suffix.lower(), kind_of(source)
+    suffix, kind = target.suffix.lower(), input_kind(source)
     own = ".h5mu" if kind == "MuData" else ".h5ad"
     misnamed = suffix in (".h5ad", ".h5mu") and suffix != own
     if has_content(target) and (is_same(source, target) or not misnamed):

@@ -8,6 +8,7 @@ from .. import __version__
 from . import _flags
 from ._tools import TOOLS
 
+_INPUT_HELP = "An .h5ad, .h5mu or zarr file, or Cell Ranger's .h5 file or matrix folder."
 _KEYS_HELP = (
     "The views: entries of obsm (X_umap, rna:X_pca) or modalities. 'atac:X_lsi[1:30]@cosine' picks "
     "columns and a metric. By default, as in Python."
@@ -32,7 +33,7 @@ def parser() -> argparse.ArgumentParser:
     """Return the parser of the whole command."""
     whole = _Parser(
         prog="sc-consensus",
-        description="Run one tool on an .h5ad, .h5mu or zarr file.",
+        description="Run one tool on an .h5ad, .h5mu or zarr file, or on a Cell Ranger matrix.",
         epilog=_EXAMPLE,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -42,7 +43,7 @@ def parser() -> argparse.ArgumentParser:
     for name, tool in TOOLS.items():
         summary = _flags.summary(tool.function)
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        command.add_argument("input", type=Path, help="An .h5ad, .h5mu or zarr file.")
+        command.add_argument("input", type=Path, help=_INPUT_HELP)
         command.add_argument("output", type=Path, help=tool.output.help)
         _flags.add_flags(
             command, tool.function, _PROJECT_HELP if name == "project" else {"keys": _KEYS_HELP}

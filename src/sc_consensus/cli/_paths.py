@@ -5,11 +5,12 @@ from pathlib import Path
 
 from .._io.store.atomic import check_replaceable, place
 from ._consolidated import enclosing_groups
-from ._stores import kind_of, needed_by, zarr_format
+from ._stores import CELL_RANGER, input_kind, kind_of, needed_by, zarr_format
 
 
 def check_object_path(target: Path, source: Path, reference: Path | None) -> None:
     """Check that an object can be saved as `target`, which may be its `source`."""
+    _check_not_cell_ranger(target)
     for role, read in (("input", source), ("reference", reference)):
         if read:
             _check_apart(target, read, role, may_be_it=is_same(read, source))
@@ -41,6 +42,7 @@ def check_file_path(
             _check_apart(target, other, role, may_be_it=False)
     if kind_of(target):
         raise FileExistsError(f"{target} holds an AnnData or MuData. Choose another name.")
+    _check_not_cell_ranger(target)
     _check_surroundings(target)
     check_replaceable(target)
 
@@ -53,6 +55,13 @@ def has_content(path: Path) -> bool:
 def is_same(a: Path, b: Path) -> bool:
     """Return whether two names lead to one file or folder."""
     return a.exists() and b.exists() and a.samefile(b)
+
+
+def _check_not_cell_ranger(target: Path) -> None:
+    if input_kind(target) == CELL_RANGER:
+        raise FileExistsError(
+            f"{target} is a Cell Ranger matrix, which is never written to. Choose another name."
+        )
 
 
 def _check_apart(target: Path, other: Path, role: str, *, may_be_it: bool) -> None:

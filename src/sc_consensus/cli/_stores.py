@@ -12,9 +12,12 @@ import numpy as np
 
 from .._io import Data
 from .._io.store.atomic import entries
-from . import _hdf5
+from . import _cell_ranger, _hdf5
+
+CELL_RANGER = "Cell Ranger"
 
 _LONGEST_CAUSE = 100  # letters of a library's error; `--traceback` shows the rest
+_UNKNOWN = "is not an .h5ad, .h5mu or zarr file or a Cell Ranger matrix, or is damaged"
 _MUDATA_PARTS = ("obs", "var", "obsm", "varm", "obsp", "varp", "uns", "obsmap", "varmap")
 
 
@@ -58,6 +61,11 @@ def kind_of(path: Path) -> str | None:
     return None
 
 
+def input_kind(path: Path) -> str | None:
+    """Do as `kind_of`, or return `CELL_RANGER` for a matrix that may be read but not replaced."""
+    return kind_of(path) or (CELL_RANGER if _cell_ranger.is_matrix(path) else None)
+
+
 def zarr_format(path: Path) -> int | None:
     """Return the format of the zarr group at `path`, or None if there is none."""
     return 3 if (path / "zarr.json").is_file() else 2 if (path / ".zgroup").is_file() else None
@@ -70,7 +78,7 @@ def links_in(path: Path) -> list[Path]:
 
 def needed_by(path: Path) -> list[Path]:
     """Return the other places that hold some of the data of a store or an HDF5 file."""
-    return _hdf5.other_files(path) if path.is_file() and kind_of(path) else links_in(path)
+    return _hdf5.other_files(path) if path.is_file() and input_kind(path) else links_in(path)
 
 
 def read_file(path: Path, *, backed: bool = False) -> Data:
@@ -79,11 +87,13 @@ def read_file(path: Path, *, backed: bool = False) -> Data:
         if not needed.exists():
             fault = "is a broken link" if needed.is_symlink() else "does not exist"
             raise FileNotFoundError(f"{needed} {fault}.")
-    kind = kind_of(path)
+    kind = input_kind(path)
     if kind is None:
         raise ValueError(_why_unreadable(path))
     if path.is_file():
         _hdf5.check_whole(path)
+    if kind == CELL_RANGER:
+        _cell_ranger.check_readable(path)
     try:
         return _read(path, kind, backed=backed)
     except MemoryError:
@@ -94,6 +104,8 @@ def read_file(path: Path, *, backed: bool = False) -> Data:
 
 
 def _read(path: Path, kind: str, *, backed: bool) -> Data:
+    if kind == CELL_RANGER:
+        return _cell_ranger.read_matrix(path)
     if kind == "MuData":
         return _read_mudata_store(path) if path.is_dir() else mudata.read_h5mu(path)
     if path.is_dir():
@@ -102,14 +114,16 @@ def _read(path: Path, kind: str, *, backed: bool) -> Data:
 
 
 def _why_unreadable(path: Path) -> str:
+    if matrices := sorted(path.glob("filtered_*_bc_matri*")):
+        return f"{path} is a folder of Cell Ranger's results. Name its matrix, as {matrices[0]}."
     try:
         with opened(path) as root:
             advice = f" Name a table, as {path / 'tables' / 'NAME'}." if "tables" in root else ""
     except Exception:
         is_store = path.is_dir() and zarr_format(path)
         fault = "is a zarr store whose metadata is damaged" if is_store else None
-        return f"{path} {fault or 'is not an .h5ad, .h5mu or zarr file, or is damaged'}."
-    return f"{path} holds no AnnData or MuData.{advice}"
+        return f"{path} {fault or _UNKNOWN}."
+    return f"{path} holds no AnnData or MuData, and no Cell Ranger matrix.{advice}"
 
 
 def _read_mudata_store(path: Path) -> Data:
