@@ -47,7 +47,9 @@ def test_every_feature_arrives_with_its_type(name, output):
     assert list(found.obs_names) == list(CELLS.obs_names)
     assert list(found.var_names) == UNIQUE
     assert list(found.var["gene_ids"]) == [f"ID{j}" for j in range(100)]
-    assert list(found.var["feature_types"]) == (KINDS[:1] * 100 if name.startswith("old") else KINDS)
+    assert list(found.var["feature_types"]) == (
+        KINDS[:1] * 100 if name.startswith("old") else KINDS
+    )
     assert np.isfinite(found.obsm["X_rep_log"]).all()
 
 

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import anndata as ad
 import h5py
+import mudata as md
 import numpy as np
 import pytest
 
 from sc_consensus.cli import _hdf5
-from support import blobs
+from support import blobs, frozen
 from test_cli import contents, read
 from test_cli_files import _in_a_new_folder, add_result, has_result, needs_posix, write
 
@@ -110,6 +111,25 @@ def test_no_file_at_any_level_may_be_the_output(first, second, inner, refusal):
     cells("middle.h5ad", STEPS[second]("inner.h5ad", "X"))
     cells(make=STEPS[first]("middle.h5ad", "X"))
     assert "holds data that the input links to" in refusal(target=inner)
+
+
+@pytest.mark.parametrize("target", ["b.h5mu", "b.zarr"])
+@pytest.mark.parametrize("kind", [*ENDS, "itself"])
+def test_a_mudata_arrives_as_it_would_from_one_file(kind, target):
+    cells()
+    rna = read(Path("a.h5ad"))
+    data = md.MuData({"rna": rna, "adt": ad.AnnData(X[:9:-1], rna.obs.iloc[:9:-1])})
+    data.obs["donor"], data.uns["x"] = np.arange(40), X
+    data.obsm["X_a"], data.obsm["X_b"] = rna.obsm["X_a"], rna.obsm["X_b"]
+    assert add_result(write(data, "one.h5mu"), expected := f"one-{target}") == 0
+    if kind in STEPS:
+        part("x.bin")
+    part(write(data, "a.h5mu"), ENDS.get(kind, virtual(".", "uns/x")), "mod/rna/X")
+    assert add_result("a.h5mu", target) == 0
+    found = read(Path(target))
+    np.testing.assert_array_equal(found["rna"].X, X)
+    assert list(found.mod) == list(read(Path(expected)).mod)
+    assert frozen(found) == frozen(read(Path(expected)))
 
 
 def test_a_linked_group_is_followed_through_its_soft_links(refusal):

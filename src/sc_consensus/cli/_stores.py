@@ -107,7 +107,7 @@ def _read(path: Path, kind: str, *, backed: bool) -> Data:
     if kind == CELL_RANGER:
         return _cell_ranger.read_matrix(path)
     if kind == "MuData":
-        return _read_mudata_store(path) if path.is_dir() else mudata.read_h5mu(path)
+        return _read_mudata(path)
     if path.is_dir():
         return anndata.read_zarr(path)
     return anndata.read_h5ad(path, backed="r" if backed else None)
@@ -126,10 +126,17 @@ def _why_unreadable(path: Path) -> str:
     return f"{path} holds no AnnData or MuData, and no Cell Ranger matrix.{advice}"
 
 
-def _read_mudata_store(path: Path) -> Data:
-    """Read a MuData with its `axis`, which mudata 0.3's `read_zarr` forgets."""
+def _read_mudata(path: Path) -> Data:
+    """Read a MuData by mudata's reader, or part by part where that would lose something.
+
+    mudata 0.3's `read_zarr` forgets the `axis`. `read_h5mu` gives HDF5 an open file in place of a
+    path, so that it finds no other file, and reads zeros for a virtual dataset.
+    """
+    if path.is_file() and not _hdf5.other_files(path):
+        return mudata.read_h5mu(path)
     with opened(path) as root:
-        if not (axis := attribute(root, "axis")):
+        axis = int(attribute(root, "axis") or 0)
+        if path.is_dir() and not axis:
             return mudata.read_zarr(path)
         names = attribute(root["mod"], "mod-order") or list(root["mod"])
         mods = {name: anndata.io.read_elem(root["mod"][name]) for name in names}
