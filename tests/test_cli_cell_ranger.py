@@ -125,6 +125,8 @@ def test_what_cannot_be_read_is_named(refusal):
     assert "may be damaged" in said("folder")
     os.truncate(matrix("matrix.h5"), 5000)
     assert "is damaged" in said("matrix.h5")
+    (matrix("old_folder") / "genes.tsv").write_text("\n".join(NAMES))
+    assert "too few tab-separated columns" in said("old_folder")
     Path("outs").mkdir()
     matrix("matrix.h5").rename(inner := Path("outs/filtered_feature_bc_matrix.h5"))
     assert f"Name its matrix, as {inner}" in said("outs")

@@ -44,22 +44,28 @@ def read_matrix(path: Path) -> AnnData:
     """Read the features of every type, named by their symbols, which are made unique."""
     import scanpy as sc
 
-    if path.is_dir():
-        adata = sc.read_10x_mtx(
-            path, var_names="gene_ids", gex_only=False, prefix=_prefixes(path)[0]
-        )
-        adata.var.insert(0, "gene_ids", adata.var_names.astype(str))
-        # scanpy 1.11 takes symbols such as the fly's `nan` for missing values.
-        symbols = adata.var.pop("gene_symbols")
-        symbols = symbols.where(symbols.notna() & (symbols != ""), adata.var["gene_ids"])
-        adata.var_names = pd.Index(symbols.astype(str)).rename(None)
-        adata.obs_names = adata.obs_names.astype(str)
-        adata.X = adata.X.tocsr()
-    else:
-        adata = sc.read_10x_h5(path, gex_only=False)
+    adata = _read_folder(path) if path.is_dir() else sc.read_10x_h5(path, gex_only=False)
     if "feature_types" not in adata.var:  # before Cell Ranger 3 there were only genes
         adata.var["feature_types"] = "Gene Expression"
     adata.var_names_make_unique()
+    return adata
+
+
+def _read_folder(path: Path) -> AnnData:
+    import scanpy as sc
+
+    prefix = _prefixes(path)[0]
+    try:
+        adata = sc.read_10x_mtx(path, var_names="gene_ids", gex_only=False, prefix=prefix)
+    except KeyError as error:
+        raise ValueError("its list of features has too few tab-separated columns") from error
+    adata.var.insert(0, "gene_ids", adata.var_names.astype(str))
+    # scanpy 1.11 takes symbols such as the fly's `nan` for missing values.
+    symbols = adata.var.pop("gene_symbols")
+    symbols = symbols.where(symbols.notna() & (symbols != ""), adata.var["gene_ids"])
+    adata.var_names = pd.Index(symbols.astype(str)).rename(None)
+    adata.obs_names = adata.obs_names.astype(str)
+    adata.X = adata.X.tocsr()
     return adata
 
 
