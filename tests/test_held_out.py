@@ -66,24 +66,15 @@ def test_a_sample_of_the_cells_gives_about_the_same_score(split, monkeypatch):
     assert found == pytest.approx(expected, abs=0.1)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
-def test_in_pure_noise_there_is_nothing_to_explain_even_at_unequal_depths(seed):
-    noise = sct.pp.split_counts(counts(effect=0, seed=seed))
-    sct.pp.representations(noise)
-    with pytest.warns(UserWarning, match="nothing to explain"):
-        table = sct.tl.evaluate(noise, held_out="held_out")
-    assert table[["explained", "held_out_cpd"]].isna().all(axis=None)
-
-
 def test_proteins_judge_a_map_of_rna_and_not_one_that_saw_them():
     mdata = md.MuData({"rna": (rna := counts()), "prot": with_proteins(rna)})
-    sct.tl.consensus_map(mdata, sct.pp.representations(mdata), key_added="of_rna")
-    found = sct.tl.evaluate(mdata, "of_rna", held_out="prot")["explained"].item()
+    sct.tl.consensus_map(mdata, sct.pp.representations(mdata, assays="rna"), key_added="of_rna")
+    found = sct.tl.evaluate(mdata, "of_rna", use_rep="rna", held_out="prot")["explained"].item()
     x = np.log1p(mdata["prot"].X)
     x -= x.mean(axis=1, keepdims=True)
     near = np.square(x[:, None] - x[nearest(mdata.obsm["of_rna"])]).sum(axis=2).mean()
     assert found == pytest.approx(1 - near / pdist(x, "sqeuclidean").mean(), abs=1e-3)
+    sct.pp.representations(mdata, assays="protein")
     sct.tl.consensus_map(mdata)
     with pytest.warns(UserWarning, match="^X_consensus_map has seen the held-out data"):
         sct.tl.evaluate(mdata, ["of_rna", "consensus_map"], held_out="prot")

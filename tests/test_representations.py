@@ -7,14 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import scanpy as sc
-from scipy import sparse
 from sklearn.decomposition import PCA
 
 import sc_consensus as sct
 from counted import counts, with_proteins
-from sc_consensus.core.counts import pca
-from sc_consensus.core.counts.normalisations import Normaliser, depths_of
-from support import frozen, mantel, nearest, purity, relative_error
+from support import frozen, mantel, nearest, purity
 from test_cli import read, run
 from test_saving import reopened
 
@@ -28,30 +25,6 @@ def views(adata, **options):
 @pytest.fixture(scope="module")
 def expected():
     return views(counts())
-
-
-def by_scanpy(name, adata):
-    if name == "pearson":
-        sc.experimental.pp.normalize_pearson_residuals(adata)
-    else:
-        sc.pp.normalize_total(adata, target_sum=1e4 if name == "scaled" else None)
-        sc.pp.log1p(adata)
-    return sc.pp.scale(adata.X.toarray(), max_value=10) if name == "scaled" else adata.X
-
-
-@pytest.mark.parametrize("name", ["log", "scaled", "pearson"])
-def test_each_normalisation_and_its_axes_are_scanpys(name):
-    adata = counts()
-    x, depths = adata.X.copy(), depths_of(adata.X)
-    found = Normaliser.of(x, depths)(name, x, depths)
-    dense, theirs = found.excess.toarray() + found.mix @ found.baselines, by_scanpy(name, adata)
-    theirs = theirs.toarray() if sparse.issparse(theirs) else np.asarray(theirs)
-    assert relative_error(dense - found.mean(), theirs - theirs.mean(axis=0)) < 2e-3
-    axes = pca.principal_axes(found, 20)
-    assert relative_error(pca.times(found, axes), dense @ axes) < 1e-5
-    exact = PCA(20, svd_solver="full").fit(theirs)
-    np.testing.assert_allclose(np.abs(exact.components_[:3] @ axes[:, :3]), np.eye(3), atol=0.02)
-    np.testing.assert_allclose((dense @ axes).var(axis=0), exact.explained_variance_, rtol=0.03)
 
 
 @pytest.mark.slow
@@ -129,9 +102,7 @@ def test_pbmc700s_counts_are_recovered():
     assert purity(adata.obsm["X_consensus_map"], adata.obs["bulk_labels"]) > 0.7
 
 
-@pytest.mark.parametrize(
-    ("value", "message"), [(-1, "negative"), (np.nan, "NaN"), (np.pi, "neither whole numbers")]
-)
+@pytest.mark.parametrize(("value", "message"), [(-1, "negative"), (np.nan, "NaN")])
 @pytest.mark.parametrize("rows", [slice(None), slice(599, None)], ids=["all", "the last"])
 def test_what_is_no_counts_is_refused(value, message, rows):
     adata = counts()
@@ -214,7 +185,7 @@ def test_the_audit_names_the_normalisation_under_which_a_finding_fails():
 @pytest.mark.parametrize("tool", ["neighbors", "consensus_map", "multisne", "locomds"])
 def test_in_a_mudata_they_count_as_one_modality(tool):
     mdata = md.MuData({"rna": (rna := counts()), "prot": with_proteins(rna)})
-    assert sct.pp.representations(mdata) == [f"rna:{key}" for key in KEYS]
+    assert sct.pp.representations(mdata, assays="all")[:3] == [f"rna:{key}" for key in KEYS]
 
     def weights(*keys, **options):
         run = getattr(sct.tl, tool)(mdata, *keys, key_added="k", copy=True, **options)

@@ -22,6 +22,10 @@ _LIKENESS = 0.4  # below difflib's 0.6, so that a short name finds a longer key
 _MOST_LISTED = 60  # names in an error; there may be thousands of genes
 
 
+class ViewsError(ValueError):
+    """The views do not fit the call. If we chose them, an earlier release's choice may."""
+
+
 class UnknownKeyError(KeyError, ValueError):
     """A name that the object does not have."""
 
@@ -107,12 +111,12 @@ def view_weights(weights: Any, present: Bools) -> Floats:
     except (TypeError, ValueError):
         values = np.empty(0)
     if values.shape != (n_views,) or not (np.isfinite(values) & (values >= 0)).all():
-        raise ValueError(
+        raise ViewsError(
             f"`weights` must give a non-negative number for each of the {n_views} views, "
             f"in the order of `keys`, not {weights!r}."
         )
     if unplaced := np.count_nonzero(~present[:, values > 0].any(axis=1)):
-        raise ValueError(
+        raise ViewsError(
             f"`weights` is zero for every view of {unplaced:,} cells. "
             "Give one of their views a positive weight."
         )
@@ -130,7 +134,7 @@ def clamped(name: str, value: Any, most: Any, n_cells: int) -> Any:
 def memory(n_bytes: float, request: str, alternative: str) -> None:
     """Refuse a request that would take more than half of the memory that the process may use."""
     if n_bytes > (total := memory_limit()) / 2:
-        raise ValueError(
+        raise ViewsError(
             f"{request} would need about {n_bytes / 1e9:,.1f} GB, over half of the "
             f"{total / 1e9:.1f} GB of memory that this process may use. {alternative}"
         )

@@ -21,7 +21,8 @@ _SHARED = {
     embeddings.""",
     "layer": """layer
     The layer with the counts. By default `layers["counts"]`, `.X` or `.raw`, whichever first holds
-    counts. If none does, they are recovered from log-normalised values, where that can be verified.""",
+    counts, which may be fractional. If none does, they are recovered from log-normalised values,
+    where that can be verified, or else taken from the only other layer that holds counts.""",
     "held_out": """held_out
     Evidence that the maps never saw: a layer of counts, as from :func:`.pp.split_counts`, or any
     view, such as `"prot"`. A view of counts is taken as log1p less each cell's mean.""",

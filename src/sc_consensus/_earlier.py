@@ -6,9 +6,9 @@ from contextlib import suppress
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
+from ._checks import ViewsError
 from ._feedback import warn
 from ._io.choose.earlier import earlier_choices
-from .core.mds.solver import DivergenceError
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -24,14 +24,12 @@ def or_earlier_views(tool: Callable[P, R]) -> Callable[P, R]:
     def run(*args: P.args, **kwargs: P.kwargs) -> R:
         try:
             return tool(*args, **kwargs)
-        except DivergenceError:
-            raise
-        except ValueError as refusal:
+        except ViewsError as refusal:
             call = inspect.signature(tool).bind(*args, **kwargs)
             call.apply_defaults()
             given = dict(call.arguments)
             for choice in earlier_choices(given["data"], tool.__name__, given):
-                with suppress(ValueError):
+                with suppress(ViewsError):
                     call.arguments.update(given | choice)
                     result = tool(*call.args, **call.kwargs)
                     written = ", ".join(f"{name}={keys!r}" for name, keys in choice.items())

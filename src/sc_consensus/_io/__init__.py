@@ -15,6 +15,7 @@ from .choose.defaults import (
 )
 from .choose.judges import Judge, default_judge, main_judge, own_judge
 from .choose.keys import Key, Keys, View, short_name
+from .query.views import read_as_recorded, read_query, with_coordinates
 from .read.reference import read_reference, read_reference_view, read_with_reference
 from .read.views import Inputs, read_cells, read_matrix, read_views, warn_of_absent
 from .store.changes import (
@@ -29,15 +30,12 @@ from .store.stored import (
     check_result,
     check_version,
     first_map,
-    read_as_recorded,
-    read_query,
     shown_result,
     stored_basis,
     stored_matrix,
     stored_result,
-    with_coordinates,
 )
-from .store.write import Output, Result, add_embeddings, add_views, check_target
+from .store.write import Output, Prepared, Result, add_embeddings, add_views, check_target
 
 __all__ = [
     "Data",
@@ -46,6 +44,7 @@ __all__ = [
     "Key",
     "Keys",
     "Output",
+    "Prepared",
     "Result",
     "View",
     "add_embeddings",

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from .. import _io
-from .._io.store.held_out import HELD_OUT, SPLIT, Evidence
+from .._io.base.slots import HELD_OUT, SPLIT
+from .._io.store.held_out import Evidence
 from ..pl._explore.views import Judges, modalities_of
 
 

@@ -14,9 +14,10 @@ _VIEW_FLAGS = ("keys", "use_rep")
 _TEXT_FLAGS = (
     *("key", "key_added", "basis", "init", "toward", "reference", "methods"),
     *("labels", "groupby", "color", "batch", "title", "layer", "gene_symbols"),
-    *("held_out", "mask_var"),
+    *("held_out", "mask_var", "assays"),
 )
 _LIST_FLAGS = (*_VIEW_FLAGS, "methods", "weights", "percentile", "tau", "color")
+_REPEAT = " For a list, repeat the flag; a dict's entries are written NAME=VALUE."
 _WORDS = {"none": None, "true": True, "false": False}
 _COLUMNS = re.compile(r"(?P<key>.+)\[(?P<start>\d*):(?P<stop>\d*)\]")
 
@@ -41,10 +42,11 @@ def add_flags(
         parser.add_argument(
             f"--{name.replace('_', '-')}",
             nargs="+" if name in _LIST_FLAGS else None,
+            action="append" if _is_repeatable(name, parameter) else "store",
             required=required,
             default=argparse.SUPPRESS,
             metavar="KEY" if name in _VIEW_FLAGS else "VALUE",
-            help=described.get(name, "") + default,
+            help=described.get(name, "") + default + _REPEAT * _is_repeatable(name, parameter),
         )
 
 
@@ -52,15 +54,24 @@ def arguments(
     tool: Callable[..., Any], given: dict[str, Any], names: Container[str]
 ) -> dict[str, Any]:
     """Turn the flags that were given into the tool's arguments, for an object with these `names`."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, parameter in inspect.signature(tool).parameters.items():
         if name not in given:
             continue
         read = _view if name in _VIEW_FLAGS else str if name in _TEXT_FLAGS else _value
-        texts = given[name] if name in _LIST_FLAGS else [given[name]]
+        is_list = name in _LIST_FLAGS or _is_repeatable(name, parameter)
+        texts = given[name] if is_list else [given[name]]
+        if name == "assays" and all("=" in text for text in texts):
+            found[name] = dict(text.rsplit("=", 1) for text in texts)
+            continue
         if parameter.default is not None or name == "key_added" or not is_none(texts, names):
             found[name] = read(texts[0]) if len(texts) == 1 else [read(text) for text in texts]
     return found
+
+
+def _is_repeatable(name: str, parameter: inspect.Parameter) -> bool:
+    """Return whether a flag is given once for each value, so that it can stand before the files."""
+    return name == "assays" or (name == "batch" and "Sequence" in str(parameter.annotation))
 
 
 def is_none(texts: list[str], names: Container[str]) -> bool:

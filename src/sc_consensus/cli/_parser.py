@@ -49,18 +49,18 @@ def parser() -> argparse.ArgumentParser:
             command, tool.function, _PROJECT_HELP if name == "project" else {"keys": _KEYS_HELP}
         )
         if tool.draw:
-            _add_figure_flags(command)
+            _add_figure_flags(command, has_symbols=name == "project")
         command.add_argument("--traceback", action="store_true", help="Show where an error arose.")
     return whole
 
 
-def _add_figure_flags(command: argparse.ArgumentParser) -> None:
+def _add_figure_flags(command: argparse.ArgumentParser, *, has_symbols: bool) -> None:
     command.add_argument(
         "--figure", type=Path, metavar="FILE", help="Also draw the result: .png, .pdf or .svg."
     )
     command.add_argument(
         "--color", metavar="NAME", help="A column of obs, or a gene, for the figure."
     )
-    command.add_argument(
-        "--gene-symbols", metavar="COLUMN", help="The column of var that names the gene in --color."
-    )
+    if not has_symbols:  # a tool's own flag serves its figure too
+        text = "The column of var that names the gene in --color."
+        command.add_argument("--gene-symbols", metavar="COLUMN", help=text)

@@ -82,7 +82,7 @@ def _compute(options: argparse.Namespace, data: Data, figure: Path | None) -> An
         arguments["path"] = options.output
     result = tool.function(data, **arguments)
     if figure and tool.draw:
-        colors = {name: given[name] for name in ("color", "gene_symbols") if given[name]}
+        colors = {name: given[name] for name in ("color", "gene_symbols") if given.get(name)}
         colors = {name: text for name, text in colors.items() if not _flags.is_none([text], names)}
         _figures.save_figure(
             partial(tool.draw, Run(options.tool, data, arguments, result, colors)), figure

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import _io, _report, pl, pp, tl
+from ..tl._project import only_map
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ def _candidates(run: Run) -> Any:
 
 
 def _projection(run: Run) -> Any:
-    basis = run.arguments.get("key_added", run.arguments.get("key", "locomds"))
+    key = run.arguments.get("key") or only_map(run.arguments["reference"])
+    basis = run.arguments.get("key_added", key)
     return run.plot("embedding", basis, **run.colors)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._io.base.slots import REPRESENTATION_KEYS
+from .._io.base.assays import assay_of_view
 from ..core.base.arrays import Floats
 from ._canvas import INK, Canvas, Target, bars_size, display_names, plain_axes, text_width
 from ._colors import AMOUNT, ink_on, scale, view_palette
@@ -52,9 +52,14 @@ class Shares(Diagnostic):
 
 def by_modality(values: Floats, names: list[str]) -> tuple[Floats, list[str]]:
     """Add up the shares of a modality's normalisations, in a cells × views matrix."""
-    pattern = f"({'|'.join(REPRESENTATION_KEYS)})$"
-    codes, merged = pd.factorize(pd.Index(names).str.replace(pattern, "X_rep_*", regex=True))
+    codes, merged = pd.factorize(pd.Index([_name_of_family(name) for name in names]))
     return (values, names) if len(merged) == 1 else (values @ np.eye(len(merged))[codes], [*merged])
+
+
+def _name_of_family(name: str) -> str:
+    modality, colon, entry = name.rpartition(":")
+    assay = assay_of_view(entry)
+    return f"{modality}{colon}X_rep_*" if assay and len(assay.keys) > 1 else name
 
 
 def by_leading_view(means: pd.DataFrame) -> pd.DataFrame:

@@ -114,11 +114,11 @@ def _choose(methods: list[str] | None, n_cells: int) -> list[str]:
                 "install the extra: `pip install 'sc-consensus[candidates]'`."
             )
         if n_cells < method.fewest_cells:
-            raise ValueError(
+            raise _checks.ViewsError(
                 f"{name!r} needs {method.fewest_cells} cells, and got {n_cells}. Leave it out."
             )
         if method.most_cells and n_cells > method.most_cells:
-            raise ValueError(
+            raise _checks.ViewsError(
                 f"{name!r} holds every pair of cells, {8 * n_cells**2 / 1e9:,.1f} GB per copy for "
                 f"{n_cells:,}, and is limited to {method.most_cells:,} cells. Subsample, or use "
                 f"{', '.join(DEFAULT)}, `tl.comds`, `tl.multille` or `tl.multiisomap`."

@@ -1,153 +1,250 @@
-"""Several normalisations of the counts, as views."""
+"""From raw counts of genes, peaks and antibodies to views."""
 
-from importlib.util import find_spec
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from anndata import AnnData
 
 from .. import _checks, _io
 from .._feedback import say, warn
+from .._io.base.assays import RNA, kinds_in
+from .._io.base.features import Names
 from .._io.base.matrices import FEWEST_CELLS
-from .._io.base.slots import REPRESENTATION_KEYS, REPRESENTATIONS
-from .._io.read.counts import Counts, find_counts, rna_of
-from .._io.store import normalised
+from .._io.base.origins import described, origins
+from .._io.base.slots import REPRESENTATIONS, SPLIT
+from .._io.read.counts import Counts
+from .._io.read.measurements import Assays, Measurement, chosen, layers_for
+from .._io.read.places import find_counts
 from .._public import public
-from ..core.base.arrays import Bools, Floats
-from ..core.base.parallel import map_blocks
+from ..core.base.arrays import Bools, Floats, Ints
 from ..core.base.sampling import sample_rows
-from ..core.counts.model import Model
+from ..core.counts.matrix import totals_of
+from ..core.counts.model import CountModel, Limits
+from . import _batches
+from ._recognition import say_what_was_recognised, warn_of_other_assays
 
 _FITTED = 20_000  # cells; a type of one in 2,000 still has ten
+_FITTED_ENTRIES = 1.2e8  # counts above zero, which take about 2 GB to fit
+_SAME_FEATURES = 0.9  # of an earlier run's, and of this one's
 
 
 @public
 def representations(
     adata: _io.Data,
     *,
+    assays: Assays = None,
     layer: str | None = None,
-    batch: str | None = None,
+    batch: str | Sequence[str] | None = None,
     n_comps: int = 50,
     n_top_genes: int = 3000,
     mask_var: str | np.ndarray | None = None,
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
 ) -> list[str]:
-    """Describe the cells in three ways, as inputs for a consensus: log, scaled and Pearson residuals.
+    """Normalise and reduce raw counts of RNA, ATAC or proteins, as inputs for a consensus.
 
-    Each is a PCA of the counts under one normalisation, in which every component is shrunk to its
-    signal, so there is no number of PCs to choose. From then on the three together are the default
-    representation. See :doc:`/counts`.
+    RNA gets three views, each a PCA: of logs, of scaled logs and of Pearson residuals. ATAC and
+    proteins get one each. The effect of sequencing depth is removed, and noisy components are
+    down-weighted, so there is no number of components to choose. From then on, these views are the
+    default representation. See :doc:`/counts`.
 
     Parameters
     ----------
     adata
-        An AnnData, or a MuData with a modality called `rna` or `gex`.
+        An AnnData or a MuData.
+    assays
+        Which assays to prepare. By default only RNA: the genes of an AnnData, or a MuData's modality
+        called `rna` or `gex`. `"all"` recognises genes, peaks and antibodies by
+        `var["feature_types"]`, by names that are genomic ranges, or by the modality's name, and
+        leaves out hashtags and guides. `"rna"`, `"atac"`, `"protein"`, or a list of these, takes
+        only those. One of them also says what an AnnData's unmarked features are. For a MuData, a
+        dict such as `{{"rna": "rna", "tiles": "atac"}}` says what each modality holds.
     {layer}
     batch
-        A column of `obs`. Each view is corrected for it by Harmony, from the extra `harmony`.
+        A column of `obs`, or a list of columns such as `["donor", "chemistry"]`. The views are
+        corrected for them by Harmony, from the extra `harmony`.
     n_comps
-        The most components to keep of each.
+        The most components to keep in a view; ATAC keeps at most 30. From 30 to 100, the number
+        hardly changes the map, since components that hold only noise are down-weighted.
     n_top_genes
-        How many genes to use: those whose Pearson residuals vary most.
+        How many genes to use: those whose Pearson residuals vary most. 2,000 to 5,000 is usual. All
+        peaks and antibodies are used.
     mask_var
-        The genes to choose them from: a boolean column of `var`, or an array.
+        The features that may be used: a boolean column of `var`, or an array. If several assays are
+        prepared, it applies to the genes.
     {rng}
     {n_jobs}
 
     Returns
     -------
-    The keys of the views. These slots are written, and no matrix of the object is changed:
+    The keys of the views. These slots are written, in the modality if there is one, and no matrix
+    of the object is changed. A cell without counts of an assay is NaN in its views.
 
     `obsm["X_rep_log"]`, `obsm["X_rep_scaled"]`, `obsm["X_rep_pearson"]`
-        The views. A cell without counts is NaN.
-    `uns["representations"]`
-        Where the `counts` were found, and what :func:`.tl.project` needs to map new cells.
+        The views of RNA.
+    `obsm["X_rep_atac"]`, `obsm["X_rep_protein"]`
+        The views of ATAC and of proteins.
+    `uns["representations"]`, `uns["representations_atac"]`, `uns["representations_protein"]`
+        For each assay, where the `counts` were found, and what :func:`.tl.project` needs to map new
+        cells.
 
     Examples
     --------
     >>> keys = sct.pp.representations(adata)
     >>> sct.tl.consensus_map(adata, keys)
+
+    RNA and ATAC together, from Cell Ranger's output:
+
+    >>> mdata = mu.read_10x_h5("filtered_feature_bc_matrix.h5")
+    >>> sct.pp.representations(mdata, assays="all")
+    >>> sct.tl.consensus_map(mdata)
     """
-    prefix, rna = rna_of(adata)
-    _io.check_target(rna, REPRESENTATIONS, copy=False)
+    measurements, batch_names = chosen(adata, assays), _batches.batch_names(batch)
     n_comps, generator = _checks.integer("n_comps", n_comps), _checks.generator(rng)
     n_top_genes = _checks.integer("n_top_genes", n_top_genes)
-    batches = None if batch is None else _read_batches(adata, rna, batch)
-    counts = find_counts(rna, layer)
-    allowed = _read_mask(rna, counts, mask_var)
-    say(f"using the counts {counts.description}", is_surprising=bool(counts.form))
+    jobs = []
+    for own, own_layer in zip(measurements, layers_for(measurements, layer), strict=True):
+        _io.check_target(own.holder, REPRESENTATIONS, copy=False)
+        mask = mask_var if own.assay is RNA or len(measurements) == 1 else None
+        counts, allowed = _read_counts(own, own_layer, mask, by_default=assays is None)
+        params = {
+            "layer": own_layer,
+            "batch": (batch if isinstance(batch, str) else batch_names) or None,
+            "mask_var": mask if isinstance(mask, str) else None,
+            "rng": rng,
+        }
+        limits = Limits(allowed, n_top_genes, n_comps)
+        jobs.append(
+            _Job(own, counts, limits, _batches.read_batches(adata, own, batch_names), params)
+        )
+    if assays is None:
+        warn_of_other_assays(adata, measurements[0])
+    else:
+        say_what_was_recognised(
+            adata, measurements, wants_all=isinstance(assays, str) and assays == "all"
+        )
 
     with _checks.threads(n_jobs):
-        sample = counts.take(sample_rows(rna.n_obs, _FITTED, generator))
-        sample = sample[np.diff(sample.indptr) > 0]
-        if sample.shape[0] < FEWEST_CELLS or not allowed[sample.indices].any():
+        prepared = [job.run(adata, generator) for job in jobs]
+    _io.add_views(REPRESENTATIONS, prepared)
+    return [own.prefix + key for own in measurements for key in own.assay.keys]
+
+
+@dataclass(frozen=True)
+class _Job:
+    """One assay, with its checked arguments."""
+
+    own: Measurement
+    counts: Counts
+    limits: Limits
+    batches: dict[str, Ints]
+    params: dict[str, Any]
+
+    def run(self, data: _io.Data, rng: np.random.Generator) -> _io.Prepared:
+        own, counts = self.own, self.counts
+        where = f" for the {own.assay.features} of {own.where}" * (own.assay is not RNA)
+        say(f"using the {counts.description}{where}", is_surprising=counts.is_surprising)
+        model, views = self._fit(rng)
+        if self.batches:
+            _batches.correct(own, views, self.batches, int(rng.integers(2**31)))
+        kinds = kinds_in(own.holder, own.modality)
+        if own.assay is RNA or RNA.name not in kinds:
+            _batches.warn_of_lost_correction(data, own, views, list(self.batches))
+        self._warn_of_empty(int(np.isnan(views[0][:, 0]).sum()))
+
+        sizes = {
+            "n_comps": views[0].shape[1],
+            "n_top_genes": len(model.used) if own.assay is RNA else None,
+        }
+        features = Names.of(counts.var)
+        record = {
+            "params": self.params | sizes,
+            "counts": counts.place,
+            "recovered": bool(counts.form),
+            "split": own.holder.uns.get(SPLIT, {}).get("params"),
+            "other_assays": sorted(kinds - {own.assay.name, ""}) or None,
+            **described(own.assay, model, features, views),
+        }
+        named = dict(zip(own.assay.keys, views, strict=True))
+        return _io.Prepared(own.holder, named, own.assay.record, record, self._outdated(features))
+
+    def _fit(self, rng: np.random.Generator) -> tuple[CountModel, list[Floats]]:
+        """Fit a sample of the cells, and return the views of all."""
+        counts, n_cells = self.counts, self.own.holder.n_obs
+        few = counts.sample()
+        most = min(_FITTED, int(_FITTED_ENTRIES * few.shape[0] / max(few.nnz, 1)))
+        sample = counts.take(rows := sample_rows(n_cells, most, rng))
+        if not (has_counts := np.diff(sample.indptr) > 0).all():
+            sample = sample[has_counts]
+        if sample.shape[0] < FEWEST_CELLS or not totals_of(sample)[self.limits.allowed].any():
             raise ValueError(
-                f"{counts.place} has counts in {sample.shape[0]} cells, and at least {FEWEST_CELLS} "
-                "are needed, with counts of the genes in `mask_var`."
+                f"{counts.place} has counts in {sample.shape[0]} cells of {self.own.where}, and at "
+                f"least {FEWEST_CELLS} are needed, with counts of the {self.own.assay.features} in "
+                "`mask_var`."
             )
-        model = Model.of(sample, allowed, n_top_genes, n_comps)
+        model, fitted = self.own.assay.model.fit(sample, self.limits)
         del sample
-        views = normalised.transformed(model, counts.blocks(), rna.n_obs)
-        if batches is not None:
-            _harmonise(views, batches, int(generator.integers(2**31)))
-    if empty := np.count_nonzero(np.isnan(views[0][:, 0])):
-        warn(f"{empty:,} cells have no counts, and get NaN.")
-    params = {
-        "layer": layer,
-        "batch": batch,
-        "n_comps": views[0].shape[1],
-        "n_top_genes": len(model.genes),
-        "mask_var": mask_var if isinstance(mask_var, str) else None,
-        "rng": rng,
-    }
-    record = {"params": params, "counts": counts.place, "recovered": bool(counts.form)}
-    record |= normalised.described(model, counts.var.index)
-    _io.add_views(rna, dict(zip(REPRESENTATION_KEYS, views, strict=True)), REPRESENTATIONS, record)
-    return [prefix + key for key in REPRESENTATION_KEYS]
+        if len(rows) < n_cells:
+            views = counts.views(model)
+        else:
+            views = [np.full((n_cells, x.shape[1]), np.nan, np.float32) for x in fitted]
+        for x, own in zip(views, fitted, strict=True):
+            x[rows[has_counts]] = own
+        return model, views
+
+    def _warn_of_empty(self, count: int) -> None:
+        if not count:
+            return
+        cause = (
+            " If the object comes from an outer concatenation, some of its parts lacked that layer."
+        )
+        warn(
+            f"{count:,} cells have no counts of {self.own.assay.features} in {self.counts.place}, and "
+            f"get NaN.{cause * self.counts.place.startswith('layers')}"
+        )
+
+    def _outdated(self, features: Names) -> list[tuple[str, str]]:
+        """Return the slots of an earlier run that took these very features for another assay."""
+        slots = []
+        for origin in origins(self.own.holder):
+            if origin.assay is self.own.assay or origin.record is None:
+                continue
+            then = origin.features().index
+            shared = np.count_nonzero(features.index.isin(then))
+            if shared > _SAME_FEATURES * max(len(then), len(features)):
+                slots += [("uns", origin.assay.record), *(("obsm", key) for key in origin.keys)]
+        return slots
 
 
-def _read_mask(rna: AnnData, counts: Counts, mask: Any) -> Bools:
-    """Return a mask of the counts' genes, which in `.raw` may be more than the object's."""
+def _read_counts(
+    own: Measurement, layer: str | None, mask: Any, *, by_default: bool
+) -> tuple[Counts, Bools]:
+    """Return an assay's counts, and which of its features the user's mask allows."""
+    counts = own.counts(layer)
+    allowed = _read_mask(own, counts, mask)
+    if by_default and not allowed.any():  # the mask asks for other features in place of the genes
+        counts = find_counts(own.holder, layer)
+        allowed = _read_mask(own, counts, mask)
+    return counts, allowed
+
+
+def _read_mask(own: Measurement, counts: Counts, mask: Any) -> Bools:
+    """Return a mask of the counts' features, which in `.raw` may be more than the object's."""
     if mask is None:
         return np.ones(len(counts.var), bool)
+    holder = own.holder
     if isinstance(mask, str):
-        tables = [var for var in (rna.var, counts.var) if mask in var.columns]
+        tables = [var for var in (holder.var, counts.var) if mask in var.columns]
         if not tables:
-            raise _checks.unknown("column of `var`", mask, rna.var.columns)
+            raise _checks.unknown("column of `var`", mask, holder.var.columns)
         mask = tables[0][mask]
     mask = np.array(np.asarray(mask).tolist())
-    if mask.dtype != bool or mask.shape not in [(len(counts.var),), (rna.n_vars,)]:
-        raise ValueError(f"`mask_var` must be True or False for each of the {rna.n_vars:,} genes.")
-    return mask if len(mask) == len(counts.var) else counts.var.index.isin(rna.var_names[mask])
-
-
-def _read_batches(data: _io.Data, rna: AnnData, name: str) -> np.ndarray:
-    if find_spec("harmonypy") is None:
-        raise ImportError("`batch` needs harmonypy. Run `pip install 'sc-consensus[harmony]'`.")
-    if name in rna.obs.columns or data is rna:
-        column = _io.obs_column(rna, name)
-    else:
-        column = _io.obs_column(data, name).set_axis(data.obs_names).loc[rna.obs_names]
-    codes, batches = pd.factorize(column, sort=True)
-    if missing := np.count_nonzero(codes < 0):
-        raise ValueError(f"{missing:,} cells have no {name!r}. Give each cell a batch.")
-    if len(batches) > len(codes) / 2:
-        raise ValueError(f"{name!r} has {len(batches):,} values, too many to be batches.")
-    return codes
-
-
-def _harmonise(views: list[Floats], batches: np.ndarray, seed: int) -> None:
-    """Correct the views in place. Each takes one thread, since their number changes the result."""
-    from harmonypy import run_harmony
-
-    cells = np.flatnonzero(~np.isnan(views[0][:, 0]))
-    table = pd.DataFrame({"batch": batches[cells].astype(str)})
-    options = {"verbose": False, "random_state": seed, "ncores": 1}
-
-    def correct(view: int, _: int) -> None:
-        views[view][cells] = run_harmony(views[view][cells], table, "batch", **options).Z_corr
-
-    if table["batch"].nunique() > 1:
-        map_blocks(correct, len(views), 1)
+    lengths = (counts.matrix.shape[1], len(counts.var), holder.n_vars)
+    if mask.dtype != bool or mask.ndim != 1 or len(mask) not in lengths:
+        raise ValueError(
+            f"`mask_var` must be True or False for each of the {holder.n_vars:,} features."
+        )
+    if len(mask) == counts.matrix.shape[1]:
+        return mask if counts.columns is None else mask[counts.columns]
+    return mask if len(mask) == len(counts.var) else counts.var.index.isin(holder.var_names[mask])

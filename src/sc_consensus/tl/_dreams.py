@@ -138,7 +138,7 @@ def _read_reference(
     x = x[inputs.cells, :n_components]
     moments = Moments.of(x)
     if x.shape[1] < n_components or moments.scale == 0:
-        raise ValueError(
+        raise _checks.ViewsError(
             f"The reference {name!r} must have {n_components} columns, and not be constant."
         )
     return name, moments.standardise(x)

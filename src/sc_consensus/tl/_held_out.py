@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from .._checks import ViewsError
 from .._feedback import warn
 from .._io.base.matrices import FEWEST_CELLS
 from .._io.store.held_out import Evidence
@@ -55,7 +56,7 @@ def _sample(
     """Return some cells, each followed by its neighbours; and fewer of them, with their rows."""
     has, rng = evidence.rows[cells] >= 0, np.random.default_rng(seed)
     if has.sum() < FEWEST_CELLS:
-        raise ValueError(f"{name!r} shares only {has.sum()} cells with {evidence.name!r}.")
+        raise ViewsError(f"{name!r} shares only {has.sum()} cells with {evidence.name!r}.")
     cells, y = (cells, y) if has.all() else (cells[has], y[has])
     rows = sample_rows(len(y), _QUERIES, rng)
     paired = rows[sample_rows(len(rows), metrics.PAIRED_CELLS, rng)]

@@ -43,7 +43,9 @@ class Judged:
             _io.default_judge(data, name) if is_chosen else _io.Judge(_io.without(data, keys, name))
         )
         if not judge.keys:
-            raise ValueError(f"There is no other view to judge {name!r} by. Run `sc.pp.pca` first.")
+            raise _checks.ViewsError(
+                f"There is no other view to judge {name!r} by. Run `sc.pp.pca` first."
+            )
         if is_chosen:
             _io.announced(data, [name], against=judge.keys)
         if judge.caveat:

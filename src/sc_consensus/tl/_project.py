@@ -23,6 +23,7 @@ from ._shared import as_pretrained
 
 _MDS_TOOLS = ("comds", "locomds")
 _CELL_COLUMNS = {"consensus_map": "kl", "multisne": "kl", "dreams": "displacement", "steer": None}
+_TOOLS = (*_MDS_TOOLS, *_CELL_COLUMNS)
 _GATHERED = 100_000  # of a Dask reference's cells: 20 MB of a PCA, which every worker gets
 
 
@@ -30,17 +31,19 @@ _GATHERED = 100_000  # of a Dask reference's cells: 20 MB of a PCA, which every 
 def project(
     query: _io.Data,
     reference: _io.Data,
-    key: str = "locomds",
+    key: str | None = None,
     *,
     keys: Mapping[str, str] | None = None,
     labels: str | None = None,
+    gene_symbols: str | None = None,
     key_added: str | None = None,
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
     """Place new cells in a reference's map, without moving it, and annotate them.
 
-    If the map was made from :func:`.pp.representations`, the query needs only counts. Otherwise it
+    If the map was made from :func:`.pp.representations`, the query needs only raw counts, of any of
+    the reference's assays. Genes, peaks and antibodies are matched by name. Otherwise the query
     must hold some or all of the map's views, **in the reference's coordinates**: from
     `sc.tl.ingest`, the reference's PCA loadings, or a shared scVI model. A PCA or UMAP of the query
     alone will not do, and is left out, with a warning, where that shows. Given the views that are
@@ -55,7 +58,8 @@ def project(
         :func:`multisne`, :func:`dreams` or :func:`steer`, and the views that it was made from. It
         is not changed.
     key
-        The map's entry in `reference.uns`: the tool's name, or its `key_added`.
+        The map's entry in `reference.uns`: the tool's name, or its `key_added`. By default
+        `"locomds"` if the reference has that map, and else its only map.
     keys
         The query's key for each of the reference's views that it names differently, such as
         `{{"rna:X_pca": "X_pca"}}`. A view that is named here is never left out.
@@ -63,6 +67,10 @@ def project(
         A column of the reference's `obs` to transfer. A cell's nearest labelled cells in the views
         vote on it. A column of floats, such as pseudotime, is averaged instead, unless it holds a
         few whole numbers.
+    gene_symbols
+        A column of the query's `var` with the names that the reference has for its genes. It is
+        seldom needed: `var_names`, and every column with a distinct text for nearly every gene, are
+        tried on both sides, and the two that share the most names are used.
     key_added
         The name to store under, in place of `key`.
     {n_jobs}
@@ -89,7 +97,7 @@ def project(
     >>> sct.pl.project(query, reference, color=["cell_type", "locomds_fit"])
     """
     _io.check_container(reference)
-    key = _io.recorded_maps(reference).get(key, key)
+    key = only_map(reference) if key is None else _io.recorded_maps(reference).get(key, key)
     record = _projectable_record(reference, key)
     known = _io.read_as_recorded(reference, record)
     layout = _read_layout(known, str(record["basis"]))
@@ -103,7 +111,7 @@ def project(
     is_stale = _io.warn_of_change(reference, key)
 
     with _checks.threads(n_jobs):
-        inputs, places = read_usable(query, known, record, keys or {})
+        inputs, places = read_usable(query, known, record, keys or {}, gene_symbols)
         output = _io.Output(inputs, "project", name, copy=copy, name=key)
         projector = _Projector.of(known, key, record, layout, places, column, is_stale=is_stale)
         placed = inputs.views.map(projector, "Placing cells")
@@ -189,12 +197,25 @@ class _Projector:
         return places, stress
 
 
+def only_map(reference: _io.Data) -> str:
+    """Return the key of the map to project into, if the user names none."""
+    maps = _io.recorded_maps(reference).values()
+    keys = [key for key in maps if reference.uns[key]["tool"] in _TOOLS]
+    if "locomds" in reference.uns or not keys:
+        return "locomds"
+    if len(keys) > 1:
+        raise _checks.UnknownKeyError(
+            f"The reference has several maps: {', '.join(keys)}. Name one of them as `key`."
+        )
+    return keys[0]
+
+
 def _projectable_record(reference: _io.Data, key: str) -> Mapping[str, Any]:
-    record, tools = _io.stored_result(reference, key, "locomds"), (*_MDS_TOOLS, *_CELL_COLUMNS)
-    if record["tool"] not in tools:
+    record = _io.stored_result(reference, key, "locomds")
+    if record["tool"] not in _TOOLS:
         raise ValueError(
             f"{key!r} was made by `tl.{record['tool']}`. Cells can be projected into: "
-            f"{', '.join(tools)}."
+            f"{', '.join(_TOOLS)}."
         )
     return _io.with_coordinates(reference, record)
 

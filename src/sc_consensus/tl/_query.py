@@ -7,8 +7,9 @@ import numpy as np
 
 from .. import _io
 from .._feedback import say, warn
-from .._io.store.loadings import has_own_axes
-from .._io.store.normalised import query_sources
+from .._io.query.loadings import has_own_axes
+from .._io.query.sources import query_sources
+from .._io.query.views import check_renamed
 from ..core.base.sampling import sample_rows
 from ..core.base.views import Cells, Views
 from ..core.projection.agreement import stray_share
@@ -24,11 +25,15 @@ _HOW = (
 
 
 def read_usable(
-    query: _io.Data, known: _io.Inputs[Cells], record: Mapping[str, Any], named: Mapping[str, str]
+    query: _io.Data,
+    known: _io.Inputs[Cells],
+    record: Mapping[str, Any],
+    named: Mapping[str, str],
+    gene_symbols: str | None,
 ) -> tuple[_io.Inputs[Cells], list[int]]:
     """Read the query's views that are in the reference's coordinates, and say which they are."""
-    unnamed = [source for source in known.sources if source.key not in named]
-    supplied = query_sources(query, known.data, unnamed)
+    check_renamed(record, named)
+    supplied = query_sources(query, known.data, known.sources, named, gene_symbols)
     inputs, places = _io.read_query(query, record, named, supplied)
     is_map = ~known.measurements | np.array([source.is_picture for source in known.sources])
     foreign = [

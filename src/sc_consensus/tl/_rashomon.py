@@ -259,14 +259,14 @@ def _recorded_losses(inputs: _io.Inputs[Views]) -> Floats:
     for source in inputs.sources:
         record = _io.stored_result(data, maps[source.key], "multisne") if source.key in maps else {}
         if "loss" not in record:
-            raise ValueError(
+            raise _checks.ViewsError(
                 f"{source.key!r} carries no loss: only the maps of `tl.comds`, `tl.locomds`, "
                 "`tl.multisne`, `tl.dreams` and `tl.steer` do. Use `definition='graph'`."
             )
         losses.append(record["loss"])
         kinds[_objective(record)] = source.key
     if len(kinds) > 1:
-        raise ValueError(
+        raise _checks.ViewsError(
             f"The losses of {' and '.join(map(repr, kinds.values()))} cannot be compared: their views "
             "or objectives differ. Name maps of one kind in `keys`, or use `definition='graph'`."
         )

@@ -58,7 +58,7 @@ def tsne_dimensions(value: Any, n_cells: int) -> int:
     """Check `n_components` for the t-SNE engine."""
     value = _checks.integer("n_components", value)
     if value > TREE_DIMENSIONS and n_cells > _ALL_PAIRS_CELLS:
-        raise ValueError(
+        raise _checks.ViewsError(
             f"`n_components={value}` sums over all pairs, which is limited to {_ALL_PAIRS_CELLS:,} "
             f"cells, not {n_cells:,}. Use at most {TREE_DIMENSIONS} dimensions, or `tl.comds`."
         )
@@ -72,7 +72,7 @@ def pretrained(inputs: _io.Inputs[Views], pretrain: Pretrain) -> tuple[Views, st
         if views.links:
             raise _io.needs_coordinates(inputs.names[min(views.links)])
         if len(views) < 2 or views.present.all(axis=1).sum() < 3:
-            raise ValueError(
+            raise _checks.ViewsError(
                 "`pretrain='cca'` needs two views or more, and cells that have them all. Use 'pca'."
             )
         found: maps.Maps = maps.cca_maps(views)

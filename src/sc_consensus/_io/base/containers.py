@@ -1,5 +1,6 @@
 """Where AnnData and MuData differ: telling them apart, aligning their cells, and copying."""
 
+import warnings
 from copy import deepcopy
 from typing import Any, TypeAlias
 
@@ -8,6 +9,7 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
+from ..._checks import ViewsError
 from ...core.base.arrays import Ints
 
 Data: TypeAlias = AnnData | MuData
@@ -48,7 +50,7 @@ def rows_by_name(source: pd.Index, target: pd.Index, what: str) -> Ints | None:
     if source.equals(target):
         return None
     if not (source.is_unique and target.is_unique):
-        raise ValueError(
+        raise ViewsError(
             f"{what} cannot be aligned by name, because `obs_names` has duplicates and differs "
             "between modalities. Call `obs_names_make_unique()` on each modality, then `update()`."
         )
@@ -93,6 +95,18 @@ def rebuilt(data: MuData) -> MuData:
     loaded.varm.update(deepcopy(dict(data.varm)))
     loaded.varp.update(deepcopy(dict(data.varp)))
     return loaded
+
+
+def with_modalities(data: MuData, mods: dict[str, AnnData]) -> MuData:
+    """Return a new MuData of other modalities of the same cells, with the columns of `data.obs`."""
+    with warnings.catch_warnings(action="ignore"):  # mudata's, of names and of its own future
+        found = MuData(mods, axis=int(data.axis))
+    rows = rows_by_name(data.obs_names, found.obs_names, "The new object")
+    obs = data.obs if rows is None else data.obs.reset_index(drop=True).reindex(rows)
+    for name in obs.columns:
+        if name not in found.obs.columns and str(name).partition(":")[0] not in data.mod:
+            found.obs[name] = obs[name].array.copy()
+    return found
 
 
 def copied_table(table: Any) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..._checks import ViewsError
 from ..._feedback import warn
 from ...core.base.arrays import Floats, Ints
 from ...core.base.views import Moments
@@ -37,12 +38,12 @@ class Survey:
     def check(self, name: str) -> None:
         """Raise if any row was unusable."""
         if self.non_finite:
-            raise ValueError(
+            raise ViewsError(
                 f"{name!r} has {self.non_finite:,} rows with inf, or with NaN in only some columns. "
                 "Mend them, or set the whole row to NaN to mark the cell as missing from this view."
             )
         if self.directionless:
-            raise ValueError(
+            raise ViewsError(
                 f"{name!r} has {self.directionless:,} rows without a direction (all zero, or constant "
                 "for correlation). Filter these cells, or use `metric='euclidean'`."
             )
@@ -81,9 +82,9 @@ def loaded_record(value: Any) -> Any:
     return np.asarray(value.compute()) if is_dask(value) else value
 
 
-def needs_coordinates(name: str) -> ValueError:
+def needs_coordinates(name: str) -> ViewsError:
     """Build the error for a graph that was given where coordinates are needed."""
-    return ValueError(
+    return ViewsError(
         f"{name!r} gives only neighbours, and coordinates are needed here. Name an embedding such as "
         "`X_pca`. A graph, or a metric such as Jaccard, works in `tl.multisne`, `tl.neighbors`, "
         "`tl.multiisomap` and `tl.dreams` with a `reference` from `.obsm`, and as the `use_rep` of "
@@ -112,6 +113,12 @@ def sample_of(matrix: Any, rows: Ints | None = None) -> Floats:
     return as_numbers(by_position[rows], columns, "obsm")
 
 
+def holds_counts(matrix: Any) -> bool:
+    """Return whether a sample of a matrix has only whole numbers from 0 up, and not only zeros."""
+    x = sample_of(matrix)
+    return bool(x.any() and x.min() >= 0 and (x == np.rint(x)).all())
+
+
 def _head(matrix: Any, columns: Ints) -> Floats:
     chunk = matrix.chunksize[0] if is_dask(matrix) else _SAMPLE_ROWS
     if chunk * np.prod(matrix.shape[1:], dtype=float) > _NUMBERS_PER_READ:
@@ -129,7 +136,7 @@ def as_numbers(matrix: Any, columns: Ints, name: str) -> Floats:
     if isinstance(matrix, pd.DataFrame):
         table = matrix.iloc[:, columns]
         if text := [str(c) for c, dtype in table.dtypes.items() if dtype.kind not in "fiub"]:
-            raise ValueError(
+            raise ViewsError(
                 f"{name!r} has columns that are not numbers: {', '.join(text)}. "
                 f"Drop them, or choose the others with `sct.View({name!r}, dims=...)`."
             )
@@ -141,7 +148,7 @@ def as_numbers(matrix: Any, columns: Ints, name: str) -> Floats:
     if array.dtype.kind == "O" and all(isinstance(value, int | float) for value in array.flat):
         array = array.astype(np.float64)
     if array.dtype.kind not in "fiub":
-        raise ValueError(f"{name!r} holds {array.dtype} values. A view must hold real numbers.")
+        raise ViewsError(f"{name!r} holds {array.dtype} values. A view must hold real numbers.")
     return array.astype(np.float64, order="C", copy=False)
 
 

@@ -9,7 +9,7 @@ from .containers import Data
 
 FORMAT_VERSION = 1
 REPRESENTATIONS = "representations"
-REPRESENTATION_KEYS = ("X_rep_log", "X_rep_scaled", "X_rep_pearson")
+HELD_OUT, SPLIT = "held_out", "split_counts"
 
 _MAPS = {
     *("comds", "locomds", "multisne", "dreams", "metaspec"),

@@ -7,12 +7,13 @@ from typing import Any
 
 from ..._feedback import say, warn
 from ...core.base.nndescent import metric_names
+from ..base.assays import PROTEIN, kinds_in
 from ..base.containers import Data, check_container, holders
-from ..base.matrices import loaded_record
+from ..base.matrices import holds_counts, loaded_record
 from ..base.slots import is_our_map, is_our_matrix
 from .defaults import UNREDUCED, default_keys, unreduced, verdicts
 from .keys import OWN_METRICS, Key, Keys, Source, View, resolve_one
-from .roles import STRANGER, names_a_correction, normalisations
+from .roles import STRANGER, main_entries, names_a_correction, our_entries
 from .user_graphs import UserGraph, user_graphs
 
 _MOST_NAMES = 6  # for one reason, so that the line stays a line
@@ -45,9 +46,13 @@ def listed(data: Data, keys: Keys, *, graphs: bool = False) -> list[Key]:
 
 
 def _of_modality(data: Data, key: Key) -> list[Key]:
-    """Return the normalisations that a modality's name stands for, if it has them."""
+    """Return our views that a modality's name stands for, if it has any."""
     holder = holders(data).get(key) if isinstance(key, str) else None
-    return [] if holder is None else [f"{key}:{entry}" for entry in normalisations(holder)]
+    return (
+        []
+        if holder is None or not our_entries(holder)
+        else [f"{key}:{entry}" for entry in main_entries(holder)]
+    )
 
 
 def without(data: Data, keys: Keys, name: str) -> list[Key]:
@@ -124,7 +129,20 @@ def announced(data: Data, keys: Sequence[Key], *, against: Sequence[Key] = ()) -
         + (f"; left out {rest}" if rest else ""),
         is_surprising=not against and _may_be_missed(left_out),
     )
+    for key in [*keys, *against]:
+        _warn_of_raw_counts(data, resolve_one(data, key, advise=False))
     return keys
+
+
+def _warn_of_raw_counts(data: Data, source: Source) -> None:
+    """Warn if we chose a matrix of antibody counts, in which a few antibodies outweigh the rest."""
+    holder = data if source.modality is None else holders(data)[source.modality]
+    is_protein = source.entry == "X" and PROTEIN.name in kinds_in(holder, source.modality)
+    if is_protein and holds_counts(source.matrix):
+        warn(
+            f"{source.key!r} holds raw antibody counts, so its few most abundant antibodies will "
+            "decide the result. Normalise them with `sct.pp.representations(data, assays='all')`."
+        )
 
 
 def _left_out(data: Data, taken: Iterable[Key]) -> dict[str, list[str]]:

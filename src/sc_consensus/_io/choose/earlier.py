@@ -6,6 +6,7 @@ These rules are frozen, since programs were written against them.
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,18 @@ import numpy as np
 from ..base.containers import Data, is_mudata, modalities
 from ..base.slots import is_our_map, is_our_matrix
 from . import defaults
-from .choice import name_of
+from .choice import as_recorded, name_of
 from .user_graphs import has_narrow_x
 
-Choice = dict[str, list[str]]
+Choice = dict[str, list[Any]]
 
 _EMBEDDING_WORDS = re.compile("pca|lsi|sne|map|phate|mds|scvi|totalvi|harmony|latent|emb", re.I)
 _WITH_REFERENCE = ("evaluate", "rashomon_set", "stable_neighbors")
+
+# Hashtags and guides were modalities like any other.
+_main_keys = partial(defaults.main_keys, with_tags=True)
+_map_keys = partial(defaults.map_keys, with_tags=True)
+_embedding_keys = partial(defaults.embedding_keys, with_tags=True)
 
 
 def earlier_choices(data: Data, tool: str, given: dict[str, Any]) -> Iterator[Choice]:
@@ -30,7 +36,7 @@ def earlier_choices(data: Data, tool: str, given: dict[str, Any]) -> Iterator[Ch
     if tool == "locomds" and not (np.ndim(given["percentile"]) or np.ndim(given["tau"])):
         open_names = open_names[: "keys" in open_names]  # only tuning reads `use_rep`
     seen: list[Choice] = [{}]
-    for release in (_second_release, _first_release):
+    for release in (_third_release, _second_release, _first_release):
         rules, choice = release(data, tool, given), {}
         for name in open_names:
             with suppress(ValueError):  # that release had no answer either
@@ -55,26 +61,38 @@ def _names(data: Data, keys: Any) -> list[str]:
     return []
 
 
+def _third_release(data: Data, tool: str, given: dict[str, Any]) -> dict[str, Callable]:
+    """Take today's views, and beside them those of any modality of hashtags or guides."""
+    rules = _second_release(data, tool, given)
+
+    def recorded(name: str) -> list[Any]:
+        if defaults.TAGGED not in defaults.unreduced(data).values():
+            raise ValueError("that release chose today's views")
+        return as_recorded(data, rules[name]())
+
+    return {name: partial(recorded, name) for name in rules}
+
+
 def _second_release(data: Data, tool: str, given: dict[str, Any]) -> dict[str, Callable]:
     """Take today's entries, but with all their columns, Euclidean, and one judge for every map."""
 
     def keys() -> list[str]:
         if tool in ("reliability", "audit"):
             own = name_of(data, given["basis"])
-            main = [key for key in defaults.main_keys(data, required=False) if key != own]
-            return main or [key for key in defaults.embedding_keys(data) if key != own]
+            main = [key for key in _main_keys(data, required=False) if key != own]
+            return main or [key for key in _embedding_keys(data) if key != own]
         if tool == "consensus_map":
-            maps = defaults.map_keys(data)
-            return defaults.main_keys(data, required=not maps) + maps
+            maps = _map_keys(data)
+            return _main_keys(data, required=not maps) + maps
         if tool in ("dreams", "steer"):
-            return defaults.main_keys(data)
-        if tool == "evaluate" and (maps := defaults.map_keys(data, with_results=True)):
+            return _main_keys(data)
+        if tool == "evaluate" and (maps := _map_keys(data, with_results=True)):
             return maps
         if tool in (*_WITH_REFERENCE, "mantel"):
-            return defaults.embedding_keys(data, with_results=tool == "mantel")
-        return defaults.default_keys(data)
+            return _embedding_keys(data, with_results=tool == "mantel")
+        return defaults.default_keys(data, with_tags=True)
 
-    return {"keys": keys, "use_rep": lambda: defaults.main_keys(data)}
+    return {"keys": keys, "use_rep": lambda: _main_keys(data)}
 
 
 def _first_release(data: Data, tool: str, given: dict[str, Any]) -> dict[str, Callable]:

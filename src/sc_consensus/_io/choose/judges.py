@@ -78,7 +78,7 @@ def default_judge(data: Data, name: str) -> Judge:
 
 def _entries_behind(holder: Data, *, is_modality: bool) -> list[str]:
     """Guess what a map without a record was made from: the user's own representation, before ours."""
-    if roles.normalisations(holder) and len(own := roles.own_entries(holder)) == 1 and own != ["X"]:
+    if roles.our_entries(holder) and len(own := roles.own_entries(holder)) == 1 and own != ["X"]:
         return own
     return roles.sole_entries(holder) if is_modality else []
 

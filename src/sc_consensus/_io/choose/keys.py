@@ -190,7 +190,7 @@ def _columns(name: str, dims: Any, width: int) -> Ints:
     except (IndexError, TypeError, ValueError):
         columns = every[:0]
     if columns.ndim != 1 or not len(columns):
-        raise ValueError(
+        raise _checks.ViewsError(
             f"`dims={dims!r}` does not fit {name!r}, which has {width} columns. "
             "Give a slice, positions counted from 0, or a number of leading columns."
         )

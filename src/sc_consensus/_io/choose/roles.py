@@ -17,9 +17,11 @@ from scipy.spatial.distance import cdist
 
 from ...core.base.arrays import Floats
 from ...core.base.views import MAP_WIDTH
+from ..base.assays import RNA, assay_of_view
 from ..base.containers import Data, modalities
 from ..base.matrices import in_memory, sample_of, spaced
-from ..base.slots import REPRESENTATION_KEYS, REPRESENTATIONS, is_our_matrix
+from ..base.origins import origin_of, origins
+from ..base.slots import is_our_matrix
 from .user_graphs import has_narrow_x, user_graphs
 
 Role: TypeAlias = Literal["representation", "map"]
@@ -74,7 +76,7 @@ def says(key: str, words: Collection[str]) -> bool:
 
 def names_a_method(key: str) -> bool:
     """Return whether a name says that its matrix is already reduced."""
-    return key in REPRESENTATION_KEYS or says(key, _METHODS)
+    return assay_of_view(key) is not None or says(key, _METHODS)
 
 
 def names_a_picture(key: str) -> bool:
@@ -124,9 +126,8 @@ def corrected_entry(holder: Data) -> str | None:
 
 def is_corrected(holder: Data, key: str) -> bool | None:
     """Return whether an entry's batches were corrected, or None if that cannot be told."""
-    if key in REPRESENTATION_KEYS:
-        record = holder.uns.get(REPRESENTATIONS)
-        return record and "batch" in record.get("params", {})
+    if origin := origin_of(holder, key):
+        return origin.is_corrected
     if says(key, _CORRECTIONS):
         return not says(key, _NEGATIONS)
     if plain_name(key) in _BASES:
@@ -136,10 +137,18 @@ def is_corrected(holder: Data, key: str) -> bool | None:
     return False if graphs and all(is_plain) else None
 
 
-def normalisations(holder: Data) -> list[str]:
+def our_entries(holder: Data) -> list[str]:
     """Return the views of `pp.representations`, unless they are uncorrected and another is not."""
-    keys = [key for key in REPRESENTATION_KEYS if key in holder.obsm]
-    return keys if keys and (is_corrected(holder, keys[0]) or not corrected_entry(holder)) else []
+    found = origins(holder)
+    if found and not _are_beside_genes(holder) and corrected_entry(holder):
+        found = [origin for origin in found if origin.is_corrected]
+    return [key for origin in found for key in origin.keys]
+
+
+def _are_beside_genes(holder: Data) -> bool:
+    """Return whether our views leave the object's genes to the user's own representation."""
+    found = origins(holder)
+    return any(own.is_beside_genes for own in found) and all(own.assay is not RNA for own in found)
 
 
 def own_entries(holder: Data) -> list[str]:
@@ -149,30 +158,33 @@ def own_entries(holder: Data) -> list[str]:
     if has_narrow_x(holder):
         return ["X"]
     found = [key for key, verdict in verdicts(holder).items() if verdict.role == "representation"]
-    found = [key for key in found if not names_a_picture(key) and key not in REPRESENTATION_KEYS]
+    found = [key for key in found if not names_a_picture(key) and not assay_of_view(key)]
     return [key for key in found if _is_vouched_for(key)] or found
 
 
 def main_entries(holder: Data) -> list[str]:
-    """Return the `normalisations`, or else the `own_entries`."""
-    return normalisations(holder) or own_entries(holder)
+    """Return `our_entries`, or else the `own_entries`; or both, if they are of different assays."""
+    if _are_beside_genes(holder):
+        return [key for key in own_entries(holder)[:1] if key != "X"] + our_entries(holder)
+    return our_entries(holder) or own_entries(holder)
 
 
 def sole_entries(holder: Data) -> list[str]:
     """Return the `main_entries` if they are one description of the cells, and not several rivals."""
     found = main_entries(holder)
-    return found if len(found) == 1 or normalisations(holder) else []
+    return found if len(found) == 1 or our_entries(holder) else []
 
 
 def superseded(holder: Data) -> dict[str, str]:
     """Return the entries that give way to the main representation, each with the reason."""
-    ours, main = normalisations(holder), chosen_entry(holder)
-    if ours:
+    ours, main = our_entries(holder), chosen_entry(holder)
+    passed_over = [key for origin in origins(holder) for key in origin.keys if key not in ours]
+    found = dict.fromkeys(passed_over, "uncorrected")
+    if ours and not _are_beside_genes(holder):
         plain = [key for key in holder.obsm if plain_name(key) in _BASES]
         if is_corrected(holder, ours[0]):
             plain = [key for key in holder.obsm if is_corrected(holder, key) is False]
-        return dict.fromkeys(plain, "superseded by X_rep_*")
-    found = dict.fromkeys({*REPRESENTATION_KEYS} & {*holder.obsm}, "uncorrected")
+        return dict.fromkeys(plain, "superseded by X_rep_*") | found
     if main in (None, "X") or plain_name(str(main)) in _BASES or names_a_picture(str(main)):
         return found
     named = [word for word in _BASES if says(str(main), [word])]

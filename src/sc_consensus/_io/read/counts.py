@@ -1,69 +1,161 @@
-"""Finding an object's counts, and reading them a block of cells at a time."""
+"""Counts, read a block of cells at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from scipy import sparse
 
-from ... import _checks
-from ...core.base.arrays import Ints
-from ...core.counts.recovery import INVERSES, recovered
-from ..base.containers import Data, check_container, copied_table, holders, is_mudata
+from ..._progress import progress
+from ...core.base.arrays import Bools, Floats, Ints
+from ...core.base.parallel import map_blocks
+from ...core.counts.matrix import with_values
+from ...core.counts.model import CountModel
+from ...core.counts.recovery import WHOLE, are_cut_sites, recovered
 from ..base.matrices import is_dask, is_sparse, spaced
 
 _NUMBERS = 2**24  # in a block of a dense matrix
-_SPARSE_ROWS = 8192
-_WHOLE = 1e-3  # the most by which a count may be off a whole number, as after `expm1`
+_SPARSE_ROWS, _THREAD_ROWS = 8192, 1024  # in a block of a sparse one, and for one thread
+NOT_COUNTS = "holds neither counts nor a normalisation that can be undone"
+
+
+class NoCountsError(ValueError):
+    """No counts were found. `faults` says, by place, what is there instead."""
+
+    def __init__(self, faults: dict[str, str], advice: str = "") -> None:
+        found = "; ".join(f"{place} {fault}" for place, fault in faults.items())
+        super().__init__(
+            f"No counts were found: {found or 'the object has no matrix of features'}. "
+            + (advice or "Put the raw counts in `layers['counts']`, or name them as `layer`.")
+        )
+        self.faults = faults
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ValueError, self.args
 
 
 @dataclass(frozen=True)
 class Counts:
-    """A `matrix` in some `place` of an object. It holds counts, or else values of a `form`."""
+    """Some `columns`, or all, of a `matrix` in some `place` of an object. `var` describes those.
+
+    They hold counts, which may be fractional, or else values of a normalised `form`. The counts of
+    the features that are marked as `cut_sites` are read as fragments. The place `is_guessed` if it
+    is none of the usual ones.
+    """
 
     place: str
     matrix: Any
     var: pd.DataFrame
+    columns: Ints | None = None
     form: str = ""
+    is_fractional: bool = False
+    is_guessed: bool = False
+    cut_sites: Bools | None = None
 
     @property
     def description(self) -> str:
-        """Where the counts come from."""
-        return f"recovered from the {self.form} {self.place}" if self.form else f"in {self.place}"
+        """What the counts are, and where they come from."""
+        what = "fractional counts" if self.is_fractional else "counts"
+        where = f"recovered from the {self.form} {self.place}" if self.form else f"in {self.place}"
+        halved = "" if self.cut_sites is None else ", with cut sites halved into fragments"
+        return f"{what} {where}{halved}"
+
+    @property
+    def is_surprising(self) -> bool:
+        """Whether the user may not expect these to be taken for the counts."""
+        return bool(self.form) or self.is_fractional or self.is_guessed
 
     def blocks(self) -> Iterator[sparse.csr_matrix]:
         """Yield the counts of consecutive cells, each block checked."""
         for block in _blocks(self.matrix):
             yield self.checked(block)
 
-    def checked(self, block: Any) -> sparse.csr_matrix:
-        """Return some of the rows as counts, in a matrix of their own."""
-        x = sparse.csr_matrix(block if sparse.issparse(block) else _native(block), copy=True)
-        x = x if x.dtype in (np.float32, np.float64) else x.astype(np.float32)
-        x.sum_duplicates()
-        x.eliminate_zeros()
-        if not np.isfinite(x.data).all():
-            raise _no_counts({self.place: "has NaN or inf"})
-        if (x.data < 0).any():
-            raise _no_counts({self.place: "has negative values, as after scaling"})
-        if self.form and x.nnz:
-            x = recovered(x, self.form)
-        if x is None or np.abs(x.data - (whole := np.rint(x.data))).max(initial=0) > _WHOLE:
-            raise _no_counts({self.place: "is neither whole numbers nor a normalisation of them"})
-        return sparse.csr_matrix((whole.astype(np.float32), x.indices, x.indptr), x.shape)
-
     def take(self, rows: Ints) -> sparse.csr_matrix:
         """Return ascending `rows`."""
         if isinstance(self.matrix, np.ndarray) or sparse.issparse(self.matrix):
             x = self.matrix.tocsr() if sparse.issparse(self.matrix) else self.matrix
-            step = _step(x)
-            parts = [self.checked(x[rows[at : at + step]]) for at in range(0, len(rows), step)]
+            step = min(_step(x), _THREAD_ROWS)
+            parts = map_blocks(lambda a, b: self.checked(x[rows[a:b]]), len(rows), step)
         else:
             parts = [self.checked(block[own]) for block, own in among(_blocks(self.matrix), rows)]
         return sparse.vstack(parts, format="csr")
+
+    def sample(self) -> sparse.csr_matrix:
+        """Return the counts of a few hundred cells."""
+        return self.checked(some_rows(self.matrix))
+
+    def views(self, model: CountModel, columns: Ints | None = None) -> list[Floats]:
+        """Return every cell in each of a model's views, given the `columns` that it reads."""
+        n_cells, done = self.matrix.shape[0], 0
+        found: list[Floats] = []
+
+        def transform(start: int, stop: int) -> list[Floats]:
+            counts = self.checked(block[start:stop])
+            return model(counts if columns is None else counts[:, columns])
+
+        with progress("Normalising", n_cells) as advance:
+            for block in _blocks(self.matrix):
+                for part in map_blocks(transform, block.shape[0], _THREAD_ROWS):
+                    found = found or [np.empty((n_cells, x.shape[1]), np.float32) for x in part]
+                    for out, x in zip(found, part, strict=True):
+                        out[done : done + len(x)] = x
+                    done += len(part[0])
+                advance(block.shape[0])
+        return found
+
+    def as_fragments(self, is_peak: Bools) -> Self:
+        """Halve the counts of peaks if they count both ends of a fragment, which are not independent."""
+        if is_peak.any() and are_cut_sites(self.sample()[:, is_peak]):
+            return replace(self, cut_sites=is_peak)
+        return self
+
+    def checked(self, block: Any) -> sparse.csr_matrix:
+        """Return some of the matrix's rows as counts. They must not be changed in place."""
+        x = self.values(block)
+        if self.form and x.nnz and (x := recovered(x, self.form)) is None:
+            raise NoCountsError({self.place: NOT_COUNTS})
+        counts = self._rounded(x.data)
+        if self.cut_sites is not None:
+            counts = np.where(self.cut_sites[x.indices], np.ceil(counts / 2), counts)
+        x = with_values(x, counts)
+        return x if counts.all() else _without_zeros(x)
+
+    def values(self, block: Any) -> sparse.csr_matrix:
+        """Return some of the matrix's rows, if no value is negative. A row of NaN is an empty cell."""
+        x = sparse.csr_matrix(block) if sparse.issparse(block) else self._of_dense(block)
+        if sparse.issparse(block) and self.columns is not None:
+            x = x[:, self.columns]
+        x = x if x.dtype in (np.float32, np.float64) else x.astype(np.float32)
+        if not x.has_canonical_format:
+            (x := x.copy()).sum_duplicates()
+        least, most = x.data.min(initial=1), x.data.max(initial=1)
+        if not np.isfinite([least, most]).all():
+            raise NoCountsError({self.place: "has NaN or inf"})
+        if least < 0:
+            raise NoCountsError({self.place: "has negative values, as after scaling"})
+        return x if least > 0 else _without_zeros(x)
+
+    def _of_dense(self, block: Any) -> sparse.csr_matrix:
+        x = np.asarray(block)
+        x = x if self.columns is None else x[:, self.columns]
+        x = x if x.dtype in (np.float32, np.float64) else x.astype(np.float32)
+        if np.isnan(x[:, :1]).any():
+            x = np.where(np.isnan(x).all(axis=1, keepdims=True), 0, x)
+        return sparse.csr_matrix(x)
+
+    def _rounded(self, values: Floats) -> Floats:
+        """Round what is a whole number but for its last digits, and keep a fractional count."""
+        whole = np.rint(values)
+        if np.array_equal(values, whole):
+            return whole.astype(np.float32, copy=False)
+        is_whole = np.abs(values - whole) <= WHOLE
+        if not self.is_fractional and is_whole.mean() < 0.5:
+            raise NoCountsError(
+                {self.place: "has counts in some cells, and other values in others"}
+            )
+        return np.where(is_whole, whole, values).astype(np.float32)
 
 
 def among(blocks: Iterator[Any], rows: Ints) -> Iterator[tuple[Any, Ints]]:
@@ -75,67 +167,16 @@ def among(blocks: Iterator[Any], rows: Ints) -> Iterator[tuple[Any, Ints]]:
         start = stop
 
 
-def rna_of(data: Data) -> tuple[str, AnnData]:
-    """Return the prefix of the keys of the object that holds the genes, and that object."""
-    check_container(data)
-    if not is_mudata(data):
-        return "", data
-    found = [name for name in holders(data) if name.lower().split(":")[-1] in ("rna", "gex")]
-    if len(found) != 1:
-        raise ValueError(
-            f"Pass the modality that holds the counts, as `mdata[name]`: {', '.join(data.mod)}."
-        )
-    return f"{found[0]}:", holders(data)[found[0]]
-
-
-def find_counts(adata: AnnData, layer: str | None) -> Counts:
-    """Return the first matrix of counts; or else the first from which they can be recovered."""
-    if layer is not None and layer not in adata.layers:
-        raise _checks.unknown("layer", layer, filter(None, adata.layers))
-    name = layer or "counts"
-    var = copied_table(adata.var)
-    places = [(f"layers[{name!r}]", adata.layers.get(name), var)]
-    if layer is None:
-        places.append((".X", adata.X, var))
-        places += [] if adata.raw is None else [(".raw", adata.raw.X, adata.raw.var)]
-    places = [place for place in places if place[1] is not None and 0 not in place[1].shape]
-    samples = [some_rows(matrix) for _, matrix, _ in places]
-    faults: dict[str, str] = {}
-    for form in ("", *INVERSES):
-        for place, sample in zip(places, samples, strict=True):
-            try:
-                Counts(*place, form).checked(sample)
-            except _NoCountsError as error:
-                faults |= error.faults
-            else:
-                return Counts(*place, form)
-    raise _no_counts(faults)
-
-
-class _NoCountsError(ValueError):
-    faults: dict[str, str]
-
-
-def _no_counts(faults: dict[str, str]) -> _NoCountsError:
-    found = "; ".join(f"{place} {fault}" for place, fault in faults.items())
-    error = _NoCountsError(
-        f"No counts were found: {found or 'the object has no matrix of genes'}. Put the raw counts in "
-        "`layers['counts']`, or name them as `layer`. Round any that are fractional estimates."
-    )
-    error.faults = faults
-    return error
-
-
-def _native(block: Any) -> np.ndarray:
-    block = np.asarray(block)
-    return block if block.dtype in (np.float32, np.float64) else block.astype(np.float32)
-
-
 def some_rows(matrix: Any) -> Any:
     """Return a few hundred rows: spread over the matrix, or over its first block if that is quicker."""
-    if isinstance(matrix, np.ndarray | sparse.csr_matrix | sparse.csr_array):
+    if isinstance(matrix, np.ndarray) or (sparse.issparse(matrix) and matrix.format != "coo"):
         return matrix[spaced(np.arange(matrix.shape[0]))]
     return (head := next(_blocks(matrix)))[spaced(np.arange(head.shape[0]))]
+
+
+def _without_zeros(x: sparse.csr_matrix) -> sparse.csr_matrix:
+    (x := x.copy()).eliminate_zeros()
+    return x
 
 
 def _step(matrix: Any) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ... import _checks
+from ..._checks import ViewsError
 from ..._feedback import log
 from ...core.base import nndescent
 from ...core.base.arrays import Ints
@@ -37,7 +38,7 @@ def load_links(source: Source, n_cells: int, k: int) -> Links:
     rows, columns = place[edges.row], place[edges.col]
     kept = (rows >= 0) & (columns >= 0) & (rows != columns)
     if (count := len(np.union1d(rows[kept], columns[kept]))) < FEWEST_CELLS:
-        raise ValueError(
+        raise ViewsError(
             f"{source.name!r} links {count} cells, and at least {FEWEST_CELLS} are needed. Run "
             "`sc.pp.neighbors` on these cells, or leave this view out."
         )
@@ -58,10 +59,10 @@ def _stored_edges(source: Source) -> sparse.coo_matrix:
     """Return a graph's edges with their lengths, whether it holds distances or connectivities."""
     matrix = computed(source.matrix, source.name)
     if matrix.dtype.kind not in "fiub":
-        raise ValueError(f"{source.name!r} holds {matrix.dtype} values. A graph must hold numbers.")
+        raise ViewsError(f"{source.name!r} holds {matrix.dtype} values. A graph must hold numbers.")
     edges = sparse.coo_matrix(matrix.astype(np.float64))
     if bad := np.count_nonzero(~np.isfinite(edges.data) | (edges.data < 0)):
-        raise ValueError(
+        raise ViewsError(
             f"{source.name!r} has {bad:,} negative or non-finite entries, so it holds neither "
             "distances nor connectivities. Mend them, or name another entry of `.obsp`."
         )
@@ -102,15 +103,15 @@ def _searchable(source: Source) -> tuple[Ints, Any]:
         own = np.flatnonzero(~np.isnan(x).all(axis=1))
         x = values = x[own].astype(np.float32)
     if bad := np.count_nonzero(~np.isfinite(values)):
-        raise ValueError(f"{source.name!r} has {bad:,} values that are NaN or inf. Mend them.")
+        raise ViewsError(f"{source.name!r} has {bad:,} values that are NaN or inf. Mend them.")
     metric = nndescent.ALIASES.get(source.metric, source.metric)
     if metric in nndescent.OF_DISTRIBUTIONS and (values < 0).any():
-        raise ValueError(
+        raise ViewsError(
             f"{source.name!r} has negative values, and {source.metric!r} compares distributions. Give "
             "it counts or shares, or choose another metric."
         )
     if len(own) < FEWEST_CELLS:
-        raise ValueError(
+        raise ViewsError(
             f"{source.name!r} has {len(own)} cells, and at least {FEWEST_CELLS} are needed."
         )
     return own, x.astype(np.uint8) if source.metric.startswith("bit_") else x

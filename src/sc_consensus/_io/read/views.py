@@ -9,14 +9,16 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ... import _checks
+from ..._checks import ViewsError
 from ..._feedback import warn
 from ...core.base.arrays import Bools, Floats, Ints
 from ...core.base.families import Families
 from ...core.base.parallel import threads
 from ...core.base.views import Cells, Moments, Views
+from ..base.assays import assay_of_view
 from ..base.containers import Data, check_container, holders
 from ..base.matrices import FEWEST_CELLS, is_dask, is_sparse, surveyed
-from ..base.slots import REPRESENTATION_KEYS
+from ..base.origins import origin_of
 from ..choose.choice import announced, as_recorded, resolve
 from ..choose.defaults import main_keys
 from ..choose.keys import Key, Keys, Source, resolve_one
@@ -64,8 +66,8 @@ class Inputs(Generic[V]):
     def families(self) -> Families:
         """Which views are normalisations of the same counts."""
         owners = [
-            source.modality
-            if source.entry in REPRESENTATION_KEYS and not source.is_graph
+            (source.modality, assay.name)
+            if (assay := assay_of_view(source.entry)) and not source.is_graph
             else place
             for place, source in enumerate(self.sources)
         ]
@@ -93,7 +95,7 @@ class Inputs(Generic[V]):
         views = self.views.take(known)
         for view, count in zip(self.names, views.present.sum(axis=0), strict=True):
             if count < FEWEST_CELLS:
-                raise ValueError(
+                raise ViewsError(
                     f"{view!r} shares only {count} cells with {name}. Leave it out of `keys`."
                 )
         if len(known) < len(self.cells):
@@ -127,6 +129,7 @@ def read_views(
         warn_of_absent(inputs)
     if linked and fewest_views == 1:  # the others compare their views, and do not join them
         _warn_of_batches(data, sources)
+    _warn_of_separate_runs(data, sources)
     return inputs
 
 
@@ -137,6 +140,7 @@ def read_cells(data: Data, keys: Keys, *, fewest_views: int = 1) -> Inputs[Cells
     warn_of_absent(inputs)
     if fewest_views == 1:
         _warn_of_batches(data, inputs.sources)
+    _warn_of_separate_runs(data, inputs.sources)
     return inputs
 
 
@@ -197,7 +201,7 @@ def read_matrix(data: Data, key: Key) -> tuple[str, Floats]:
 def _resolve_enough(data: Data, keys: Keys, fewest: int, *, graphs: bool = False) -> list[Source]:
     sources = resolve(data, keys, graphs=graphs)
     if len(sources) < fewest:
-        raise ValueError(
+        raise ViewsError(
             f"This tool compares at least {fewest} views, and got {len(sources)}: "
             f"{', '.join(source.name for source in sources)}. "
             "`sct.pp.candidates` makes more, and returns their keys."
@@ -207,12 +211,12 @@ def _resolve_enough(data: Data, keys: Keys, fewest: int, *, graphs: bool = False
 
 def _usable(source: Source, moments: Moments) -> Moments:
     if moments.count < FEWEST_CELLS:
-        raise ValueError(
+        raise ViewsError(
             f"{source.name!r} has {moments.count} cells, and at least {FEWEST_CELLS} are needed. "
             "Use more cells, or leave this view out."
         )
     if moments.scale == 0:
-        raise ValueError(
+        raise ViewsError(
             f"{source.name!r} is constant: all cells are at one point. Leave it out of `keys`."
         )
     return moments
@@ -236,6 +240,24 @@ def _warn_of_batches(data: Data, sources: list[Source]) -> None:
             )
 
 
+def _warn_of_separate_runs(data: Data, sources: list[Source]) -> None:
+    """Warn of our views if they may have been joined from runs that each had axes of their own."""
+    doubted, is_sound = [], {}
+    for source in sources:
+        holder = data if source.modality is None else holders(data)[source.modality]
+        if origin := origin_of(holder, source.entry):
+            if (run := (source.modality, origin.assay.name)) not in is_sound:
+                is_sound[run] = origin.is_from_one_run()
+            doubted += [] if is_sound[run] else [source.name]
+    if doubted:
+        warn(
+            f"Nothing shows that all cells got {', '.join(doubted)} from one run of "
+            "`sct.pp.representations`: its record is missing or does not fit them, as after "
+            "`anndata.concat`. Separate runs have different axes, and their cells would look like "
+            "batches. Run `sct.pp.representations` again on this object."
+        )
+
+
 def check_fit(inputs: Inputs[Cells], *, linked: bool) -> None:
     """Check that views which must be `linked` are joined to each other by shared cells."""
     present = inputs.views.present
@@ -245,7 +267,7 @@ def check_fit(inputs: Inputs[Cells], *, linked: bool) -> None:
     n_groups, group = connected_components(overlap, directed=False)
     if n_groups > 1:
         names = np.array(inputs.names)
-        raise ValueError(
+        raise ViewsError(
             f"{', '.join(names[group == 0])} and {', '.join(names[group > 0])} share no cells, so "
             "nothing ties them together. Check that the same cell has the same name in each."
         )

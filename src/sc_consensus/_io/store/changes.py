@@ -8,11 +8,11 @@ import numpy as np
 
 from ..._feedback import warn
 from ..base.columns import obs_column
-from ..base.containers import Data
+from ..base.containers import Data, take_rows
+from ..base.fingerprints import Fingerprint, Hashes, Match, row_hashes, together
 from ..base.matrices import loaded_record
 from ..base.slots import is_ours, recorded_slots
 from ..choose.keys import Source, View, resolve_one
-from .fingerprints import Fingerprint, Hashes, Match, row_hashes, source_hashes, together
 
 _TOGETHER = "together"
 
@@ -21,7 +21,7 @@ def fingerprints(
     sources: Sequence[Source], result: tuple[str, str, np.ndarray] | None
 ) -> dict[str, Any]:
     """Describe a run's `sources`, and one slot of its result: the attribute, the key and the values."""
-    entries = [({"view": s.key, "columns": s.columns}, source_hashes(s)) for s in sources]
+    entries = [({"view": s.key, "columns": s.columns}, _source_hashes(s)) for s in sources]
     if result is not None:
         attribute, key, values = result
         columns = np.arange(values[0].size)
@@ -66,15 +66,15 @@ def warn_of_change(data: Data, key: str) -> bool:
 
 def fingerprint_of(data: Data, key: str) -> dict[str, Any]:
     """Describe one matrix, for a record in another object."""
-    return asdict(Fingerprint.of(source_hashes(resolve_one(data, key, advise=False))))
+    return asdict(Fingerprint.of(_source_hashes(resolve_one(data, key, advise=False))))
 
 
 def differs_from(data: Data, key: str, fingerprint: Mapping[str, Any] | None) -> bool:
     """Return whether a matrix is no longer the one of a `fingerprint_of`, if there is one."""
     if fingerprint is None:
         return False
-    hashes = source_hashes(resolve_one(data, key, advise=False))
-    return _read(loaded_record(fingerprint)).match(hashes) == "changed"
+    hashes = _source_hashes(resolve_one(data, key, advise=False))
+    return Fingerprint.restored(loaded_record(fingerprint)).match(hashes) == "changed"
 
 
 def record_of(data: Data, attribute: str, slot: str) -> str | None:
@@ -99,10 +99,10 @@ def _matches(data: Data, key: str) -> dict[str, Match | None]:
             found[name] = "changed"
         else:
             is_cut = is_graph and len(hashes) < entry["count"]  # a subset changes a graph's rows
-            found[name] = "subset" if is_cut else _read(entry).match(hashes)
+            found[name] = "subset" if is_cut else Fingerprint.restored(entry).match(hashes)
             matrices += [] if is_graph else [hashes]
     if matrices and set(found.values()) <= {"same", "subset"}:
-        found[_TOGETHER] = _read(stored[_TOGETHER]).match(together(matrices))
+        found[_TOGETHER] = Fingerprint.restored(stored[_TOGETHER]).match(together(matrices))
     return found
 
 
@@ -114,8 +114,8 @@ def _hashes(data: Data, entry: Mapping[str, Any]) -> Hashes:
     source = resolve_one(data, View(key, dims=[int(c) for c in entry["columns"]] or None))
     if source.key != key:
         raise KeyError(key)
-    return source_hashes(source)
+    return _source_hashes(source)
 
 
-def _read(entry: Mapping[str, Any]) -> Fingerprint:
-    return Fingerprint(int(entry["count"]), int(entry["total"]), entry["marks"])
+def _source_hashes(source: Source) -> Hashes:
+    return take_rows(row_hashes(source.matrix, source.columns), source.rows, fill=0)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,27 +11,25 @@ from anndata import AnnData
 from scipy import sparse
 
 from ... import _checks
+from ..._feedback import say
 from ...core.base.arrays import Ints
 from ...core.counts.held_out import HeldOut, thinned
-from ..base.containers import Data, holders, is_mudata, rows_by_name
+from ..base.assays import ATAC, Assay, assay_of_view
+from ..base.containers import Data, holders, rows_by_name
 from ..base.matrices import sample_of
-from ..base.slots import (
-    FORMAT_VERSION,
-    REPRESENTATION_KEYS,
-    REPRESENTATIONS,
-    is_our_map,
-    recorded_maps,
-)
+from ..base.origins import Origin, origin_of
+from ..base.slots import FORMAT_VERSION, SPLIT, is_our_map, recorded_maps
 from ..choose.choice import listed, stored_views
 from ..choose.judges import own_judge
 from ..choose.keys import Key, Source, resolve_one
 from ..choose.roles import verdicts
-from ..read.counts import Counts, among, find_counts, some_rows
+from ..read.counts import Counts, among, some_rows
+from ..read.measurements import Measurement, matrices_of, measurements_in
+from ..read.places import counts_at
 from ..read.whole import load
 from .changes import differs_from, fingerprint_of
 from .write import storable
 
-HELD_OUT, SPLIT = "held_out", "split_counts"
 _SHALLOW = 0.1  # the share of counts that are 1, from which two parts often miss each other's genes
 
 
@@ -47,7 +46,7 @@ def split_record(whole: AnnData, params: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Evidence:
-    """Held-out data of `data`: the `counts` of a layer, or else a view's `source`.
+    """Held-out data of `data`: the `counts` of one `assay` in a layer, or else a view's `source`.
 
     `rows` gives the row there of each of the object's cells, or -1.
     """
@@ -57,22 +56,24 @@ class Evidence:
     modality: str | None
     rows: Ints
     counts: Counts | None = None
+    assay: Assay | None = None
     source: Source | None = None
 
     @classmethod
     def find(cls, data: Data, key: Key) -> "Evidence":
         """Look for a layer, of the object or of a modality, and else for a view."""
-        places = [("", None, data), *((f"{m}:", m, holder) for m, holder in holders(data).items())]
-        layers = {
-            (prefix + layer, layer): (modality, holder)
-            for prefix, modality, holder in places
-            for layer in filter(None, () if is_mudata(holder) else holder.layers)
-        }
+        layers = _layers(data)
         if found := [names for names in layers if key in names]:
-            (name, layer), (modality, holder) = found[0], layers[found[0]]
-            rows = rows_by_name(holder.obs_names, data.obs_names, repr(name))
+            (name, layer), own = found[0], layers[found[0]]
+            if len(found) > 1:
+                say(
+                    f"using the held-out {own.assay.features}; name one of "
+                    f"{', '.join(name for name, _ in found[1:])} for another assay",
+                    is_surprising=True,
+                )
+            rows = rows_by_name(own.holder.obs_names, data.obs_names, repr(name))
             rows = np.arange(data.n_obs) if rows is None else rows
-            return cls(data, name, modality, rows, counts=find_counts(holder, layer))
+            return cls(data, name, own.modality, rows, own.counts(layer), own.assay)
         try:
             source = resolve_one(data, listed(data, key)[0], advise=False)
         except _checks.UnknownKeyError as error:
@@ -91,14 +92,9 @@ class Evidence:
                 for block, own in among(self.counts.blocks(), rows)
             )
             first, second = (sparse.vstack(half, format="csr") for half in zip(*pairs, strict=True))
-            return HeldOut.of_halves(first, second), places
+            return HeldOut.of_halves(first, second, are_peaks=self.assay is ATAC), places
         assert self.source is not None
-        x = load(self.source)[0][rows]
-        if x.min() >= 0 and (x == np.rint(x)).all():  # counts, as of proteins
-            x = np.log1p(x)
-            x -= x.mean(axis=1, keepdims=True)
-        x -= x.mean(axis=0)
-        return HeldOut(x, x), places
+        return HeldOut.of_view(load(self.source)[0][rows]), places
 
     def was_seen_by(self, name: str) -> bool:
         """Return whether a view is known to have been made from this data, or from such a view."""
@@ -118,18 +114,54 @@ class Evidence:
 
     def _is_behind(self, view: Source) -> bool:
         if self.source is not None:
-            is_of_all = view.entry.lower().removeprefix("x_") in ("totalvi", "multivi", "mofa")
-            is_kin = view.modality == self.modality and (self.modality or self.source.entry == "X")
-            return view.key == self.source.key or bool(is_kin or (is_of_all and self.modality))
+            return _is_of_same_data(view, self.source)
         if view.modality != self.modality or self.counts is None:
             return False
         holder = self.data if self.modality is None else holders(self.data)[self.modality]
-        read = holder.uns.get(REPRESENTATIONS, {}).get("counts")
-        if view.entry in REPRESENTATION_KEYS and read == self.counts.place:
-            return True
         earlier = holder.uns.get(SPLIT, {}).get("seen", {}).values()
-        is_copied = any(not differs_from(holder, view.entry, known) for known in earlier)
-        return is_copied or _includes(holder, self.counts)
+        if any(not differs_from(holder, view.entry, known) for known in earlier):
+            return True  # it was copied from the object before the split
+        if (origin := origin_of(holder, view.entry)) and origin.counts:
+            return origin.assay is self.assay and _has_read(origin, self.counts, self.modality)
+        return _includes(holder, self.counts)
+
+
+def _layers(data: Data) -> dict[tuple[str, str], Measurement]:
+    """Return each assay in each layer, by a full name and by the layer's own."""
+    found = {}
+    for modality, holder in matrices_of(data).items():
+        layers = list(filter(None, holder.layers))
+        assays = measurements_in(holder, modality) if layers else []
+        for layer, own in product(layers, assays):
+            prefix = own.prefix + (f"{own.assay.name}:" if len(assays) > 1 else "")
+            found[prefix + layer, layer] = own
+    return found
+
+
+def _is_of_same_data(view: Source, held: Source) -> bool:
+    """Return whether a view was made from the measurement that the held-out view shows."""
+    if view.key == held.key:
+        return True
+    if view.modality == held.modality:
+        mine, theirs = assay_of_view(view.entry), assay_of_view(held.entry)
+        if mine and theirs:
+            return mine is theirs
+        if held.modality or held.entry == "X":
+            return True
+    is_of_all = view.entry.lower().removeprefix("x_") in ("totalvi", "multivi", "mofa")
+    return is_of_all and held.modality is not None
+
+
+def _has_read(origin: Origin, held: Counts, modality: str | None) -> bool:
+    """Return whether the counts that our views were made from hold the held-out molecules too."""
+    if origin.counts == held.place:
+        return True
+    own = Measurement(origin.holder, modality, origin.assay)
+    read = counts_at(origin.holder, str(origin.counts), own.takes)
+    if read is None or not read.var.index.equals(held.var.index):
+        return _includes(origin.holder, held)
+    kept, rest = read.sample(), held.sample()
+    return bool(kept.shape == rest.shape and rest.nnz and not (rest > kept).nnz)
 
 
 def _includes(holder: AnnData, held: Counts) -> bool:

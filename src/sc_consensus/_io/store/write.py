@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._checks import ViewsError
 from ..._feedback import log, warn
 from ...core.base.arrays import Floats, Ints
 from ...core.base.graph import Graph
@@ -65,7 +66,7 @@ class Output:
             self._read = [source for source in self._read if source.key != self.basis]
         written = {self.basis, f"{self.name}_distances", f"{self.name}_connectivities"}
         if not record_suffix and (lost := written & {source.key for source in inputs.sources}):
-            raise ValueError(
+            raise ViewsError(
                 f"The result would overwrite {min(lost)!r}, one of its own views. "
                 "Choose another `key_added`."
             )
@@ -181,22 +182,41 @@ def add_embeddings(data: Data, embeddings: Mapping[str, Floats]) -> None:
     _change(target, {("obsm", key): take_rows(x, rows) for key, x in embeddings.items()})
 
 
-def add_views(adata: Data, views: Mapping[str, Floats], tool: str, record: dict[str, Any]) -> None:
-    """Add entries to an AnnData's `obsm` that count as the user's own, and a record of them."""
-    record = storable({"tool": tool, "format_version": FORMAT_VERSION, **record})
-    changes = {("obsm", key): x for key, x in views.items()}
-    _change(writable(adata, copy=False), {**changes, ("uns", tool): record})
+@dataclass(frozen=True)
+class Prepared:
+    """New `views` for an AnnData, their `record` under its `name`, and the slots that they outdate."""
+
+    holder: Data
+    views: Mapping[str, Floats]
+    name: str
+    record: dict[str, Any]
+    outdated: Sequence[tuple[str, str]] = ()
+
+
+def add_views(tool: str, prepared: Sequence[Prepared]) -> None:
+    """Add entries to `obsm` that count as the user's own, and their records: all of them, or none."""
+    with ExitStack() as undo:
+        for own in prepared:
+            record = storable({"tool": tool, "format_version": FORMAT_VERSION, **own.record})
+            changes: dict[tuple[str, str], Any] = dict.fromkeys(own.outdated, _ABSENT)
+            changes |= {("obsm", key): x for key, x in own.views.items()}
+            _apply(writable(own.holder, copy=False), changes | {("uns", own.name): record}, undo)
+        undo.pop_all()
 
 
 def _change(target: Data, changes: Mapping[tuple[str, str], Any]) -> None:
     """Set or remove entries, by attribute and key: all of them or, if interrupted, none."""
     with ExitStack() as undo:
-        for (attribute, key), value in changes.items():
-            holder = getattr(target, attribute)
-            is_there = key in holder  # a lazily opened `obs` has no `get` in anndata 0.12.0
-            undo.callback(_put, holder, key, holder[key] if is_there else _ABSENT)
-            _put(holder, key, value)
+        _apply(target, changes, undo)
         undo.pop_all()
+
+
+def _apply(target: Data, changes: Mapping[tuple[str, str], Any], undo: ExitStack) -> None:
+    for (attribute, key), value in changes.items():
+        holder = getattr(target, attribute)
+        is_there = key in holder  # a lazily opened `obs` has no `get` in anndata 0.12.0
+        undo.callback(_put, holder, key, holder[key] if is_there else _ABSENT)
+        _put(holder, key, value)
 
 
 def _put(holder: Any, key: str, value: Any) -> None:

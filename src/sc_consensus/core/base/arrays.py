@@ -48,3 +48,10 @@ def whitened(x: Floats, most: int) -> Floats:
 def skew_signs(centred: Floats) -> Floats:
     """Return, per column, the sign that makes its third moment non-negative."""
     return np.where((centred * centred * centred).sum(axis=0) < 0, -1.0, 1.0)
+
+
+def regression(covariance: Floats, known: Bools) -> Floats:
+    """Return the matrix that predicts all centred columns from the `known` ones, which it keeps."""
+    found = np.linalg.lstsq(covariance[np.ix_(known, known)], covariance[known], rcond=FLAT**2)[0]
+    found[:, known] = np.eye(len(found))
+    return found

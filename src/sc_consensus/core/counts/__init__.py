@@ -1,1 +1,1 @@
-"""From counts: normalisations, their principal components, and held-out molecules."""
+"""From counts of genes, peaks or antibodies to their components; and held-out molecules."""

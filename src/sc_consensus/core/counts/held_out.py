@@ -6,24 +6,37 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import TINY, Floats, Ints
 from ..base.parallel import map_blocks
-from .normalisations import depths_of, log_normalised
+from .matrix import Normalised, depths_of, totals_of
+from .normalisations import centred_logs
+from .proteins import centred_log_counts
 
 _SURE = 4  # standard errors, beyond which cells differ by more than chance
 _PAIRS = 2048  # in a block
+_TESTED_CELLS, _TESTED_FEATURES = 2000, 3000  # for whether features vary together
 
 
 def thinned(
     counts: sparse.csr_matrix, share: float, rng: np.random.Generator
 ) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
-    """Deal each molecule to the first matrix with chance `share`, and else to the second."""
+    """Deal each molecule to the first matrix with chance `share`, and else to the second.
+
+    Fractional counts are first rounded at random, which keeps their means.
+    """
     first, second = counts.copy(), counts.copy()
-    first.data[:] = rng.binomial(counts.data.astype(np.int64), share)
+    if not is_whole(counts):
+        second.data[:] = np.floor(counts.data + rng.random(counts.nnz))
+    first.data[:] = rng.binomial(second.data.astype(np.int64), share)
     second.data -= first.data
     first.eliminate_zeros()
     second.eliminate_zeros()
     return first, second
+
+
+def is_whole(counts: sparse.csr_matrix) -> bool:
+    """Return whether all counts are whole numbers."""
+    return bool((counts.data == np.rint(counts.data)).all())
 
 
 @dataclass(frozen=True)
@@ -38,9 +51,23 @@ class HeldOut:
     has_signal: bool = True
 
     @classmethod
-    def of_halves(cls, first: sparse.csr_matrix, second: sparse.csr_matrix) -> Self:
-        """Take two random halves of the molecules."""
-        return cls(log_normalised(first), log_normalised(second), _differ(first, second))
+    def of_halves(
+        cls, first: sparse.csr_matrix, second: sparse.csr_matrix, *, are_peaks: bool = False
+    ) -> Self:
+        """Take two random halves of the molecules, as logs that are centred at each depth.
+
+        Peaks have too few counts to be overdispersed, and too few to show that they vary together.
+        """
+        has_signal = _differ(first, second) and (are_peaks or _vary_together(first + second))
+        return cls(*_as_sparse(centred_logs(first), centred_logs(second)), has_signal)
+
+    @classmethod
+    def of_view(cls, x: Floats) -> Self:
+        """Take a view as both readings. Counts, as of proteins, become logs less the cell's mean."""
+        if x.min() >= 0 and (x == np.rint(x)).all():
+            x = centred_log_counts(x)
+        x = x - x.mean(axis=0)
+        return cls(x, x)
 
     def explained(self, cells: Ints, nearest: Ints) -> float:
         """Return 1 − the mean distance of `cells` to their `nearest`, over that among all of them."""
@@ -68,11 +95,48 @@ def _products(a: Any, b: Any) -> Floats:
     return (a.multiply(b) if sparse.issparse(a) else a * b) @ np.ones(a.shape[1])
 
 
+def _as_sparse(a: Normalised, b: Normalised) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    """Return sparse matrices whose rows have the products of a's with b's, by a few more columns."""
+    a_with_baselines = a.excess @ b.baselines.T + a.mix @ (a.baselines @ b.baselines.T)
+    left = [a.excess, a_with_baselines, a.mix]
+    right = [b.excess, b.mix, b.excess @ a.baselines.T]
+    first, second = (
+        sparse.hstack([sparse.csr_matrix(part) for part in parts], "csr", np.float32)
+        for parts in (left, right)
+    )
+    return first, second
+
+
 def _differ(first: sparse.csr_matrix, second: sparse.csr_matrix) -> bool:
     """Return whether cells differ in more than depth: whether their halves agree on genes' shares."""
-    totals, pairs = np.ones(first.shape[0]) @ (first + second), depths_of(first) * depths_of(second)
+    totals, pairs = totals_of(first) + totals_of(second), depths_of(first) * depths_of(second)
     if np.count_nonzero(pairs) < 2:
         return False
     matches = first.multiply(second) @ (totals.sum() / np.maximum(totals, 1))
     excess = (matches - pairs)[pairs > 0] / np.sqrt(pairs[pairs > 0])
     return bool(excess.mean() > _SURE * excess.std() / np.sqrt(len(excess)))
+
+
+def _vary_together(counts: sparse.csr_matrix) -> bool:
+    """Return whether cells that are alike in one half of the features are alike in the other half.
+
+    Overdispersion is shared by the halves of a count, and so passes `_differ`. It is not shared
+    between features.
+    """
+    counts = counts[:: -(-counts.shape[0] // _TESTED_CELLS)]
+    totals = totals_of(counts)
+    ranked = np.argsort(-totals, kind="stable")[: min(np.count_nonzero(totals), _TESTED_FEATURES)]
+    if len(ranked) < 4:  # a half needs two features to have a composition
+        return True
+    agreement = _likeness(counts[:, ranked[0::2]]) * _likeness(counts[:, ranked[1::2]])
+    pairs = agreement[np.triu_indices(len(agreement), 1)].astype(np.float64)
+    return bool(pairs.sum() > _SURE * np.sqrt(pairs @ pairs))
+
+
+def _likeness(counts: sparse.csr_matrix) -> Floats:
+    """Return the products of cells' Pearson residuals, whose mean is zero at any depth."""
+    depths, totals = depths_of(counts), totals_of(counts)
+    expected = np.outer(depths, totals / totals.sum()).astype(np.float32)
+    residuals = (counts.toarray() - expected) / (np.sqrt(expected) + np.float32(TINY))
+    residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + np.float32(TINY)
+    return residuals @ residuals.T

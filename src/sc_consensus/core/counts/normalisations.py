@@ -1,117 +1,129 @@
-"""Three normalisations of counts, each as a sparse matrix plus a baseline that depends on depth alone.
+"""Three normalisations of gene counts that are free of sequencing depth.
 
-The baseline is what a count of zero becomes. In that form no dense cells × genes matrix is needed.
+Scaling to a common total is not enough. The mean of a log, or of a clipped value, still rises with
+depth, and a shallow cell's logs respond less to a change in expression. So each value is multiplied
+by a *gain* that restores the response of a cell of median depth, and the mean that Poisson counts
+would give at the cell's depth is subtracted.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from ..base.arrays import TINY, Floats
+from .matrix import (
+    DEPTHS,
+    Normalised,
+    at_entries,
+    column_means,
+    depths_of,
+    interpolation,
+    per_entry,
+    totals_of,
+    with_values,
+)
+from .poisson import Transform, moments
+from .variable_genes import THETA
 
-NORMALISATIONS = ("log", "scaled", "pearson")
-_TOTAL, _MOST_DEVIATIONS = 1e4, 10.0  # of "scaled", as in Seurat and scanpy's tutorial
-_THETA = 100.0  # the overdispersion of Lause, Berens and Kobak (2021)
-_DEPTHS = np.geomspace(1, 2.0**24, 97)  # between which a baseline is interpolated, to within 0.1%
+_MOST_DEVIATIONS = 10.0  # at which scaled logs are clipped, as in Seurat and scanpy's tutorial
+_UNCLIPPED = np.array(1e30)
+_CONSTANT = 1e-6  # the standard deviation of a gene that does not vary
 
 
 @dataclass(frozen=True)
-class Normalised:
-    """The cells × genes matrix `excess + mix @ baselines`."""
+class _Clipped:
+    """The value (min(y, top) + baseline) · unit. Each gene has a top and a unit."""
 
-    excess: sparse.csr_matrix
-    mix: sparse.csr_matrix
+    tops: Floats
+    units: Floats
     baselines: Floats
 
-    def mean(self) -> Floats:
-        """Return each gene's mean."""
-        return _column_means(self.excess) + _column_means(self.mix) @ self.baselines
+    @classmethod
+    def of(cls, tops: Floats, deviations: Floats, means: Floats) -> Self:
+        """Standardise clipped values, whose `means` are a table of `DEPTHS` × genes."""
+        units = 1 / np.where(deviations > _CONSTANT, deviations, np.inf)
+        return cls(*(x.astype(np.float32) for x in (tops, units, -means * units)))
+
+    def __call__(self, y: sparse.csr_matrix, mix: sparse.csr_matrix) -> Normalised:
+        excess = np.minimum(y.data, self.tops[y.indices]) * self.units[y.indices]
+        return Normalised(with_values(y, excess), mix, self.baselines)
 
 
 @dataclass(frozen=True)
 class Normaliser:
-    """What was learned from some cells: their number and median depth, and some figures per gene."""
+    """The fitted cells' number and median depth; each gene's share, and the deviation of its logs."""
 
     n_cells: int
     depth: float
     shares: Floats
-    means: Floats
     deviations: Floats
 
     @classmethod
     def of(cls, counts: sparse.csr_matrix, depths: Floats) -> Self:
         """Measure cells, whose `depths` may include genes beyond those of `counts`."""
-        logs = _with(counts, _logs(counts, depths, _TOTAL).astype(np.float64))
-        means = _column_means(logs)
-        deviations = np.sqrt(np.maximum(_column_means(logs.power(2)) - means**2, 0))
-        shares = _column_means(counts) / depths.mean()
-        return cls(len(depths), float(np.median(depths)), shares, means, deviations)
+        shares = totals_of(counts) / depths.sum()
+        found = cls(len(depths), float(np.median(depths)), shares, np.ones(len(shares)))
+        return replace(found, deviations=_deviations(next(found(counts, depths))))
 
-    def __call__(self, name: str, counts: sparse.csr_matrix, depths: Floats) -> Normalised:
-        """Apply one of the `NORMALISATIONS`, up to a constant for each gene."""
-        genes, baselines = counts.indices, np.zeros((len(_DEPTHS), counts.shape[1]), np.float32)
-        if name == "log":
-            excess = _logs(counts, depths, self.depth)
-        elif name == "scaled":
-            units = (1 / np.where(self.deviations > 1e-6, self.deviations, np.inf)).astype(
-                np.float32
-            )
-            tops = (_MOST_DEVIATIONS + self.means * units).astype(np.float32)
-            excess = np.minimum(_logs(counts, depths, _TOTAL) * units[genes], tops[genes])
-        else:
-            shares = self.shares.astype(np.float32)
-            expected = _per_entry(counts, depths) * shares[genes]
-            excess = self._residuals(counts.data, expected) - self._residuals(0, expected)
-            baselines += self._residuals(0, np.outer(_DEPTHS, shares))
-        return Normalised(_with(counts, excess), _interpolation(depths), baselines)
+    def __call__(self, counts: sparse.csr_matrix, depths: Floats) -> Iterator[Normalised]:
+        """Yield the logs, the scaled logs and the Pearson residuals."""
+        gains, means, _ = self._logs
+        mix, at_median = interpolation(depths), _scaled_to(self.depth, counts, depths)
+        logs = with_values(counts, np.log1p(at_median) * at_entries(counts, mix, gains))
+        yield Normalised(logs, mix, -means)
+        yield self._scaled(logs, mix)
+        yield self._pearson(with_values(counts, at_median), mix)
 
-    def residual_variances(self, counts: sparse.csr_matrix, depths: Floats) -> Floats:
-        """Return each gene's variance of Pearson residuals, which is 1 for noise."""
-        found = self("pearson", counts, depths)
-        at_zero = self._residuals(0, _per_entry(counts, depths) * self.shares[counts.indices])
-        gains = _with(counts, found.excess.data * (found.excess.data + 2 * at_zero))
-        squares = _column_means(gains) + _column_means(found.mix) @ np.square(found.baselines)
-        return squares - np.square(found.mean())
+    @cached_property
+    def _logs(self) -> tuple[Floats, Floats, Floats]:
+        """Tables of the gains and of the means after them; and the means at the median depth."""
+        means, slopes = moments(_log_at(self.depth), self.shares, _UNCLIPPED)
+        median = interpolation(np.array([self.depth]))
+        gains = median @ slopes / (slopes + TINY)
+        return gains.astype(np.float32), (gains * means).astype(np.float32), (median @ means)[0]
 
-    def _residuals(self, counts: Floats | int, expected: Floats) -> Floats:
-        most = self.n_cells**0.5
-        spreads = np.sqrt(expected * (1 + expected / _THETA)) + TINY
-        return np.clip((counts - expected) / spreads, -most, most)
+    @cached_property
+    def _scaled(self) -> _Clipped:
+        gains, _, typical = self._logs
+        tops = typical + _MOST_DEVIATIONS * self.deviations
+        means = gains * moments(_log_at(self.depth), self.shares, tops / (gains + TINY))[0]
+        return _Clipped.of(tops, self.deviations, means)
+
+    @cached_property
+    def _pearson(self) -> _Clipped:
+        """The residuals of counts at the median depth. Being linear, they need no gain."""
+        typical, factors = self.depth * self.shares, self.depth / DEPTHS[:, None]
+        deviations = np.sqrt(typical * (1 + typical / THETA))
+        tops = typical + self.n_cells**0.5 * deviations
+        return _Clipped.of(tops, deviations, moments(lambda x: x * factors, self.shares, tops)[0])
 
 
-def log_normalised(counts: sparse.csr_matrix) -> sparse.csr_matrix:
-    """Return log1p of the counts, scaled to the median cell's total."""
+def centred_logs(counts: sparse.csr_matrix) -> Normalised:
+    """Return log1p of the counts at the median cell's total, less what depth alone would give."""
     depths = depths_of(counts)
-    return _with(counts, _logs(counts, depths, float(np.median(depths)) or 1.0))
+    median, mix = float(np.median(depths)) or 1.0, interpolation(depths)
+    shares, of_feature = np.unique(totals_of(counts) / (depths.sum() or 1), return_inverse=True)
+    means = moments(_log_at(median), shares, _UNCLIPPED)[0].astype(np.float32)
+    logs = with_values(counts, np.log1p(_scaled_to(median, counts, depths)))
+    mix = sparse.diags((depths > 0).astype(np.float32)) @ mix  # an empty cell is zero throughout
+    used = np.unique(mix.indices)
+    return Normalised(logs, mix[:, used], -means[used][:, of_feature])
 
 
-def depths_of(counts: sparse.csr_matrix) -> Floats:
-    """Return each cell's total."""
-    return counts @ np.ones(counts.shape[1])
+def _log_at(total: float) -> Transform:
+    return lambda counts: np.log1p(counts * total / DEPTHS[:, None])
 
 
-def _logs(counts: sparse.csr_matrix, depths: Floats, total: float) -> Floats:
-    return np.log1p(counts.data * _per_entry(counts, total / np.maximum(depths, 1)))
+def _scaled_to(total: float, counts: sparse.csr_matrix, depths: Floats) -> Floats:
+    return counts.data * per_entry(counts, total / np.maximum(depths, 1))
 
 
-def _per_entry(matrix: sparse.csr_matrix, per_row: Floats) -> Floats:
-    return np.repeat(per_row.astype(np.float32), np.diff(matrix.indptr))
-
-
-def _with(matrix: sparse.csr_matrix, values: Floats) -> sparse.csr_matrix:
-    return sparse.csr_matrix((values, matrix.indices, matrix.indptr), matrix.shape)
-
-
-def _column_means(matrix: sparse.csr_matrix) -> Floats:
-    return np.ones(matrix.shape[0]) @ matrix / matrix.shape[0]
-
-
-def _interpolation(depths: Floats) -> sparse.csr_matrix:
-    """Return cells × `_DEPTHS`, linear in the root of depth, as a rare gene's residual is."""
-    at = np.interp(np.sqrt(depths), np.sqrt(_DEPTHS), np.arange(len(_DEPTHS)))
-    below = np.minimum(at.astype(np.int32), len(_DEPTHS) - 2)
-    weights, knots = np.c_[below + 1 - at, at - below], np.c_[below, below + 1]
-    parts = weights.ravel().astype(np.float32), knots.ravel(), 2 * np.arange(len(depths) + 1)
-    return sparse.csr_matrix(parts, (len(depths), len(_DEPTHS)))
+def _deviations(x: Normalised) -> Floats:
+    excess = x.excess.data
+    added = excess * (excess + 2 * at_entries(x.excess, x.mix, x.baselines))
+    squares = column_means(with_values(x.excess, added)) + column_means(x.mix) @ x.baselines**2
+    return np.sqrt(np.maximum(squares - x.mean() ** 2, 0))

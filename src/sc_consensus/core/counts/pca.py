@@ -1,6 +1,8 @@
 """The principal axes of normalised counts, from products with their sparse part."""
 
 from collections.abc import Callable
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 from scipy import linalg
@@ -8,28 +10,45 @@ from scipy import linalg
 from ..base.arrays import Floats, Ints
 from ..base.lanes import LANES, add_scaled, aligned_zeros
 from ..base.parallel import kernel, map_blocks, map_rows
-from .normalisations import Normalised
+from .matrix import Normalised
 
-_BLOCK = 4096  # cells
+_BLOCK = 1024  # cells
+_PARTS = 8  # of the cells, each with a sum of its own for every feature
 _SPARE = 90  # vectors of the search, beyond two for each wanted axis
 
 
-def principal_axes(x: Normalised, count: int) -> Floats:
-    """Return genes × `count` axes, by block Lanczos. The last ones, in the noise, are approximate."""
-    n_genes, mean = x.excess.shape[1], x.mean().astype(np.float32)
-    size = _SPARE + 2 * count
-    if n_genes <= size + LANES:
-        basis = np.eye(n_genes, dtype=np.float32)
-        images = _covariance_times(x, mean, basis)
+def principal_axes(x: Normalised, count: int, weights: Floats) -> Floats:
+    """Return features × `count` axes of the covariance in which each cell counts by its weight."""
+    mean, shares = x.mean().astype(np.float32), (weights / weights.sum()).astype(np.float32)
+
+    def covariance_times(vectors: Floats) -> Floats:
+        scores = (times(x, vectors) - mean @ vectors) * shares[:, None]
+        return transposed_times(x, scores) - np.outer(mean, scores.sum(axis=0))
+
+    return leading_eigenvectors(covariance_times, len(mean), count)[1]
+
+
+def leading_eigenvectors(
+    product: Callable[[Floats], Floats], size: int, count: int
+) -> tuple[Floats, Floats]:
+    """Return the largest eigenvalues, and their vectors, of a symmetric matrix that `product` applies.
+
+    The method is block Lanczos. The last vectors, in the noise, are approximate.
+    """
+    searched = _SPARE + 2 * count
+    if size <= searched + LANES:
+        basis = np.eye(size, dtype=np.float32)
+        images = product(basis)
     else:
-        images = np.random.default_rng(0).standard_normal((n_genes, LANES), np.float32)
+        images = np.random.default_rng(0).standard_normal((size, LANES), np.float32)
         basis, images, block = images[:, :0], images[:, :0], images
-        while basis.shape[1] < size:
+        while basis.shape[1] < searched:
             for _ in range(2):  # once is not enough in float32
                 block = linalg.qr(block - basis @ (basis.T @ block), mode="economic")[0]
             basis = np.hstack([basis, block])
-            images = np.hstack([images, block := _covariance_times(x, mean, block)])
-    return basis @ linalg.eigh(basis.T.astype(np.float64) @ images)[1][:, ::-1][:, :count]
+            images = np.hstack([images, block := product(block)])
+    values, vectors = linalg.eigh(basis.T.astype(np.float64) @ images)
+    return values[::-1][:count], basis @ vectors[:, ::-1][:, :count]
 
 
 def times(x: Normalised, vectors: Floats) -> Floats:
@@ -45,19 +64,19 @@ def times(x: Normalised, vectors: Floats) -> Floats:
     return _in_lanes(part, vectors) + x.mix @ (x.baselines @ vectors.astype(np.float32))
 
 
-def _covariance_times(x: Normalised, mean: Floats, vectors: Floats) -> Floats:
-    scores, m = times(x, vectors) - mean @ vectors, x.excess
+def transposed_times(x: Normalised, rows: Floats) -> Floats:
+    """Return xᵀ @ `rows`."""
+    m = x.excess
 
     def part(own: Floats) -> Floats:
-        def genes(start: int, stop: int) -> Floats:
+        def features(start: int, stop: int) -> Floats:
             ends, out = m.indptr[start : stop + 1], aligned_zeros(m.shape[1])
             _add_transposed_product(ends, m.indices, m.data, own[start:stop], out)
             return out
 
-        return np.sum(map_blocks(genes, len(own), _BLOCK), axis=0)
+        return reduce(iadd, map_blocks(features, len(own), -(-len(own) // _PARTS)))
 
-    rest = x.baselines.T @ (x.mix.T @ scores) - np.outer(mean, scores.sum(axis=0))
-    return (_in_lanes(part, scores) + rest) / np.float32(len(scores))
+    return _in_lanes(part, rows) + x.baselines.T @ (x.mix.T @ rows.astype(np.float32))
 
 
 def _in_lanes(function: Callable[[Floats], Floats], matrix: Floats) -> Floats:

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...core.base.arrays import TINY, Floats
-from ..base.containers import Data, holders, is_mudata
+from ..base.containers import Data, copied_table, holders, is_mudata, take_rows
+from ..base.features import Names, matched
 from ..base.matrices import as_numbers, in_memory, sample_of, spaced
 from ..choose import roles
 from ..choose.keys import Source
@@ -23,10 +23,11 @@ def has_own_axes(query: Data, own: Source, reference: Data, theirs: Source) -> b
     """
     holder = _holder(query, own)
     mine, others = _loadings(holder, own), _loadings(_holder(reference, theirs), theirs)
-    if mine is None or others is None:
+    if mine is None or others is None or mine.shape[1] != others.shape[1]:
         return roles.plain_name(own.entry) == "pca" and _is_fitted(own.matrix, theirs.matrix)
-    others = others.reindex(mine.index, fill_value=0)
-    if np.allclose(mine, others, atol=_ROUNDING * np.abs(mine.to_numpy()).max()):
+    names = (Names.of(copied_table(h.var)) for h in (_holder(reference, theirs), holder))
+    others = take_rows(others, matched(*names).columns, fill=0)
+    if np.allclose(mine, others, atol=_ROUNDING * np.abs(mine).max()):
         return False
     if holder.X is None or not in_memory(own.matrix):
         return _is_fitted(own.matrix, theirs.matrix)
@@ -35,27 +36,27 @@ def has_own_axes(query: Data, own: Source, reference: Data, theirs: Source) -> b
         holder.X[rows if in_memory(holder.X) else slice(len(rows))], np.arange(holder.n_vars), "X"
     )
     scores = sample_of(own.matrix, rows)
-    return _likeness(x @ mine.to_numpy(), scores) > _likeness(x @ others.to_numpy(), scores)
+    return _likeness(x @ mine, scores) > _likeness(x @ others, scores)
 
 
 def _holder(data: Data, source: Source) -> Data:
     return data if source.modality is None else holders(data)[source.modality]
 
 
-def _loadings(holder: Data, source: Source) -> pd.DataFrame | None:
+def _loadings(holder: Data, source: Source) -> Floats | None:
     """Return genes × components, if the object has them for this view."""
     key = (
         source.entry
         if source.entry in holder.varm
         else _LOADINGS.get(roles.plain_name(source.entry))
     )
-    if is_mudata(holder) or key not in holder.varm or not holder.var_names.is_unique:
+    if is_mudata(holder) or key not in holder.varm:
         return None
     width = source.matrix.shape[1]
     if holder.varm[key].shape[1] < width:
         return None
     loadings = as_numbers(holder.varm[key], np.arange(width), "varm")
-    return pd.DataFrame(loadings, holder.var_names).fillna(0)  # genes that the PCA left out
+    return np.nan_to_num(loadings)  # genes that the PCA left out
 
 
 def _likeness(a: Floats, b: Floats) -> float:

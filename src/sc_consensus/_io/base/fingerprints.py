@@ -1,6 +1,6 @@
 """A kilobyte by which to know a matrix's rows again: in any order, in a subset, or after a file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self, TypeAlias
 
@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ...core.base.arrays import Floats, Ints
-from ..base.containers import take_rows
-from ..base.matrices import as_numbers, computed, is_dask, is_sparse
-from ..choose.keys import Source
+from .matrices import as_numbers, computed, is_dask, is_sparse
 
 Hashes: TypeAlias = NDArray[np.uint64]
 Match: TypeAlias = Literal["same", "subset", "changed"]
@@ -42,6 +40,11 @@ class Fingerprint:
         marks[_places(hashes, len(hashes))] = True
         return cls(len(hashes), int(hashes.sum() >> np.uint64(1)), np.packbits(marks))
 
+    @classmethod
+    def restored(cls, fields: Mapping[str, Any]) -> Self:
+        """Rebuild it from its stored fields."""
+        return cls(int(fields["count"]), int(fields["total"]), fields["marks"])
+
     def match(self, hashes: Hashes) -> Match:
         """Say how the rows of today relate to those that were summarised."""
         now = self.of(hashes)
@@ -54,11 +57,6 @@ class Fingerprint:
 def _places(hashes: Hashes, count: int) -> Ints:
     is_sampled = hashes / 2.0**64 <= _SAMPLED / max(count, 1)
     return (hashes[is_sampled] % np.uint64(_MARKS)).astype(np.intp)
-
-
-def source_hashes(source: Source) -> Hashes:
-    """Return a hash of each cell's row in a view."""
-    return take_rows(row_hashes(source.matrix, source.columns), source.rows, fill=0)
 
 
 def row_hashes(matrix: Any, columns: Ints) -> Hashes:

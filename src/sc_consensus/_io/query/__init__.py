@@ -1,0 +1,1 @@
+"""Reading new cells in the coordinates of a stored reference."""

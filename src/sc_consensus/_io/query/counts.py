@@ -1,0 +1,126 @@
+"""A query's raw counts, in the views that `pp.representations` made of the reference."""
+
+import numpy as np
+
+from ..._feedback import say, warn
+from ...core.base.arrays import Bools, Floats
+from ...core.counts.matrix import totals_of
+from ...core.counts.model import CountModel
+from ..base.assays import ATAC, PROTEIN, RNA, Assay
+from ..base.containers import copied_table
+from ..base.features import Match, Names, matched
+from ..base.origins import Origin
+from ..read.counts import Counts, NoCountsError
+from ..read.measurements import Measurement
+from ..read.places import find_counts
+
+FEWEST_FEATURES = 0.2  # of those that the reference uses, below which a query is refused
+_KNOWN = 0.5  # of a query's features; if the reference has so many, the names are of one kind
+# A feature with so many expected counts is never absent by chance. In a query of one cell type, the
+# markers of other types are: up to 5% of such genes in the count sets, and 15% if the type is small.
+_EXPECTED, _PADDED = 20, 0.1
+
+
+def views_from_counts(
+    query: Measurement, theirs: Origin, gene_symbols: str | None
+) -> dict[str, Floats]:
+    """Compute the reference's views of one assay, unless the query has them from the same run."""
+    own = Origin.of(query.holder, theirs.assay)
+    if theirs.record is None or (own.keys and own.is_same_run(theirs) and own.is_from_one_run()):
+        return {}
+    try:
+        if theirs.is_corrected:
+            raise _CorrectedError(
+                "The reference's representations were corrected by Harmony, which cannot map new "
+                "cells. Concatenate the reference and the query, run `sct.pp.representations(both, "
+                "batch=...)`, and split them again. Then make the map of the reference, and project "
+                "the query."
+            )
+        counts = query.counts() if theirs.is_of_one_assay else find_counts(query.holder, None)
+        model = theirs.model()
+        match = _matched(counts, theirs, model, gene_symbols)
+    except (_CorrectedError, NoCountsError, _UnmatchedError) as error:
+        if own.keys and (own.record is None or own.is_same_run(theirs)):
+            _warn_of_unknown_run(own.keys)
+            return {}
+        if not own.keys and not query.holder.n_vars:
+            return {}
+        needs = "The query needs counts, to get the reference's views. "
+        raise ValueError(needs * isinstance(error, NoCountsError) + str(error)) from None
+    columns = match.columns[match.is_found]
+    is_same = np.array_equal(columns, np.arange(len(counts.var)))
+    views = counts.views(model.without_some(match.is_found), None if is_same else columns)
+    return dict(zip(theirs.assay.keys, views, strict=True))
+
+
+def reference_features(theirs: Origin) -> Names:
+    """Return the names of the features that a run read, with any that the object has now."""
+    return theirs.features().completed(Names.of(copied_table(theirs.holder.var)))
+
+
+class _CorrectedError(ValueError):
+    pass
+
+
+class _UnmatchedError(ValueError):
+    pass
+
+
+def _warn_of_unknown_run(keys: list[str]) -> None:
+    warn(
+        f"The query's {', '.join(keys)} cannot be made again from counts, and nothing shows that it "
+        "comes from the reference's own run of `sct.pp.representations`. If it comes from another, "
+        "the result is wrong, whatever its fit."
+    )
+
+
+def _matched(counts: Counts, theirs: Origin, model: CountModel, gene_symbols: str | None) -> Match:
+    """Find the reference's features in the query, and say how many are missing."""
+    assay = theirs.assay
+    names = Names.of(counts.var, gene_symbols if assay is RNA else None)
+    match = matched(names, reference_features(theirs))
+    is_known = bool(match.is_found.sum() >= _KNOWN * len(names))
+    if n_padded := np.count_nonzero(
+        (is_padded := _padded(counts, match, model, assay))[model.used]
+    ):
+        match = match.without(is_padded)
+    lack = f"lacks {match.missing(model.used, assay.features)}"
+    if n_padded:
+        lack += f" ({n_padded:,} are named but zero in every cell, as after an outer concatenation)"
+    if match.is_found[model.used].mean() < FEWEST_FEATURES:
+        raise _UnmatchedError(f"The query {lack}. {_advice(assay, is_known=is_known)}")
+    say(f"using the query's {counts.description}, matched {match.how}; it {lack}")
+    if not match.is_found[model.used].all():
+        warn(f"The query {lack}. Its cells are placed by the others.")
+    return match
+
+
+def _padded(counts: Counts, match: Match, model: CountModel, assay: Assay) -> Bools:
+    """Return the features without any count in the query, if too many are for cells of any type."""
+    totals = sum(map(totals_of, counts.blocks()), np.zeros(len(counts.var)))[match.columns]
+    is_zero, is_seen = match.is_found & (totals == 0), match.is_found & (totals > 0)
+    if not is_seen.any():
+        return np.zeros_like(is_zero)
+    expected = model.shares * totals[is_seen].sum() / (model.shares[match.is_found].sum() or 1)
+    telling = is_zero[match.is_found & (expected >= _EXPECTED)]
+    most = 0 if assay is PROTEIN else _PADDED  # every antibody binds a little to every cell
+    return is_zero & (np.count_nonzero(telling) > most * len(telling))
+
+
+def _advice(assay: Assay, *, is_known: bool) -> str:
+    if assay is ATAC:
+        return (
+            "Peaks that were called on separate samples do not match. Count the query's fragments in "
+            "the reference's peaks, for example with `muon.atac.tl.count_fragments_features` or "
+            "Signac's `FeatureMatrix`."
+        )
+    if is_known:
+        return (
+            f"Its names fit, but it measures too few {assay.features}. Make the reference's views "
+            "from those alone, with `sct.pp.representations(reference, mask_var="
+            "reference.var_names.isin(query.var_names))`, and then make its map again."
+        )
+    return (
+        f"{assay.features.capitalize()} are matched by `var_names`, or by a column of `var`: check "
+        "that both objects have symbols, or both IDs. Numbers are not taken for names."
+    )

@@ -1,0 +1,72 @@
+"""Views whose columns are features, such as antibodies: a query's are put in the reference's order."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..._feedback import say, warn
+from ...core.base.arrays import Bools, Floats, regression
+from ...core.base.sampling import sample_rows
+from ..base.containers import Data, copied_table, holders
+from ..base.features import Names, matched
+from ..base.matrices import as_numbers, is_dask
+from ..choose import roles
+from ..choose.keys import Source
+from .counts import FEWEST_FEATURES
+
+_SAMPLE = 20_000  # of the reference's cells, from which missing features are predicted
+_MOST_PREDICTED = 5000  # features, whose covariance takes 200 MB
+
+
+def names_of(data: Data, source: Source) -> Names | None:
+    """Return the names of a view's columns, if they are features."""
+    holder = data if source.modality is None else holders(data)[source.modality]
+    if source.entry == "X" and "X" not in holder.obsm:
+        return Names.of(copied_table(holder.var))
+    if isinstance(source.matrix, pd.DataFrame) and not roles.names_a_method(source.entry):
+        return Names(source.matrix.columns.astype(str), {})
+    return None
+
+
+def in_their_order(query: Data, own: Source, reference: Data, theirs: Source) -> Source:
+    """Return a query's view with the reference's features. Missing ones are predicted from the rest."""
+    mine, wanted = names_of(query, own), names_of(reference, theirs)
+    if mine is None or wanted is None:
+        return own
+    match = matched(mine, wanted)
+    if np.array_equal(match.columns, np.arange(len(mine))):
+        return own
+    lack = f"The query's {own.key!r} lacks {match.missing(theirs.columns, 'features')}."
+    if match.is_found[theirs.columns].mean() < FEWEST_FEATURES:
+        if len(mine) != len(wanted):
+            raise ValueError(f"{lack} Features are matched by name: give both the same names.")
+        warn(
+            f"{lack} Both have {len(mine):,} columns, so they are matched by position. If their "
+            "order differs, the result is wrong: give both the same names."
+        )
+        return own
+    say(f"using the features of {own.key}, matched {match.how}")
+    if match.is_found.all() and is_dask(own.matrix):
+        return replace(own, matrix=own.matrix[:, match.columns], is_stored=False)
+    x = as_numbers(own.matrix, match.columns[match.is_found], own.name)
+    if not match.is_found.all():
+        if not match.is_found[theirs.columns].all():
+            warn(f"{lack} They are predicted from the others, as these vary in the reference.")
+        x = _predicted(x, match.is_found, theirs)
+    return replace(own, matrix=x, is_stored=False)
+
+
+def _predicted(x: Floats, has: Bools, theirs: Source) -> Floats:
+    rows = sample_rows(theirs.matrix.shape[0], _SAMPLE, np.random.default_rng(0))
+    by_position = getattr(theirs.matrix, "iloc", theirs.matrix)
+    known = as_numbers(by_position[rows], np.arange(len(has)), theirs.name)
+    known = known[np.isfinite(known).all(axis=1)]
+    means = known.mean(axis=0)
+    if len(has) > min(
+        _MOST_PREDICTED, len(known)
+    ):  # too many for a regression, so take their means
+        found = np.tile(means, (len(x), 1))
+        found[:, has] = x
+        return np.where(np.isnan(x[:, :1]), np.nan, found)
+    return means + (x - means[has]) @ regression(np.cov(known.T), has)

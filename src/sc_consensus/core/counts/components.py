@@ -1,0 +1,80 @@
+"""What genes and peaks share after their PCA: noisy components are down-weighted, at any depth."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..base.arrays import TINY, Bools, Floats, skew_signs
+from ..base.denoising import Directions
+
+_DEEP = 0.9  # the quantile of depth from which cells count alike, so that a few cannot rule the fit
+_NOISY = 0.3  # the share of components, at the end, that show how noise falls with depth
+_RIDGE = 0.05  # so that an axis whose features a query mostly lacks is not blown up from the rest
+
+
+def precisions(depths: Floats) -> Floats:
+    """Return each cell's weight in a PCA. Unweighted, the axes follow the noise of shallow cells."""
+    return np.minimum(depths, np.quantile(depths, _DEEP))
+
+
+@dataclass(frozen=True)
+class EqualNoise:
+    """Gives each component the same variance at every depth.
+
+    A component's `signal` is a share of its variance. The rest is noise, which is proportional to
+    (depth / `depth`) ** `exponent`. Left as it is, shallow cells are drawn in a rim around deep ones.
+    """
+
+    signal: Floats
+    depth: float
+    exponent: float
+
+    @classmethod
+    def of(cls, scores: Floats, signal: Floats, depths: Floats) -> Self:
+        """Fit the exponent, between Poisson's −1 and 0, to the last components."""
+        last = scores[:, -max(1, int(_NOISY * scores.shape[1])) :]
+        noise = np.log(np.mean(last**2 / (last.var(axis=0, dtype=float) + TINY), axis=1) + 1e-3)
+        logs = np.log(depths) - np.log(depths).mean()
+        exponent = float(np.clip(logs @ noise / (logs @ logs + 1), -1, 0))
+        typical = np.mean(depths**exponent) ** (1 / exponent) if exponent < -1e-3 else depths.mean()
+        return cls(signal.astype(np.float32), float(typical), exponent)
+
+    @classmethod
+    def restored(cls, fields: Mapping[str, Any]) -> Self:
+        """Rebuild it from its stored fields."""
+        return cls(np.asarray(fields["signal"]), float(fields["depth"]), float(fields["exponent"]))
+
+    def __call__(self, scores: Floats, depths: Floats) -> Floats:
+        """Return the cells' scaled scores."""
+        noise = (np.maximum(depths, 1)[:, None] / self.depth) ** self.exponent
+        return scores / np.sqrt(self.signal + (1 - self.signal) * noise.astype(np.float32))
+
+
+def denoising(scores: Floats, depths: Floats) -> tuple[Floats, EqualNoise]:
+    """Return the square matrix that shrinks centred scores to their signal, and the step after it."""
+    found = Directions.of(scores)
+    # Noise also lifts components a little above the floor, so those that neighbours do not confirm
+    # are shrunk once more. A rare type's is too high above the floor to lose much.
+    turn = found.filter * np.sqrt(np.maximum(found.confirmed, found.signal))
+    turn = (turn * skew_signs(scores @ turn)).astype(np.float32)
+    flat = scores.shape[1] - turn.shape[1]
+    equal_noise = EqualNoise.of(scores @ turn, np.pad(found.confirmed, (0, flat)), depths)
+    return np.pad(turn, ((0, 0), (0, flat))), equal_noise
+
+
+def from_some_features(loadings: Floats, has: Bools) -> Floats:
+    """Return the loadings that fit scores by least squares to the features that a query `has`.
+
+    With the plain loadings of those features, its cells would shrink to the centre.
+    """
+    if has.all():
+        return loadings
+    lengths = np.linalg.norm(loadings, axis=0)
+    axes = loadings / np.where(lengths > 0, lengths, 1)
+    whole, part = axes.T @ axes, axes[has].T @ axes[has]
+    overlaps = (1 - _RIDGE) * part + _RIDGE * whole + np.diag(lengths == 0)
+    return (axes[has] @ np.linalg.lstsq(overlaps, whole, rcond=None)[0] * lengths).astype(
+        np.float32
+    )
