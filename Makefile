@@ -37,6 +37,8 @@ package: $(VENV)/.dev ## Install a wheel, and the last commit, and run each outs
 	bash .ci/package $(abspath $(BIN))/python
 
 benchmark: $(VENV)/.benchmark ## Remake the tables of docs/benchmarks.md
+	# SnapATAC2 is a peer. Its `spectral` runs without its dependency macs3, which is slow to build.
+	$(BIN)/python -m pip install --quiet --no-deps snapatac2
 	$(BIN)/python benchmarks/run.py
 
 $(BIN)/python:

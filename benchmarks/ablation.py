@@ -32,7 +32,36 @@ def _unconfirmed(found: object, scores: np.ndarray) -> np.ndarray:
 
 # A rule, what to replace in the package to turn it off, the replacement, and its trials.
 _MAP, _MDS, _JOINT, _TRUST = on.consensus_maps, on.locomds_maps, on.joint_graphs, on.clean_maps
+_COUNTS = [on.count_maps, on.peak_views]
 RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
+    "Views from counts": [
+        (
+            "Logs respond to expression alike at every depth",
+            "core.counts.normalisations._gains",
+            lambda slopes, _: np.ones_like(slopes),
+            [on.count_maps],
+        ),
+        ("Deep cells count more in the PCA", "core.counts.components._DEEP", 0, _COUNTS),
+        (
+            "Unconfirmed components are down-weighted twice",
+            "core.counts.components._filter",
+            lambda found: found.filter,
+            _COUNTS,
+        ),
+        (
+            "Noise is scaled to be equal at every depth",
+            "core.counts.components.EqualNoise.__call__",
+            _unchanged,
+            _COUNTS,
+        ),
+        (
+            "Scores beyond the noise are not scaled",
+            "core.counts.components._NOISE_REACH",
+            1e6,
+            [on.count_maps, on.thinned_rare_type],
+        ),
+        ("Harmony runs again on all views", "core.counts.batches._together", _same, [on.t_cells]),
+    ],
     "The consensus map": [
         ("Denoising", "tl._modalities.denoised", _same, [_MAP]),
         ("Votes", "core.consensus.evidence._TORN", 1, [_MAP, on.informed_maps]),

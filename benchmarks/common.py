@@ -20,18 +20,52 @@ class MissingDataError(Exception):
 
 
 def public(name: str) -> AnnData:
+    arrays = _arrays(name)
+    views = {key: x for key, x in arrays.items() if x.ndim == 2}
+    if "counts_data" not in arrays:
+        return annotated(views, arrays.get("labels"))
+    cells, var = annotated(views, arrays["labels"]), pd.DataFrame(index=arrays["genes"])
+    if "batch" in arrays:
+        cells.obs["batch"] = pd.Categorical(arrays["batch"])
+    return AnnData(_sparse(arrays, "counts"), cells.obs, var, obsm=dict(cells.obsm))
+
+
+def peaks(name: str) -> AnnData:
+    """Return a set's ATAC counts."""
+    arrays = _arrays(name)
+    obs, var = annotated({}, arrays["labels"]).obs, pd.DataFrame(index=arrays["peaks"])
+    return AnnData(_sparse(arrays, "atac"), obs, var)
+
+
+def antibodies(name: str) -> AnnData:
+    """Return a set's protein counts."""
+    arrays = _arrays(name)
+    obs, var = annotated({}, arrays["labels"]).obs, pd.DataFrame(index=arrays["proteins"])
+    return AnnData(arrays["adt_counts"].astype(np.float32), obs, var)
+
+
+def _arrays(name: str) -> dict[str, np.ndarray]:
     path = DATA / f"{name}.npz"
     if not path.exists():
         raise MissingDataError(f"{path.name} is not in SC_CONSENSUS_DATA")
     with np.load(path) as file:
-        arrays = dict(file)
-    views = {key: x for key, x in arrays.items() if x.ndim == 2}
-    if "counts_data" not in arrays:
-        return annotated(views, arrays.get("labels"))
-    parts = tuple(arrays[f"counts_{part}"] for part in ("data", "indices", "indptr"))
-    counts = sparse.csr_matrix(parts, tuple(arrays["counts_shape"]), np.float32)
-    cells = annotated(views, arrays["labels"])
-    return AnnData(counts, cells.obs, pd.DataFrame(index=arrays["genes"]), obsm=dict(cells.obsm))
+        return dict(file)
+
+
+def _sparse(arrays: Mapping[str, np.ndarray], name: str) -> sparse.csr_matrix:
+    parts = tuple(arrays[f"{name}_{part}"] for part in ("data", "indices", "indptr"))
+    return sparse.csr_matrix(parts, tuple(arrays[f"{name}_shape"]), np.float32)
+
+
+def with_thinned_half(adata: AnnData, seed: int) -> AnnData:
+    """Return the counts, of which a random half of the cells, `obs["half"]`, keep a quarter."""
+    rng, x = np.random.default_rng(seed), sparse.csr_matrix(adata.X, copy=True)
+    is_thinned = rng.random(adata.n_obs) < 0.5
+    chances = np.repeat(np.where(is_thinned, 0.25, 1), np.diff(x.indptr))
+    x.data[:] = rng.binomial(x.data.astype(int), chances)
+    x.eliminate_zeros()
+    obs = adata.obs.assign(half=pd.Categorical(np.where(is_thinned, "thinned", "whole")))
+    return AnnData(x, obs, adata.var)[x.getnnz(axis=1) > 0].copy()
 
 
 def available(names: Iterable[str]) -> Iterator[tuple[str, AnnData]]:
@@ -85,7 +119,12 @@ def marked(
     for name, bounds in aims[1].items():
         lags = (bounds - table.loc[aims[0]]) * np.where(table.columns.isin(_FAULTS), -1, 1)
         pairs = zip(bounds, lags, strict=True)
-        rows.append([f"*{name}*", *(verdict(f"{b:{sign}.3f}", lag > 0) for b, lag in pairs)])
+        rows.append(
+            [
+                f"*{name}*",
+                *("" if np.isnan(b) else verdict(f"{b:{sign}.3f}", lag > 0) for b, lag in pairs),
+            ]
+        )
     return f"### {title}\n\n{markdown(['', *columns.values()], rows)}"
 
 

@@ -15,7 +15,6 @@ from sklearn.decomposition import PCA
 import peers
 import sc_consensus as sct
 from common import DATA, available
-from held_out import pcas
 
 FOLDER = Path(__file__).parents[1] / "docs" / "_static" / "gallery"
 _INCHES, _LEGEND, _TITLE, _DPI = 3.4, 2.4, 0.6, 105
@@ -48,7 +47,7 @@ def from_counts(whole: AnnData) -> Figure:
     """Draw the map of three normalisations beside the usual UMAP, both of part of the molecules."""
     adata = sct.pp.split_counts(whole)
     sct.tl.consensus_map(adata, keys := sct.pp.representations(adata))
-    umaps = {"UMAP": peers.umap(pcas(adata)["log"])}
+    umaps = {"UMAP": peers.umap(peers.pca_of_logs(adata))}
     return _beside(adata, umaps, keys, {"label": ["explained", "purity"]})
 
 

@@ -9,19 +9,22 @@ from anndata import AnnData
 
 import peers
 import sc_consensus as sct
-from common import SEEDS, available, by_half, marked, medians
+from common import SEEDS, available, by_half, marked, medians, with_thinned_half
+from sc_consensus.core.counts.normalisations import centred_logs
+from scores import mixing
 
 CHOSEN_ON = ("pbmc10k_cite", "paul15_counts")
 SETS = (*CHOSEN_ON, "zheng_sorted", "packer_counts", "snare_counts")
 OURS = "`pp.representations`, then `consensus_map`"
-OF_LOG = "`consensus_map` of one PCA of logs"
+_CELLS = 4000
 _COLUMNS = {
-    "explained": "Explained",
+    "mixing": "Depth mixing",
     "purity": "Purity",
-    "proteins": "Proteins explained",
+    "explained": "Explained",
     "held_out_cpd": "Held-out CPD",
+    "proteins": "Proteins explained",
 }
-_AIMS = {"Aim": [0.728, 0.770, 0.822, 0.64], "Goal": [0.74, 0.785, 0.835, 0.70]}
+_AIMS = {"Aim": [0.8, 0.772, 0.712, 0.64, np.nan], "Goal": [0.94, 0.79, 0.73, 0.70, np.nan]}
 
 
 def tables() -> Iterator[str]:
@@ -32,59 +35,77 @@ def tables() -> Iterator[str]:
     means = pd.concat(scores).groupby(level=1, sort=False).mean()
     yield marked("Means of the sets", means, _COLUMNS, aims=(OURS, _AIMS))
     ours = pd.DataFrame({name: table.loc[OURS] for name, table in scores.items()}).T
-    tsnes = pd.DataFrame(
-        {name: t.filter(like="openTSNE", axis=0).max() for name, t in scores.items()}
-    )
-    yield marked(
-        "Our map less the best openTSNE", by_half(ours - tsnes.T, CHOSEN_ON), _COLUMNS, "+"
-    )
+    yield marked("Our map on each set", by_half(ours, CHOSEN_ON), _COLUMNS)
+    others = "UMAP|openTSNE|LocalMAP"
+    best = pd.DataFrame({name: t.filter(regex=others, axis=0).max() for name, t in scores.items()})
+    title = "Our map less the best other map, in each set and column"
+    yield marked(title, by_half(ours - best.T, CHOSEN_ON), _COLUMNS, "+")
 
 
 def set_scores(adata: AnnData) -> pd.DataFrame:
-    """Return medians over splits of the molecules. The slow peers draw only the first split."""
-    runs = [_scores(sct.pp.split_counts(adata, rng=seed), adata, seed) for seed in SEEDS]
-    return medians(runs)[list(_COLUMNS)]
+    """Return medians over samples of cells and molecules. The slow peers draw only the first."""
+    return medians([_scores(some_cells(adata, seed), seed) for seed in SEEDS])[list(_COLUMNS)]
+
+
+def some_cells(adata: AnnData, seed: int) -> AnnData:
+    return adata[np.sort(np.random.default_rng(seed).permutation(adata.n_obs)[:_CELLS])].copy()
 
 
 def pcas(counts: AnnData) -> dict[str, np.ndarray]:
     """Return 50 PCs of each normalisation, by scanpy."""
-    log, scaled, pearson = (AnnData(counts.X[:, counts.X.getnnz(axis=0) > 0]) for _ in range(3))
-    for adata, total in [(log, None), (scaled, 1e4)]:
-        sc.pp.normalize_total(adata, target_sum=total)
-        sc.pp.log1p(adata)
+    scaled, pearson = (AnnData(counts.X[:, counts.X.getnnz(axis=0) > 0]) for _ in range(2))
+    sc.pp.normalize_total(scaled, target_sum=1e4)
+    sc.pp.log1p(scaled)
     sc.pp.scale(scaled, max_value=10)
     sc.experimental.pp.normalize_pearson_residuals(pearson)
-    dense = log.X.toarray()
-    found = {"log": dense, "scaled": scaled.X, "Pearson": pearson.X}
-    found["root"] = dense / np.sqrt(dense.std(axis=0))
-    return {name: _pca(x) for name, x in found.items()}
+    found = {"scaled": peers.pca(scaled.X), "Pearson": peers.pca(pearson.X)}
+    return {"log": peers.pca_of_logs(counts)} | found
 
 
-@peers.kept
-def _pca(x: np.ndarray) -> np.ndarray:
-    return sc.pp.pca(np.asarray(x, np.float32), 50, svd_solver="arpack")
+def _well_scaled_pca(counts: AnnData) -> np.ndarray:
+    logs = centred_logs(counts.X[:, counts.X.getnnz(axis=0) > 0])
+    dense = logs.excess.toarray() + logs.mix @ logs.baselines
+    return peers.pca(dense / np.sqrt(dense.std(axis=0)))
 
 
-def _scores(split: AnnData, whole: AnnData, seed: int) -> pd.DataFrame:
-    plain, keys = pcas(split), sct.pp.representations(split, rng=seed)
-    split.obsm.update({"X_pca": plain["log"], "X_root": plain["root"]})
-    inputs = {OURS: keys, "`consensus_map` of the baseline PCA": "X_root", OF_LOG: "X_pca"}
+def _maps(adata: AnnData, seed: int, *, slow_peers: bool) -> list[str]:
+    """Add every map of some counts to `obsm`, and return their keys."""
+    keys = sct.pp.representations(adata, rng=seed)
+    adata.obsm.update(X_pca=peers.pca_of_logs(adata), X_root=_well_scaled_pca(adata))
+    inputs = {
+        OURS: keys,
+        "`consensus_map` of one well-scaled PCA": "X_root",
+        "`consensus_map` of scanpy's PCA of logs": "X_pca",
+    }
     for name, views in inputs.items():
-        sct.tl.consensus_map(split, views, key_added=name, rng=seed)
-    maps = {}
+        sct.tl.consensus_map(adata, views, key_added=name, rng=seed)
+    maps = {"UMAP of log": peers.umap(adata.obsm["X_pca"], seed)}
     if seed == SEEDS[0]:
-        maps |= {f"UMAP of {name}": peers.umap(plain[name]) for name in ("log", "scaled")}
-        maps |= {f"openTSNE of {n}": peers.opentsne(plain[n]) for n in ("log", "scaled", "Pearson")}
-        maps |= {f"LocalMAP of {name}": peers.localmap(plain[name]) for name in ("log", "scaled")}
-    maps["No map, the 50 PCs of log"] = plain["log"]
-    split.obsm.update(maps)
+        plain = pcas(adata)
+        maps["UMAP of scaled"] = peers.umap(plain["scaled"])
+        maps |= {f"openTSNE of {n}": peers.opentsne(plain[n]) for n in plain if slow_peers}
+        maps |= {
+            f"LocalMAP of {n}": peers.localmap(plain[n]) for n in ("log", "scaled") if slow_peers
+        }
+    maps["No map, the 50 PCs of log"] = adata.obsm["X_pca"]
+    adata.obsm.update(maps)
+    return [*inputs, *maps]
+
+
+def _scores(whole: AnnData, seed: int) -> pd.DataFrame:
+    split = sct.pp.split_counts(whole, rng=seed)
+    keys = _maps(split, seed, slow_peers=True)
 
     def judged(held_out: str) -> pd.DataFrame:
-        options = {"use_rep": "X_pca", "held_out": held_out, "groupby": "label"}
-        return sct.tl.evaluate(split, [*inputs, *maps], **options)
+        return sct.tl.evaluate(split, keys, use_rep="X_pca", held_out=held_out, groupby="label")
 
     table = judged("held_out").assign(proteins=np.nan)
     if "X_adt_counts" in whole.obsm:
         split.obsm["proteins"] = whole.obsm["X_adt_counts"]
         table["proteins"] = judged("proteins")["explained"]
+    thinned = with_thinned_half(whole, seed)
+    keys = _maps(thinned, seed, slow_peers=False)
+    table["mixing"] = pd.Series(
+        {key: mixing(thinned.obsm[key], thinned.obs["half"]) for key in keys}
+    )
     return table

@@ -20,6 +20,18 @@ def umap(x: np.ndarray, seed: int = 0) -> np.ndarray:
 
 
 @kept
+def pca(x: np.ndarray) -> np.ndarray:
+    return sc.pp.pca(np.asarray(x, np.float32), 50, svd_solver="arpack")
+
+
+def pca_of_logs(counts: AnnData) -> np.ndarray:
+    adata = AnnData(counts.X[:, counts.X.getnnz(axis=0) > 0])
+    sc.pp.normalize_total(adata)
+    sc.pp.log1p(adata)
+    return pca(adata.X.toarray())
+
+
+@kept
 def opentsne(x: np.ndarray, seed: int = 0) -> np.ndarray:
     from openTSNE import TSNE
 

@@ -17,8 +17,10 @@ from pathlib import Path
 import scanpy as sc
 
 import ablation
+import assays
 import atlas
 import consensus
+import controls
 import counts
 import denoising
 import gallery
@@ -38,13 +40,24 @@ from common import DATA, MissingDataError, markdown, verdict
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
 CASES = {
     case.__name__: case
-    for part in (counts, tsne, waits, speed, report, trust, atlas)
+    for part in (counts, assays, tsne, waits, speed, report, trust, atlas)
     for case in part.CASES
 }
 PICTURES = {module.__name__: module.draw_all for module in (sheets, gallery)}
 SECTIONS = {
     module.__name__: module.tables
-    for module in (held_out, consensus, denoising, targets, quality, modalities, trust, ablation)
+    for module in (
+        held_out,
+        controls,
+        assays,
+        consensus,
+        denoising,
+        targets,
+        quality,
+        modalities,
+        trust,
+        ablation,
+    )
 }
 _HEADER = ["Case", "Ours", "Beside", "Ratio", "Aim", "Quality: ours / beside"]
 _PEERS = (
@@ -55,6 +68,7 @@ _PEERS = (
     "umap-learn",
     "openTSNE",
     "muon",
+    "snapatac2",
     "dask",
 )
 

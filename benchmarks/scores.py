@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 from scipy.spatial.distance import pdist
@@ -51,6 +52,22 @@ def _purity(result: AnnData) -> float:
         edges = sparse.coo_matrix(result.uns["graph"])
         return float(np.mean(labels[edges.row] == labels[edges.col]))
     return float(np.mean(labels[nearest(result.uns["map"])] == labels[sampled(len(labels)), None]))
+
+
+def all_nearest(y: np.ndarray) -> np.ndarray:
+    return NearestNeighbors(n_neighbors=10).fit(y).kneighbors(return_distance=False)
+
+
+def purity(y: np.ndarray, labels: pd.Series) -> float:
+    codes = pd.factorize(labels)[0]
+    return float(np.mean(codes[all_nearest(y)] == codes[:, None]))
+
+
+def mixing(y: np.ndarray, batches: pd.Series) -> float:
+    """Return the share of ten neighbours from another batch, over that expected by chance."""
+    codes = pd.factorize(batches)[0]
+    by_chance = 1 - (np.bincount(codes)[codes] - 1) / (len(codes) - 1)
+    return (1 - purity(y, batches)) / by_chance.mean()
 
 
 def _cpd(result: AnnData) -> float:

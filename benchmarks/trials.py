@@ -13,15 +13,19 @@ import pandas as pd
 from anndata import AnnData
 from scipy.spatial import KDTree
 
+import controls
 import peers
 import sc_consensus as sct
-from common import EIGHT, annotated, main_key, public
+from common import EIGHT, annotated, main_key, peaks, public, with_thinned_half
 from consensus import SETS
+from held_out import some_cells
 from modalities import SETS as PAIRED
 from sc_consensus.core.measures import metrics
+from scores import mixing, purity
 from simulated import like_stephenson
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import counted
 import faults
 
 Figures = dict[str, float]
@@ -77,6 +81,46 @@ def _picture(adata: AnnData, y: np.ndarray) -> Figures:
     whole = 1 - metrics.broken(y, adata.obs["label"].cat.codes.to_numpy())
     purity, cpd = _pure(adata, _nearest(y)).mean(), _cpd(y, adata.obsm["X_pca"])
     return {"unbroken": whole, "purity": purity, "CPD": cpd, "fill": metrics.fill(y)}
+
+
+def count_maps(seed: int) -> Figures:
+    """Map the count sets that no constant was chosen on."""
+    figures = []
+    for name in ("zheng_sorted", "packer_counts", "snare_counts"):
+        whole = some_cells(public(name), seed)
+        split, thinned = sct.pp.split_counts(whole, rng=seed), with_thinned_half(whole, seed)
+        y = controls.our_map(thinned, seed)
+        split.obsm["map"] = controls.our_map(split, seed)
+        row = sct.tl.evaluate(split, "map", held_out="held_out", groupby="label").iloc[0]
+        found = {"purity": row["purity"], "explained": row["explained"]}
+        found |= {"held-out CPD": row["held_out_cpd"]}
+        figures.append(found | {"depth mixing": mixing(y, thinned.obs["half"])})
+    return pd.DataFrame(figures).mean().to_dict()
+
+
+def peak_views(seed: int) -> Figures:
+    figures = []
+    for adata in map(peaks, ("buenrostro_atac", "snare_counts")):
+        thinned = with_thinned_half(adata, seed)
+        (key,) = sct.pp.representations(adata, assays="atac", rng=seed)
+        y = controls.our_map(thinned, seed, assays="atac")
+        found = {"purity of ATAC": purity(adata.obsm[key], adata.obs["label"])}
+        figures.append(found | {"depth mixing of ATAC": mixing(y, thinned.obs["half"])})
+    return pd.DataFrame(figures).mean().to_dict()
+
+
+def thinned_rare_type(seed: int) -> Figures:
+    adata = with_thinned_half(counted.counts(6000, rare=60, effect=1.2, seed=seed), seed)
+    x = np.hstack([adata.obsm[key][:60] for key in sct.pp.representations(adata, rng=seed)])
+    halves = pd.DataFrame(np.linalg.norm(x, axis=1)).groupby(adata.obs["half"].to_numpy()[:60])
+    shallow, deep = halves.median()[0]
+    return {"a rare type's shallow cells' distance over its deep cells'": shallow / deep}
+
+
+def t_cells(seed: int) -> Figures:
+    adata = controls.batch_sets()["T cells of pbmc_integrations"]
+    y = controls.our_map(adata, seed, batch="batch")
+    return {"purity": purity(y, adata.obs["label"]), "batch mixing": mixing(y, adata.obs["batch"])}
 
 
 def consensus_maps(seed: int) -> Figures:

@@ -23,10 +23,11 @@ def check_object_path(target: Path, source: Path, reference: Path | None) -> Non
     check_replaceable(target, folder=True)
 
 
-def check_new_object_path(target: Path, source: Path) -> None:
-    """Check that an AnnData that holds only part of its `source` can be saved as `target`."""
-    if target.suffix.lower() not in (".h5ad", ".zarr"):
-        raise ValueError(f"{target} must end in .h5ad or .zarr.")
+def check_new_object_path(target: Path, source: Path, *, keeps_modalities: bool) -> None:
+    """Check that a new object that holds only part of its `source` can be saved as `target`."""
+    suffix = ".h5mu" if keeps_modalities and kind_of(source) == "MuData" else ".h5ad"
+    if target.suffix.lower() not in (suffix, ".zarr"):
+        raise ValueError(f"{target} must end in {suffix} or .zarr.")
     _check_apart(target, source, "input", may_be_it=False)
     check_object_path(target, source, None)
 

@@ -52,7 +52,8 @@ def _check_paths(options: argparse.Namespace) -> None:
     if output is OBJECT:
         _paths.check_object_path(options.output, options.input, reference)
     elif output is NEW_OBJECT:
-        _paths.check_new_object_path(options.output, options.input)
+        has_assays = not _flags.is_none(vars(options).get("assays", ["none"]), ())
+        _paths.check_new_object_path(options.output, options.input, keeps_modalities=has_assays)
     else:
         _paths.check_file_path(options.output, output.suffixes, read)
     if options.figure:

@@ -17,7 +17,7 @@ class Output:
 
 
 OBJECT = Output("The input with the result; it may be the input itself.")
-NEW_OBJECT = Output("A new .h5ad or .zarr file.")
+NEW_OBJECT = Output("A new .h5ad or .zarr file; for a MuData with --assays, .h5mu or .zarr.")
 TABLE = Output("A .csv or .tsv table.", (".csv", ".tsv"))
 PAGE = Output("An .html file.", _report.SUFFIXES)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ... import _checks
 from ..._feedback import say, warn
 from ...core.base.nndescent import metric_names
 from ..base.assays import PROTEIN, kinds_in
@@ -24,7 +25,7 @@ def resolve(data: Data, keys: Keys, *, graphs: bool = False) -> list[Source]:
     sources = [resolve_one(data, key) for key in listed(data, keys, graphs=graphs)]
     for (key, *_), count in Counter((s.key, s.metric, *s.columns) for s in sources).items():
         if count > 1:
-            raise ValueError(
+            raise _checks.ViewsError(
                 f"{key!r} is given twice. List it once; `weights` can make it count more."
             )
     uses = Counter(source.key for source in sources)
@@ -41,7 +42,9 @@ def listed(data: Data, keys: Keys, *, graphs: bool = False) -> list[Key]:
         return announced(data, as_recorded(data, default_keys(data), graphs=graphs))
     given = [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
     if not given:
-        raise ValueError("`keys` is empty. Name at least one view, or pass None for the default.")
+        raise _checks.ViewsError(
+            "`keys` is empty. Name at least one view, or pass None for the default."
+        )
     return [own for key in given for own in _of_modality(data, key) or [key]]
 
 

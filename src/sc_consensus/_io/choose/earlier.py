@@ -45,12 +45,14 @@ def earlier_choices(data: Data, tool: str, given: dict[str, Any]) -> Iterator[Ch
             reference = _names(data, choice.get("use_rep", given["use_rep"]))
             others = [key for key in choice["keys"] if key not in reference]
             choice["keys"] = others or choice["keys"]
-        if choice not in seen and _fits(choice, given.get("weights")):
+        if choice not in seen and _fits(choice, given.get("weights"), release):
             seen.append(choice)
             yield choice
 
 
-def _fits(choice: Choice, weights: Any) -> bool:
+def _fits(choice: Choice, weights: Any, release: Callable) -> bool:
+    if release is _third_release:  # in which one weight may stand for several views
+        return True
     is_list = isinstance(weights, list | tuple | np.ndarray) and np.ndim(weights) == 1
     return not is_list or "keys" not in choice or len(weights) == len(choice["keys"])
 

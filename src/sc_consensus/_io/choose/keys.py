@@ -122,7 +122,9 @@ def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
     rows = None if modality is None else rows_by_name(holder.obs_names, data.obs_names, repr(name))
     if entry not in holder.obsm and entry != "X":
         if view.dims is not None or view.metric != "euclidean":
-            raise ValueError(f"{name!r} is a neighbour graph. Give it without `dims` and `metric`.")
+            raise _checks.ViewsError(
+                f"{name!r} is a neighbour graph. Give it without `dims` and `metric`."
+            )
         graph = holder.obsp[entry]
         return Source(name, name, graph, np.arange(0), view.metric, rows, modality, in_obsp=True)
     matrix = holder.X if entry == "X" and entry not in holder.obsm else holder.obsm[entry]
@@ -131,12 +133,14 @@ def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
             f"{name!r} is empty: the object has no `.X`. Name an entry of `.obsm`."
         )
     if not hasattr(matrix, "dtype") and not hasattr(matrix, "columns"):
-        raise ValueError(
+        raise _checks.ViewsError(
             f"{name!r} is no matrix, but a ragged or nested {type(matrix).__name__}. A view must be "
             "cells × columns of numbers: name another entry of `.obsm`."
         )
     if len(matrix.shape) > 2 or 0 in matrix.shape[1:]:
-        raise ValueError(f"{name!r} has shape {matrix.shape}. A view must be cells × columns.")
+        raise _checks.ViewsError(
+            f"{name!r} has shape {matrix.shape}. A view must be cells × columns."
+        )
     width = matrix.shape[1] if len(matrix.shape) == 2 else 1
     columns = _columns(name, view.dims, width)
     if view.dims is None and width > 1 and first_column.is_trivial(entry, matrix):

@@ -39,7 +39,9 @@ def find_counts(adata: AnnData, layer: str | None, chooser: Chooser | None = Non
         return min(found, key=lambda pair: (pair[1] > least + _EMPTY, bool(pair[0].form)))[0]
     names = [] if layer else [name for name in adata.layers if name and name != "counts"]
     others = {f"layers[{name!r}]": name for name in names}
-    found = [pair for pair in _examined(adata, list(others), chooser)[0] if not pair[0].form]
+    found = [
+        pair for pair in _examined(adata, list(others), chooser, every=True)[0] if not pair[0].form
+    ]
     names = [others[counts.place] for counts, _ in found]
     if len(whole := [name for name in names if name not in _PARTIAL]) == 1:
         return replace(found[names.index(whole[0])][0], is_guessed=True)
@@ -55,9 +57,12 @@ def counts_at(adata: AnnData, place: str, chooser: Chooser | None = None) -> Cou
 
 
 def _examined(
-    adata: AnnData, places: list[str], chooser: Chooser | None
+    adata: AnnData, places: list[str], chooser: Chooser | None, *, every: bool = False
 ) -> tuple[list[tuple[Counts, float]], dict[str, str]]:
-    """Return the places with counts, each with its share of empty cells; and the others' faults."""
+    """Return the places with counts, each with its share of empty cells; and the others' faults.
+
+    Unless `every` place is wanted, the search ends at the first with plain counts of all cells.
+    """
     found = []
     faults: dict[str, str] = {}
     for place in places:
@@ -70,7 +75,7 @@ def _examined(
         except NoCountsError as error:
             faults |= error.faults
         else:
-            if empty <= _EMPTY and not found[-1][0].form:
+            if not every and empty <= _EMPTY and not found[-1][0].form:
                 break
     return found, faults
 

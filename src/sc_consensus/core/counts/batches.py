@@ -21,8 +21,10 @@ def harmonised(views: list[Floats], batches: Mapping[str, Ints], seed: int) -> l
     pbmc_integrations, neither round alone mixes them.
     """
     views = [_harmony(x, batches, seed) for x in views]
-    if len(views) == 1:
-        return views
+    return views if len(views) == 1 else _together(views, batches, seed)
+
+
+def _together(views: list[Floats], batches: Mapping[str, Ints], seed: int) -> list[Floats]:
     spreads = [_spread(x) for x in views]
     parts = np.hsplit(_harmony(_side_by_side(views), batches, seed), len(views))
     return [spread * x for spread, x in zip(spreads, parts, strict=True)]

@@ -11,6 +11,7 @@ from ..base.denoising import Directions
 
 _DEEP = 0.9  # the quantile of depth from which cells count alike, so that a few cannot rule the fit
 _NOISY = 0.3  # the share of components, at the end, that show how noise falls with depth
+_NOISE_REACH = 3  # standard deviations
 _RIDGE = 0.05  # so that an axis whose features a query mostly lacks is not blown up from the rest
 
 
@@ -21,47 +22,63 @@ def precisions(depths: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class EqualNoise:
-    """Gives each component the same variance at every depth.
+    """Gives each component about the same variance at every depth.
 
-    A component's `signal` is a share of its variance. The rest is noise, which is proportional to
+    A component's `signal` is a share of its `variance`. The rest is noise, which is proportional to
     (depth / `depth`) ** `exponent`. Left as it is, shallow cells are drawn in a rim around deep ones.
     """
 
     signal: Floats
+    variance: Floats
     depth: float
     exponent: float
 
     @classmethod
     def of(cls, scores: Floats, signal: Floats, depths: Floats) -> Self:
         """Fit the exponent, between Poisson's −1 and 0, to the last components."""
-        last = scores[:, -max(1, int(_NOISY * scores.shape[1])) :]
-        noise = np.log(np.mean(last**2 / (last.var(axis=0, dtype=float) + TINY), axis=1) + 1e-3)
+        variance = scores.var(axis=0, dtype=float) + TINY
+        last = np.flatnonzero(scores.any(axis=0))[-max(1, int(_NOISY * scores.shape[1])) :]
+        noise = np.log((scores[:, last] ** 2 / variance[last]).sum(axis=1) + 1e-3)
         logs = np.log(depths) - np.log(depths).mean()
         exponent = float(np.clip(logs @ noise / (logs @ logs + 1), -1, 0))
         typical = np.mean(depths**exponent) ** (1 / exponent) if exponent < -1e-3 else depths.mean()
-        return cls(signal.astype(np.float32), float(typical), exponent)
+        return cls(signal, variance, float(typical), exponent)
 
     @classmethod
     def restored(cls, fields: Mapping[str, Any]) -> Self:
         """Rebuild it from its stored fields."""
-        return cls(np.asarray(fields["signal"]), float(fields["depth"]), float(fields["exponent"]))
+        return cls(**fields)
 
     def __call__(self, scores: Floats, depths: Floats) -> Floats:
-        """Return the cells' scaled scores."""
-        noise = (np.maximum(depths, 1)[:, None] / self.depth) ** self.exponent
-        return scores / np.sqrt(self.signal + (1 - self.signal) * noise.astype(np.float32))
+        """Return the cells' scaled scores.
+
+        A score that noise cannot explain is left as it is. Otherwise the deep and the shallow cells
+        of a rare type, which lies far out, would be moved apart.
+        """
+        ratios = (np.maximum(depths, 1)[:, None] / self.depth) ** self.exponent
+        noise = (1 - self.signal) * ratios
+        reach = 2 * _NOISE_REACH**2 * self.variance * (1 - self.signal) * np.maximum(ratios, 1)
+        is_noise = np.exp(-np.square(scores, dtype=float) / (reach + TINY))
+        return (scores * (self.signal + noise) ** (-is_noise / 2)).astype(np.float32)
 
 
 def denoising(scores: Floats, depths: Floats) -> tuple[Floats, EqualNoise]:
     """Return the square matrix that shrinks centred scores to their signal, and the step after it."""
     found = Directions.of(scores)
-    # Noise also lifts components a little above the floor, so those that neighbours do not confirm
-    # are shrunk once more. A rare type's is too high above the floor to lose much.
-    turn = found.filter * np.sqrt(np.maximum(found.confirmed, found.signal))
+    turn = _filter(found)
     turn = (turn * skew_signs(scores @ turn)).astype(np.float32)
-    flat = scores.shape[1] - turn.shape[1]
-    equal_noise = EqualNoise.of(scores @ turn, np.pad(found.confirmed, (0, flat)), depths)
-    return np.pad(turn, ((0, 0), (0, flat))), equal_noise
+    flat = (0, scores.shape[1] - turn.shape[1])
+    signal = np.pad(np.maximum(found.confirmed, found.signal**2).clip(max=1), flat)
+    turn = np.pad(turn, ((0, 0), flat))
+    return turn, EqualNoise.of(scores @ turn, signal, depths)
+
+
+def _filter(found: Directions) -> Floats:
+    """Shrink once more the components that neighbours do not confirm.
+
+    Noise lifts some a little above the floor. A rare type's is too far above it to lose much.
+    """
+    return found.filter * np.sqrt(np.maximum(found.confirmed, found.signal))
 
 
 def from_some_features(loadings: Floats, has: Bools) -> Floats:

@@ -83,7 +83,7 @@ class Normaliser:
         """Tables of the gains and of the means after them; and the means at the median depth."""
         means, slopes = moments(_log_at(self.depth), self.shares, _UNCLIPPED)
         median = interpolation(np.array([self.depth]))
-        gains = median @ slopes / (slopes + TINY)
+        gains = _gains(slopes, median)
         return gains.astype(np.float32), (gains * means).astype(np.float32), (median @ means)[0]
 
     @cached_property
@@ -112,6 +112,11 @@ def centred_logs(counts: sparse.csr_matrix) -> Normalised:
     mix = sparse.diags((depths > 0).astype(np.float32)) @ mix  # an empty cell is zero throughout
     used = np.unique(mix.indices)
     return Normalised(logs, mix[:, used], -means[used][:, of_feature])
+
+
+def _gains(slopes: Floats, median: sparse.csr_matrix) -> Floats:
+    """Return the factors that give the logs at every depth the slopes of those at the `median`."""
+    return median @ slopes / (slopes + TINY)
 
 
 def _log_at(total: float) -> Transform:
