@@ -9,12 +9,11 @@ from anndata import AnnData
 
 import peers
 import sc_consensus as sct
-from common import SEEDS, available, by_half, marked, medians, with_thinned_half
+from common import SEEDS, available, marked, medians, with_thinned_half
 from sc_consensus.core.counts.normalisations import centred_logs
 from scores import mixing
 
-CHOSEN_ON = ("pbmc10k_cite", "paul15_counts")
-SETS = (*CHOSEN_ON, "zheng_sorted", "packer_counts", "snare_counts")
+SETS = ("pbmc10k_cite", "paul15_counts", "zheng_sorted", "packer_counts", "snare_counts")
 OURS = "`pp.representations`, then `consensus_map`"
 _CELLS = 4000
 _COLUMNS = {
@@ -35,11 +34,11 @@ def tables() -> Iterator[str]:
     means = pd.concat(scores).groupby(level=1, sort=False).mean()
     yield marked("Means of the sets", means, _COLUMNS, aims=(OURS, _AIMS))
     ours = pd.DataFrame({name: table.loc[OURS] for name, table in scores.items()}).T
-    yield marked("Our map on each set", by_half(ours, CHOSEN_ON), _COLUMNS)
+    yield marked("Our map on each set", ours, _COLUMNS)
     others = "UMAP|openTSNE|LocalMAP"
     best = pd.DataFrame({name: t.filter(regex=others, axis=0).max() for name, t in scores.items()})
     title = "Our map less the best other map, in each set and column"
-    yield marked(title, by_half(ours - best.T, CHOSEN_ON), _COLUMNS, "+")
+    yield marked(title, ours - best.T, _COLUMNS, "+")
 
 
 def set_scores(adata: AnnData) -> pd.DataFrame:

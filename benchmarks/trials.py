@@ -84,7 +84,7 @@ def _picture(adata: AnnData, y: np.ndarray) -> Figures:
 
 
 def count_maps(seed: int) -> Figures:
-    """Map the count sets that no constant was chosen on."""
+    """Map three of the count sets, from split molecules and with a thinned half."""
     figures = []
     for name in ("zheng_sorted", "packer_counts", "snare_counts"):
         whole = some_cells(public(name), seed)

@@ -1,4 +1,4 @@
-"""Sphinx's settings. Building the manual also runs the tutorials."""
+"""Sphinx's settings. Building the manual also runs the tutorials that need no download."""
 
 from importlib.metadata import version as installed
 
@@ -19,6 +19,9 @@ napoleon_use_ivar = True
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "force"
+nb_execution_excludepatterns = [
+    "*2_multiome.ipynb"
+]  # it downloads data, so its stored outputs are shown
 nb_output_stderr = "remove"
 nb_execution_timeout = 600
 nb_execution_raise_on_error = True

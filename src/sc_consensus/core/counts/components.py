@@ -11,7 +11,7 @@ from ..base.denoising import Directions
 
 _DEEP = 0.9  # the quantile of depth from which cells count alike, so that a few cannot rule the fit
 _NOISY = 0.3  # the share of components, at the end, that show how noise falls with depth
-_NOISE_REACH = 3  # standard deviations
+_NOISE_REACH, _LEAST_REACH = 3, 1e-12  # in standard deviations; and for a component without noise
 _RIDGE = 0.05  # so that an axis whose features a query mostly lacks is not blown up from the rest
 
 
@@ -55,11 +55,12 @@ class EqualNoise:
         A score that noise cannot explain is left as it is. Otherwise the deep and the shallow cells
         of a rare type, which lies far out, would be moved apart.
         """
-        ratios = (np.maximum(depths, 1)[:, None] / self.depth) ** self.exponent
-        noise = (1 - self.signal) * ratios
-        reach = 2 * _NOISE_REACH**2 * self.variance * (1 - self.signal) * np.maximum(ratios, 1)
-        is_noise = np.exp(-np.square(scores, dtype=float) / (reach + TINY))
-        return (scores * (self.signal + noise) ** (-is_noise / 2)).astype(np.float32)
+        ratios = ((np.maximum(depths, 1)[:, None] / self.depth) ** self.exponent).astype(np.float32)
+        signal, noise = self.signal.astype(np.float32), (1 - self.signal).astype(np.float32)
+        reach = (2 * _NOISE_REACH**2 * self.variance * noise + _LEAST_REACH).astype(np.float32)
+        scores = scores.astype(np.float32, copy=False)
+        is_noise = np.exp(-np.square(scores) / (reach * np.maximum(ratios, 1)))
+        return scores * np.exp(-is_noise / 2 * np.log(signal + noise * ratios))
 
 
 def denoising(scores: Floats, depths: Floats) -> tuple[Floats, EqualNoise]:
