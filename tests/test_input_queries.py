@@ -88,6 +88,16 @@ def test_genes_that_were_padded_with_zeros_count_as_missing(query, reference):
     placed(query[:3], reference)  # whose zeros are chance
 
 
+def test_the_markers_of_other_types_are_not_taken_for_padding():
+    adata = counts(900)
+    is_marker = np.arange(400) % 8 == adata.obs["label"].to_numpy(int)[:, None]
+    adata.X = adata.X.toarray() * (is_marker | (np.arange(400) % 8 >= 4))
+    query = adata[600:][adata.obs["label"][600:] == 0].copy()
+    assert (query.X.sum(axis=0) == 0).mean() > 1 / 3
+    sct.tl.project(query, mapped(adata[:600].copy()), labels="label")  # which must not warn
+    assert (query.obs["consensus_map_label"] == 0).all()
+
+
 def test_a_small_panel_is_refused_for_its_true_cause_and_the_advice_works(query, reference):
     panel = query[:, :70].copy()
     before = frozen(panel)

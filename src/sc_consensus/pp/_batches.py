@@ -17,7 +17,7 @@ from ..core.counts.batches import FEWEST_FOR_HARMONY, Mixing, harmonised
 
 # Batch mixing, where 1 is chance. pbmc_integrations has 0.06 before Harmony, and 0.6 to 0.75 after.
 _APART = 0.3
-_LOST = 0.25  # of the user's mixing. Cell types lose under 0.15 to views that separate them better.
+_LOST = 0.25  # of the user's mixing. In four count sets, cell types lose up to 0.07 to our views.
 _MOST_BATCHES = 500  # values of a column that may be batches
 
 

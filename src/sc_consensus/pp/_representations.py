@@ -19,6 +19,7 @@ from .._io.read.places import find_counts
 from .._public import public
 from ..core.base.arrays import Bools, Floats, Ints
 from ..core.base.sampling import sample_rows
+from ..core.counts.absence import least_shares
 from ..core.counts.matrix import totals_of
 from ..core.counts.model import CountModel, Limits
 from . import _batches
@@ -145,7 +146,7 @@ class _Job:
         own, counts = self.own, self.counts
         where = f" for the {own.assay.features} of {own.where}" * (own.assay is not RNA)
         say(f"using the {counts.description}{where}", is_surprising=counts.is_surprising)
-        model, views = self._fit(rng)
+        model, views, least = self._fit(rng)
         if self.batches:
             _batches.correct(own, views, self.batches, int(rng.integers(2**31)))
         kinds = kinds_in(own.holder, own.modality)
@@ -164,13 +165,14 @@ class _Job:
             "recovered": bool(counts.form),
             "split": own.holder.uns.get(SPLIT, {}).get("params"),
             "other_assays": sorted(kinds - {own.assay.name, ""}) or None,
+            "least_shares": least,
             **described(own.assay, model, features, views),
         }
         named = dict(zip(own.assay.keys, views, strict=True))
         return _io.Prepared(own.holder, named, own.assay.record, record, self._outdated(features))
 
-    def _fit(self, rng: np.random.Generator) -> tuple[CountModel, list[Floats]]:
-        """Fit a sample of the cells, and return the views of all."""
+    def _fit(self, rng: np.random.Generator) -> tuple[CountModel, list[Floats], Floats]:
+        """Fit a sample of the cells. Return the model, all cells' views, and the `least_shares`."""
         counts, n_cells = self.counts, self.own.holder.n_obs
         few = counts.sample()
         most = min(_FITTED, int(_FITTED_ENTRIES * few.shape[0] / max(few.nnz, 1)))
@@ -184,6 +186,7 @@ class _Job:
                 "`mask_var`."
             )
         model, fitted = self.own.assay.model.fit(sample, self.limits)
+        least = least_shares(sample, fitted[0])
         del sample
         if len(rows) < n_cells:
             views = counts.views(model)
@@ -191,7 +194,7 @@ class _Job:
             views = [np.full((n_cells, x.shape[1]), np.nan, np.float32) for x in fitted]
         for x, own in zip(views, fitted, strict=True):
             x[rows[has_counts]] = own
-        return model, views
+        return model, views, least
 
     def _warn_of_empty(self, count: int) -> None:
         if not count:

@@ -69,6 +69,10 @@ class Origin:
         columns = {str(own["column"]): pd.Index(own["names"]) for own in others}
         return Names(pd.Index(self._loaded("var_names", [])), columns)
 
+    def least_shares(self) -> Floats | None:
+        """Return each feature's least share of the counts in any group of cells, if it is recorded."""
+        return self._loaded("least_shares", None)
+
     def is_same_run(self, other: "Origin") -> bool:
         """Return whether both objects have their views from one call."""
         if self.record is None or other.record is None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._feedback import say, warn
 from ...core.base.arrays import Bools, Floats
+from ...core.counts.absence import are_zeros_padding
 from ...core.counts.matrix import totals_of
 from ...core.counts.model import CountModel
 from ..base.assays import ATAC, PROTEIN, RNA, Assay
@@ -16,9 +17,7 @@ from ..read.places import find_counts
 
 FEWEST_FEATURES = 0.2  # of those that the reference uses, below which a query is refused
 _KNOWN = 0.5  # of a query's features; if the reference has so many, the names are of one kind
-# A feature with so many expected counts is never absent by chance. In a query of one cell type, the
-# markers of other types are: up to 5% of such genes in the count sets, and 15% if the type is small.
-_EXPECTED, _PADDED = 20, 0.1
+_EXPECTED_ANTIBODY = 20  # counts in all the query's cells, which chance does not turn into none
 
 
 def views_from_counts(
@@ -81,7 +80,7 @@ def _matched(counts: Counts, theirs: Origin, model: CountModel, gene_symbols: st
     match = matched(names, reference_features(theirs))
     is_known = bool(match.is_found.sum() >= _KNOWN * len(names))
     if n_padded := np.count_nonzero(
-        (is_padded := _padded(counts, match, model, assay))[model.used]
+        (is_padded := _padded(counts, match, model, theirs))[model.used]
     ):
         match = match.without(is_padded)
     lack = f"lacks {match.missing(model.used, assay.features)}"
@@ -95,16 +94,15 @@ def _matched(counts: Counts, theirs: Origin, model: CountModel, gene_symbols: st
     return match
 
 
-def _padded(counts: Counts, match: Match, model: CountModel, assay: Assay) -> Bools:
-    """Return the features without any count in the query, if too many are for cells of any type."""
+def _padded(counts: Counts, match: Match, model: CountModel, theirs: Origin) -> Bools:
+    """Return the features without any count in the query, if they cannot have been measured."""
     totals = sum(map(totals_of, counts.blocks()), np.zeros(len(counts.var)))[match.columns]
-    is_zero, is_seen = match.is_found & (totals == 0), match.is_found & (totals > 0)
-    if not is_seen.any():
-        return np.zeros_like(is_zero)
-    expected = model.shares * totals[is_seen].sum() / (model.shares[match.is_found].sum() or 1)
-    telling = is_zero[match.is_found & (expected >= _EXPECTED)]
-    most = 0 if assay is PROTEIN else _PADDED  # every antibody binds a little to every cell
-    return is_zero & (np.count_nonzero(telling) > most * len(telling))
+    found, least = match.is_found, theirs.least_shares()
+    is_zero = found & (totals == 0) & (model.shares > 0)
+    if theirs.assay is PROTEIN:  # every antibody binds a little to every cell
+        return is_zero & (model.shares * totals[found].sum() >= _EXPECTED_ANTIBODY)
+    own_least = None if least is None else least[found]
+    return is_zero & are_zeros_padding(totals[found], model.shares[found], own_least)
 
 
 def _advice(assay: Assay, *, is_known: bool) -> str:
