@@ -32,15 +32,22 @@ def tables() -> Iterator[str]:
     aims = {"Aim": [0.72, 0.59, 0.8, 0.8], "Goal": [0.76, 0.63, 0.9, 0.9]}
     yield marked("ATAC alone", table, {name: name for name in table}, aims=(_OURS, aims))
 
-    table = pd.DataFrame([_joint_scores(seed) for seed in SEEDS]).median().to_frame("purity")
-    table["gain"] = table["purity"] - table.loc["RNA alone", "purity"]
-    aims = {"Aim": [np.nan, 0.005], "Goal": [np.nan, 0.02]}
-    columns = {"purity": "Purity", "gain": "Over RNA alone"}
-    title = "The consensus map of snare_counts, with 60% of its RNA"
-    yield marked(title, table, columns, aims=("RNA and our view of ATAC", aims))
+    yield joint_table()
 
     table = pd.DataFrame({name: _cite_scores(name) for name in _CITE_SETS})
     yield marked("CITE-seq: purity in the map", table, {name: name for name in table})
+
+
+def joint_table() -> str:
+    """Return the medians of the purity, and of its gain on the same molecules, with that gain's range."""
+    runs = pd.DataFrame([_joint_scores(seed) for seed in SEEDS])
+    gains = runs.sub(runs["RNA alone"], axis=0)
+    table = pd.DataFrame({"purity": runs.median(), "gain": gains.median()})
+    table = table.assign(least=gains.min(), most=gains.max())
+    aims = {"Aim": [np.nan, 0.005, np.nan, np.nan], "Goal": [np.nan, 0.02, np.nan, np.nan]}
+    columns = {"purity": "Purity", "gain": "Over RNA alone", "least": "At least", "most": "At most"}
+    title = "The consensus map of snare_counts, with 60% of its RNA"
+    return marked(title, table, columns, aims=("RNA and our view of ATAC", aims))
 
 
 def _our_view(adata: ad.AnnData) -> np.ndarray:

@@ -86,7 +86,7 @@ def _picture(adata: AnnData, y: np.ndarray) -> Figures:
 def count_maps(seed: int) -> Figures:
     """Map three of the count sets, from split molecules and with a thinned half."""
     figures = []
-    for name in ("zheng_sorted", "packer_counts", "snare_counts"):
+    for name in ("pbmc10k_cite", "zheng_sorted", "packer_counts"):
         whole = some_cells(public(name), seed)
         split, thinned = sct.pp.split_counts(whole, rng=seed), with_thinned_half(whole, seed)
         y = controls.our_map(thinned, seed)

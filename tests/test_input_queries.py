@@ -163,6 +163,15 @@ def test_a_mudata_is_placed_in_a_plain_reference_and_an_unknown_modality_is_name
         placed(md.MuData({"rna": query, "surface": logged_proteins(query)}), cite)
 
 
+def test_a_modality_of_another_name_without_counts_is_left_out_with_its_reason(query):
+    cite = mapped(md.MuData({"rna": (rna := counts()), "prot": logged_proteins(rna)}))
+    query.X = sc.pp.scale(query.X.toarray())
+    with pytest.warns(UserWarning, match="without the reference's 'rna'. The query needs counts"):
+        placed(md.MuData({"RNA": query, "prot": logged_proteins(query)}), cite)
+    with pytest.raises(ValueError, match="The query needs counts"):
+        placed(query, cite)
+
+
 def test_without_a_key_the_only_map_is_taken(query, reference):
     sct.tl.project(query, reference)
     assert query.uns["consensus_map"]["params"]["key"] == "consensus_map"

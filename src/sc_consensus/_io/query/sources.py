@@ -13,8 +13,9 @@ from ..base.features import Names, matched
 from ..base.origins import Origin
 from ..choose.keys import Source, View, resolve_one
 from ..read.measurements import Measurement, matrices_of, measurements_in
+from ..store.stored import width_of
 from .counts import reference_features, views_from_counts
-from .features import in_their_order
+from .features import in_their_order, names_of
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,24 @@ def query_sources(
         if view.key not in named and (stored := _stored_if_there(query, view.key))
     }
     parts = _parts(reference, views)
+    failures = {}
     for part in parts:
         own = _counterpart(query, part, parts)
         unnamed = [view for view in part.views if view.key not in named]
-        if own is not None and unnamed:
+        if own is None or not unnamed:
+            continue
+        try:
             found |= _from_counterpart(query, own, part, unnamed, found, gene_symbols)
-    _name_the_absent(query, [part for part in parts if not _has_any(found, part)], found)
+        except ValueError as error:
+            if own.modality == part.theirs.modality:
+                raise
+            failures[part.name] = error  # we only guessed that the two are the same assay
+    for name, failure in failures.items():
+        if not found:
+            raise failure
+        warn(f"The query is placed without the reference's {name}. {failure}")
+    absent = [part for part in parts if not _has_any(found, part) and part.name not in failures]
+    _name_the_absent(query, absent, found)
     return {
         view.key: in_their_order(query, found[view.key], reference, view)
         if found[view.key].is_stored
@@ -163,7 +176,8 @@ def _from_counterpart(
                 key=own.prefix + view.entry,
             )
         elif view.key not in found and (stored := _stored_if_there(query, own.prefix + view.entry)):
-            sources[view.key] = stored
+            can_match = names_of(query, stored) or width_of(stored) == width_of(view)
+            sources |= {view.key: stored} if can_match else {}
     return sources
 
 
