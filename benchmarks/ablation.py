@@ -52,7 +52,7 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
             "Noise is scaled to be equal at every depth",
             "core.counts.components.EqualNoise.__call__",
             _unchanged,
-            _COUNTS,
+            [*_COUNTS, on.noise_of_any_depth],
         ),
         (
             "Scores beyond the noise are not scaled",

@@ -109,6 +109,12 @@ def peak_views(seed: int) -> Figures:
     return pd.DataFrame(figures).mean().to_dict()
 
 
+def noise_of_any_depth(seed: int) -> Figures:
+    adata = counted.noise(2000, 1000, seed=seed)
+    is_deep = adata.obs["depth"] > adata.obs["depth"].median()
+    return {"mixing of deep and shallow noise": mixing(controls.our_map(adata, seed), is_deep)}
+
+
 def thinned_rare_type(seed: int) -> Figures:
     adata = with_thinned_half(counted.counts(6000, rare=60, effect=1.2, seed=seed), seed)
     x = np.hstack([adata.obsm[key][:60] for key in sct.pp.representations(adata, rng=seed)])
