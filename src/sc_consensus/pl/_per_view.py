@@ -5,7 +5,8 @@ from typing import Any
 from .. import _io
 from .._public import public
 from ._canvas import Drawn, Save, Target, display_names
-from ._diagnostic import Diagnostic, Scores
+from ._diagnostic import Scores
+from ._disagreement import stress_diagnostic
 from ._weights import Shares, by_modality, global_weights
 
 # The runs that `view_weights` looks for, in order, and the entry of `obsm` that each leaves.
@@ -30,14 +31,38 @@ def view_stress(
     save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
-    """Show which views, in which cells, disagree with a CoMDS or LoCoMDS map.
+    """Show where the inputs of a CoMDS or LoCoMDS map disagree, and which is the odd one out.
+
+    With `groupby`, a heat map of groups by inputs shows how much each input differs from most of the
+    others, from 0 to 1. A group scores high in an input that lays it over other groups, or takes it
+    away from groups that it overlaps in the rest. Being rare or remote does not raise the score.
+    From 0.35 on, the plot says what differs. Check such a group's marker genes, and leave the input
+    out of `keys` if they contradict it. It takes three inputs to find the odd one out.
+
+    Without `groupby`, the plot shows each input's stress, which is how badly the map keeps a cell's
+    distances in that input. Stress also depends on where a cell lies, so do not compare it between
+    cell types.
 
     Parameters
     ----------
     {data}
     key
         The run: by default `"locomds"`, or else `"comds"`.
-    {per_view}
+    basis
+        A map on which to draw each input's stress. Without this or `groupby`, the distributions of
+        the stress are drawn, in rank order.
+    groupby
+        A column of `obs` with cell types or clusters. Groups of ten or more cells are scored. The
+        inputs must still be in `obsm`; otherwise the groups' mean stress is drawn.
+    {ncols}
+    {figure}
+    **kwargs
+        Options for the maps, as in :func:`embedding`.
+
+    Examples
+    --------
+    >>> sct.tl.locomds(adata, ["X_pca", "X_tsne", "X_umap"])
+    >>> sct.pl.view_stress(adata, groupby="cell_type")
     """
     _io.check_container(data)
     key = key or (
@@ -46,7 +71,7 @@ def view_stress(
         else "locomds"
     )
     values, names = _io.stored_matrix(data, key, f"{key}_view_stress", "locomds")
-    diagnostic = Diagnostic(values, display_names(names), "stress (lower is better)")
+    diagnostic = stress_diagnostic(data, key, values, display_names(names), groupby)
     canvas = diagnostic.draw(data, basis, groupby, ncols, ax, kwargs)
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="view_stress")
 

@@ -1,0 +1,108 @@
+"""Groups by views: which input of a consensus disagrees with the others, and about which cells."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks, _io
+from ..core.base.arrays import Floats
+from ..core.measures.disagreement import FEWEST_CELLS, NOTABLE, balanced_sample, disagreement
+from ._canvas import heat_map, text_width
+from ._colors import BAD, ink_on, scale
+from ._diagnostic import ROW, Diagnostic
+
+_LABEL = "stress (lower is better)"
+_NOTE: dict[str, Any] = {"fontsize": "small", "color": "0.3", "loc": "left"}
+
+
+def stress_diagnostic(
+    data: _io.Data, key: str, stress: Floats, names: list[str], groupby: str | None
+) -> Diagnostic:
+    """Return what `pl.view_stress` draws of a run."""
+    if groupby is None:
+        return Diagnostic(stress, names, _LABEL)
+    groups = _io.obs_groups(data, groupby).astype("category").cat.remove_unused_categories()
+    if len(names) < 2:
+        return _MeanStress(stress, names, _LABEL, "the map has one input")
+    if (inputs := _inputs(data, key)) is None:
+        return _MeanStress(stress, names, _LABEL, "the map's inputs are not at hand")
+    codes = groups.cat.codes.to_numpy()[inputs.cells]
+    cells = balanced_sample(codes, np.random.default_rng(0))
+    sampled, codes = np.unique(codes[cells], return_inverse=True)
+    if len(sampled) < 2:
+        return _MeanStress(stress, names, _LABEL, f"no two groups have {FEWEST_CELLS} cells")
+    with _checks.threads(None):
+        found = disagreement(inputs.views.take(cells), codes)
+    every = groups.cat.categories.astype(str)
+    scores, findings = pd.DataFrame(np.nan, every, names), [""] * len(every)
+    scores.iloc[sampled] = found.score
+    for group, row in enumerate(np.nan_to_num(found.score)):
+        view = row.argmax() if len(names) > 2 else found.is_closer[group].argmax()
+        if row[view] >= NOTABLE:
+            partner = found.partner[group, view]
+            verb = "overlaps" if found.is_closer[group, view] else "apart from"
+            what = f"{verb} {every[sampled[partner]]}" if partner >= 0 else "lies elsewhere"
+            findings[sampled[group]] = f"{what} in {names[view]}"
+    return _Disagreements(stress, names, _LABEL, scores, findings)
+
+
+def _inputs(data: _io.Data, key: str) -> _io.Inputs[Any] | None:
+    """Read a run's views again, unless its record or one of them is gone or has other columns."""
+    try:
+        return _io.read_as_recorded(data, _io.stored_result(data, key, "locomds"))
+    except (_checks.UnknownKeyError, ValueError):
+        return None
+
+
+@dataclass(frozen=True)
+class _MeanStress(Diagnostic):
+    """The groups' mean stress, with the `reason` why the views could not be compared."""
+
+    reason: str
+
+    def draw_groups(self, ax: Any, means: pd.DataFrame, options: dict[str, Any]) -> None:
+        super().draw_groups(ax, means, options)
+        ax.set_title(f"Only the stress is shown, since\n{self.reason}.", **_NOTE)
+
+
+@dataclass(frozen=True)
+class _Disagreements(Diagnostic):
+    """The stress of cells, and in place of its means the groups' `scores` and their `findings`."""
+
+    scores: pd.DataFrame
+    findings: list[str]
+
+    def groups_size(self, means: pd.DataFrame) -> tuple[float, float]:
+        width, height = super().groups_size(self.scores)
+        return width + 0.6 + text_width(self.findings, "small"), height + 3 * ROW
+
+    def draw_groups(self, ax: Any, means: pd.DataFrame, options: dict[str, Any]) -> None:
+        from matplotlib.colors import to_hex
+
+        values = self.scores.to_numpy()
+        colors = scale((BAD[0], *BAD)).with_extremes(bad="white")  # small values stay grey
+        style = {"cmap": options.get("cmap", colors), "vmin": 0, "vmax": 1}
+        label = "disagreement with the other inputs"
+        heat_map(ax, values, list(self.scores.index), self.names, label, **style)
+        ax.hlines(np.arange(1, len(values)) - 0.5, *ax.get_xlim(), color="white", linewidth=0.6)
+        ax.vlines(np.arange(1, len(self.names)) - 0.5, *ax.get_ylim(), color="white", linewidth=0.6)
+        for row, column in np.argwhere(values >= NOTABLE):
+            value = values[row, column]
+            ink = ink_on(to_hex(ax.images[-1].to_rgba(value)))
+            ax.text(
+                column, row, f"{value:.2f}", ha="center", va="center", size="x-small", color=ink
+            )
+        for row, finding in enumerate(self.findings):
+            if text := "too few cells" if np.isnan(values[row]).all() else finding:
+                place = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
+                ax.annotate(text, (1, row), (4, 0), va="center", size="small", **place)
+        ax.set_title(self._verdict(), **_NOTE)
+
+    def _verdict(self) -> str:
+        if not any(self.findings):
+            return "No input stands out."
+        if len(self.names) == 2:
+            return "The inputs disagree. It takes\nthree to find the odd one out."
+        return f"{self.scores.max().idxmax()} stands out most."
