@@ -117,3 +117,12 @@ def test_missing_rows_are_borrowed_along_a_chain_of_views():
     arrays[0][450:] = arrays[1][:200] = arrays[1][700:] = arrays[2][:450] = np.nan
     for found, true in zip(filled(Views.of(arrays)).arrays, truth, strict=True):
         assert np.corrcoef(found[:, 0], true[:, 0])[0, 1] > 0.99
+
+
+def test_a_thorough_search_of_many_cells_is_all_but_exact():
+    rng = np.random.default_rng(0)
+    x = (rng.normal(size=(60_000, 12)) / np.arange(1, 13) ** 0.5).astype(np.float32)
+    rows = rng.choice(len(x), 250, replace=False)
+    found = nearest_neighbors(x, 10, rows=rows, effort="thorough").indices
+    expected = np.argpartition(cdist(x[rows], x), 10, axis=1)[:, :11]
+    assert (found[:, :, None] == expected[:, None]).any(axis=2).mean() > 0.998

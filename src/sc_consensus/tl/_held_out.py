@@ -60,5 +60,5 @@ def _sample(
     cells, y = (cells, y) if has.all() else (cells[has], y[has])
     rows = sample_rows(len(y), _QUERIES, rng)
     paired = rows[sample_rows(len(rows), metrics.PAIRED_CELLS, rng)]
-    nearest = nearest_neighbors(y, min(k, len(y) - 1), rows=rows, effort="exact").indices
+    nearest = nearest_neighbors(y, min(k, len(y) - 1), rows=rows, effort="thorough").indices
     return cells[np.column_stack([rows, nearest])], cells[paired], y[paired]

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .arrays import Floats, Ints
-from .parallel import BLOCK, map_blocks, map_rows
+from .parallel import BLOCK, kernel, map_blocks, map_rows
 
 LEAF_SIZE = 192  # smaller leaves find more neighbours, and larger ones make faster matrix products
 _BRANCHES = 256  # per split, since each further level loses neighbours
@@ -58,13 +57,23 @@ def grouped(labels: Ints) -> list[Ints]:
 def group_centres(x: Floats, count: int) -> Floats:
     """Run a few steps of k-means on a fixed sample."""
     sample = x[np.random.default_rng(0).permutation(len(x))[: _SAMPLED_PER_CENTRE * count]]
-    centres, ones = sample[:count].copy(), np.ones(len(sample), sample.dtype)
+    centres = sample[:count].copy()
     for _ in range(_ROUNDS):
-        group = nearest_centre(sample, centres)
-        members = sparse.csc_matrix((ones, group, np.arange(len(sample) + 1)), (count, len(sample)))
-        centres += members @ sample  # the old centre counts once, so no group is empty
-        centres /= 1 + np.bincount(group, minlength=count)[:, None]
+        _recentre(centres, sample, nearest_centre(sample, centres))
     return centres
+
+
+@kernel
+def _recentre(centres: Floats, x: Floats, group: Ints) -> None:
+    """Move each centre to its group's mean. The old centre counts once, so no group is empty."""
+    sums, sizes = np.zeros_like(centres), np.ones(len(centres))
+    for i in range(len(x)):
+        sizes[group[i]] += 1
+        for c in range(x.shape[1]):
+            sums[group[i], c] += x[i, c]
+    for g in range(len(centres)):
+        for c in range(x.shape[1]):
+            centres[g, c] = (centres[g, c] + sums[g, c]) / sizes[g]
 
 
 def nearest_centre(x: Floats, centres: Floats) -> Ints:
@@ -72,4 +81,8 @@ def nearest_centre(x: Floats, centres: Floats) -> Ints:
     origin = centres.mean(axis=0)
     local = centres - origin
     half_norms = np.square(local).sum(axis=1) / 2
-    return map_rows(lambda at: (half_norms - (x[at] - origin) @ local.T).argmin(1), len(x), BLOCK)
+
+    def nearest(at: slice) -> Ints:
+        return (half_norms - (x[at] - origin) @ local.T).argmin(axis=1)
+
+    return nearest(slice(None)) if len(x) <= BLOCK else map_rows(nearest, len(x), BLOCK)

@@ -18,10 +18,10 @@ from .leaves import LEAF_SIZE, grouped, nearest_centre
 from .parallel import BLOCK, kernel, map_blocks, map_rows
 from .scan import Tiles, scan
 
-Effort = Literal["rough", "usual", "exact"]
+Effort = Literal["rough", "usual", "thorough", "exact"]
 
 # Leaves that a cell is compared with, whatever the number of cells, so that the time is linear.
-_PROBES = {"rough": 24, "usual": 64}
+_PROBES = {"rough": 24, "usual": 64, "thorough": 256}
 ALWAYS_EXACT = 20_000  # cells, up to which the usual search would save less than half the time
 _CANDIDATES_PER_NEIGHBOUR = 40  # at least, or long lists would be poor
 _LISTED_PER_PROBE = 12  # leaves around its home, among which a cell chooses
@@ -78,7 +78,7 @@ def nearest_neighbors(
         query = x if rows is None else x[rows]
     if x.shape[1] <= _TREE_WIDTH:
         return _search_tree(index, k, query, own)
-    if effort == "exact" or (effort == "usual" and len(x) <= ALWAYS_EXACT):
+    if effort == "exact" or (effort != "rough" and len(x) <= ALWAYS_EXACT):
         return _search_leaves(index, k, query, own, probes=len(x))
     probes = max(_PROBES[effort], _CANDIDATES_PER_NEIGHBOUR * k // LEAF_SIZE)
     return _search_leaves(index, k, query, own, probes)
@@ -109,8 +109,10 @@ def _search_leaves(index: Index, k: int, query: Floats, own: Ints, probes: int) 
     leaves, centres = tiles.leaves, tiles.centres
     places = np.empty(len(x) + 1, np.int32)  # the last is for a query, whose `own` is -1
     places[leaves.order], places[-1] = np.arange(len(x)), -1
-    homes = range(len(centres))
-    groups = [(at, leaves.cells(at)) for at in homes] if same else _by_home(points, centres)
+    if same:
+        groups = [(home, leaves.cells(home)) for home in range(len(centres))]
+    else:
+        groups = _by_home(points, centres, may_share=_LISTED_PER_PROBE * probes >= len(centres))
     found = _unfilled(len(points), k)
 
     def search(group: int, _: int) -> None:
@@ -130,9 +132,17 @@ def _search_leaves(index: Index, k: int, query: Floats, own: Ints, probes: int) 
     return found
 
 
-def _by_home(queries: Floats, centres: Floats) -> list[tuple[int, Ints]]:
-    """Return small groups of queries, each with the leaf that is nearest to them."""
+def _by_home(queries: Floats, centres: Floats, *, may_share: bool) -> list[tuple[int, Ints]]:
+    """Return small groups of queries, each with the leaf that is nearest to them.
+
+    If every leaf is listed from every home, the home only orders the tour. Queries of adjacent leaves
+    then `may_share` one, since a matrix product of a few rows is several times slower per row.
+    """
     home = nearest_centre(queries, centres)
+    if may_share:
+        order = np.argsort(home, kind="stable")
+        parts = (order[start : start + LEAF_SIZE] for start in range(0, len(order), LEAF_SIZE))
+        return [(home[part[len(part) // 2]], part) for part in parts]
     return [
         (home[part[0]], part)
         for rows in grouped(home)

@@ -7,13 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import TINY, Floats, Ints
-from ..base.parallel import map_blocks
+from ..base.parallel import HEAVY_BLOCK, kernel, map_blocks
 from .matrix import Normalised, depths_of, totals_of
 from .normalisations import centred_logs
 from .proteins import centred_log_counts
 
 _SURE = 4  # standard errors, beyond which cells differ by more than chance
-_PAIRS = 2048  # in a block
 _TESTED_CELLS, _TESTED_FEATURES = 2000, 3000  # for whether features vary together
 
 
@@ -71,16 +70,19 @@ class HeldOut:
 
     def explained(self, cells: Ints, nearest: Ints) -> float:
         """Return 1 − the mean distance of `cells` to their `nearest`, over that among all of them."""
-        first, second = np.repeat(cells, nearest.shape[1]), nearest.ravel()
 
         def total(start: int, stop: int) -> float:
-            i, j = first[start:stop], second[start:stop]
-            return float(_products(self.a[i] - self.a[j], self.b[i] - self.b[j]).sum())
+            own, around = cells[start:stop], nearest[start:stop]
+            if sparse.issparse(self.a):
+                a, b = ((x.indptr, x.indices, x.data) for x in (self.a, self.b))
+                return _sparse_total(a, b, self.a.shape[1], own, np.ascontiguousarray(around))
+            a_steps, b_steps = (x[own, None] - x[around] for x in (self.a, self.b))
+            return float((a_steps * b_steps).sum(dtype=np.float64))
 
         a, b, n = self.a[cells], self.b[cells], len(cells)
         between = (np.ones(n) @ a) @ (np.ones(n) @ b) / n
         overall = 2 * (_products(a, b).sum() - between) / (n - 1)
-        near = sum(map_blocks(total, len(first), _PAIRS)) / len(first)
+        near = sum(map_blocks(total, n, HEAVY_BLOCK)) / nearest.size
         return 1 - near / overall if overall > 0 else np.nan
 
     def distances(self, cells: Ints) -> Floats:
@@ -89,6 +91,39 @@ class HeldOut:
         products = products.toarray() if sparse.issparse(products) else products
         own = products.diagonal()
         return (own[:, None] + own - products - products.T)[np.triu_indices(len(cells), 1)]
+
+
+@kernel
+def _sparse_total(a: tuple, b: tuple, width: int, cells: Ints, nearest: Ints) -> float:
+    """Return the sum of (aᵢ − aⱼ)·(bᵢ − bⱼ) over `cells` i and their `nearest` j, for CSR matrices."""
+    own_a, own_b, other_a, total = np.zeros(width), np.zeros(width), np.zeros(width), 0.0
+    for row, i in enumerate(cells):
+        _fill(own_a, a, i, 1.0)
+        _fill(own_b, b, i, 1.0)
+        own = _dot(own_a, b, i)
+        for j in nearest[row]:
+            _fill(other_a, a, j, 1.0)
+            total += own + _dot(other_a, b, j) - _dot(own_a, b, j) - _dot(own_b, a, j)
+            _fill(other_a, a, j, 0.0)
+        _fill(own_a, a, i, 0.0)
+        _fill(own_b, b, i, 0.0)
+    return total
+
+
+@kernel
+def _fill(dense: Floats, matrix: tuple, row: int, factor: float) -> None:
+    """Write a multiple of a sparse row's entries into `dense`."""
+    ends, columns, values = matrix
+    for at in range(ends[row], ends[row + 1]):
+        dense[columns[at]] = factor * values[at]
+
+
+@kernel
+def _dot(dense: Floats, matrix: tuple, row: int) -> float:
+    (ends, columns, values), total = matrix, 0.0
+    for at in range(ends[row], ends[row + 1]):
+        total += dense[columns[at]] * values[at]
+    return total
 
 
 def _products(a: Any, b: Any) -> Floats:

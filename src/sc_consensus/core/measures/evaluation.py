@@ -77,7 +77,7 @@ class Judge:
         return cells, metrics.k_means(self._reference[cells], _STAND_IN_CLASSES, self._seed)
 
     def _neighbours(self, x: Floats, rows: Ints) -> Ints:
-        return nearest_neighbors(x, min(self._k, len(x) - 1), rows=rows, effort="exact").indices
+        return nearest_neighbors(x, min(self._k, len(x) - 1), rows=rows, effort="thorough").indices
 
     def _by_label(self, y: Floats, codes: Ints) -> dict[str, float]:
         from sklearn.metrics import (
