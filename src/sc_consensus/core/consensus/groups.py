@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from ..base.arrays import TINY, Floats, Ints
 from ..base.leaves import group_centres, nearest_centre
+from ..base.parallel import kernel
 
 _GROUPS, _CELLS_PER_GROUP = 256, 15  # more groups add no CPD
 _STEPS, _RATE, _SPRINGS, _FLATTENING = 300, 0.7, 0.3, 0.25
@@ -37,15 +38,9 @@ class Groups:
 
     def gradient(self, places: Floats) -> Floats:
         """Return the stress's gradient per unit of mass, less the part that would rescale `places`."""
-        places, pairs = (places - self.mass @ places).astype(np.float32), self._pairs
-        lengths = cdist(places, places).astype(np.float32)
-        mean, covariance = np.vdot(pairs, lengths), np.vdot(pairs * lengths, self.targets)
-        if covariance <= 1e-4 * mean:
-            return np.zeros_like(places)
-        excess = lengths - mean
-        excess -= np.vdot(pairs * excess, excess) / covariance * self.targets
-        np.fill_diagonal(excess, 0)
-        gradient = _stretch(self.mass * excess / (lengths + 1e-6 * mean), places)
+        places = (places - self.mass @ places).astype(np.float32)
+        columns = np.ascontiguousarray(places.T)
+        gradient = _stress_gradient(columns, self._pairs, self.targets, self.mass)
         held = self.mass[:, None] * places
         return gradient - places * (np.vdot(held, gradient) / (np.vdot(held, places) or 1))
 
@@ -92,6 +87,42 @@ class Groups:
         quantiles.flat[order] = np.cumsum(self._pairs.flat[order], dtype=np.float64)
         quantiles = (quantiles + quantiles.T) / 2
         return (quantiles - np.vdot(self._pairs, quantiles)).astype(np.float32)
+
+
+@kernel
+def _stress_gradient(columns: Floats, pairs: Floats, targets: Floats, mass: Floats) -> Floats:
+    """Return Σ_b m_b (d_ab − α − β·T_ab) (z_a − z_b) / d_ab, for places given as p × groups.
+
+    It is zero while the distances do not rise with their targets.
+    """
+    p, n = columns.shape
+    lengths, gradient = np.zeros((n, n), np.float32), np.zeros((n, p), np.float32)
+    mean = square = covariance = 0.0
+    for a in range(n):
+        row = lengths[a]
+        for c in range(p):
+            for b in range(n):
+                row[b] += (columns[c, a] - columns[c, b]) ** 2
+        for b in range(n):
+            row[b] = np.sqrt(row[b])
+            weighted = pairs[a, b] * row[b]
+            mean += weighted
+            square += weighted * row[b]
+            covariance += weighted * targets[a, b]
+    if covariance <= 1e-4 * mean:
+        return gradient
+    alpha, beta = np.float32(mean), np.float32((square - mean * mean) / covariance)
+    for a in range(n):
+        row = lengths[a]
+        for b in range(n):
+            excess = row[b] - alpha - beta * targets[a, b]
+            row[b] = mass[b] * excess / (row[b] + np.float32(1e-6) * alpha)
+        for c in range(p):
+            total = np.float32(0)
+            for b in range(n):
+                total += row[b] * (columns[c, a] - columns[c, b])
+            gradient[a, c] = total
+    return gradient
 
 
 def _stretch(weights: Floats, places: Floats) -> Floats:
