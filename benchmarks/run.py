@@ -23,10 +23,12 @@ import consensus
 import controls
 import counts
 import denoising
+import evaluation
 import gallery
 import held_out
 import modalities
 import quality
+import release
 import report
 import sheets
 import speed
@@ -40,7 +42,7 @@ from common import DATA, MissingDataError, markdown, verdict
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
 CASES = {
     case.__name__: case
-    for part in (counts, assays, tsne, waits, speed, report, trust, atlas)
+    for part in (counts, assays, tsne, waits, speed, release, evaluation, report, trust, atlas)
     for case in part.CASES
 }
 PICTURES = {module.__name__: module.draw_all for module in (sheets, gallery)}
@@ -65,6 +67,7 @@ _PEERS = (
     "scikit-learn",
     "scikit-learn-intelex",
     "scranpy",
+    "manifolds-rs",
     "umap-learn",
     "openTSNE",
     "muon",

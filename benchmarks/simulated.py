@@ -39,11 +39,11 @@ def simulated_cells(n: int, widths: dict[str, int]) -> AnnData:
     return annotated({name: x.astype(np.float32) for name, x in views.items()}, labels)
 
 
-def like_stephenson(n: int, seed: int = 0) -> AnnData:
+def like_stephenson(n: int, seed: int = 0, *, with_tsne: bool = False) -> AnnData:
     """Draw shuffled cells from 30 full-covariance Gaussians fitted to stephenson's PCA.
 
     `X_umap` stands in for a UMAP: each cell lies at the mean place, in a t-SNE of stephenson, of a
-    few real cells near it.
+    few real cells near it. `with_tsne` adds `X_tsne`, made likewise from a second t-SNE.
     """
     mixture, regressor = _fitted()
     rng = np.random.default_rng(seed)
@@ -54,7 +54,8 @@ def like_stephenson(n: int, seed: int = 0) -> AnnData:
     ):
         x[labels == label] = mean + x[labels == label] @ np.linalg.cholesky(covariance).T
     y = np.vstack([regressor.predict(part) for part in np.array_split(x, n // 50_000 + 1)])
-    return annotated({"pca": x, "umap": y.astype(np.float32)}, labels)
+    maps = {"umap": y[:, :2], "tsne": y[:, 2:]} if with_tsne else {"umap": y[:, :2]}
+    return annotated({"pca": x} | {name: m.astype(np.float32) for name, m in maps.items()}, labels)
 
 
 @cache
@@ -65,6 +66,7 @@ def _fitted() -> tuple[Any, Any]:
     import sc_consensus as sct
 
     adata = public("stephenson")
-    x, y = adata.obsm["X_pca"], adata.obsm[sct.pp.candidates(adata, "tsne")[1]]
+    keys = sct.pp.candidates(adata, "tsne")
+    x, y = adata.obsm["X_pca"], np.hstack([adata.obsm[key] for key in reversed(keys)])
     mixture = GaussianMixture(_GAUSSIANS, max_iter=20, random_state=0).fit(x.astype(np.float64))
     return mixture, KNeighborsRegressor(5, weights="distance").fit(x[::10], y[::10])

@@ -13,7 +13,9 @@ from scipy.stats import spearmanr
 
 import peers
 import sc_consensus as sct
-from common import EIGHT, available, markdown, verdict
+from common import EIGHT, available, main_key, markdown, verdict
+from sc_consensus.core.base.views import Views
+from sc_consensus.core.measures.disagreement import NOTABLE, balanced_sample, disagreement
 from sc_consensus.core.measures.metrics import mantel
 
 Figures = Iterator[tuple[str, float, float]]  # what is measured, its value, and its aim
@@ -125,11 +127,38 @@ def _modalities(adata: AnnData, seed: int) -> Figures:
     yield "`locomds`: purity less the better modality's own", both - one, -0.03
 
 
+def _odd_one_out(adata: AnnData, seed: int) -> Figures:
+    """Move one type in one input, onto a distant type or past it into empty space."""
+    keys, rng = [main_key(adata), "X_umap", "X_tsne"], np.random.default_rng(seed)
+    sct.tl.metaspec(adata, keys[0], n_neighbors=15, key_added="X_umap", rng=seed)  # a plain UMAP
+    sct.tl.dreams(adata, keys[0], strength=0, key_added="X_tsne", rng=seed)
+    codes = adata.obs["label"].cat.codes.to_numpy()
+    cells = balanced_sample(codes, rng)
+    codes, clean = (
+        np.unique(codes[cells], return_inverse=True)[1],
+        [adata.obsm[k][cells] for k in keys],
+    )
+    quiet = disagreement(Views.of(clean), codes).score.max(axis=1) < NOTABLE
+    yield "`pl.view_stress`: share of types without a remark in a clean run", quiet.mean(), 0.95
+    for where, reach in [("onto another", 1), ("into empty space", 2.5)]:
+        found = []
+        for view, x in enumerate(clean):
+            centres = np.array([np.median(x[codes == c], axis=0) for c in range(codes.max() + 1)])
+            moved = rng.integers(len(centres))
+            steps = centres - centres[moved]
+            step = reach * steps[np.linalg.norm(steps, axis=1).argmax()]
+            faulty = [*clean[:view], x + np.outer(codes == moved, step), *clean[view + 1 :]]
+            scores = disagreement(Views.of(faulty), codes).score[moved]
+            found.append(scores.argmax() == view and scores[view] >= NOTABLE)
+        yield f"`pl.view_stress`: share found of types moved {where}", np.mean(found), 0.9
+
+
 _TARGETS: dict[Callable[[AnnData, int], Figures], tuple[str, ...]] = {
     _digits: ("digits",),
     _dreams: ("genomes",),
     _of_maps: ("duo8eq", "stuart"),
     _mending: ("duo8eq",),
     _steering: ("duo8eq", "stephenson"),
+    _odd_one_out: ("paul15", "packer_neurons", "genomes"),
     _modalities: _OF_MODALITIES,
 }

@@ -32,6 +32,21 @@ def tsne_large() -> Iterator[Row]:
     yield from _beside_intelex(like_stephenson(100_000), "100,000 like stephenson", rounds=2, aim=6)
 
 
+def consensus_beside_umap() -> Iterator[Row]:
+    small = public("stephenson")
+    umap = small.obsm[sct.pp.candidates(small, "umap")[0]]
+    small.obsm = {"X_pca": small.obsm["X_pca"], "X_umap": umap}
+    mapped("consensus_map", small)()
+    cases = [
+        ("stephenson (10,000)", small, 3),
+        ("100,000 like stephenson", like_stephenson(100_000), 1),
+    ]
+    for name, adata, rounds in cases:
+        sides = mapped("consensus_map", adata), _manifolds_rs(adata)
+        ours, theirs = race(*sides, rounds=rounds, warm_up=False)
+        yield faster(f"`consensus_map`, {name}", ours, "manifolds-rs's UMAP", theirs, 5, PURITY)
+
+
 def consensus_million() -> Iterator[Row]:
     small, large = like_stephenson(100_000), like_stephenson(1_000_000)
     mapped("consensus_map", small[:40_000].copy())()
@@ -79,6 +94,12 @@ def _intelex(adata: AnnData) -> Callable[[], AnnData]:
     return lambda: drawn(adata, model.fit_transform(adata.obsm["X_pca"]))
 
 
+def _manifolds_rs(adata: AnnData) -> Callable[[], AnnData]:
+    from manifolds_rs import UMAP
+
+    return lambda: drawn(adata, UMAP().fit_transform(adata.obsm["X_pca"]))
+
+
 def _scranpy(adata: AnnData) -> Callable[[], AnnData]:
     from scranpy import run_tsne
 
@@ -93,4 +114,4 @@ def _opentsne(adata: AnnData) -> Callable[[], AnnData]:
     return lambda: drawn(adata, np.array(model.fit(adata.obsm["X_pca"])))
 
 
-CASES = [tsne, tsne_large, consensus_million]
+CASES = [tsne, tsne_large, consensus_beside_umap, consensus_million]

@@ -13,7 +13,6 @@ from ..base.parallel import kernel
 from ..base.simd import (
     WIDTH,
     bits,
-    count,
     least,
     load,
     lowest_bit,
@@ -94,10 +93,12 @@ def _nearest_anchor(anchors: Anchored, cell: tuple) -> tuple[int, float]:
             shared += counted
         store(scratch, (0, j), joint / shared)
         minima = minimum(minima, load(scratch, (0, j)))
-    squared, j = least(minima), 0
-    while count(load(scratch, (0, j)) <= squared) == 0:
-        j += WIDTH
-    return j + lowest_bit(bits(load(scratch, (0, j)) <= squared)), np.sqrt(squared)
+    squared = least(minima)
+    for j in range(0, targets.shape[2], WIDTH):
+        hits = bits(load(scratch, (0, j)) <= squared)
+        if hits:  # the padding is nearest only to a cell that is absurdly far from every anchor
+            return min(j + lowest_bit(hits), len(anchors.layout) - 1), np.sqrt(squared)
+    return 0, np.sqrt(squared)
 
 
 @kernel

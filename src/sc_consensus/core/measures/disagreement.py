@@ -22,10 +22,11 @@ FEWEST_CELLS = 10  # of a group; fewer overlap others by chance
 _SAMPLED, _MOST_EACH = 3000, 150  # cells in all, whose pairs take under a second, and of one group
 _NEIGHBOURHOOD = 0.5  # of a group, so that a cell of a lone group has only its own around it
 _FOOTRULE_OF_CHANCE = 1 / 3  # the mean difference of two unrelated ranks between 0 and 1
-# UMAP and t-SNE arrange islands at will, so a group's place counts only beyond twice what is usual
-# in the run. Chosen on stephenson, duo8eq, pbmc700 and simulated cells.
-_USUAL_QUANTILE, _MARGIN = 0.75, 2
-# A score that no sound input reached there, nor on multibench_latent, worm_l2_neurons or stuart.
+# UMAP and t-SNE arrange islands at will, so a group's place counts only beyond three times what is
+# usual in the run.
+_USUAL_QUANTILE, _MARGIN = 0.75, 3
+# The margin and the least score worth a remark were chosen so that sound inputs show nothing on
+# stephenson, duo8eq, pbmc700, multibench_latent, worm_l2_neurons and stuart.
 NOTABLE = 0.35
 
 
@@ -68,12 +69,11 @@ def disagreement(views: Views, codes: Ints) -> Disagreement:
         shared &= np.bincount(codes[shared], minlength=n_groups)[codes] >= FEWEST_CELLS
         own, theirs = relations(view, shared.tobytes()), relations(other, shared.tobytes())
         overlaps[:, view, other], places[:, view, other] = np.subtract(own, theirs)
-    known = (~np.isnan(places)).sum(axis=3)
-    compared = np.where(known > 0, 1, np.nan)
-    overlaps, places = np.nan_to_num(overlaps), np.nan_to_num(places)
+    compared = np.where(np.isnan(places).all(axis=3), np.nan, 1)
+    overlaps = np.nan_to_num(overlaps)
     gained, lost = (np.maximum(sign * overlaps, 0).sum(axis=3) for sign in (1, -1))
     mixing, typical = _against_most(np.maximum(gained, lost) * compared)
-    shift = _against_most(np.abs(places).sum(axis=3) / np.maximum(known, 1) * compared)[0]
+    shift = _against_most(_reordering(places) * compared)[0]
     if not np.isnan(shift).all():
         shift = (shift - _MARGIN * np.nanquantile(shift, _USUAL_QUANTILE)) / _FOOTRULE_OF_CHANCE
     changes = np.take_along_axis(overlaps, typical[:, :, None, None], 2)[:, :, 0]
@@ -83,6 +83,16 @@ def disagreement(views: Views, codes: Ints) -> Disagreement:
         partner=np.where(shift > mixing, -1, partner),
         is_closer=np.take_along_axis(changes, partner[:, :, None], 2)[:, :, 0] > 0,
     )
+
+
+def _reordering(changes: Floats) -> Floats:
+    """Return the mean change of the ranks along the last axis that no one group accounts for.
+
+    When another group moves, its own rank may change by any amount, and every other by one place.
+    """
+    known = np.maximum((~np.isnan(changes)).sum(axis=-1), 2)
+    beyond = np.maximum(np.abs(np.nan_to_num(changes)) - 1 / (known[..., None] + 1), 0)
+    return (beyond.sum(axis=-1) - beyond.max(axis=-1)) / (known - 1)
 
 
 def _against_most(differences: Floats) -> tuple[Floats, Ints]:
