@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that threadpoolctl finds it)
+from numba.extending import register_jitable
 from threadpoolctl import ThreadpoolController
 
 from ..._machine import core_limit
@@ -43,6 +44,11 @@ def kernel(function: F) -> F:
     compiled = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
     cache_if_possible(compiled, function)
     return cast("F", compiled)
+
+
+def subkernel(function: F) -> F:
+    """Do as `kernel` for a function that only kernels call, which compiles in far less time."""
+    return cast("F", register_jitable(fastmath=True, error_model="numpy")(function))
 
 
 class _Process:

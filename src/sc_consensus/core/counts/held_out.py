@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import TINY, Floats, Ints
-from ..base.parallel import HEAVY_BLOCK, kernel, map_blocks
+from ..base.parallel import HEAVY_BLOCK, kernel, map_blocks, subkernel
 from .matrix import Normalised, depths_of, totals_of
 from .normalisations import centred_logs
 from .proteins import centred_log_counts
@@ -110,7 +110,7 @@ def _sparse_total(a: tuple, b: tuple, width: int, cells: Ints, nearest: Ints) ->
     return total
 
 
-@kernel
+@subkernel
 def _fill(dense: Floats, matrix: tuple, row: int, factor: float) -> None:
     """Write a multiple of a sparse row's entries into `dense`."""
     ends, columns, values = matrix
@@ -118,7 +118,7 @@ def _fill(dense: Floats, matrix: tuple, row: int, factor: float) -> None:
         dense[columns[at]] = factor * values[at]
 
 
-@kernel
+@subkernel
 def _dot(dense: Floats, matrix: tuple, row: int) -> float:
     (ends, columns, values), total = matrix, 0.0
     for at in range(ends[row], ends[row + 1]):

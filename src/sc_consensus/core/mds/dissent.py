@@ -7,7 +7,7 @@ rank, the share of cells that are nearer, so it means the same in every view.
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints, Scalar
-from ..base.parallel import kernel
+from ..base.parallel import kernel, subkernel
 from ..base.sampling import sample_rows
 from ..base.simd import WIDTH, load, repeated, store, total, where
 from ..base.views import MAP_WIDTH, Views
@@ -107,7 +107,7 @@ def _cross_ranks(
                 break
 
 
-@kernel
+@subkernel
 def _rank_of(
     squared: Floats, shares: Floats, view: int, nearest: Ints, other: int, ordered: Floats
 ) -> Scalar:

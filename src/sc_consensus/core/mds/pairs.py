@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Scalar
-from ..base.parallel import kernel
+from ..base.parallel import subkernel
 from ..base.simd import Vector, repeated, where
 
 EVERYTHING = 1e30  # a radius that holds every pair, since no kernel may see inf
@@ -37,14 +37,14 @@ class Anchored(NamedTuple):
     images: Floats
 
 
-@kernel
+@subkernel
 def terms_of(anchors: Anchored, view: int) -> tuple[Scalar, Scalar, Scalar, Scalar]:
     """Return a view's (q, R, k, b)."""
     terms = anchors.terms
     return terms[view, 0], terms[view, 1], terms[view, 2], terms[view, 3]
 
 
-@kernel
+@subkernel
 def pair_loss(
     target: Vector, d: Vector, mass: Vector, terms: tuple
 ) -> tuple[Vector, Vector, Vector, Vector]:

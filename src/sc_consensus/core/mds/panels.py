@@ -8,7 +8,7 @@ of them reads memory in order.
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Scalar
-from ..base.parallel import kernel
+from ..base.parallel import kernel, subkernel
 from ..base.simd import (
     WIDTH,
     Vector,
@@ -42,7 +42,7 @@ def as_panels(rows: Floats, fill: float = 0) -> Floats:
     return np.ascontiguousarray(columns.reshape(len(columns), -1, WIDTH).swapaxes(0, 1))
 
 
-@kernel
+@subkernel
 def squares(rows: Floats, start: int, panels: Floats, first: int, last: int, out: Floats) -> None:
     """Set out[a, j] = ‖rows[start + a] − landmark j‖², in the columns from `first` to `last`.
 
@@ -66,7 +66,7 @@ def squares(rows: Floats, start: int, panels: Floats, first: int, last: int, out
                 store(out, (top + a + 4, j), lower[a])
 
 
-@kernel
+@subkernel
 def _add_squares(sums: tuple, x: Vector, tile: Floats, c: int, a: int) -> tuple:
     """Add to four cells' `sums` their squared offsets from landmarks `x`, in coordinate `c`."""
     d0, d1, d2, d3 = x - tile[c, a], x - tile[c, a + 1], x - tile[c, a + 2], x - tile[c, a + 3]
@@ -84,7 +84,7 @@ def distances(rows: Floats, start: int, panels: Floats, first: int, last: int, o
             store(out, (a, j), stretch * stretches * sqrt(squared))
 
 
-@kernel
+@subkernel
 def count_below(values: Floats, length: int, bound: Scalar) -> int:
     """Count the values below `bound` among the first `length`, rounded up to whole vectors."""
     below = 0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import TINY, Bools, Floats
-from ..base.parallel import kernel
+from ..base.parallel import kernel, subkernel
 from ..base.simd import (
     WIDTH,
     bits,
@@ -77,7 +77,7 @@ def place_cells(anchors: Anchored, rows: Floats, present: Bools, out: Floats, he
     return stress
 
 
-@kernel
+@subkernel
 def _nearest_anchor(anchors: Anchored, cell: tuple) -> tuple[int, float]:
     """Return the nearest anchor over the views that it shares with the cell, and its distance."""
     targets, row, has, scratch = cell
@@ -101,7 +101,7 @@ def _nearest_anchor(anchors: Anchored, cell: tuple) -> tuple[int, float]:
     return 0, np.sqrt(squared)
 
 
-@kernel
+@subkernel
 def _descend(
     anchors: Anchored, cell: tuple, loss: float, z: Floats, step: Floats, local: _Expansion
 ) -> None:
@@ -127,7 +127,7 @@ def _descend(
         step[c] = 0
 
 
-@kernel
+@subkernel
 def _newton_step(anchors: Anchored, local: _Expansion, longest: float, step: Floats) -> float:
     """Set `step` to −(H + λ I)⁻¹ g, and return its length.
 
@@ -153,7 +153,7 @@ def _newton_step(anchors: Anchored, local: _Expansion, longest: float, step: Flo
     return 0.0
 
 
-@kernel
+@subkernel
 def _norm(x: Floats) -> float:
     squared = 0.0
     for value in x:
@@ -161,7 +161,7 @@ def _norm(x: Floats) -> float:
     return np.sqrt(squared)
 
 
-@kernel
+@subkernel
 def _solve(hessian: Floats, damping: float, gradient: Floats, step: Floats) -> bool:
     """Solve (H + λ I) step = −g by elimination, and say whether that matrix is positive definite."""
     p, matrix = len(step), hessian.copy()
@@ -181,7 +181,7 @@ def _solve(hessian: Floats, damping: float, gradient: Floats, step: Floats) -> b
     return True
 
 
-@kernel
+@subkernel
 def _stress_after(step: Floats, scalings: Floats, local: _Expansion, view: int) -> float:
     """Return a view's stress after a short `step`, from its expansion to second order."""
     stress, p = local.stress[view], len(step)
@@ -193,7 +193,7 @@ def _stress_after(step: Floats, scalings: Floats, local: _Expansion, view: int) 
     return max(stress, 0.0)
 
 
-@kernel
+@subkernel
 def _image(scalings: Floats, view: int, c: int, z: Floats) -> float:
     """Return coordinate c of W z."""
     found = 0.0
@@ -202,7 +202,7 @@ def _image(scalings: Floats, view: int, c: int, z: Floats) -> float:
     return found
 
 
-@kernel
+@subkernel
 def _expand(anchors: Anchored, cell: tuple, z: Floats, local: _Expansion) -> float:
     """Return a cell's weighted loss at `z`, and set its expansion there. A missing view's is zero.
 
@@ -213,8 +213,10 @@ def _expand(anchors: Anchored, cell: tuple, z: Floats, local: _Expansion) -> flo
     for m in range(len(has)):
         if not has[m]:
             local.stress[m] = local.push[m] = 0
-            local.gradient[m].fill(0)
-            local.hessian[m].fill(0)
+            for c in range(len(z)):
+                local.gradient[m, c] = 0
+                for e in range(len(z)):
+                    local.hessian[m, c, e] = 0
         elif len(z) == 2:
             _expand_view_in_a_plane(anchors, cell, m, z, local)
         else:
@@ -223,7 +225,7 @@ def _expand(anchors: Anchored, cell: tuple, z: Floats, local: _Expansion) -> flo
     return loss
 
 
-@kernel
+@subkernel
 def _expand_view(anchors: Anchored, cell: tuple, m: int, z: Floats, local: _Expansion) -> None:
     (targets, row, _, scratch), terms, p = cell, terms_of(anchors, m), len(z)
     n_anchors, slopes, bends = targets.shape[2], p, p + 1  # rows of `scratch`, after the offsets
@@ -257,7 +259,7 @@ def _expand_view(anchors: Anchored, cell: tuple, m: int, z: Floats, local: _Expa
             local.hessian[m, c, e] = local.hessian[m, e, c] = total(bend)
 
 
-@kernel
+@subkernel
 def _expand_view_in_a_plane(
     anchors: Anchored, cell: tuple, m: int, z: Floats, local: _Expansion
 ) -> None:

@@ -7,7 +7,7 @@ those `WIDTH` occur twice, and count half each time.
 import numpy as np
 
 from ..base.arrays import TINY, Floats, Scalar
-from ..base.parallel import kernel
+from ..base.parallel import kernel, subkernel
 from ..base.simd import WIDTH, load, repeated, sqrt, store, total, where
 from .pairs import Anchored, pair_loss, terms_of
 from .panels import distances
@@ -19,7 +19,7 @@ def pairs_before(strip: int) -> int:
     return WIDTH * WIDTH * strip * (strip + 1) // 2
 
 
-@kernel
+@subkernel
 def _targets(anchors: Anchored, rows: Floats, view: int, strip: int, room: Floats) -> Floats:
     """Write a strip's distances in a view to the start of `room`, and return them."""
     targets = _as_strip(room, strip)
@@ -28,7 +28,7 @@ def _targets(anchors: Anchored, rows: Floats, view: int, strip: int, room: Float
     return targets
 
 
-@kernel
+@subkernel
 def _as_strip(room: Floats, strip: int) -> Floats:
     return room[: WIDTH * WIDTH * (strip + 1)].reshape(WIDTH, WIDTH * (strip + 1))
 
@@ -53,7 +53,7 @@ def survey_strips(
     return found
 
 
-@kernel
+@subkernel
 def _share(strip: int, j: int) -> Scalar:
     return np.float32(0.5 if j == strip * WIDTH else 1)
 
@@ -90,7 +90,7 @@ def strip_losses(
     return stress, push, gradient
 
 
-@kernel
+@subkernel
 def _row(
     cell: tuple, images: Floats, mass: Floats, terms: tuple, gradient: Floats
 ) -> tuple[Scalar, Scalar]:
@@ -113,7 +113,7 @@ def _row(
     return total(stress), total(push)
 
 
-@kernel
+@subkernel
 def _row_in_a_plane(
     cell: tuple, images: Floats, mass: Floats, terms: tuple, gradient: Floats
 ) -> tuple[Scalar, Scalar]:

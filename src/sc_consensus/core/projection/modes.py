@@ -4,7 +4,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.neighbors import nearest_neighbors
-from ..base.parallel import HEAVY_BLOCK, kernel, map_rows
+from ..base.parallel import HEAVY_BLOCK, kernel, map_rows, subkernel
 
 _STARTS = 5  # the nearest kin, so that one stray among them cannot lead a cell away
 _STEPS = 20  # each lowers the loss, from a start that already lies among the kin
@@ -70,7 +70,7 @@ def _settle(rows: Floats, nearest: Ints, pulls: Floats) -> Floats:
     return out
 
 
-@kernel
+@subkernel
 def _spreads(around: Floats, y: Floats, out: Floats) -> None:
     """Set out[j] = 1 + ‖y − around[:, j]‖²."""
     for j in range(len(out)):
