@@ -23,6 +23,12 @@ _SHARED = {
     The layer with the counts. By default `layers["counts"]`, `.X` or `.raw`, whichever first holds
     counts, which may be fractional. If none does, they are recovered from log-normalised values,
     where that can be verified, or else taken from the only other layer that holds counts.""",
+    "cluster_counts": """layer
+    The layer with the counts. By default they are looked for in each modality, and log-normalised
+    values will do. Without any, only gaps can be tested.
+batch
+    A column of `obs`, or several. Clusters are then compared only within batches. By default, the
+    batches for which :func:`.pp.representations` corrected the representation.""",
     "held_out": """held_out
     Evidence that the maps never saw: a layer of counts, as from :func:`.pp.split_counts`, or any
     view, such as `"prot"`. A view of counts is taken as log1p less each cell's mean.""",

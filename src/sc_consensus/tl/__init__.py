@@ -1,6 +1,8 @@
 """Tools. Each checks its arguments, calls the core, and stores the result."""
 
 from ._audit import audit
+from ._audit_clusters import audit_clusters
+from ._clusters import clusters
 from ._comds import comds, locomds
 from ._consensus_map import consensus_map
 from ._dreams import dreams
@@ -16,6 +18,8 @@ from ._steer import steer
 
 __all__ = [
     "audit",
+    "audit_clusters",
+    "clusters",
     "comds",
     "consensus_map",
     "dreams",

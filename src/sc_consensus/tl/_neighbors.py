@@ -7,9 +7,11 @@ import numpy as np
 from .. import _checks, _io
 from .._earlier import or_earlier_views
 from .._public import public
+from ..core.base.arrays import Floats
 from ..core.base.graph import Graph
 from ..core.base.mosaic import joint_components
-from ..core.joint.graph import joint_graph
+from ..core.base.views import Views
+from ..core.joint.graph import Joint, joint_graph
 from ._modalities import joined
 from ._shared import learned_or_given
 
@@ -77,10 +79,7 @@ def neighbors(
     n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
     denoise = _checks.flag("denoise", denoise)
     with _checks.threads(n_jobs):
-        complete, shares = joined(inputs, views, given, generator, denoise=denoise)
-        learning = generator if given is None else None
-        present = views.present @ np.eye(len(complete), dtype=bool)[families.of_view]
-        found = joint_graph(complete, present, shares, n_neighbors - 1, learning)
+        found, shares = joint_neighbors(inputs, n_neighbors - 1, given, generator, denoise=denoise)
         shares = families.spread(shares, given)
         graph = Graph.of(found.neighbors)
         rep = joint_components(views, shares, min(_REP_COLUMNS, views.bounds[-1]))
@@ -94,3 +93,18 @@ def neighbors(
     obsm = {what: families.spread(values, given) for what, values in obsm.items()}
     stats = {"weights": obsm["weights"].mean(axis=0, dtype=float)}
     return output.write(_io.Result(params, stats, obsm=obsm, graph=graph, rep=rep))
+
+
+def joint_neighbors(
+    inputs: _io.Inputs[Views],
+    k: int,
+    weights: Floats | None,
+    rng: np.random.Generator,
+    *,
+    denoise: bool,
+) -> tuple[Joint, Floats]:
+    """Return each cell's `k` neighbours in all views, and the weight of each family of views."""
+    views = inputs.views
+    complete, shares = joined(inputs, views, weights, rng, denoise=denoise)
+    present = views.present @ np.eye(len(complete), dtype=bool)[inputs.families.of_view]
+    return joint_graph(complete, present, shares, k, rng if weights is None else None), shares

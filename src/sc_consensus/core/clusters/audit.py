@@ -1,0 +1,89 @@
+"""Every pair of neighbouring clusters, with its verdict, its markers and what else goes with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..base.arrays import Floats, Ints
+from ..base.parallel import map_blocks
+from .confounders import depth_ratio
+from .contrast import Contrast
+from .evidence import Evidence
+from .halves import scaled_to_median
+from .markers import marker_scores
+from .verdicts import Judgement, sampled
+
+_MARKERS = 3  # of each side
+
+Marker = tuple[int, int]  # a modality, and a feature of it
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two neighbouring clusters, with the `markers` of each, the best first.
+
+    `depth_ratios` has for each modality the second's depth over the first's, 1 unless they differ.
+    """
+
+    first: int
+    second: int
+    judgement: Judgement
+    markers: tuple[list[Marker], list[Marker]]
+    depth_ratios: Floats
+
+
+def audit(evidence: Evidence, labels: Ints) -> list[Pair]:
+    """Judge all neighbours among the clusters of `labels`."""
+    scaled = [None if own is None else scaled_to_median(own)[0] for own in evidence.counts]
+    depths, pairs = _depths(evidence), evidence.pairs(labels)
+
+    def judge(place: int, _: int) -> Pair:
+        first, second = pairs[place]
+        judgement = Judgement.of(evidence, labels, first, second)
+        rows = sampled(evidence, labels, first, second)
+        ratios = np.array([depth_ratio(own[rows[0]], own[rows[1]]) for own in depths])
+        return Pair(first, second, judgement, _markers(evidence, scaled, rows, judgement), ratios)
+
+    return map_blocks(judge, len(pairs), 1)
+
+
+def _depths(evidence: Evidence) -> list[Floats]:
+    """Return the sample's depths in each modality, and 0 where they are unknown."""
+    found = []
+    for modality, counts in zip(evidence.modalities, evidence.counts, strict=True):
+        if modality.depths is not None:
+            found.append(modality.depths[evidence.sample])
+        elif counts is not None:
+            found.append(counts @ np.ones(counts.shape[1]))
+        else:
+            found.append(np.zeros(len(evidence.sample)))
+    return found
+
+
+def _markers(
+    evidence: Evidence,
+    scaled: list[sparse.csr_matrix | None],
+    rows: tuple[Ints, Ints],
+    judgement: Judgement,
+) -> tuple[list[Marker], list[Marker]]:
+    """Return the best markers in the modalities that support a split, or else in any.
+
+    Clusters that neither replicate nor have a gap get none: those would be the noise that made them.
+    """
+    difference, batch_of = judgement.difference, evidence.batch_of[evidence.sample]
+    if difference.is_unsupported and not judgement.has_gap:
+        return [], []
+    if difference.batches.are_apart:
+        batch_of = np.zeros_like(batch_of)
+    found: list[tuple[float, Marker]] = []
+    for modality, x in enumerate(scaled):
+        if x is not None and (difference.supports[modality] or not difference.supports.any()):
+            first, second = (own[x.indptr[own + 1] > x.indptr[own]] for own in rows)
+            scores = marker_scores(x, Contrast.of(first, second, batch_of))
+            found += [(scores[at], (modality, int(at))) for at in np.flatnonzero(scores)]
+    found.sort()
+    return (
+        [marker for score, marker in found[:_MARKERS] if score < 0],
+        [marker for score, marker in found[::-1][:_MARKERS] if score > 0],
+    )

@@ -1,0 +1,69 @@
+"""The cells on which two clusters are compared, and the direction in which they differ."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..base.arrays import TINY, Bools, Floats, Ints, principal_axes
+from ..base.sampling import ranks_in_groups
+
+_MOST_UNEVEN = 4  # cells of one cluster for each of the other; more would drown a rare type
+_SHRINKAGE = 0.1  # of the mean variance, which is added to that of every direction
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The `cells` of two clusters, whether each `is_second`'s, and their `batches` from 0 up.
+
+    Every batch has cells of both, and `n_matched` cells have a counterpart in their own batch.
+    """
+
+    cells: Ints
+    is_second: Bools
+    batches: Ints
+    n_matched: int
+
+    @classmethod
+    def of(cls, first: Ints, second: Ints, batch_of: Ints) -> Self:
+        """Keep in each batch the leading cells of both clusters, in numbers that are not too uneven."""
+        size = int(batch_of[np.r_[first, second]].max(initial=0)) + 1
+        fewer = np.minimum(*(np.bincount(batch_of[own], minlength=size) for own in (first, second)))
+        first, second = (
+            own[ranks_in_groups(batch_of[own]) < _MOST_UNEVEN * fewer[batch_of[own]]]
+            for own in (first, second)
+        )
+        cells = np.r_[first, second]
+        batches = np.unique(batch_of[cells], return_inverse=True)[1]
+        return cls(cells, np.arange(len(cells)) >= len(first), batches, int(fewer.sum()))
+
+    @property
+    def freedom(self) -> int:
+        """The number of cells, less one for each batch."""
+        return len(self.cells) - int(self.batches.max(initial=-1)) - 1
+
+    @property
+    def label(self) -> Floats:
+        """1 for the second cluster and 0 for the first, less the mean of the cell's batch."""
+        return self.centred(self.is_second.astype(np.float64))
+
+    def centred(self, values: Floats) -> Floats:
+        """Subtract from each cell's values the mean of its batch."""
+        order, sizes = np.argsort(self.batches, kind="stable"), np.bincount(self.batches)
+        sums = np.add.reduceat(values[order], np.cumsum(sizes) - sizes, dtype=np.float64)
+        return values - (sums.T / sizes).T[self.batches]
+
+    def discriminant(self, x: Floats, n_components: int) -> Floats:
+        """Return the direction in `x` that best tells the second cluster from the first.
+
+        It is Fisher's linear discriminant within batches, among the leading principal components of
+        these cells. The labels have no say in those, so few of them leave little room to overfit.
+        """
+        centred, label = self.centred(x[self.cells]), self.label
+        axes = principal_axes(centred, min(n_components, x.shape[1]))
+        scores = centred @ axes
+        shift = label @ scores / (label @ label)
+        residuals = scores - np.outer(label, shift)
+        within = residuals.T @ residuals
+        ridge = _SHRINKAGE * np.trace(within) / len(within) + 1e-9 * (shift @ shift) + TINY
+        return axes @ np.linalg.solve(within + ridge * np.eye(len(within)), shift)

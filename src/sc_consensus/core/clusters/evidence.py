@@ -1,0 +1,97 @@
+"""All that is known of some cells, arranged so that any two clusters of them can be judged."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ..base.arrays import Floats, Ints
+from ..base.graph import edge_matrix
+from ..base.neighbors import nearest_neighbors
+from ..base.sampling import ranks_in_groups
+from .halves import FEWEST_FEATURES, halves_of
+from .pairs import neighbouring
+
+# Counts are read for a sample. That bounds the time, and also keeps a difference from replicating
+# merely because an atlas has enough cells to show any.
+_SAMPLED = 20_000
+_PER_CLUSTER, _PER_BATCH = (60, 500), (1, 100)  # the fewest and the most cells of a cluster
+_NEIGHBOURS = 10
+
+
+@dataclass(frozen=True)
+class Modality:
+    """One measurement of the cells. Any of its parts may be unknown.
+
+    Attributes
+    ----------
+    x
+        Its representation, with NaN for the cells that lack it.
+    read
+        Returns the counts of some cells, with an empty row for a cell that lacks them.
+    depths
+        Each cell's sequencing depth, if the counts do not give it.
+    """
+
+    x: Floats | None = None
+    read: Callable[[Ints], sparse.csr_matrix] | None = None
+    depths: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The cells in all modalities together as `x`, their batches, and a `sample` in random order.
+
+    The sample has a neighbour `graph` and, for each modality that has counts, those `counts` and their
+    `halves`. For any other modality these are None and empty.
+    """
+
+    x: Floats
+    batch_of: Ints
+    modalities: Sequence[Modality]
+    sample: Ints
+    graph: sparse.csr_matrix
+    counts: list[sparse.csr_matrix | None]
+    halves: list[list[Floats]]
+
+    @classmethod
+    def of(
+        cls,
+        x: Floats,
+        batch_of: Ints,
+        modalities: Sequence[Modality],
+        labels: Ints,
+        rng: np.random.Generator,
+    ) -> Self:
+        """Sample every cluster of `labels`, in which -1 is no cluster, and read the sample's counts."""
+        sample = _sample(labels, batch_of, rng)
+        nearest = nearest_neighbors(x[sample], min(_NEIGHBOURS, len(sample) - 1), effort="rough")
+        edges = edge_matrix(nearest.indices, np.ones(nearest.indices.shape, np.float32))
+        counts = [_counts(modality, sample) for modality in modalities]
+        halves = [[] if own is None else halves_of(own) for own in counts]
+        return cls(x, batch_of, modalities, sample, edges + edges.T, counts, halves)
+
+    def pairs(self, labels: Ints) -> list[tuple[int, int]]:
+        """Return the pairs of neighbouring clusters."""
+        return neighbouring(self.x[self.sample], self.graph, labels[self.sample])
+
+
+def _sample(labels: Ints, batch_of: Ints, rng: np.random.Generator) -> Ints:
+    """Return some cells of each cluster, and some of it in each batch, where it may meet a rare one."""
+    cells = rng.permutation(np.flatnonzero(labels >= 0))
+    clusters = labels[cells].astype(np.int64)
+    strata = clusters * (batch_of.max() + 1) + batch_of[cells]
+    is_taken = np.zeros(len(cells), bool)
+    for groups, bounds in ((clusters, _PER_CLUSTER), (strata, _PER_BATCH)):
+        ranks = ranks_in_groups(groups)
+        is_taken |= ranks < np.clip(_SAMPLED // np.count_nonzero(ranks == 0), *bounds)
+    return cells[is_taken]
+
+
+def _counts(modality: Modality, sample: Ints) -> sparse.csr_matrix | None:
+    if modality.read is None:
+        return None
+    counts = modality.read(sample)
+    return counts if np.count_nonzero(np.bincount(counts.indices)) >= FEWEST_FEATURES else None

@@ -1,0 +1,230 @@
+"""Whether neighbouring clusters differ, and whether a gap lies between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from natsort import natsorted
+
+from .. import _checks, _io
+from .._feedback import say, warn
+from .._io.base.slots import is_ours
+from .._public import public
+from ..core.clusters.audit import Pair, audit
+from ..core.clusters.gaps import GAP
+from ._audit import read_groups
+from ._cluster_words import Wording
+from ._measured import Batch, Measured
+
+VERDICTS = ("unsupported", "untested", "continuous", "distinct")  # in the order of the table
+_COLUMNS = dict.fromkeys(("group", "other", "verdict", "confounder", "markers"), str)
+_EVIDENCE = {"replication": float, "valley": float, "n_group": int, "n_other": int, "sentence": str}
+
+
+@public
+def audit_clusters(
+    data: _io.Data,
+    groupby: str,
+    *,
+    use_rep: _io.Keys = None,
+    layer: str | None = None,
+    batch: Batch = None,
+    gene_symbols: str | None = None,
+    rng: _checks.Seed = 0,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Test each pair of neighbouring clusters: do they really differ, and is there a gap between them?
+
+    The difference must replicate between two halves of the genes, peaks or proteins. The gap is looked
+    for in the representation. A verdict does not say what a cluster is: a distinct cluster can be
+    doublets or dying cells, and an unsupported one can be too small to test. See :doc:`/clusters`.
+
+    Parameters
+    ----------
+    {data}
+    groupby
+        A column of `obs` with clusters or cell types, from any method. Cells without one are left out.
+    use_rep
+        The representation that was clustered, such as `"X_pca"` or `"X_scVI"`, or one for each
+        modality. By default that of :func:`clusters` if it made the column, or else the main one.
+    {cluster_counts}
+    gene_symbols
+        A column of `var` with the names to give the markers.
+    {rng}
+    {n_jobs}
+
+    Returns
+    -------
+    A table with a row for each pair of neighbouring clusters, the least supported first. Every cluster
+    is in at least one row. `data` is not changed.
+
+    `group`, `other`
+        The two clusters.
+    `verdict`
+        `distinct` if a gap lies between them. `continuous` if they differ, but their border is
+        arbitrary. `unsupported` if the difference does not replicate. `untested` if there are no
+        counts, too few cells, or no batch that holds both.
+    `confounder`
+        `depth` or the name of the batch column, if it goes with the split. Otherwise it is empty.
+    `markers`
+        Up to three features that are clearly higher in each cluster.
+    A column for each modality, such as `rna`
+        Whether that modality supports the split. It is missing where that could not be tested.
+    `replication`
+        The z-score of the difference in the best modality. From 4.5 it replicates.
+    `valley`
+        The density between the clusters as a share of the lower peak, at most. Under 0.6 is a gap.
+    `n_group`, `n_other`
+        The number of cells in each.
+    `sentence`
+        The finding in plain words, with what to do.
+
+    Examples
+    --------
+    >>> table = sct.tl.audit_clusters(adata, "leiden", batch="donor")
+    >>> table.query("verdict == 'unsupported'")
+    """
+    options = {"use_rep": use_rep, "layer": layer, "batch": batch, "gene_symbols": gene_symbols}
+    return audited_clusters(data, groupby, **options, rng=rng, n_jobs=n_jobs).table
+
+
+@dataclass(frozen=True)
+class AuditedClusters:
+    """The `table` of :func:`audit_clusters`, each cell's cluster, and what the verdicts rest on."""
+
+    table: pd.DataFrame
+    groups: pd.Categorical
+    views: list[str]
+    counted: list[str]
+    batch: str
+
+
+def audited_clusters(
+    data: _io.Data,
+    groupby: str,
+    *,
+    use_rep: _io.Keys = None,
+    layer: str | None = None,
+    batch: Batch = None,
+    gene_symbols: str | None = None,
+    rng: _checks.Seed = 0,
+    n_jobs: int | None = None,
+) -> AuditedClusters:
+    """Do as :func:`audit_clusters`, and keep what a plot or a report needs."""
+    _io.check_container(data)
+    groups, generator = _clusters_of(data, groupby), _checks.generator(rng)
+    use_rep, layer, batch = _as_clustered(data, groupby, use_rep, layer, batch)
+    measured = Measured.read(_io.read_views(data, use_rep, quiet=True), layer, batch)
+    features = _feature_names(measured, gene_symbols)
+    labels = groups.codes[measured.inputs.cells].astype(np.intp)
+    if lost := np.count_nonzero(groups.codes >= 0) - np.count_nonzero(labels >= 0):
+        warn(f"{lost:,} cells are missing from the representation, and are left out.")
+    if not measured.features:
+        say("no counts or logs were found, so only gaps can be tested", is_surprising=True)
+
+    present, pairs = np.unique(labels[labels >= 0]), []
+    with _checks.threads(n_jobs):
+        if len(present) > 1:
+            pairs = audit(measured.evidence(measured.spaces(), labels, generator), labels)
+    pairs.sort(key=lambda pair: VERDICTS.index(pair.judgement.verdict))
+    names, batches = [str(name) for name in groups.categories], " + ".join(measured.batch_columns)
+    rows = [
+        _row(
+            Wording(pair, (names[pair.first], names[pair.second]), measured.names, batches),
+            features,
+        )
+        for pair in pairs
+    ]
+    if len(present) == 1:
+        rows.append(
+            _only_row(names[present[0]], np.count_nonzero(labels >= 0), len(measured.names))
+        )
+    # A modality may be called like one of the other columns.
+    own = [f"in_{name}" if name in _COLUMNS | _EVIDENCE else name for name in measured.names]
+    columns = _COLUMNS | dict.fromkeys(own, "boolean") | _EVIDENCE
+    table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
+    views = [source.description for source in measured.inputs.sources]
+    table.attrs["use_rep"] = " + ".join(views)
+    return AuditedClusters(table, groups, views, [*measured.features], batches)
+
+
+def _clusters_of(data: _io.Data, groupby: str) -> pd.Categorical:
+    """Return the clusters, in the order of their categories, or else as a reader would sort them."""
+    groups = read_groups(data, groupby)
+    if isinstance(_io.obs_column(data, groupby).dtype, pd.CategoricalDtype):
+        return groups
+    return groups.reorder_categories(natsorted(groups.categories))
+
+
+def _as_clustered(
+    data: _io.Data, groupby: str, use_rep: _io.Keys, layer: str | None, batch: Batch
+) -> tuple[_io.Keys, str | None, Batch]:
+    """Fill in the arguments that the user left out, from the run of `clusters` that made the column."""
+    record = data.uns.get(groupby)
+    if is_ours(record) and record["tool"] == "clusters":
+        params = record["params"]
+        layer = params.get("layer") if layer is None else layer
+        batch = [*map(str, params["batch"])] if batch is None and "batch" in params else batch
+        if use_rep is None:
+            use_rep = _io.announced(data, _io.stored_views(record))
+            _io.warn_of_change(data, groupby)
+    if use_rep is None:
+        use_rep = _io.announced(data, _io.main_judge(data).keys)
+    return use_rep, layer, batch
+
+
+def _feature_names(measured: Measured, symbols: str | None) -> list[pd.Index]:
+    found = measured.features.values()
+    known = [column for own in found for column in own.counts.var.columns]
+    if symbols is not None and found and symbols not in known:
+        raise _checks.unknown("column of `var`", symbols, dict.fromkeys(known))
+    return [own.names(symbols) for own in found]
+
+
+def _row(words: Wording, features: Sequence[pd.Index]) -> list[Any]:
+    pair = words.pair
+    difference = pair.judgement.difference
+    markers = "; ".join(
+        f"{name}: {', '.join(features[modality][at] for modality, at in own)}"
+        for name, own in zip(words.names, pair.markers, strict=True)
+        if own
+    )
+    return [
+        *words.names,
+        pair.judgement.verdict,
+        words.confounder,
+        markers,
+        *(_supports(pair, modality) for modality in range(len(words.modalities))),
+        np.fmax.reduce(difference.z),
+        pair.judgement.valley,
+        difference.batches.first.sum(),
+        difference.batches.second.sum(),
+        words.sentence,
+    ]
+
+
+def _only_row(name: str, size: int, n_modalities: int) -> list[Any]:
+    sentence = f"All cells are in the one cluster {name}, so there is nothing to compare it with."
+    return [
+        name,
+        "",
+        "untested",
+        "",
+        "",
+        *[pd.NA] * n_modalities,
+        np.nan,
+        np.nan,
+        size,
+        0,
+        sentence,
+    ]
+
+
+def _supports(pair: Pair, modality: int) -> Any:
+    """Return whether a modality supports the split. Without a test, only a gap of its own can tell."""
+    judgement = pair.judgement
+    if not np.isnan(judgement.difference.z[modality]):
+        return judgement.difference.supports[modality]
+    return True if judgement.verdict == "distinct" and judgement.valleys[modality] < GAP else pd.NA

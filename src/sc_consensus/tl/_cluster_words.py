@@ -1,0 +1,148 @@
+"""The verdict on two clusters as one sentence: what was found, and what to do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.clusters.audit import Pair
+from ..core.clusters.replication import FEWEST_CELLS
+
+_SMALL = 50  # cells, below which a real gap is often missed; it only chooses words
+
+
+@dataclass(frozen=True)
+class Wording:
+    """A `pair`, the `names` of its clusters, and those of the `modalities` and of the `batch`."""
+
+    pair: Pair
+    names: tuple[str, str]
+    modalities: Sequence[str]
+    batch: str
+
+    @property
+    def confounder(self) -> str:
+        """What else goes with the split."""
+        found = [self.batch] * self._has_batch + ["depth"] * self._has_depth
+        return ", ".join(found)
+
+    @property
+    def sentence(self) -> str:
+        """The finding, anything that goes with the split, and the advice."""
+        verdicts = {
+            "distinct": self._distinct,
+            "continuous": self._continuous,
+            "unsupported": self._unsupported,
+            "untested": self._untested,
+        }
+        finding, advice = verdicts[self.pair.judgement.verdict]()
+        first, second = self.names
+        subject = f"{'Clusters ' * (first + second).isdigit()}{first} and {second}"
+        remarks = f" ({', and '.join(self._remarks)})" if self._remarks else ""
+        return f"{subject} {finding}{remarks}: {advice}."
+
+    def _distinct(self) -> tuple[str, str]:
+        if self.pair.judgement.difference.supports.any():
+            finding = f"differ{self._where}, and a gap lies between them"
+        else:
+            finding = f"have a gap between them, though {self._obstacle} to test the difference"
+        return finding, self._caution or "keep them apart"
+
+    def _continuous(self) -> tuple[str, str]:
+        finding = f"differ{self._where}, but no gap was found between them"
+        if self._smaller < _SMALL:
+            finding += f", which {self._smaller} cells may be too few to show"
+        advice = "treat them as parts of a continuum, with an arbitrary border"
+        return finding, f"{self._caution}, and {advice}" if self._caution else advice
+
+    def _unsupported(self) -> tuple[str, str]:
+        finding = f"show no difference that replicates{self._within}"
+        if self.pair.judgement.has_gap:
+            advice = "merge them, unless a marker that you trust explains the gap"
+            return f"{finding}, although a gap lies between them", advice
+        if self._smaller < _SMALL:
+            finding += f", which {self._smaller} cells may be too few to show"
+        return finding, "merge them, unless other evidence tells them apart"
+
+    def _untested(self) -> tuple[str, str]:
+        batches = self.pair.judgement.difference.batches
+        if batches.are_apart:
+            held = "enough cells of both" if batches.matched.any() else "both"
+            return (
+                f"cannot be told from a batch effect, since no batch of {self.batch} holds {held}",
+                "do not call them cell types on this evidence",
+            )
+        finding = f"have no clear gap between them, and {self._obstacle} to test the difference"
+        if self._is_too_small:
+            return finding, "rely on known markers"
+        return finding, "provide the raw counts for a verdict"
+
+    @property
+    def _remarks(self) -> list[str]:
+        remarks = []
+        if self._has_batch and not self.pair.judgement.difference.batches.are_apart:
+            remarks.append(f"they come largely from different batches of {self.batch}")
+        if self._has_depth:
+            modality, ratio = self._depth
+            deeper = self.names[int(ratio > 1)]
+            counts = f"{self.modalities[modality]} counts" if len(self.modalities) > 1 else "counts"
+            name = f"cluster {deeper}" if deeper.isdigit() else deeper
+            remarks.append(
+                f"{name} has {max(ratio, 1 / ratio):.1f} times as many {counts} per cell"
+            )
+        return remarks
+
+    @property
+    def _caution(self) -> str:
+        if self._has_depth:
+            return "rule out doublets and damaged cells before you name them"
+        return "check that their markers hold in each batch" if self._has_batch else ""
+
+    @property
+    def _where(self) -> str:
+        """The modalities that support the split, if there is a choice, and the batches."""
+        difference = self.pair.judgement.difference
+        if len(self.modalities) < 2:
+            return self._within
+        names = np.array(self.modalities)
+        text = f" in {' and '.join(names[difference.supports])}"
+        if difference.fails.any():
+            text += f" (not in {' or '.join(names[difference.fails])})"
+        return text + self._within
+
+    @property
+    def _within(self) -> str:
+        return " within batches" if self.batch else ""
+
+    @property
+    def _obstacle(self) -> str:
+        if self._is_too_small:
+            return "there are too few cells"
+        unread = np.flatnonzero(self.pair.judgement.difference.is_unread)
+        if len(self.modalities) > 1 and len(unread):
+            return f"there are no counts of {' or '.join(self.modalities[m] for m in unread)}"
+        return "there are no counts"
+
+    @property
+    def _is_too_small(self) -> bool:
+        return bool(self.pair.judgement.difference.batches.matched.sum() < FEWEST_CELLS)
+
+    @property
+    def _smaller(self) -> int:
+        batches = self.pair.judgement.difference.batches
+        return int(min(batches.first.sum(), batches.second.sum()))
+
+    @property
+    def _has_batch(self) -> bool:
+        batches = self.pair.judgement.difference.batches
+        return batches.are_apart or batches.differ
+
+    @property
+    def _has_depth(self) -> bool:
+        return self._depth[1] != 1
+
+    @property
+    def _depth(self) -> tuple[int, float]:
+        """The modality whose depths differ most, and the second cluster's over the first's."""
+        modality = int(np.abs(np.log(self.pair.depth_ratios)).argmax())
+        return modality, float(self.pair.depth_ratios[modality])

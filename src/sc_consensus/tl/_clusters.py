@@ -1,0 +1,120 @@
+"""Clusters that need no choice of resolution."""
+
+from importlib.util import find_spec
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .. import _checks, _io
+from .._feedback import log, say, warn
+from .._public import public
+from ..core.base.graph import Graph
+from ..core.base.views import Views
+from ..core.clusters import finding
+from ..core.clusters.leiden import leiden
+from ._measured import Batch, Measured
+from ._neighbors import joint_neighbors
+
+_NEIGHBOURS = 15  # as in `neighbors`, so that the graph is the same
+_FINE = 2.0  # the resolution that proposes splits; chosen on the first half of the benchmark's sets
+
+
+@public
+def clusters(
+    data: _io.Data,
+    keys: _io.Keys = None,
+    *,
+    resolution: float = 0.3,
+    layer: str | None = None,
+    batch: Batch = None,
+    key_added: str | None = None,
+    rng: _checks.Seed = 0,
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> _io.Data | None:
+    """Cluster the cells, with no resolution to choose: split at gaps, and merge what does not differ.
+
+    It starts from a coarse Leiden clustering of the graph of :func:`neighbors`. Within each cluster,
+    groups that have a gap to the rest are split off. Then neighbouring clusters whose difference does
+    not replicate in the counts are merged. :func:`audit_clusters` gives the evidence for the result.
+    It needs the extra `clusters`. See :doc:`/clusters`.
+
+    Parameters
+    ----------
+    {data}
+    keys
+        The representations to cluster, such as `"X_pca"` or `["rna:X_pca", "atac:X_lsi"]`. By default
+        the main one, or that of each modality.
+    resolution
+        That of the first, coarse clustering. A larger value, such as 1, cuts trajectories and closely
+        related types into more clusters. Groups with a gap are split off at any value.
+    {cluster_counts}
+        It does not correct the representation: :func:`.pp.representations` does.
+    key_added
+        The name to store under, in place of `"clusters"`.
+    {rng}
+    {n_jobs}
+    {copy}
+
+    Returns
+    -------
+    None, or the copy. These slots are written:
+
+    `obs["clusters"]`
+        The clusters, numbered from the largest.
+    `obs["clusters_confidence"]`
+        From 0 to 1, how much of a cell's neighbourhood in the graph is in its own cluster. It is low at
+        a border, where another run may assign the cell differently.
+    `uns["clusters"]`
+        The parameters, and how many clusters were split off (`n_split`) and merged (`n_merged`).
+
+    Examples
+    --------
+    >>> sct.tl.clusters(adata)
+    >>> sct.pl.audit_clusters(adata, "umap", groupby="clusters")
+    """
+    if find_spec("igraph") is None:
+        raise ImportError("`tl.clusters` needs igraph. Run `pip install 'sc-consensus[clusters]'`.")
+    inputs = _io.read_views(data, keys, main=True)
+    output = _io.Output(inputs, "clusters", key_added, copy=copy)
+    resolution = _checks.number("resolution", resolution, above=True)
+    measured, generator = Measured.read(inputs, layer, batch), _checks.generator(rng)
+    if not measured.features:
+        say("no counts or logs were found, so no clusters are tested or merged", is_surprising=True)
+
+    with _checks.threads(n_jobs):
+        graph = _graph(inputs, generator)
+        resolutions = resolution, max(_FINE, 2 * resolution)
+        coarse, fine = leiden(graph, resolutions, int(generator.integers(2**31)))
+        joint, own = spaces = measured.spaces()
+        separate = [x for x in own.values() if x is not joint]
+        split = finding.split_at_gaps([joint, *separate], graph, coarse, fine)
+        merged, tests = finding.merge_unsupported(
+            measured.evidence(spaces, split, generator), split
+        )
+        labels = finding.by_size(merged)
+        confidence = finding.confidence(graph, labels)
+    if apart := sum(test.batches.are_apart for test in tests):
+        warn(
+            f"{apart} pair{'s' * (apart > 1)} of neighbouring clusters share no batch, and may be batch "
+            "effects. `sct.tl.audit_clusters` lists them, and `sct.pp.representations` corrects batches."
+        )
+    stats = {"n_split": split.max() - coarse.max(), "n_merged": split.max() - labels.max()}
+    log(
+        f"found {labels.max() + 1} clusters: {stats['n_split']} split off, {stats['n_merged']} merged"
+    )
+    params = {
+        "resolution": resolution,
+        "layer": layer,
+        "batch": measured.batch_columns or None,
+        "rng": rng,
+    }
+    names = [str(label) for label in range(labels.max() + 1)]
+    obs = {"confidence": confidence, "": pd.Categorical.from_codes(labels, names)}
+    return output.write(_io.Result(params, stats, obs=obs))
+
+
+def _graph(inputs: _io.Inputs[Views], rng: np.random.Generator) -> sparse.csr_matrix:
+    k = min(_NEIGHBOURS, inputs.views.n_cells) - 1
+    return Graph.of(joint_neighbors(inputs, k, None, rng, denoise=True)[0].neighbors).connectivities

@@ -1,0 +1,132 @@
+"""What the tools for clusters know of the cells: representations, counts and batches."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .. import _io
+from .._feedback import say, warn
+from .._io.base.containers import holders
+from .._io.base.slots import REPRESENTATION_KEYS, REPRESENTATIONS
+from .._io.read.features import Features, find_features, stated_depths
+from ..core.base.arrays import Floats, Ints
+from ..core.base.denoising import denoised
+from ..core.base.mosaic import side_by_side
+from ..core.base.views import Views
+from ..core.clusters.evidence import Evidence, Modality
+
+Batch = str | Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The representations, the features by their modality's name, and each cell's batch.
+
+    The batches are the combinations of some `batch_columns`. Cells are numbered as in `inputs`.
+    """
+
+    inputs: _io.Inputs[Views]
+    features: dict[str, Features]
+    batch_columns: list[str]
+    batch_of: Ints
+
+    @classmethod
+    def read(cls, inputs: _io.Inputs[Views], layer: str | None, batch: Batch) -> Self:
+        """Find what goes with some representations, and say what was found."""
+        features = {own.name: own for own in find_features(inputs.data, layer)}
+        for name, own in features.items():
+            say(f"reading {name} {own.counts.description}")
+        if pictures := [source.name for source in inputs.sources if source.is_picture]:
+            warn(
+                f"{', '.join(pictures)} is a map, and maps draw gaps that the data does not have. Name "
+                "the representation that it was made from, such as 'X_pca'."
+            )
+        if batch is None and (batch := _corrected_for(inputs)):
+            say(f"comparing clusters within {' and '.join(batch)}, as corrected in the views")
+        columns = [batch] if isinstance(batch, str) else [*(batch or ())]
+        return cls(inputs, features, columns, _batches(inputs, columns))
+
+    @property
+    def names(self) -> list[str]:
+        """The modalities: those that have features, and those that have only a representation."""
+        return [*dict.fromkeys([*self.features, *filter(None, self._owners)])]
+
+    @property
+    def _owners(self) -> list[str | None]:
+        """The modality of each view. A view of several modalities at once has none."""
+        sole = next(iter(self.features)) if [*self._modalities] == [None] else None
+        return [source.modality or sole for source in self.inputs.sources]
+
+    @property
+    def _modalities(self) -> list[str | None]:
+        return [own.modality for own in self.features.values()]
+
+    def spaces(self) -> tuple[Floats, dict[str, Floats]]:
+        """Return the cells in all views together, and in those of each modality, where NaN is absent."""
+        families = self.inputs.families
+        views = denoised(families.pooled(self.inputs.views))
+        owners = np.array(self._owners, object)[families.firsts]
+        joint = _together(views)
+        if len(set(owners)) == 1:
+            return joint, dict.fromkeys(filter(None, owners), joint)
+        chosen = {name: views.select(np.flatnonzero(owners == name)) for name in owners if name}
+        return joint, {name: _together(own) for name, own in chosen.items()}
+
+    def evidence(
+        self,
+        spaces: tuple[Floats, Mapping[str, Floats]],
+        labels: Ints,
+        rng: np.random.Generator,
+    ) -> Evidence:
+        """Gather the evidence on some clusters, with the modalities in the order of `names`."""
+        joint, own = spaces
+        modalities = [self._modality(name, own.get(name)) for name in self.names]
+        return Evidence.of(joint, self.batch_of, modalities or [self._modality(None)], labels, rng)
+
+    def _modality(self, name: str | None, x: Floats | None = None) -> Modality:
+        if name in self.features:
+            return Modality(x, partial(_take, self.features[name], self.inputs.cells))
+        depths = stated_depths(self.inputs.data, name)
+        return Modality(x, depths=None if depths is None else depths[self.inputs.cells])
+
+
+def _take(features: Features, cells: Ints, rows: Ints) -> sparse.csr_matrix:
+    return features.take(cells[rows])
+
+
+def _together(views: Views) -> Floats:
+    """Put views side by side with equal weights, so that a gap in a weak one is not lost."""
+    if len(views) == 1:
+        return views.arrays[0]
+    joint = side_by_side(views, np.full(len(views), 1 / len(views)))
+    joint[~views.present.any(axis=1)] = np.nan
+    return joint
+
+
+def _corrected_for(inputs: _io.Inputs[Views]) -> list[str]:
+    """Return the columns of `obs` for which `pp.representations` corrected these views."""
+    data, found = inputs.data, []
+    for source in inputs.sources:
+        if source.entry in REPRESENTATION_KEYS:
+            holder = data if source.modality is None else holders(data)[source.modality]
+            named = holder.uns.get(REPRESENTATIONS, {}).get("params", {}).get("batch", [])
+            found += [str(n) for n in np.ravel(named) if n in holder.obs or n in data.obs]
+    return [*dict.fromkeys(found)]
+
+
+def _batches(inputs: _io.Inputs[Views], columns: list[str]) -> Ints:
+    """Return each cell's combination of the `columns`, numbered from 0."""
+    combined = np.zeros(len(inputs.cells), np.int64)
+    for name in columns:
+        codes, batches = pd.factorize(_io.obs_column(inputs.data, name).iloc[inputs.cells])
+        if missing := np.count_nonzero(codes < 0):
+            raise ValueError(f"{missing:,} cells have no {name!r}. Give each cell a batch.")
+        if len(batches) > len(codes) / 2:
+            raise ValueError(f"{name!r} has {len(batches):,} values, too many to be batches.")
+        combined = pd.factorize(combined * len(batches) + codes)[0]
+    return combined
