@@ -280,7 +280,7 @@ def against_leiden(name: str) -> pd.Series:
     adata = public(name)[:: _EVERY.get(name, 1)].copy()
     keys = sct.pp.representations(adata) if adata.n_vars else _VIEWS.get(name, ["X_pca"])
     theirs = _with_graph(adata, _usual_pca(adata) if adata.n_vars else adata.obsm[keys[0]])
-    labels, runs, previous = adata.obs["label"], [], None
+    labels, runs = adata.obs["label"], []
     for seed in SEEDS:
         sct.tl.clusters(adata, keys, rng=seed)
         found = adata.obs["clusters"]
@@ -288,18 +288,16 @@ def against_leiden(name: str) -> pd.Series:
             _quality(labels, own)
             for own in (found, _leiden(theirs, 1, seed), _leiden(theirs, 0.3, seed))
         )
-        runs.append([*ours, *(ours - usual), *(ours - coarse), _foretold(adata.obs, previous)])
-        previous = found
+        runs.append([*ours, *(ours - usual), *(ours - coarse), _foretold(adata.obs)])
     return pd.DataFrame(runs, columns=[*_QUALITY, *_GAINS, "foretold"]).mean()
 
 
-def _foretold(obs: pd.DataFrame, other: pd.Series | None) -> float:
-    """Return the AUROC of the confidence, for whether a cell stays with most of its cluster in a rerun."""
-    if other is None:
-        return np.nan
-    usual = pd.crosstab(obs["clusters"], other).idxmax(axis=1)
-    stays = other.astype(str) == obs["clusters"].map(usual).astype(str)
-    return np.nan if stays.all() else roc_auc_score(stays, obs["clusters_confidence"])
+def _foretold(obs: pd.DataFrame) -> float:
+    """Return the AUROC of the confidence, for whether a cell has the commonest label of its cluster."""
+    obs = obs[obs["label"] != "unknown"]
+    commonest = pd.crosstab(obs["clusters"], obs["label"]).idxmax(axis=1).astype(str)
+    is_right = obs["label"].astype(str) == obs["clusters"].astype(str).map(commonest.rename(str))
+    return roc_auc_score(is_right, obs["clusters_confidence"])
 
 
 _QUALITY = {"ari": "ARI", "f1": "Type F1"}

@@ -52,12 +52,14 @@ def report(
         The embeddings to show beside the consensus, and to make it from if there is none. By
         default, the object's maps and its main representation.
     groupby
-        A column of `obs` with cell types or clusters, whose gaps and contacts are checked. By
-        default, the column of `color`, or of all, that is named most like one; else each map's islands.
+        A column of `obs` with cell types or clusters, which are tested, and whose gaps and contacts
+        are checked in each map. By default, the column of `color`, or of all, that is named most like
+        one; else each map's islands.
     color
         Further columns of `obs`, and genes, for the menu of colours.
     batch
-        A column of `obs`, to score how well each map mixes its batches.
+        A column of `obs`, to score how well each map mixes its batches, and to compare clusters
+        only within batches.
     basis
         The map that the report is about; no consensus is then computed. By default your own UMAP or
         t-SNE, or else the consensus map.
@@ -90,7 +92,7 @@ def report(
         groupby = next(iter(likely_labels(data, [name for name in colors if name != batch])), None)
     groupings = [*dict.fromkeys(name for name in (groupby, batch) if name is not None)]
     run, evidence = {"rng": rng, "n_jobs": n_jobs}, named_evidence(data, held_out)
-    request = Request(data, given(data, keys), basis, groupby, batch, evidence, run)
+    request = Request(data, given(data, keys), basis, groupby, batch, evidence, gene_symbols, run)
     judges = Judges.of(data, request.keys, given(data, use_rep))
     judges = replace(judges, keys=blind_to(evidence, judges.keys)) if use_rep is None else judges
     read = [*request.keys, *judges.read, *given(data, basis)]

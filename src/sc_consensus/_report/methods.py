@@ -71,6 +71,13 @@ def paragraph(study: Study) -> str:
             for held in [study.unseen]
             if held
         ],
+        *[
+            "Neighbouring clusters were tested with tl.audit_clusters, for a gap in the same data"
+            + ", and for a difference that replicates between two halves of the features"
+            * bool(study.clusters.counted)
+            + "."
+        ]
+        * bool(study.clusters.pairs),
         *["Contributions are those of the joint graph of tl.neighbors."]
         * (study.shares is not None),
         f"It ran on {in_words([f'{name} {version(name)}' for name in _LIBRARIES])}.",

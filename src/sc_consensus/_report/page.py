@@ -3,12 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
+from .._io.read.light import original_rows
 from ..pl._colors import BAD, default_palette, ink_on, view_palette
 from ..pl._explore.colorings import Coloring
 from ..pl._explore.page import embedded
 from ..pl._explore.scene import Cast, Scene
 from ..pl._explore.widgets import linked_maps
+from ..tl._cluster_words import MEANINGS
 from . import methods, summary
+from .clusters import depth_colorings
 from .measures import Measures
 from .study import Study
 from .words import percent
@@ -32,13 +35,15 @@ def page(study: Study, title: str) -> str:
         reading=study.figure and summary.reading(study.figure, study.own_cpd),
         remarks=summary.remarks(study),
         percent=percent,
-        maps=embedded(linked_maps(Scene.of(_with_islands(study), study.panels, study.judges))),
+        maps=embedded(linked_maps(Scene.of(_with_more_colors(study), study.panels, study.judges))),
         judge=study.judge,
         scored=list(study.scores.index),
         measures=Measures.of(study),
         unseen=study.unseen,
         audits=study.audits,
         unaudited=study.scores.index.drop([audit.title for audit in study.audits]).tolist(),
+        clusters=study.clusters,
+        meanings=MEANINGS,
         listed=_LISTED,
         most=_MOST,
         findings=_cells_of_findings(study),
@@ -50,8 +55,8 @@ def page(study: Study, title: str) -> str:
     )
 
 
-def _with_islands(study: Study) -> Cast:
-    """Without groups, let the reader colour by the islands that the findings name."""
+def _with_more_colors(study: Study) -> Cast:
+    """Let the reader colour by depth and, without groups, by the islands that the findings name."""
     cast, islands = study.cast, []
     for audit in study.audits if study.request.groupby is None else []:
         column = audit.groups.reindex(range(len(cast.names))).cat
@@ -59,7 +64,8 @@ def _with_islands(study: Study) -> Cast:
         islands.append(
             Coloring.of_groups(f"{audit.title}: islands", column.codes.to_numpy(), palette)
         )
-    return replace(cast, chosen=[*cast.chosen, *islands])
+    depths = depth_colorings(study.request.data, original_rows(cast.light))
+    return replace(cast, chosen=[*cast.chosen, *islands, *depths])
 
 
 def _subtitle(study: Study) -> str:
@@ -76,6 +82,8 @@ def _cells_of_findings(study: Study) -> dict[str, Any]:
         for audit in study.audits
         for finding in [*audit.grave[: _LISTED + _MOST], *audit.slight[:_MOST], *audit.real[:_MOST]]
     }
+    for pairs in study.clusters.by_verdict.values():
+        linked |= {pair.name: pair.cells for pair in pairs[:_MOST]}
     if figure := study.figure:
         worst = enumerate(figure.worst.index[:_LISTED])
         linked |= {f"doubted-{place}": [figure.doubted(group)] for place, group in worst}

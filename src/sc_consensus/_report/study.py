@@ -30,6 +30,7 @@ from ..pl._weights import by_leading_view, by_modality
 from ..tl._audit import read_groups
 from ..tl._held_out import warn_of_seen
 from .audits import Audit
+from .clusters import Clusters
 from .scores import Unseen, fitted_scores
 from .unseen import blind_to, has_seen, other_modality
 from .words import named
@@ -48,6 +49,7 @@ class Request:
     groupby: str | None
     batch: str | None
     held_out: Evidence | None
+    gene_symbols: str | None
     run: Mapping[str, Any]
 
 
@@ -69,6 +71,7 @@ class Study:
     yardsticks: pd.DataFrame
     unseen: Unseen | None
     audits: list[Audit]
+    clusters: Clusters
     own_cpd: float
     shares: pd.DataFrame | None
     changes: list[str]
@@ -106,11 +109,12 @@ class Study:
             )
             shares = _shares(light, judges, request)
             left_out = [*_unread(request, judges), *_unjudged(judged, maps, judges)]
-        unseen = _unseen(
-            judged, original_rows(light)[original_rows(judged)], maps, judges, request, new
-        )
-        found = (*scores, unseen, audits, own_scores["cpd"].iloc[0], shares, changes, left_out)
-        return cls(request, cast, panels, new, judges, *found)
+            rows = original_rows(light)[original_rows(judged)]
+            options = {"batch": request.batch, "gene_symbols": request.gene_symbols, **run}
+            clusters = Clusters.of(request.data, judged, rows, judges, request.groupby, options)
+        unseen = _unseen(judged, rows, maps, judges, request, new)
+        found = (*scores, unseen, audits, clusters, own_scores["cpd"].iloc[0], shares)
+        return cls(request, cast, panels, new, judges, *found, changes, left_out)
 
     @property
     def judge(self) -> str:

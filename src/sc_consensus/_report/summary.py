@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from .audits import Audit
+from .clusters import Clusters
 from .findings import Finding
 from .scores import Unseen
 from .study import Study
@@ -72,6 +73,8 @@ def reading(audit: Audit, cpd: float) -> Reading:
 def remarks(study: Study) -> list[Sentence]:
     """Return what else a reader who stops here should know."""
     sentences = [] if study.unseen is None else [_unseen(study.unseen)]
+    if study.clusters.pairs:
+        sentences.append(_clusters(study.clusters))
     if others := [audit for audit in study.audits if audit is not study.figure]:
         sentences.append(_other_maps(others))
     sentences += [
@@ -98,6 +101,18 @@ def _unseen(held: Unseen) -> Sentence:
         return Sentence(f"{held.ranking.index[0]} never saw {held.name}.", f"{rest}.")
     verdict = "no map is clearly ahead" if held.winner is None else f"{held.winner} tells most"
     return Sentence(f"On {held.name}, which they never saw, {verdict}.", f"{rest}.")
+
+
+def _clusters(clusters: Clusters) -> Sentence:
+    counts = {verdict: len(pairs) for verdict, pairs in clusters.by_verdict.items()}
+    listed = in_words([f"{n:,} {'are' if n > 1 else 'is'} {name}" for name, n in counts.items()])
+    total = len(clusters.pairs)
+    rest = f"Of {total:,} pair{'s' * (total > 1)} of neighbouring clusters, {listed}."
+    if "unsupported" in counts:
+        return Sentence("Some clusters may not be real.", rest)
+    if "untested" in counts:
+        return Sentence("Not all clusters could be tested.", rest)
+    return Sentence("Every cluster differs from its neighbours.", rest)
 
 
 def _other_maps(audits: Sequence[Audit]) -> Sentence:

@@ -64,6 +64,19 @@ def _audit(run: Run) -> Any:
     return run.plot("audit", **run.arguments, **run.colors)
 
 
+def _audit_clusters(run: Run) -> Any:
+    return _clusters_on_a_map(run, **run.arguments)
+
+
+def _clusters(run: Run) -> Any:
+    shared = {name: run.arguments[name] for name in ("rng", "n_jobs") if name in run.arguments}
+    return _clusters_on_a_map(run, groupby=run.arguments.get("key_added", "clusters"), **shared)
+
+
+def _clusters_on_a_map(run: Run, **arguments: Any) -> Any:
+    return run.plot("audit_clusters", **arguments | run.colors)
+
+
 def _by_group(plot: str) -> Callable[[Run], Any]:
     return lambda run: run.plot(plot, groupby=run.colors.get("color"), **run.key)
 
@@ -84,6 +97,8 @@ TOOLS = {
     **{name: Tool(getattr(tl, name)) for name in tl.__all__},
 } | {
     "audit": Tool(tl.audit, TABLE, _audit),
+    "audit_clusters": Tool(tl.audit_clusters, TABLE, _audit_clusters),
+    "clusters": Tool(tl.clusters, draw=_clusters),
     "eigenscores": Tool(tl.eigenscores, draw=_by_group("eigenscores")),
     "evaluate": Tool(tl.evaluate, TABLE, lambda run: pl.tradeoff(run.result, return_fig=True)),
     "mantel": Tool(tl.mantel, TABLE, draw=None),

@@ -4,6 +4,7 @@ Their sizes, margins and limits are matters of appearance, and no measurement ch
 """
 
 from ._audit import audit
+from ._audit_clusters import audit_clusters
 from ._charts import rashomon_set, tradeoff, tuning
 from ._compare import compare
 from ._explore import explore
@@ -26,6 +27,7 @@ from ._reliability import reliability
 
 __all__ = [
     "audit",
+    "audit_clusters",
     "comds",
     "compare",
     "consensus_map",

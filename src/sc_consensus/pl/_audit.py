@@ -77,7 +77,7 @@ def audit(
         color = groupby or "island"
         if len(found.groups.categories) > _MOST_NAMED:
             kwargs.setdefault("legend_loc", "none")  # the findings name those that matter
-        data, basis = _grouped(data, name, layout, color, found.groups)
+        data, basis = with_groups(data, name, layout, color, found.groups)
     em, n_lines = font_inches(_FONT), sum(len(entry) + _BETWEEN for entry in entries)
     size = (_LETTER * em * (_LETTERS + 6), _LINE * em * n_lines + 0.6)
     colors = [color] if isinstance(color, str) else color
@@ -90,7 +90,7 @@ def audit(
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="audit")
 
 
-def _grouped(
+def with_groups(
     data: _io.Data, name: str, layout: Floats, column: str, groups: pd.Categorical
 ) -> tuple[AnnData, str]:
     """Return a scratch object with the map and its groups, in the user's colours, and the map's key."""

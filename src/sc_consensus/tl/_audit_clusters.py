@@ -11,14 +11,14 @@ from natsort import natsorted
 from .. import _checks, _io
 from .._feedback import say, warn
 from .._io.base.slots import is_ours
+from .._io.read.features import Features, find_features
 from .._public import public
 from ..core.clusters.audit import Pair, audit
 from ..core.clusters.gaps import GAP
 from ._audit import read_groups
-from ._cluster_words import Wording
+from ._cluster_words import MEANINGS, Wording
 from ._measured import Batch, Measured
 
-VERDICTS = ("unsupported", "untested", "continuous", "distinct")  # in the order of the table
 _COLUMNS = dict.fromkeys(("group", "other", "verdict", "confounder", "markers"), str)
 _EVIDENCE = {"replication": float, "valley": float, "n_group": int, "n_other": int, "sentence": str}
 
@@ -35,7 +35,7 @@ def audit_clusters(
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Test each pair of neighbouring clusters: do they really differ, and is there a gap between them?
+    """Test whether neighbouring clusters really differ, and whether a gap lies between them.
 
     The difference must replicate between two halves of the genes, peaks or proteins. The gap is looked
     for in the representation. A verdict does not say what a cluster is: a distinct cluster can be
@@ -96,7 +96,6 @@ class AuditedClusters:
 
     table: pd.DataFrame
     groups: pd.Categorical
-    views: list[str]
     counted: list[str]
     batch: str
 
@@ -111,13 +110,18 @@ def audited_clusters(
     gene_symbols: str | None = None,
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
+    features: Sequence[Features] | None = None,
 ) -> AuditedClusters:
-    """Do as :func:`audit_clusters`, and keep what a plot or a report needs."""
+    """Do as :func:`audit_clusters`, and keep what a plot or a report needs.
+
+    A light copy has no counts of its own, and is given the `features` of its original.
+    """
     _io.check_container(data)
     groups, generator = _clusters_of(data, groupby), _checks.generator(rng)
     use_rep, layer, batch = _as_clustered(data, groupby, use_rep, layer, batch)
-    measured = Measured.read(_io.read_views(data, use_rep, quiet=True), layer, batch)
-    features = _feature_names(measured, gene_symbols)
+    features = find_features(data, layer) if features is None else features
+    measured = Measured.read(_io.read_views(data, use_rep, quiet=True), features, batch)
+    feature_names = _feature_names(measured, gene_symbols)
     labels = groups.codes[measured.inputs.cells].astype(np.intp)
     if lost := np.count_nonzero(groups.codes >= 0) - np.count_nonzero(labels >= 0):
         warn(f"{lost:,} cells are missing from the representation, and are left out.")
@@ -128,14 +132,11 @@ def audited_clusters(
     with _checks.threads(n_jobs):
         if len(present) > 1:
             pairs = audit(measured.evidence(measured.spaces(), labels, generator), labels)
-    pairs.sort(key=lambda pair: VERDICTS.index(pair.judgement.verdict))
+    pairs.sort(key=lambda pair: [*MEANINGS].index(pair.judgement.verdict))
     names, batches = [str(name) for name in groups.categories], " + ".join(measured.batch_columns)
+    context = measured.names, [*measured.features], batches
     rows = [
-        _row(
-            Wording(pair, (names[pair.first], names[pair.second]), measured.names, batches),
-            features,
-        )
-        for pair in pairs
+        _row(Wording(p, (names[p.first], names[p.second]), *context), feature_names) for p in pairs
     ]
     if len(present) == 1:
         rows.append(
@@ -145,9 +146,8 @@ def audited_clusters(
     own = [f"in_{name}" if name in _COLUMNS | _EVIDENCE else name for name in measured.names]
     columns = _COLUMNS | dict.fromkeys(own, "boolean") | _EVIDENCE
     table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
-    views = [source.description for source in measured.inputs.sources]
-    table.attrs["use_rep"] = " + ".join(views)
-    return AuditedClusters(table, groups, views, [*measured.features], batches)
+    table.attrs["use_rep"] = " + ".join(source.description for source in measured.inputs.sources)
+    return AuditedClusters(table, groups, [*measured.features], batches)
 
 
 def _clusters_of(data: _io.Data, groupby: str) -> pd.Categorical:

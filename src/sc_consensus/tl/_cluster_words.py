@@ -2,22 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from ..core.clusters.audit import Pair
-from ..core.clusters.replication import FEWEST_CELLS
 
+MEANINGS = {  # in the order of the table
+    "unsupported": "the difference does not replicate",
+    "untested": "the data allows no test",
+    "continuous": "they differ, but the border is arbitrary",
+    "distinct": "a gap lies between them",
+}
 _SMALL = 50  # cells, below which a real gap is often missed; it only chooses words
 
 
 @dataclass(frozen=True)
 class Wording:
-    """A `pair`, the `names` of its clusters, and those of the `modalities` and of the `batch`."""
+    """A `pair`, and the names of its clusters, the `modalities`, those `counted`, and the `batch`."""
 
     pair: Pair
     names: tuple[str, str]
     modalities: Sequence[str]
+    counted: Sequence[str]
     batch: str
 
     @property
@@ -46,14 +53,14 @@ class Wording:
             finding = f"differ{self._where}, and a gap lies between them"
         else:
             finding = f"have a gap between them, though {self._obstacle} to test the difference"
-        return finding, self._caution or "keep them apart"
+        return finding, "keep them apart" + f", but {self._caution}" * bool(self._caution)
 
     def _continuous(self) -> tuple[str, str]:
         finding = f"differ{self._where}, but no gap was found between them"
         if self._smaller < _SMALL:
             finding += f", which {self._smaller} cells may be too few to show"
-        advice = "treat them as parts of a continuum, with an arbitrary border"
-        return finding, f"{self._caution}, and {advice}" if self._caution else advice
+        advice = f", and {self._caution}" if self._caution else " whose border is arbitrary"
+        return finding, f"treat them as parts of a continuum{advice}"
 
     def _unsupported(self) -> tuple[str, str]:
         finding = f"show no difference that replicates{self._within}"
@@ -73,9 +80,9 @@ class Wording:
                 "do not call them cell types on this evidence",
             )
         finding = f"have no clear gap between them, and {self._obstacle} to test the difference"
-        if self._is_too_small:
-            return finding, "rely on known markers"
-        return finding, "provide the raw counts for a verdict"
+        if self._lacks_counts:
+            return finding, "provide the raw counts for a verdict"
+        return finding, "rely on known markers"
 
     @property
     def _remarks(self) -> list[str]:
@@ -95,7 +102,7 @@ class Wording:
     @property
     def _caution(self) -> str:
         if self._has_depth:
-            return "rule out doublets and damaged cells before you name them"
+            return "check for doublets and damaged cells"
         return "check that their markers hold in each batch" if self._has_batch else ""
 
     @property
@@ -116,16 +123,19 @@ class Wording:
 
     @property
     def _obstacle(self) -> str:
-        if self._is_too_small:
+        if not self._lacks_counts:
             return "there are too few cells"
-        unread = np.flatnonzero(self.pair.judgement.difference.is_unread)
-        if len(self.modalities) > 1 and len(unread):
-            return f"there are no counts of {' or '.join(self.modalities[m] for m in unread)}"
-        return "there are no counts"
+        return f"there are no counts{f' of {self._uncounted}' * bool(self.counted)}"
 
     @property
-    def _is_too_small(self) -> bool:
-        return bool(self.pair.judgement.difference.batches.matched.sum() < FEWEST_CELLS)
+    def _lacks_counts(self) -> bool:
+        return not self.counted or bool(self._uncounted)
+
+    @property
+    def _uncounted(self) -> str:
+        """The modalities that might hold the difference, but have no counts."""
+        unread = compress(self.modalities, self.pair.judgement.difference.is_unread)
+        return " or ".join(name for name in unread if name not in self.counted)
 
     @property
     def _smaller(self) -> int:

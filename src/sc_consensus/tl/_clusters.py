@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .. import _checks, _io
 from .._feedback import log, say, warn
+from .._io.read.features import find_features
 from .._public import public
 from ..core.base.graph import Graph
 from ..core.base.views import Views
@@ -65,7 +66,7 @@ def clusters(
         The clusters, numbered from the largest.
     `obs["clusters_confidence"]`
         From 0 to 1, how much of a cell's neighbourhood in the graph is in its own cluster. It is low at
-        a border, where another run may assign the cell differently.
+        the border between two clusters, and says nothing about whether a cluster is real.
     `uns["clusters"]`
         The parameters, and how many clusters were split off (`n_split`) and merged (`n_merged`).
 
@@ -79,7 +80,8 @@ def clusters(
     inputs = _io.read_views(data, keys, main=True)
     output = _io.Output(inputs, "clusters", key_added, copy=copy)
     resolution = _checks.number("resolution", resolution, above=True)
-    measured, generator = Measured.read(inputs, layer, batch), _checks.generator(rng)
+    generator = _checks.generator(rng)
+    measured = Measured.read(inputs, find_features(data, layer), batch)
     if not measured.features:
         say("no counts or logs were found, so no clusters are tested or merged", is_surprising=True)
 

@@ -13,7 +13,7 @@ from .. import _io
 from .._feedback import say, warn
 from .._io.base.containers import holders
 from .._io.base.slots import REPRESENTATION_KEYS, REPRESENTATIONS
-from .._io.read.features import Features, find_features, stated_depths
+from .._io.read.features import Features, stated_depths
 from ..core.base.arrays import Floats, Ints
 from ..core.base.denoising import denoised
 from ..core.base.mosaic import side_by_side
@@ -36,9 +36,9 @@ class Measured:
     batch_of: Ints
 
     @classmethod
-    def read(cls, inputs: _io.Inputs[Views], layer: str | None, batch: Batch) -> Self:
-        """Find what goes with some representations, and say what was found."""
-        features = {own.name: own for own in find_features(inputs.data, layer)}
+    def read(cls, inputs: _io.Inputs[Views], found: Sequence[Features], batch: Batch) -> Self:
+        """Read the batches, and say which counts were `found`."""
+        features = {own.name: own for own in found}
         for name, own in features.items():
             say(f"reading {name} {own.counts.description}")
         if pictures := [source.name for source in inputs.sources if source.is_picture]:

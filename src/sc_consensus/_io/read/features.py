@@ -1,6 +1,7 @@
 """The measured features of each modality, as counts or as the nearest thing to them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,15 @@ class Features:
     modality: str | None
     counts: Counts
     rows: Ints | None
+
+    @property
+    def are_counts(self) -> bool:
+        """Whether the values are true counts, whose totals are the cells' depths."""
+        return not isinstance(self.counts, _Values)
+
+    def among(self, cells: Ints) -> Self:
+        """Return the same features for another object, which has only some of the cells."""
+        return replace(self, rows=cells if self.rows is None else self.rows[cells])
 
     def take(self, cells: Ints) -> sparse.csr_matrix:
         """Return some of the object's cells in any order, with an empty row for one that is absent."""

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.stats import rankdata
 
 from ..base.arrays import Floats, Ints
-from .replication import FEWEST_CELLS
 
 # These say when a difference is worth a mention, and were not tuned.
 _DEEPER, _OFTEN_DEEPER = 1.5, 0.8  # a ratio of medians, and a share of all pairs of cells
 _OTHER_BATCHES = 0.4  # of a cluster's cells, which would have to change batch to match the other
+_FEWEST_MATCHED = 20  # cells; fewer may be doublets, or given to the wrong sample
 _SURE = 3.0  # standard errors
 
 
@@ -49,7 +49,7 @@ class Batches:
     def are_apart(self) -> bool:
         """Whether too few cells share a batch with the other cluster to compare the two."""
         smaller = min(self.first.sum(), self.second.sum())
-        return bool(self.matched.sum() < min(FEWEST_CELLS, smaller / 2))
+        return bool(self.matched.sum() < min(_FEWEST_MATCHED, smaller / 2))
 
     @property
     def differ(self) -> bool:

@@ -76,7 +76,7 @@ def _tested(
 
 
 def by_size(labels: Ints) -> Ints:
-    """Number the clusters from 0, the largest first."""
+    """Return the clusters numbered from 0, the largest first."""
     _, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     return np.argsort(np.argsort(-sizes, kind="stable"))[codes]
 

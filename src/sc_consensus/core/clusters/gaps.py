@@ -1,4 +1,4 @@
-"""Is there a gap between two clusters: a place on the way from one to the other with few cells?"""
+"""Whether there is a gap between two clusters: a place with few cells on the way between them."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ GAP = 0.6  # of the lower peak's density
 _SURE = 3.0  # Poisson standard errors
 _WINDOW = 0.25  # of the distance between the clusters' medians
 _BORDER, _CORRIDOR = 0.2, 0.75  # of the smaller cluster, and of the cells at the border
+_KEPT = 30  # cells of each cluster that the corridor holds at least; a rare type has none to spare
 _COMPONENTS = 10
 _FITTED = 1000  # cells of each cluster, for the direction; all of them are counted
 _FEWEST_CELLS = 10  # fewer can never fill a window by three standard errors
@@ -72,7 +73,6 @@ def _in_corridor(first: Floats, second: Floats, direction: Floats, step: Floats)
     borders = np.argsort(places[0])[-count:], np.argsort(places[1])[:count]
     centre = np.vstack([x[border] for x, border in zip(aside, borders, strict=True)]).mean(axis=0)
     offsets = [np.square(x - centre).sum(axis=1) for x in aside]
-    width = max(
-        np.quantile(own[border], _CORRIDOR) for own, border in zip(offsets, borders, strict=True)
-    )
-    return [along[own <= width] for along, own in zip(places, offsets, strict=True)]
+    widths = [np.quantile(own[at], _CORRIDOR) for own, at in zip(offsets, borders, strict=True)]
+    widths += [np.sort(own)[:_KEPT][-1] for own in offsets]
+    return [along[own <= max(widths)] for along, own in zip(places, offsets, strict=True)]

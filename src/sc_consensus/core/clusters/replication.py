@@ -1,4 +1,4 @@
-"""Does the difference between two clusters replicate?
+"""Whether the difference between two clusters replicates.
 
 Clusters differ in the data that they were made from, even if it is noise. So two independent parts of
 the data, such as two halves of the genes, must also agree with each other on where each cell lies.
@@ -17,7 +17,9 @@ from .contrast import Contrast
 _COMPONENTS = 5
 # By chance, the best of all directions in two sets of 5 components reach a z of about 2√5.
 REPLICATED = 4.5
-FEWEST_CELLS = 20  # of each cluster; with fewer, even a perfect separation can stay below that z
+# A perfect separation of m cells reaches only 1.55 √m. So a small cluster fails only below half of that.
+_FAILED_PER_ROOT = 0.8
+_LEAST_FREEDOM = 4 * _COMPONENTS
 
 
 def replication(
@@ -25,17 +27,18 @@ def replication(
 ) -> Floats:
     """Return, for each modality, the highest z that one of its `halves` reaches with any other half.
 
-    It is NaN for a modality without halves, and for one that falls short with too few cells to tell.
+    It is NaN for a modality without halves, and for one that may fall short for want of cells.
     """
     parts = [(modality, half) for modality, own in enumerate(halves) for half in own]
-    best, is_testable = np.full(len(halves), np.nan), np.zeros(len(halves), bool)
+    best, failing = np.full(len(halves), np.nan), np.full(len(halves), -np.inf)
     for (m, u), (n, v) in combinations(parts, 2):
         sides = (cells[~np.isnan(u[cells, 0] + v[cells, 0])] for cells in (first, second))
         contrast = Contrast.of(*sides, batch_of=batch_of)
-        if contrast.freedom > 2 * _COMPONENTS:
+        if contrast.freedom > _LEAST_FREEDOM:
             best[[m, n]] = np.fmax(best[[m, n]], agreement(u, v, contrast))
-        is_testable[m] |= m == n and contrast.n_matched >= FEWEST_CELLS
-    return np.where(is_testable | (best >= REPLICATED), best, np.nan)
+            if m == n:
+                failing[m] = _FAILED_PER_ROOT * np.sqrt(contrast.n_matched)
+    return np.where((best >= REPLICATED) | (best < failing), best, np.nan)
 
 
 def agreement(first: Floats, second: Floats, contrast: Contrast) -> float:

@@ -1,4 +1,4 @@
-"""A verdict on two neighbouring clusters, from two questions: do they differ, and is there a gap?"""
+"""A verdict on two neighbouring clusters, from whether they differ and whether there is a gap."""
 
 from dataclasses import dataclass
 from typing import Literal, Self

@@ -1,0 +1,113 @@
+"""Whether the report's clusters are real, and each cell's sequencing depth."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _io
+from .._io.read.features import Features, find_features, stated_depths
+from .._io.read.light import original_rows
+from ..core.base.arrays import Floats, Ints
+from ..pl._explore.colorings import Coloring
+from ..pl._explore.views import Judges
+from ..tl._audit_clusters import audited_clusters
+from ..tl._cluster_words import MEANINGS
+from .words import named
+
+_DEPTH = (
+    "Each cell's total counts, where 3 means 1,000. A pattern that follows them may be technical."
+)
+
+
+class ClusterPair(NamedTuple):
+    """A row of `tl.audit_clusters`, with its `name` on the page and its clusters' rows in the light copy."""
+
+    name: str
+    verdict: str
+    confounder: str
+    sentence: str
+    markers: str
+    cells: list[Ints]
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """The verdicts on the neighbouring clusters and what they rest on, or the `obstacle` to any."""
+
+    pairs: list[ClusterPair]
+    views: str = ""
+    counted: tuple[str, ...] = ()
+    batch: str = ""
+    obstacle: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        data: _io.Data,
+        judged: _io.Data,
+        rows: Ints,
+        judges: Judges,
+        groupby: str | None,
+        options: Mapping[str, Any],
+    ) -> "Clusters":
+        """Audit a light copy, whose cells are the `rows` of `data`, with the counts of `data`.
+
+        What prevents that is said on the page, and does not stop the rest of the report.
+        """
+        if groupby is None:
+            return cls(
+                [], obstacle="Name a column of clusters or cell types as groupby to test them."
+            )
+        if not judges.are_data:
+            return cls(
+                [], obstacle="The object holds only maps, in which clusters cannot be tested."
+            )
+        try:
+            features = [own.among(rows) for own in find_features(data, None)]
+            found = audited_clusters(
+                judged, groupby, use_rep=judges.keys, features=features, **options
+            )
+        except ValueError as error:
+            return cls([], obstacle=f"The clusters could not be tested. {error}".replace("`", ""))
+        names, light_rows = found.groups.rename_categories(str), original_rows(judged)
+        cells = {name: light_rows[names == name] for name in names.categories}
+        pairs = [
+            ClusterPair(
+                f"clusters-{row.Index}",
+                *(row.verdict, row.confounder, row.sentence, row.markers),
+                [cells[row.group], cells[row.other]],
+            )
+            for row in found.table[found.table["n_other"] > 0].itertuples()
+        ]
+        obstacle = "" if pairs else "There is only one cluster."
+        return cls(pairs, named(judged, judges.keys), tuple(found.counted), found.batch, obstacle)
+
+    @property
+    def by_verdict(self) -> dict[str, list[ClusterPair]]:
+        """The pairs of each verdict that occurs, the least supported first."""
+        found = {verdict: [p for p in self.pairs if p.verdict == verdict] for verdict in MEANINGS}
+        return {verdict: pairs for verdict, pairs in found.items() if pairs}
+
+
+def depth_colorings(data: _io.Data, rows: Ints) -> list[Coloring]:
+    """Colour some cells by their depth in each modality, as far as the object tells it."""
+    stated = stated_depths(data, None)
+    depths = {} if stated is None else {"": stated[rows]}
+    with suppress(ValueError):  # counts that cannot be read do not stop the report
+        counted = [own for own in find_features(data, None) if own.are_counts]
+        depths = {own.name: _totals(own, rows) for own in counted} or depths
+    return [
+        replace(
+            Coloring.of_numbers("", np.log10(np.where(values > 0, values, np.nan))),
+            title=f"{f'{name} ' * (len(depths) > 1)}depth (log10 counts)",
+            meaning=_DEPTH,
+        )
+        for name, values in depths.items()
+    ]
+
+
+def _totals(features: Features, rows: Ints) -> Floats:
+    return np.asarray(features.take(rows).sum(axis=1), np.float64).ravel()
