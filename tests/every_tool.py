@@ -55,6 +55,19 @@ def _audit(data, keys, **options):
     return table.select_dtypes("number").drop(columns=["maps_agree", "views_agree"])
 
 
+def _audit_clusters(data, keys, **options):
+    """Return the numbers of an audit of two clusters, the halves of `X_pca`."""
+    if not hasattr(data, "obs"):
+        return sct.tl.audit_clusters(data, "half", use_rep=keys, **options)
+    first = data.obsm["X_pca"][:, 0]
+    data.obs["half"] = first > first.mean()
+    try:
+        table = sct.tl.audit_clusters(data, "half", use_rep=keys, **options)
+    finally:
+        del data.obs["half"]
+    return table[["valley", "n_group", "n_other"]]
+
+
 def _map(name, call=None, record=None, **traits):
     return Tool(
         name, call or getattr(sct.tl, name), f"X_{record or name}", record or name, **traits
@@ -83,6 +96,8 @@ TOOLS = [
     Tool("rashomon_set", sct.tl.rashomon_set, None, "rashomon_set"),
     Tool("evaluate", sct.tl.evaluate),
     Tool("audit", _audit),
+    Tool("audit_clusters", _audit_clusters),
+    Tool("clusters", sct.tl.clusters, "clusters_confidence", "clusters", chaotic=True),
     Tool("mantel", sct.tl.mantel),
 ]
 

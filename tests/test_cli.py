@@ -114,13 +114,15 @@ def test_a_file_in_the_old_format(data_file, tmp_path):
 def test_every_tool_has_help_a_result_and_a_figure(source, tool, capsys):
     with pytest.raises(SystemExit, match="0"):
         run(tool, "--help")
-    assert "--keys" in capsys.readouterr().out or tool == "candidates"
+    assert "--keys" in capsys.readouterr().out or tool in ("candidates", "audit_clusters")
+    is_table = tool in ("audit", "audit_clusters", "evaluate", "mantel")
     output, figure = (
-        source.with_name("out.csv" if tool in ("audit", "evaluate", "mantel") else "out.h5ad"),
+        source.with_name("out.csv" if is_table else "out.h5ad"),
         source.with_name("map.png"),
     )
     options = {
         "audit": ["--basis", "a", "--groupby", "label"],
+        "audit_clusters": ["--groupby", "label"],
         "reliability": ["--basis", "a"],
         "candidates": ["--methods", "pca", "tsne"],
         "project": ["--reference", source],
@@ -131,7 +133,7 @@ def test_every_tool_has_help_a_result_and_a_figure(source, tool, capsys):
     drawing = [] if tool == "mantel" else ["--figure", figure, "--color", "label"]
     assert run(tool, source, output, *options.get(tool, []), *drawing) == 0
     assert not drawing or figure.read_bytes().startswith(b"\x89PNG")
-    if tool == "audit":
+    if tool.startswith("audit"):
         table = pd.read_csv(output)
         assert list(table.columns[:3]) == ["group", "other", "verdict"]
         assert table["sentence"].str.endswith(".").sum() == len(table) > 0

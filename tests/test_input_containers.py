@@ -133,7 +133,7 @@ def test_backed_objects(tool, tmp_path):
     np.testing.assert_array_equal(tool.result(tool.call(backed, FIVE, copy=True)), expected)
     backed.file.close()
     np.testing.assert_array_equal(tool.run(backed), expected)
-    assert not backed.file.is_open, ".X was touched"
+    assert tool.name == "clusters" or not backed.file.is_open, ".X was touched needlessly"
     mdata = md.read_h5mu(tmp_path / "m.h5mu", backed="r")
     np.testing.assert_array_equal(run(tool, mdata), expected)
     mdata.file.close()

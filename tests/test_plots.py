@@ -37,6 +37,7 @@ PLOTS = {name: partial(getattr(sct.pl, name), color="$type$") for name in [*MAPS
     "reliability": partial(sct.pl.reliability, basis="pca", color="$type$"),
     "reliability by group": partial(sct.pl.reliability, basis="pca", groupby="$type$"),
     "audit": partial(sct.pl.audit, basis="comds", groupby="$type$"),
+    "audit_clusters": partial(sct.pl.audit_clusters, basis="comds", groupby="$type$"),
     "view_stress": partial(sct.pl.view_stress, groupby="$type$"),
     "eigenscores": sct.pl.eigenscores,
     "view_weights": partial(sct.pl.view_weights, basis="comds", groupby="$type$"),

@@ -228,3 +228,30 @@ def test_a_mudata_of_samples_keeps_its_axis(axis, tmp_path):
     sct.report(mdata, path := tmp_path / "report.html", groupby="label")
     assert "The split of “0”" in section(path, "summary")
     assert sct.pl.explore(mdata, color="label") is not None
+
+
+def clustered():
+    """Two types, of which the first is cut at random."""
+    adata = counts(300, n_types=2)
+    sct.pp.representations(adata, n_comps=10)
+    adata.obsm["X_umap"] = adata.obsm["X_rep_log"][:, :2]
+    adata.obs["leiden"] = np.array(["<a>", "b", "c", "b"])[np.arange(300) % 4]
+    return adata
+
+
+def test_the_clusters_of_a_sample_are_tested_with_their_own_counts(tmp_path):
+    sct.report(clustered(), path := tmp_path / "r.html", basis="umap", max_cells=240)
+    text = section(path, "clusters")
+    assert "<a> and c show no difference that replicates" in text
+    assert "keep them apart. Higher in" in text
+    assert "can be doublets or dying cells" in text
+    assert "Some clusters may not be real." in section(path, "summary")
+    assert "tl.audit_clusters" in section(path, "methods")
+    assert "<a>" not in path.read_text("utf-8").partition('<section id="clusters">')[2]
+
+
+def test_what_stops_the_test_of_clusters_does_not_stop_the_report(tmp_path):
+    adata = clustered()
+    adata.obs["donor"] = ["a", "b", None] * 100
+    sct.report(adata, path := tmp_path / "r.html", basis="umap", batch="donor")
+    assert "could not be tested. 100 cells have no 'donor'" in section(path, "clusters")

@@ -95,8 +95,9 @@ def audit_clusters(
     basis = _default_map(data) if basis is None else basis
     name, layout = read_layout(data, basis)
     n_findings = _checks.integer("n_findings", n_findings, least=0)
-    options = {"use_rep": use_rep, "layer": layer, "batch": batch}
-    found = audited_clusters(data, groupby, **options, rng=rng, n_jobs=n_jobs)
+    found = audited_clusters(
+        data, groupby, use_rep=use_rep, layer=layer, batch=batch, rng=rng, n_jobs=n_jobs
+    )
     pairs = found.table[found.table["n_other"] > 0]
     entries = [*_key(pairs), _Entry([], None), *_findings(found.table, n_findings)]
     colors = [color] if isinstance(color, str) else [*(color or [])]

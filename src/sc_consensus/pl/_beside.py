@@ -22,7 +22,7 @@ def draw_beside(
     **kwargs: Any,
 ) -> Canvas:
     """Draw a map per colour, and leave the canvas's last panel, of size `beside`, empty."""
-    scatter, ncols = Scatter.of(data, [*colors], kwargs), kwargs.pop("ncols", 3)
+    scatter, ncols = Scatter.of(data, [*colors], dict(kwargs)), kwargs.pop("ncols", 3)
     shapes = [Legend.of(scatter, entry, PANEL, kwargs).shape for entry in colors]
     side = max(PANEL, min(beside[1], _LARGEST), *(shape.height for shape in shapes))
     margin = sum(shape.width or _COLOR_BAR for shape in shapes)

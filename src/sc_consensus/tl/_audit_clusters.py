@@ -1,6 +1,7 @@
 """Whether neighbouring clusters differ, and whether a gap lies between them."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,7 +87,12 @@ def audit_clusters(
     >>> table = sct.tl.audit_clusters(adata, "leiden", batch="donor")
     >>> table.query("verdict == 'unsupported'")
     """
-    options = {"use_rep": use_rep, "layer": layer, "batch": batch, "gene_symbols": gene_symbols}
+    options: dict[str, Any] = {
+        "use_rep": use_rep,
+        "layer": layer,
+        "batch": batch,
+        "gene_symbols": gene_symbols,
+    }
     return audited_clusters(data, groupby, **options, rng=rng, n_jobs=n_jobs).table
 
 
@@ -131,7 +137,7 @@ def audited_clusters(
     present, pairs = np.unique(labels[labels >= 0]), []
     with _checks.threads(n_jobs):
         if len(present) > 1:
-            pairs = audit(measured.evidence(measured.spaces(), labels, generator), labels)
+            pairs = audit(measured.evidence(labels, generator))
     pairs.sort(key=lambda pair: [*MEANINGS].index(pair.judgement.verdict))
     names, batches = [str(name) for name in groups.categories], " + ".join(measured.batch_columns)
     context = measured.names, [*measured.features], batches
@@ -139,9 +145,7 @@ def audited_clusters(
         _row(Wording(p, (names[p.first], names[p.second]), *context), feature_names) for p in pairs
     ]
     if len(present) == 1:
-        rows.append(
-            _only_row(names[present[0]], np.count_nonzero(labels >= 0), len(measured.names))
-        )
+        rows.append(_only_row(names[present[0]], int((labels >= 0).sum()), len(measured.names)))
     # A modality may be called like one of the other columns.
     own = [f"in_{name}" if name in _COLUMNS | _EVIDENCE else name for name in measured.names]
     columns = _COLUMNS | dict.fromkeys(own, "boolean") | _EVIDENCE
@@ -167,9 +171,9 @@ def _as_clustered(
         params = record["params"]
         layer = params.get("layer") if layer is None else layer
         batch = [*map(str, params["batch"])] if batch is None and "batch" in params else batch
-        if use_rep is None:
-            use_rep = _io.announced(data, _io.stored_views(record))
-            _io.warn_of_change(data, groupby)
+        with suppress(_checks.UnknownKeyError):  # a view that is gone
+            use_rep = _io.announced(data, _io.stored_views(record)) if use_rep is None else use_rep
+        _io.warn_of_change(data, groupby)
     if use_rep is None:
         use_rep = _io.announced(data, _io.main_judge(data).keys)
     return use_rep, layer, batch

@@ -89,12 +89,8 @@ def clusters(
         graph = _graph(inputs, generator)
         resolutions = resolution, max(_FINE, 2 * resolution)
         coarse, fine = leiden(graph, resolutions, int(generator.integers(2**31)))
-        joint, own = spaces = measured.spaces()
-        separate = [x for x in own.values() if x is not joint]
-        split = finding.split_at_gaps([joint, *separate], graph, coarse, fine)
-        merged, tests = finding.merge_unsupported(
-            measured.evidence(spaces, split, generator), split
-        )
+        split = finding.split_at_gaps(measured.spaces, graph, coarse, fine)
+        merged, tests = finding.merge_unsupported(measured.evidence(split, generator))
         labels = finding.by_size(merged)
         confidence = finding.confidence(graph, labels)
     if apart := sum(test.batches.are_apart for test in tests):

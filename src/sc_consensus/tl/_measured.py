@@ -1,8 +1,8 @@
 """What the tools for clusters know of the cells: representations, counts and batches."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -41,10 +41,10 @@ class Measured:
         features = {own.name: own for own in found}
         for name, own in features.items():
             say(f"reading {name} {own.counts.description}")
-        if pictures := [source.name for source in inputs.sources if source.is_picture]:
+        if all(source.is_picture for source in inputs.sources):
             warn(
-                f"{', '.join(pictures)} is a map, and maps draw gaps that the data does not have. Name "
-                "the representation that it was made from, such as 'X_pca'."
+                f"Gaps are looked for in a map ({', '.join(inputs.names)}), and maps draw gaps that "
+                "the data does not have. Name the representation behind it, such as 'X_pca'."
             )
         if batch is None and (batch := _corrected_for(inputs)):
             say(f"comparing clusters within {' and '.join(batch)}, as corrected in the views")
@@ -66,46 +66,37 @@ class Measured:
     def _modalities(self) -> list[str | None]:
         return [own.modality for own in self.features.values()]
 
-    def spaces(self) -> tuple[Floats, dict[str, Floats]]:
-        """Return the cells in all views together, and in those of each modality, where NaN is absent."""
-        families = self.inputs.families
-        views = denoised(families.pooled(self.inputs.views))
-        owners = np.array(self._owners, object)[families.firsts]
-        joint = _together(views)
-        if len(set(owners)) == 1:
-            return joint, dict.fromkeys(filter(None, owners), joint)
-        chosen = {name: views.select(np.flatnonzero(owners == name)) for name in owners if name}
-        return joint, {name: _together(own) for name, own in chosen.items()}
+    @cached_property
+    def views(self) -> Views:
+        """The denoised representations, in which normalisations of the same counts are one."""
+        return denoised(self.inputs.families.pooled(self.inputs.views))
 
-    def evidence(
-        self,
-        spaces: tuple[Floats, Mapping[str, Floats]],
-        labels: Ints,
-        rng: np.random.Generator,
-    ) -> Evidence:
+    @cached_property
+    def spaces(self) -> list[Floats]:
+        """Where to look for gaps: in all views together and, if there are several, in each.
+
+        They stand side by side with equal weights, so that what only a weak one sees is not lost.
+        """
+        count = len(self.views)
+        joint = [side_by_side(self.views, np.full(count, 1 / count))] if count > 1 else []
+        return [*joint, *self.views.arrays]
+
+    def evidence(self, labels: Ints, rng: np.random.Generator) -> Evidence:
         """Gather the evidence on some clusters, with the modalities in the order of `names`."""
-        joint, own = spaces
-        modalities = [self._modality(name, own.get(name)) for name in self.names]
-        return Evidence.of(joint, self.batch_of, modalities or [self._modality(None)], labels, rng)
+        modalities = [self._modality(name) for name in self.names] or [self._modality(None)]
+        return Evidence.of(self.spaces[0], labels, self.batch_of, modalities, rng)
 
-    def _modality(self, name: str | None, x: Floats | None = None) -> Modality:
+    def _modality(self, name: str | None) -> Modality:
+        owners = [self._owners[first] for first in self.inputs.families.firsts]
+        views = [x for x, owner in zip(self.views.arrays, owners, strict=True) if owner == name]
         if name in self.features:
-            return Modality(x, partial(_take, self.features[name], self.inputs.cells))
+            return Modality(views, partial(_take, self.features[name], self.inputs.cells))
         depths = stated_depths(self.inputs.data, name)
-        return Modality(x, depths=None if depths is None else depths[self.inputs.cells])
+        return Modality(views, depths=None if depths is None else depths[self.inputs.cells])
 
 
 def _take(features: Features, cells: Ints, rows: Ints) -> sparse.csr_matrix:
     return features.take(cells[rows])
-
-
-def _together(views: Views) -> Floats:
-    """Put views side by side with equal weights, so that a gap in a weak one is not lost."""
-    if len(views) == 1:
-        return views.arrays[0]
-    joint = side_by_side(views, np.full(len(views), 1 / len(views)))
-    joint[~views.present.any(axis=1)] = np.nan
-    return joint
 
 
 def _corrected_for(inputs: _io.Inputs[Views]) -> list[str]:

@@ -58,7 +58,9 @@ class Features:
 
 def find_features(data: Data, layer: str | None) -> list[Features]:
     """Return every assay that has counts or logs. One that has neither is left out."""
-    owners = {name: held for name, held in holders(data).items() if not is_mudata(held)}
+    owners: dict[str | None, AnnData] = {
+        name: held for name, held in holders(data).items() if not is_mudata(held)
+    }
     owners = owners if is_mudata(data) else {None: data}
     layers = [name for held in owners.values() for name in held.layers if name]
     if layer is not None and layer not in layers:

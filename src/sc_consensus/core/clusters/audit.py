@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ..base.arrays import Floats, Ints
 from ..base.parallel import map_blocks
 from .confounders import depth_ratio
 from .contrast import Contrast
 from .evidence import Evidence
-from .halves import scaled_to_median
 from .markers import marker_scores
-from .verdicts import Judgement, sampled
+from .verdicts import Judgement
 
 _MARKERS = 3  # of each side
 
@@ -33,17 +31,14 @@ class Pair:
     depth_ratios: Floats
 
 
-def audit(evidence: Evidence, labels: Ints) -> list[Pair]:
-    """Judge all neighbours among the clusters of `labels`."""
-    scaled = [None if own is None else scaled_to_median(own)[0] for own in evidence.counts]
-    depths, pairs = _depths(evidence), evidence.pairs(labels)
+def audit(evidence: Evidence) -> list[Pair]:
+    """Judge all neighbouring clusters."""
+    depths, pairs = _depths(evidence), evidence.pairs
 
     def judge(place: int, _: int) -> Pair:
-        first, second = pairs[place]
-        judgement = Judgement.of(evidence, labels, first, second)
-        rows = sampled(evidence, labels, first, second)
+        judgement, rows = Judgement.of(evidence, pairs[place]), evidence.sampled(pairs[place])
         ratios = np.array([depth_ratio(own[rows[0]], own[rows[1]]) for own in depths])
-        return Pair(first, second, judgement, _markers(evidence, scaled, rows, judgement), ratios)
+        return Pair(*pairs[place], judgement, _markers(evidence, rows, judgement), ratios)
 
     return map_blocks(judge, len(pairs), 1)
 
@@ -62,10 +57,7 @@ def _depths(evidence: Evidence) -> list[Floats]:
 
 
 def _markers(
-    evidence: Evidence,
-    scaled: list[sparse.csr_matrix | None],
-    rows: tuple[Ints, Ints],
-    judgement: Judgement,
+    evidence: Evidence, rows: list[Ints], judgement: Judgement
 ) -> tuple[list[Marker], list[Marker]]:
     """Return the best markers in the modalities that support a split, or else in any.
 
@@ -77,7 +69,7 @@ def _markers(
     if difference.batches.are_apart:
         batch_of = np.zeros_like(batch_of)
     found: list[tuple[float, Marker]] = []
-    for modality, x in enumerate(scaled):
+    for modality, x in enumerate(evidence.counts):
         if x is not None and (difference.supports[modality] or not difference.supports.any()):
             first, second = (own[x.indptr[own + 1] > x.indptr[own]] for own in rows)
             scores = marker_scores(x, Contrast.of(first, second, batch_of))

@@ -13,15 +13,37 @@ _SHRINKAGE = 0.1  # of the mean variance, which is added to that of every direct
 
 
 @dataclass(frozen=True)
-class Contrast:
-    """The `cells` of two clusters, whether each `is_second`'s, and their `batches` from 0 up.
+class Batched:
+    """Some `cells`, and their `batches`, numbered from 0 without a gap."""
+
+    cells: Ints
+    batches: Ints
+
+    @classmethod
+    def among(cls, cells: Ints, batch_of: Ints) -> "Batched":
+        """Look up the cells' batches."""
+        return Batched(cells, np.unique(batch_of[cells], return_inverse=True)[1])
+
+    @property
+    def freedom(self) -> int:
+        """The number of cells, less one for each batch."""
+        return len(self.cells) - int(self.batches.max(initial=-1)) - 1
+
+    def centred(self, values: Floats) -> Floats:
+        """Subtract from each cell's values the mean of its batch."""
+        order, sizes = np.argsort(self.batches, kind="stable"), np.bincount(self.batches)
+        sums = np.add.reduceat(values[order], np.cumsum(sizes) - sizes, dtype=np.float64)
+        return values - (sums.T / sizes).T[self.batches]
+
+
+@dataclass(frozen=True)
+class Contrast(Batched):
+    """The cells of two clusters, and whether each `is_second`'s.
 
     Every batch has cells of both, and `n_matched` cells have a counterpart in their own batch.
     """
 
-    cells: Ints
     is_second: Bools
-    batches: Ints
     n_matched: int
 
     @classmethod
@@ -33,25 +55,15 @@ class Contrast:
             own[ranks_in_groups(batch_of[own]) < _MOST_UNEVEN * fewer[batch_of[own]]]
             for own in (first, second)
         )
-        cells = np.r_[first, second]
-        batches = np.unique(batch_of[cells], return_inverse=True)[1]
-        return cls(cells, np.arange(len(cells)) >= len(first), batches, int(fewer.sum()))
-
-    @property
-    def freedom(self) -> int:
-        """The number of cells, less one for each batch."""
-        return len(self.cells) - int(self.batches.max(initial=-1)) - 1
+        kept = Batched.among(np.r_[first, second], batch_of)
+        return cls(
+            kept.cells, kept.batches, np.arange(len(kept.cells)) >= len(first), int(fewer.sum())
+        )
 
     @property
     def label(self) -> Floats:
         """1 for the second cluster and 0 for the first, less the mean of the cell's batch."""
         return self.centred(self.is_second.astype(np.float64))
-
-    def centred(self, values: Floats) -> Floats:
-        """Subtract from each cell's values the mean of its batch."""
-        order, sizes = np.argsort(self.batches, kind="stable"), np.bincount(self.batches)
-        sums = np.add.reduceat(values[order], np.cumsum(sizes) - sizes, dtype=np.float64)
-        return values - (sums.T / sizes).T[self.batches]
 
     def discriminant(self, x: Floats, n_components: int) -> Floats:
         """Return the direction in `x` that best tells the second cluster from the first.

@@ -14,7 +14,7 @@ from ..base.leaves import grouped
 from ..base.parallel import map_blocks
 from .evidence import Evidence
 from .gaps import GAP, valley
-from .pairs import membership, touching_shares
+from .pairs import Labels, membership, touching_shares
 from .verdicts import Difference
 
 
@@ -54,24 +54,21 @@ def _rejoined(spaces: Sequence[Floats], pieces: list[Ints], edges: Floats) -> li
     return [piece for piece in pieces if len(piece)]
 
 
-def merge_unsupported(evidence: Evidence, labels: Ints) -> tuple[Ints, list[Difference]]:
+def merge_unsupported(evidence: Evidence) -> tuple[Ints, list[Difference]]:
     """Merge the least supported neighbours until none are unsupported, and return the last tests."""
-    labels, tested = labels.copy(), dict[tuple[int, int], Difference]()
+    tested: dict[Labels, Difference] = {}
     while True:
-        pairs = evidence.pairs(labels)
-        tested |= _tested(evidence, labels, [pair for pair in pairs if pair not in tested])
-        weak = [pair for pair in pairs if tested[pair].is_unsupported]
+        tested |= _tested(evidence, [pair for pair in evidence.pairs if pair not in tested])
+        weak = [pair for pair in evidence.pairs if tested[pair].is_unsupported]
         if not weak:
-            return labels, [tested[pair] for pair in pairs]
-        first, second = min(weak, key=lambda pair: np.nanmax(tested[pair].z))
-        labels[labels == second] = first
-        tested = {pair: own for pair, own in tested.items() if not {first, second} & {*pair}}
+            return evidence.labels, [tested[pair] for pair in evidence.pairs]
+        weakest = min(weak, key=lambda pair: np.nanmax(tested[pair].z))
+        evidence = evidence.merged(weakest)
+        tested = {pair: own for pair, own in tested.items() if not {*weakest} & {*pair}}
 
 
-def _tested(
-    evidence: Evidence, labels: Ints, pairs: list[tuple[int, int]]
-) -> dict[tuple[int, int], Difference]:
-    found = map_blocks(lambda at, _: Difference.of(evidence, labels, *pairs[at]), len(pairs), 1)
+def _tested(evidence: Evidence, pairs: list[Labels]) -> dict[Labels, Difference]:
+    found = map_blocks(lambda at, _: Difference.of(evidence, pairs[at]), len(pairs), 1)
     return dict(zip(pairs, found, strict=True))
 
 

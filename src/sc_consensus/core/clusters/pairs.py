@@ -6,10 +6,12 @@ from scipy.spatial.distance import cdist
 
 from ..base.arrays import Floats, Ints
 
+Labels = tuple[int, int]  # of two clusters
+
 _TOUCHING = 0.1  # of the smaller cluster's edges
 
 
-def neighbouring(x: Floats, graph: sparse.csr_matrix, labels: Ints) -> list[tuple[int, int]]:
+def neighbouring(x: Floats, graph: sparse.csr_matrix, labels: Ints) -> list[Labels]:
     """Return the pairs of labels that touch in a symmetric `graph`, or have no cluster between them.
 
     A cluster is between two others if its centre is nearer to both than they are to each other. The

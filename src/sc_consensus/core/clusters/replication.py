@@ -5,14 +5,18 @@ the data, such as two halves of the genes, must also agree with each other on wh
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from ..base.arrays import TINY, Floats, Ints
-from .contrast import Contrast
+from ..base.arrays import TINY, Bools, Floats, Ints
+from ..base.neighbors import nearest_neighbors
+from .contrast import Batched, Contrast
+from .pairs import membership
 
 _COMPONENTS = 5
 # By chance, the best of all directions in two sets of 5 components reach a z of about 2√5.
@@ -20,10 +24,39 @@ REPLICATED = 4.5
 # A perfect separation of m cells reaches only 1.55 √m. So a small cluster fails only below half of that.
 _FAILED_PER_ROOT = 0.8
 _LEAST_FREEDOM = 4 * _COMPONENTS
+_TYPICAL = 0.9  # the share of a pair's own cells that look like it; chosen on simulated noise
+
+
+@dataclass(frozen=True)
+class Half:
+    """Cells in half of the features, the `centres` of their clusters, and the distance to the nearest."""
+
+    x: Floats
+    centres: Floats
+    nearest: Floats
+
+    @classmethod
+    def of(cls, x: Floats, labels: Ints) -> Self:
+        """Find the centres among the cells that are not NaN."""
+        has, nearest = ~np.isnan(x[:, 0]), np.full(len(x), np.nan)
+        sizes = np.bincount(labels[has])
+        centres = (membership(labels[has]).T @ x[has] / np.maximum(sizes, 1)[:, None]).astype(
+            x.dtype
+        )
+        nearest[has] = nearest_neighbors(centres[sizes > 0], 1, query=x[has]).distances[:, 0]
+        return cls(x, centres, nearest)
+
+    def looks_like(self, pair: Sequence[int], own: Ints) -> Bools:
+        """Return which cells this half takes for the `pair` of clusters as readily as its `own` cells."""
+        distances = np.min(
+            [np.linalg.norm(self.x - self.centres[at], axis=1) for at in pair], axis=0
+        )
+        detours = (distances / (self.nearest + TINY)).round(4)  # 1 if one of the two is the nearest
+        return detours <= np.quantile(detours[own], _TYPICAL)
 
 
 def replication(
-    halves: Sequence[Sequence[Floats]], first: Ints, second: Ints, batch_of: Ints
+    halves: Sequence[Sequence[Half]], labels: Ints, pair: Sequence[int], batch_of: Ints
 ) -> Floats:
     """Return, for each modality, the highest z that one of its `halves` reaches with any other half.
 
@@ -32,25 +65,43 @@ def replication(
     parts = [(modality, half) for modality, own in enumerate(halves) for half in own]
     best, failing = np.full(len(halves), np.nan), np.full(len(halves), -np.inf)
     for (m, u), (n, v) in combinations(parts, 2):
-        sides = (cells[~np.isnan(u[cells, 0] + v[cells, 0])] for cells in (first, second))
-        contrast = Contrast.of(*sides, batch_of=batch_of)
-        if contrast.freedom > _LEAST_FREEDOM:
-            best[[m, n]] = np.fmax(best[[m, n]], agreement(u, v, contrast))
-            if m == n:
-                failing[m] = _FAILED_PER_ROOT * np.sqrt(contrast.n_matched)
+        has_both = ~np.isnan(u.nearest + v.nearest)
+        first, second = (np.flatnonzero((labels == label) & has_both) for label in pair)
+        contrast = Contrast.of(first, second, batch_of)
+        if contrast.freedom <= _LEAST_FREEDOM:
+            continue
+        is_alike = u.looks_like(pair, contrast.cells) & v.looks_like(pair, contrast.cells)
+        others = np.flatnonzero(is_alike & ~np.isin(labels, pair))
+        others = others[: len(others) * len(contrast.cells) // (len(first) + len(second))]
+        z = agreement(u.x, v.x, contrast, Batched.among(np.r_[contrast.cells, others], batch_of))
+        best[[m, n]] = np.fmax(best[[m, n]], z)
+        if m == n:
+            failing[m] = _FAILED_PER_ROOT * np.sqrt(contrast.n_matched)
     return np.where((best >= REPLICATED) | (best < failing), best, np.nan)
 
 
-def agreement(first: Floats, second: Floats, contrast: Contrast) -> float:
-    """Return z = √cells × the least of corr(u, v), corr(u, y) and corr(v, y), within batches.
+def agreement(first: Floats, second: Floats, contrast: Contrast, around: Batched) -> float:
+    """Return the least z, √cells × the correlation within batches, among u, v and the label.
 
-    u and v are the normal scores of the cells on the discriminant in each part, and y is the label.
+    u and v are the cells' normal scores on the discriminant in each part. They must also correlate in
+    the cells `around`, which adds those of other clusters that both parts take for these two. Clusters
+    cut from noise leave the cells on which the parts disagree to their neighbours, and that alone would
+    make the parts agree on the rest.
     """
-    u, v = (_normal_scores(x, contrast) for x in (first, second))
-    u, v, y = (own / (np.linalg.norm(own) + TINY) for own in (u, v, contrast.label))
-    return float(np.sqrt(contrast.freedom) * min(u @ v, u @ y, v @ y))
+    directions = [(x, contrast.discriminant(x, _COMPONENTS)) for x in (first, second)]
+    u, v = (_normal_scores(contrast, *own) for own in directions)
+    wider = (_normal_scores(around, *own) for own in directions)
+    label = contrast.label
+    return min(
+        _z(contrast, u, v), _z(contrast, u, label), _z(contrast, v, label), _z(around, *wider)
+    )
 
 
-def _normal_scores(x: Floats, contrast: Contrast) -> Floats:
-    along = contrast.centred(x[contrast.cells] @ contrast.discriminant(x, _COMPONENTS))
-    return contrast.centred(ndtri((rankdata(along) - 0.5) / len(along)))
+def _normal_scores(among: Batched, x: Floats, direction: Floats) -> Floats:
+    along = among.centred(x[among.cells] @ direction)
+    return among.centred(ndtri((rankdata(along) - 0.5) / len(along)))
+
+
+def _z(among: Batched, *scores: Floats) -> float:
+    u, v = scores
+    return float(np.sqrt(among.freedom) * (u @ v) / (np.linalg.norm(u) * np.linalg.norm(v) + TINY))

@@ -5,11 +5,12 @@ from typing import Literal, Self
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints
+from ..base.arrays import Bools, Floats
 from .confounders import Batches
 from .evidence import Evidence
 from .gaps import GAP, valley
-from .replication import REPLICATED, replication
+from .pairs import Labels
+from .replication import REPLICATED
 
 Verdict = Literal["distinct", "continuous", "unsupported", "untested"]
 
@@ -26,16 +27,17 @@ class Difference:
     is_unread: Bools
 
     @classmethod
-    def of(cls, evidence: Evidence, labels: Ints, first: int, second: int) -> Self:
-        """Test two clusters of `labels`."""
-        cells = [np.flatnonzero(labels == label) for label in (first, second)]
+    def of(cls, evidence: Evidence, pair: Labels) -> Self:
+        """Test two clusters."""
+        cells = evidence.cells(pair)
         batches = Batches.of(*(evidence.batch_of[own] for own in cells))
-        z = np.full(len(evidence.modalities), np.nan)
-        if not batches.are_apart:
-            own, other = sampled(evidence, labels, first, second)
-            z = replication(evidence.halves, own, other, evidence.batch_of[evidence.sample])
+        z = (
+            np.full(len(evidence.modalities), np.nan)
+            if batches.are_apart
+            else evidence.replication(pair)
+        )
         holds_both = [
-            modality.x is not None and not any(np.isnan(modality.x[c, 0]).all() for c in cells)
+            any(all((~np.isnan(x[own, 0])).any() for own in cells) for x in modality.views)
             for modality in evidence.modalities
         ]
         return cls(batches, z, np.isnan(z) & np.array(holds_both, bool))
@@ -65,17 +67,22 @@ class Judgement:
     valleys: Floats
 
     @classmethod
-    def of(cls, evidence: Evidence, labels: Ints, first: int, second: int) -> Self:
-        """Judge two clusters of `labels`."""
-        difference = Difference.of(evidence, labels, first, second)
-        batches, is_counted = difference.batches, np.True_
+    def of(cls, evidence: Evidence, pair: Labels) -> Self:
+        """Judge two clusters."""
+        difference, cells = Difference.of(evidence, pair), evidence.cells(pair)
+        batches = difference.batches
         if batches.differ and not batches.are_apart:  # or the gap might be that between batches
-            is_counted = evidence.batch_of == batches.matched.argmax()
-        cells = [np.flatnonzero((labels == label) & is_counted) for label in (first, second)]
-        joint, valleys = valley(evidence.x, *cells), np.ones(len(evidence.modalities))
-        for place, modality in enumerate(evidence.modalities):
-            if modality.x is not None:
-                valleys[place] = joint if modality.x is evidence.x else valley(modality.x, *cells)
+            cells = [own[evidence.batch_of[own] == batches.matched.argmax()] for own in cells]
+        joint = valley(evidence.x, *cells)
+        valleys = np.array(
+            [
+                min(
+                    (joint if x is evidence.x else valley(x, *cells) for x in own.views),
+                    default=1.0,
+                )
+                for own in evidence.modalities
+            ]
+        )
         # A gap does not count for a modality in which the difference failed, nor for all together
         # if the difference could only lie in another.
         is_joint_sound = not difference.fails.any() or difference.supports.any()
@@ -98,9 +105,3 @@ class Judgement:
         if self.has_gap:
             return "distinct"
         return "continuous" if self.difference.supports.any() else "untested"
-
-
-def sampled(evidence: Evidence, labels: Ints, first: int, second: int) -> tuple[Ints, Ints]:
-    """Return the rows of two clusters in the sample."""
-    own = labels[evidence.sample]
-    return np.flatnonzero(own == first), np.flatnonzero(own == second)
