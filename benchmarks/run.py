@@ -19,6 +19,7 @@ import scanpy as sc
 import ablation
 import assays
 import atlas
+import clusters
 import consensus
 import controls
 import counts
@@ -40,7 +41,7 @@ from common import DATA, MissingDataError, markdown, verdict
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
 CASES = {
     case.__name__: case
-    for part in (counts, assays, tsne, waits, speed, report, trust, atlas)
+    for part in (counts, assays, tsne, waits, speed, report, trust, clusters, atlas)
     for case in part.CASES
 }
 PICTURES = {module.__name__: module.draw_all for module in (sheets, gallery)}
@@ -56,6 +57,7 @@ SECTIONS = {
         quality,
         modalities,
         trust,
+        clusters,
         ablation,
     )
 }

@@ -163,8 +163,15 @@ def test_the_modality_that_sees_a_split_is_named():
     assert table.loc[("0", "2"), ["rna", "prot"]].tolist() == [False, True]
     assert "differ in prot (not in rna)" in table.loc[("0", "2"), "sentence"]
     assert "2: p" in table.loc[("0", "2"), "markers"]
+
+
+def test_clusters_of_a_mudata_are_stored_on_it(types):
+    prot = with_proteins(types)
+    prot.obsm["X_pca"] = np.log1p(prot.X)
+    mdata = MuData({"rna": types, "prot": prot})
     sct.tl.clusters(mdata)
-    assert adjusted_rand_score(mdata.obs["type"], mdata.obs["clusters"]) > 0.95
+    assert adjusted_rand_score(types.obs["label"], mdata.obs["clusters"]) > 0.98
+    assert sct.tl.audit_clusters(mdata, "clusters")[["rna", "prot"]].all(axis=None)
 
 
 def test_a_modality_without_counts_is_not_overruled_by_the_others():
@@ -328,11 +335,12 @@ def test_the_plot_joins_the_middles_of_each_pair_in_its_verdicts_style(types):
 
 
 def test_the_command_clusters_and_keeps_names_as_text(types, tmp_path):
+    types.obs["lane"] = "only"
     types.obs["named"] = "=" + types.obs["label"].astype(str)
     types.var["symbol"] = types.var_names.str.upper()
     types.obsm["X_umap"] = types.obsm["X_rep_log"][:, :2]
     types.write_h5ad(source := tmp_path / "in.h5ad")
-    assert main(["clusters", str(source), str(source), "--batch", "batch"]) == 0
+    assert main(["clusters", "--batch", "batch", "--batch", "lane", str(source), str(source)]) == 0
     assert ad.read_h5ad(source).obs["clusters"].nunique() == 4
     flags = ["--groupby", "named", "--gene-symbols", "symbol", "--color", "G1", "--figure"]
     paths = [str(tmp_path / name) for name in ("in.h5ad", "out.csv", "out.png")]

@@ -250,6 +250,18 @@ def test_the_clusters_of_a_sample_are_tested_with_their_own_counts(tmp_path):
     assert "<a>" not in path.read_text("utf-8").partition('<section id="clusters">')[2]
 
 
+@pytest.mark.slow
+def test_a_pair_of_clusters_is_selected_by_a_click_and_depth_is_in_the_menu(tmp_path):
+    adata = clustered()
+    sct.report(adata, path := tmp_path / "r.html", basis="umap")
+    with chromium() as browser, opened(browser, path) as reader:
+        reader.find("#clusters .finding", has_text="unsupported").click()
+        reader.until_status("150 of 300 cells selected")
+        assert list(reader.column("name")[reader.selected()]) == list(adata.obs_names[::2])
+        reader.find("select").first.select_option(label="depth (log10 counts)")
+        reader.frame.get_by_text(f"{np.log10(adata.X.sum(axis=1).max()):.3g}").wait_for()
+
+
 def test_what_stops_the_test_of_clusters_does_not_stop_the_report(tmp_path):
     adata = clustered()
     adata.obs["donor"] = ["a", "b", None] * 100
