@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scanpy as sc
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -41,6 +42,8 @@ def draw_all() -> None:
     }
     for name, adata in available(pictures):
         _save(name, pictures[name](adata))
+    for _, adata in available(["pbmc10k_cite"]):
+        _save("clusters", verdicts(adata))
 
 
 def from_counts(whole: AnnData) -> Figure:
@@ -107,6 +110,13 @@ def artefact(adata: AnnData) -> Figure:
     for ax in axes:
         ax.set(xlabel="", ylabel="")
     return figure
+
+
+def verdicts(adata: AnnData) -> Figure:
+    sct.tl.consensus_map(adata, keys := sct.pp.representations(adata))
+    sct.tl.neighbors(adata, keys)
+    sc.tl.leiden(adata, resolution=1.5, neighbors_key="consensus", flavor="igraph", n_iterations=2)
+    return sct.pl.audit_clusters(adata, groupby="leiden", n_findings=3, return_fig=True)
 
 
 def _column(name: str, column: str) -> np.ndarray:

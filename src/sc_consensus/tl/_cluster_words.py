@@ -59,6 +59,7 @@ class Wording:
         finding = f"differ{self._where}, but no gap was found between them"
         if self._smaller < _SMALL:
             finding += f", which {self._smaller} cells may be too few to show"
+            return finding, self._caution or "let their markers decide whether to name both"
         advice = f", and {self._caution}" if self._caution else " whose border is arbitrary"
         return finding, f"treat them as parts of a continuum{advice}"
 
