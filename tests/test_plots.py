@@ -98,7 +98,9 @@ def test_ax_show_and_return_fig(results, name, monkeypatch):
     assert shown == [1]
 
 
-@pytest.mark.parametrize("name", sorted(PLOTS.keys() - {"audit", "embedding", "tradeoff"}))
+@pytest.mark.parametrize(
+    "name", sorted(PLOTS.keys() - {"audit", "audit_clusters", "embedding", "tradeoff"})
+)
 def test_a_missing_result_says_what_to_run(name):
     with pytest.raises(KeyError, match=r"Run `sct\.tl\."):
         PLOTS[name](blobs())

@@ -235,7 +235,7 @@ def clustered():
     adata = counts(300, n_types=2)
     sct.pp.representations(adata, n_comps=10)
     adata.obsm["X_umap"] = adata.obsm["X_rep_log"][:, :2]
-    adata.obs["leiden"] = np.array(["<a>", "b", "c", "b"])[np.arange(300) % 4]
+    adata.obs["label"] = np.array(["<a>", "b", "c", "b"])[np.arange(300) % 4]
     return adata
 
 
