@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _io
-from .._io.read.features import Features, find_features, stated_depths
+from .._io.read.features import find_features, stated_depths
 from .._io.read.light import original_rows
-from ..core.base.arrays import Floats, Ints
+from ..core.base.arrays import Ints
+from ..core.counts.matrix import depths_of
 from ..pl._explore.colorings import Coloring
 from ..pl._explore.views import Judges
 from ..tl._audit_clusters import audited_clusters
 from ..tl._cluster_words import MEANINGS
-from .words import named
+from .words import in_words, named
 
 _DEPTH = (
     "Each cell's total counts, where 3 means 1,000. A pattern that follows them may be technical."
@@ -39,7 +40,7 @@ class Clusters:
 
     pairs: list[ClusterPair]
     views: str = ""
-    counted: tuple[str, ...] = ()
+    counted: str = ""
     batch: str = ""
     obstacle: str = ""
 
@@ -83,7 +84,9 @@ class Clusters:
             for row in found.table[found.table["n_other"] > 0].itertuples()
         ]
         obstacle = "" if pairs else "There is only one cluster."
-        return cls(pairs, named(judged, judges.keys), tuple(found.counted), found.batch, obstacle)
+        return cls(
+            pairs, named(judged, judges.keys), in_words(found.counted), found.batch, obstacle
+        )
 
     @property
     def by_verdict(self) -> dict[str, list[ClusterPair]]:
@@ -98,7 +101,7 @@ def depth_colorings(data: _io.Data, rows: Ints) -> list[Coloring]:
     depths = {} if stated is None else {"": stated[rows]}
     with suppress(ValueError):  # counts that cannot be read do not stop the report
         counted = [own for own in find_features(data, None) if own.are_counts]
-        depths = {own.name: _totals(own, rows) for own in counted} or depths
+        depths = {own.name: depths_of(own.take(rows)) for own in counted} or depths
     return [
         replace(
             Coloring.of_numbers("", np.log10(np.where(values > 0, values, np.nan))),
@@ -107,7 +110,3 @@ def depth_colorings(data: _io.Data, rows: Ints) -> list[Coloring]:
         )
         for name, values in depths.items()
     ]
-
-
-def _totals(features: Features, rows: Ints) -> Floats:
-    return np.asarray(features.take(rows).sum(axis=1), np.float64).ravel()

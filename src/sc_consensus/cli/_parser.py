@@ -49,7 +49,7 @@ def parser() -> argparse.ArgumentParser:
             command, tool.function, _PROJECT_HELP if name == "project" else {"keys": _KEYS_HELP}
         )
         if tool.draw:
-            _add_figure_flags(command, has_symbols=name == "project")
+            _add_figure_flags(command, has_symbols=name in ("project", "audit_clusters"))
         command.add_argument("--traceback", action="store_true", help="Show where an error arose.")
     return whole
 

@@ -98,7 +98,10 @@ def audit_clusters(
 
 @dataclass(frozen=True)
 class AuditedClusters:
-    """The `table` of :func:`audit_clusters`, each cell's cluster, and what the verdicts rest on."""
+    """The `table` of :func:`audit_clusters`, each cell's cluster, and what the verdicts rest on.
+
+    `counted` lists the kinds of feature that were read, such as genes.
+    """
 
     table: pd.DataFrame
     groups: pd.Categorical
@@ -151,7 +154,8 @@ def audited_clusters(
     columns = _COLUMNS | dict.fromkeys(own, "boolean") | _EVIDENCE
     table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
     table.attrs["use_rep"] = " + ".join(source.description for source in measured.inputs.sources)
-    return AuditedClusters(table, groups, [*measured.features], batches)
+    counted = [*dict.fromkeys(own.assay.features for own in features)]
+    return AuditedClusters(table, groups, counted, batches)
 
 
 def _clusters_of(data: _io.Data, groupby: str) -> pd.Categorical:
@@ -175,11 +179,14 @@ def _as_clustered(
             use_rep = _io.announced(data, _io.stored_views(record)) if use_rep is None else use_rep
         _io.warn_of_change(data, groupby)
     if use_rep is None:
-        use_rep = _io.announced(data, _io.main_judge(data).keys)
+        # A modality that was never reduced is no obstacle: its counts can still support a split.
+        use_rep = _io.announced(
+            data, _io.main_judge(data, required=False).keys or _io.main_keys(data)
+        )
     return use_rep, layer, batch
 
 
-def _feature_names(measured: Measured, symbols: str | None) -> list[pd.Index]:
+def _feature_names(measured: Measured, symbols: str | None) -> list[list[str]]:
     found = measured.features.values()
     known = [column for own in found for column in own.counts.var.columns]
     if symbols is not None and found and symbols not in known:
@@ -187,7 +194,7 @@ def _feature_names(measured: Measured, symbols: str | None) -> list[pd.Index]:
     return [own.names(symbols) for own in found]
 
 
-def _row(words: Wording, features: Sequence[pd.Index]) -> list[Any]:
+def _row(words: Wording, features: Sequence[list[str]]) -> list[Any]:
     pair = words.pair
     difference = pair.judgement.difference
     markers = "; ".join(

@@ -11,8 +11,10 @@ from scipy import sparse
 
 from .. import _io
 from .._feedback import say, warn
+from .._io.base.assays import assay_of_view
 from .._io.base.containers import holders
-from .._io.base.slots import REPRESENTATION_KEYS, REPRESENTATIONS
+from .._io.base.origins import origin_of
+from .._io.choose.keys import Source
 from .._io.read.features import Features, stated_depths
 from ..core.base.arrays import Floats, Ints
 from ..core.base.denoising import denoised
@@ -40,7 +42,7 @@ class Measured:
         """Read the batches, and say which counts were `found`."""
         features = {own.name: own for own in found}
         for name, own in features.items():
-            say(f"reading {name} {own.counts.description}")
+            say(f"reading {name} from the {own.counts.description}")
         if all(source.is_picture for source in inputs.sources):
             warn(
                 f"Gaps are looked for in a map ({', '.join(inputs.names)}), and maps draw gaps that "
@@ -48,7 +50,7 @@ class Measured:
             )
         if batch is None and (batch := _corrected_for(inputs)):
             say(f"comparing clusters within {' and '.join(batch)}, as corrected in the views")
-        columns = [batch] if isinstance(batch, str) else [*(batch or ())]
+        columns = [] if batch is None else np.ravel(batch).tolist()
         return cls(inputs, features, columns, _batches(inputs, columns))
 
     @property
@@ -59,12 +61,15 @@ class Measured:
     @property
     def _owners(self) -> list[str | None]:
         """The modality of each view. A view of several modalities at once has none."""
-        sole = next(iter(self.features)) if [*self._modalities] == [None] else None
-        return [source.modality or sole for source in self.inputs.sources]
+        return [self._owner(source) for source in self.inputs.sources]
 
-    @property
-    def _modalities(self) -> list[str | None]:
-        return [own.modality for own in self.features.values()]
+    def _owner(self, source: Source) -> str | None:
+        assay = assay_of_view(source.entry)
+        beside = [own for own in self.features.values() if own.modality == source.modality]
+        names = (own.name for own in beside if assay in (None, own.assay))
+        if assay is None or (source.modality and not beside):
+            return next(names, source.modality)
+        return next(names, ":".join(filter(None, [source.modality, assay.name])))
 
     @cached_property
     def views(self) -> Views:
@@ -103,10 +108,10 @@ def _corrected_for(inputs: _io.Inputs[Views]) -> list[str]:
     """Return the columns of `obs` for which `pp.representations` corrected these views."""
     data, found = inputs.data, []
     for source in inputs.sources:
-        if source.entry in REPRESENTATION_KEYS:
-            holder = data if source.modality is None else holders(data)[source.modality]
-            named = holder.uns.get(REPRESENTATIONS, {}).get("params", {}).get("batch", [])
-            found += [str(n) for n in np.ravel(named) if n in holder.obs or n in data.obs]
+        holder = holders(data).get(source.modality or "", data)
+        if (origin := origin_of(holder, source.entry)) and origin.record:
+            names = np.ravel(origin.record["params"].get("batch", []))
+            found += [str(name) for name in names if name in holder.obs or name in data.obs]
     return [*dict.fromkeys(found)]
 
 

@@ -1,18 +1,19 @@
-"""The measured features of each modality, as counts or as the nearest thing to them."""
+"""Every assay's features, as counts or as the nearest thing to them, for any cells of the object."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from scipy import sparse
 
-from ... import _checks
 from ...core.base.arrays import Floats, Ints
+from ..base.assays import TAGS, Assay, kinds_in
 from ..base.columns import obs_column
-from ..base.containers import Data, holders, is_mudata, rows_by_name
-from .counts import Counts, find_counts, some_rows
+from ..base.containers import Data, holders, rows_by_name
+from .counts import Counts, NoCountsError, some_rows
+from .measurements import Measurement, layers_for, matrices_of, measurements_in
+from .places import opened
 
 _DEPTH_COLUMNS = ("total_counts", "n_counts", "nCount_RNA", "nCount_ATAC")
 _LARGEST_LOG = 30.0
@@ -21,13 +22,14 @@ _WIDEST_PANEL, _FULLEST = 500, 0.9  # more features, with so few zeros, have bee
 
 @dataclass(frozen=True)
 class Features:
-    """The `counts` of one assay, which is called `name` and lies in a `modality` or in the object.
+    """The `counts` of an `assay`, which lies in a `modality` or in the object, and is called `name`.
 
     `rows` has the row of each of the object's cells: -1 if absent, and None if they are the same.
     """
 
     name: str
     modality: str | None
+    assay: Assay
     counts: Counts
     rows: Ints | None
 
@@ -50,36 +52,36 @@ class Features:
         order[rows >= 0] = places
         return sparse.vstack(parts, format="csr")[order]
 
-    def names(self, symbols: str | None) -> pd.Index:
-        """Return the features' names, from a column of `var` if it is there."""
+    def names(self, symbols: str | None) -> list[str]:
+        """Return the features' names, from a column of `var` wherever that has one."""
         var = self.counts.var
-        return pd.Index(var[symbols] if symbols in var.columns else var.index).astype(str)
+        names = var[symbols] if symbols in var.columns else var.index
+        return [str(own if pd.notna(own) else at) for own, at in zip(names, var.index, strict=True)]
 
 
 def find_features(data: Data, layer: str | None) -> list[Features]:
-    """Return every assay that has counts or logs. One that has neither is left out."""
-    owners: dict[str | None, AnnData] = {
-        name: held for name, held in holders(data).items() if not is_mudata(held)
-    }
-    owners = owners if is_mudata(data) else {None: data}
-    layers = [name for held in owners.values() for name in held.layers if name]
-    if layer is not None and layer not in layers:
-        raise _checks.unknown("layer", layer, dict.fromkeys(layers))
+    """Return every assay that has counts or normalised values. Hashtags and guides are none."""
+    measurements = [
+        own
+        for name, holder in matrices_of(data).items()
+        if kinds_in(holder, name) != {TAGS}
+        for own in measurements_in(holder, name)
+    ]
     found = []
-    for name, held in owners.items():
-        if counts := _counts_or_logs(held, layer if layer in held.layers else None):
-            rows = (
-                None if name is None else rows_by_name(held.obs_names, data.obs_names, repr(name))
-            )
-            found.append(Features(name or "rna", name, counts, rows))
+    for own, own_layer in zip(measurements, layers_for(measurements, layer), strict=True):
+        if counts := _counts_or_values(own, own_layer):
+            is_alone = [other.modality for other in measurements].count(own.modality) == 1
+            name = own.modality if own.modality and is_alone else own.prefix + own.assay.name
+            rows = rows_by_name(own.holder.obs_names, data.obs_names, repr(name))
+            found.append(Features(name, own.modality, own.assay, counts, rows))
     return found
 
 
 def stated_depths(data: Data, modality: str | None) -> Floats | None:
-    """Return each cell's depth as `obs` has it, and 0 where it does not."""
-    held, prefix = (data, "") if modality is None else (holders(data)[modality], f"{modality}:")
+    """Return each cell's depth as the `obs` of a modality has it, and 0 where it does not."""
+    held = holders(data).get(modality or "", data)
     for name in filter(held.obs.columns.__contains__, _DEPTH_COLUMNS):
-        column = obs_column(data, prefix + name)
+        column = obs_column(data, name if held is data else f"{modality}:{name}")
         if column.dtype.kind in "fiu":
             return column.to_numpy(np.float64, na_value=0)
     return None
@@ -90,33 +92,33 @@ class _Values(Counts):
 
     @property
     def description(self) -> str:
-        return f"as the {self.form} values in {self.place}"
+        return f"{self.form} values in {self.place}"
 
-    def checked(self, block: object) -> sparse.csr_matrix:
-        x = sparse.csr_matrix(block, dtype=np.float32, copy=True)
-        if not (np.isfinite(x.data).all() and (x.data >= 0).all()):
-            raise ValueError(
-                f"{self.place} has negative or missing values. Name counts as `layer`."
-            )
-        x.eliminate_zeros()
-        return x.expm1() if self.form == "log" else x
+    def checked(self, block: Any) -> sparse.csr_matrix:
+        x = self.values(block).astype(np.float32)
+        return x.expm1() if self.form == "log-normalised" else x
 
 
-def _counts_or_logs(adata: AnnData, layer: str | None) -> Counts | None:
+def _counts_or_values(own: Measurement, layer: str | None) -> Counts | None:
     try:
-        return find_counts(adata, layer)
-    except ValueError:
-        pass
-    places = [(".X", adata.X, adata.var)]
-    places += [] if adata.raw is None else [(".raw", adata.raw.X, adata.raw.var)]
-    places = [(f"layers[{layer!r}]", adata.layers[layer], adata.var)] if layer else places
-    for place, matrix, var in places:
-        if matrix is None or 0 in matrix.shape:
-            continue
-        sample = sparse.csr_matrix(some_rows(matrix), dtype=np.float32)
-        is_imputed = len(var) > _WIDEST_PANEL and sample.nnz > _FULLEST * np.prod(sample.shape)
-        if sample.nnz and (sample.data >= 0).all() and not is_imputed:
-            return _Values(
-                place, matrix, var, "log" if sample.max() <= _LARGEST_LOG else "normalised"
-            )
-    return None
+        return own.counts(layer)
+    except NoCountsError:
+        places = [".X", ".raw"] if layer is None else [f"layers[{layer!r}]"]
+        found = next(filter(None, (_values_at(own, place) for place in places)), None)
+        if found is None and layer is not None:
+            raise
+        return found
+
+
+def _values_at(own: Measurement, place: str) -> Counts | None:
+    if (found := opened(own.holder, place, own.takes)) is None:
+        return None
+    try:
+        sample = found.values(some_rows(found.matrix))
+    except NoCountsError:
+        return None
+    is_imputed = len(found.var) > _WIDEST_PANEL and sample.nnz > _FULLEST * np.prod(sample.shape)
+    if is_imputed or not sample.nnz:
+        return None
+    form = "log-normalised" if sample.max() <= _LARGEST_LOG else "normalised"
+    return _Values(place, found.matrix, found.var, found.columns, form)

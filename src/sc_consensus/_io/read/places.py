@@ -66,7 +66,7 @@ def _examined(
     found = []
     faults: dict[str, str] = {}
     for place in places:
-        if (counts := _opened(adata, place, chooser)) is None:
+        if (counts := opened(adata, place, chooser)) is None:
             continue
         try:
             sample = counts.values(some_rows(counts.matrix))
@@ -80,7 +80,8 @@ def _examined(
     return found, faults
 
 
-def _opened(adata: AnnData, place: str, chooser: Chooser | None) -> Counts | None:
+def opened(adata: AnnData, place: str, chooser: Chooser | None) -> Counts | None:
+    """Return the features that `chooser` takes from one place, whatever values it holds."""
     matrix, var = _matrix_at(adata, place)
     if matrix is None or 0 in matrix.shape:
         return None

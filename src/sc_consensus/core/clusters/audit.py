@@ -6,6 +6,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.parallel import map_blocks
+from ..counts.matrix import depths_of
 from .confounders import depth_ratio
 from .contrast import Contrast
 from .evidence import Evidence
@@ -50,7 +51,7 @@ def _depths(evidence: Evidence) -> list[Floats]:
         if modality.depths is not None:
             found.append(modality.depths[evidence.sample])
         elif counts is not None:
-            found.append(counts @ np.ones(counts.shape[1]))
+            found.append(depths_of(counts))
         else:
             found.append(np.zeros(len(evidence.sample)))
     return found

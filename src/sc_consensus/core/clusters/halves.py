@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..base.arrays import Floats
 from ..base.parallel import map_blocks
-from ..counts.normalisations import Normalised
+from ..counts.matrix import Normalised, depths_of, per_entry, totals_of, with_values
 from ..counts.pca import principal_axes, times
 
 FEWEST_FEATURES = 6  # a half of fewer than three has almost nothing left beside its total
@@ -23,7 +23,7 @@ def halves_of(counts: sparse.csr_matrix) -> list[Floats]:
 
     The features are sorted by their totals and dealt in turn, so that the halves are equally deep.
     """
-    totals, has = np.ones(counts.shape[0]) @ counts, np.diff(counts.indptr) > 0
+    totals, has = totals_of(counts), np.diff(counts.indptr) > 0
     order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
     filled = counts if has.all() else counts[has]
 
@@ -38,10 +38,10 @@ def halves_of(counts: sparse.csr_matrix) -> list[Floats]:
 
 def scaled_to_median(counts: sparse.csr_matrix) -> tuple[sparse.csr_matrix, Floats]:
     """Return the counts scaled to the median cell's total, and each cell's total over that median."""
-    depths = counts @ np.ones(counts.shape[1])
-    typical = np.median(depths[depths > 0])
+    depths = depths_of(counts)
+    typical = float(np.median(depths[depths > 0]))
     relative = np.where(depths > 0, depths, min(1, typical)) / typical
-    return _rows_times(counts, 1 / relative), relative
+    return with_values(counts, counts.data / per_entry(counts, relative)), relative
 
 
 def _components(counts: sparse.csr_matrix) -> Floats:
@@ -57,15 +57,6 @@ def _components(counts: sparse.csr_matrix) -> Floats:
     x.data *= units.astype(np.float32)[x.indices]
     np.minimum(x.data, (means * units + _MOST_DEVIATIONS).astype(np.float32)[x.indices], out=x.data)
 
-    weights = np.sqrt(np.minimum(depths, 1)).astype(np.float32)
-    centre = (weights**2 @ x / (weights**2).sum()).astype(np.float32)
-    centred = Normalised(
-        _rows_times(x, weights), sparse.csr_matrix(weights[:, None]), -centre[None]
-    )
-    axes = principal_axes(centred, min(_COMPONENTS, *x.shape))
-    return times(centred, axes) / weights[:, None]
-
-
-def _rows_times(matrix: sparse.csr_matrix, factors: Floats) -> sparse.csr_matrix:
-    values = matrix.data * np.repeat(factors.astype(np.float32), np.diff(matrix.indptr))
-    return sparse.csr_matrix((values, matrix.indices, matrix.indptr), matrix.shape, np.float32)
+    no_mix = sparse.csr_matrix((len(depths), 1), dtype=np.float32)
+    shares = Normalised(x, no_mix, np.zeros((1, x.shape[1]), np.float32))
+    return times(shares, principal_axes(shares, min(_COMPONENTS, *x.shape), np.minimum(depths, 1)))
