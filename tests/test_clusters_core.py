@@ -50,6 +50,11 @@ def test_a_half_is_the_weighted_pca_of_its_scaled_shares():
     np.testing.assert_allclose(np.abs(found - found.mean(axis=0)), np.abs(expected), atol=0.01)
 
 
+def test_beyond_the_leading_components_only_confirmed_ones_are_kept():
+    assert [half.shape[1] for half in halves_of(counts(n_types=1).X)] == [5, 5]
+    assert [half.shape[1] for half in halves_of(counts(1000, n_types=10).X)] == [9, 9]
+
+
 def test_a_cell_without_counts_is_missing_from_both_halves():
     matrix = sparse.vstack([sparse.csr_matrix((1, 50), dtype=np.float32), counts(60, 50).X], "csr")
     for half in halves_of(matrix):

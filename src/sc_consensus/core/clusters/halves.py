@@ -7,19 +7,21 @@ and they need no UMIs.
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Floats
+from ..base.arrays import TINY, Floats, whitened
 from ..base.parallel import map_blocks
 from ..counts.matrix import Normalised, depths_of, per_entry, totals_of, with_values
 from ..counts.pca import principal_axes, times
 
 FEWEST_FEATURES = 6  # a half of fewer than three has almost nothing left beside its total
+LEADING = 5  # components, on which two clusters are compared
 _COMPONENTS = 50
+_SURE = 4.0  # standard deviations, so that hardly one of those components is confirmed by chance
 _LEAST_VARIANCE = 0.02  # in counts², so that a feature that few cells have is not blown up
 _MOST_DEVIATIONS = 30.0  # so that no component is spent on one cell
 
 
 def halves_of(counts: sparse.csr_matrix) -> list[Floats]:
-    """Return the principal components of each half. A cell without counts is NaN in both.
+    """Return some principal components of each half. A cell without counts is NaN in both.
 
     The features are sorted by their totals and dealt in turn, so that the halves are equally deep.
     """
@@ -27,13 +29,10 @@ def halves_of(counts: sparse.csr_matrix) -> list[Floats]:
     order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
     filled = counts if has.all() else counts[has]
 
-    def describe(half: int, _: int) -> Floats:
-        components = _components(filled[:, np.sort(order[half::2])])
-        scores = np.full((len(has), components.shape[1]), np.nan, np.float32)
-        scores[has] = components
-        return scores
-
-    return map_blocks(describe, 2, 1)
+    parts = map_blocks(lambda half, _: _components(filled[:, np.sort(order[half::2])]), 2, 1)
+    halves = [_confirmed(*parts), _confirmed(*parts[::-1])]
+    rows = np.cumsum(has) - 1
+    return [np.where(has[:, None], x[rows], np.float32(np.nan)) for x in halves]
 
 
 def scaled_to_median(counts: sparse.csr_matrix) -> tuple[sparse.csr_matrix, Floats]:
@@ -60,3 +59,15 @@ def _components(counts: sparse.csr_matrix) -> Floats:
     no_mix = sparse.csr_matrix((len(depths), 1), dtype=np.float32)
     shares = Normalised(x, no_mix, np.zeros((1, x.shape[1]), np.float32))
     return times(shares, principal_axes(shares, min(_COMPONENTS, *x.shape), np.minimum(depths, 1)))
+
+
+def _confirmed(own: Floats, other: Floats) -> Floats:
+    """Keep the leading components, and those that the `other` half predicts better than chance.
+
+    Among many components of noise, clusters of that same noise would find a few that seem to agree.
+    By chance, n R² on k predictors has a mean of k and a variance of 2k.
+    """
+    basis, centred = whitened(other, other.shape[1]), own - own.mean(axis=0, dtype=np.float64)
+    explained = np.square(basis.T @ centred).sum(axis=0) / (np.square(centred).sum(axis=0) + TINY)
+    by_chance = basis.shape[1] + _SURE * np.sqrt(2 * basis.shape[1])
+    return own[:, (explained > by_chance) | (np.arange(own.shape[1]) < LEADING)]

@@ -16,14 +16,14 @@ from scipy.stats import rankdata
 from ..base.arrays import TINY, Bools, Floats, Ints
 from ..base.neighbors import nearest_neighbors
 from .contrast import Batched, Contrast
+from .halves import LEADING
 from .pairs import membership
 
-_COMPONENTS = 5
 # By chance, the best of all directions in two sets of 5 components reach a z of about 2√5.
 REPLICATED = 4.5
 # A perfect separation of m cells reaches only 1.55 √m. So a small cluster fails only below half of that.
 _FAILED_PER_ROOT = 0.8
-_LEAST_FREEDOM = 4 * _COMPONENTS
+_LEAST_FREEDOM = 4 * LEADING
 _TYPICAL = 0.9  # the share of a pair's own cells that look like it; chosen on simulated noise
 
 
@@ -88,7 +88,7 @@ def agreement(first: Floats, second: Floats, contrast: Contrast, around: Batched
     cut from noise leave the cells on which the parts disagree to their neighbours, and that alone would
     make the parts agree on the rest.
     """
-    directions = [(x, contrast.discriminant(x, _COMPONENTS)) for x in (first, second)]
+    directions = [(x, contrast.discriminant(x, LEADING)) for x in (first, second)]
     u, v = (_normal_scores(contrast, *own) for own in directions)
     wider = (_normal_scores(around, *own) for own in directions)
     label = contrast.label

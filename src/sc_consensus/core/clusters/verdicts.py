@@ -85,8 +85,8 @@ class Judgement:
         )
         # A gap does not count for a modality in which the difference failed, nor for all together
         # if the difference could only lie in another.
-        is_joint_sound = not difference.fails.any() or difference.supports.any()
-        is_joint_sound |= difference.is_unsupported  # where it is reported, and changes no verdict
+        might_lie_elsewhere = difference.is_unread.any() and difference.fails.any()
+        is_joint_sound = difference.supports.any() or not might_lie_elsewhere
         lowest = valleys[~difference.fails].min(initial=joint if is_joint_sound else 1)
         return cls(difference, float(lowest), valleys)
 
