@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import anndata as ad
@@ -103,8 +103,8 @@ def _finds(adata: AnnData, seed: int) -> pd.Series:
     return adata.obs["clusters"]
 
 
-def noise(seed: int, dispersion: float) -> tuple[pd.DataFrame, bool]:
-    adata = planted.noise(seed, dispersion)
+def noise(seed: int, dispersion: float, n_genes: int = planted.GENES) -> tuple[pd.DataFrame, bool]:
+    adata = planted.noise(seed, dispersion, n_genes)
     return _of_leiden(adata, seed), _finds(adata, seed).nunique() == 1
 
 
@@ -148,14 +148,22 @@ def six_types(seed: int) -> tuple[pd.DataFrame, bool]:
     return _audit(adata, "clusters", seed), are_found
 
 
-def labelled(seed: int, names: tuple[str, ...]) -> tuple[pd.DataFrame, None]:
-    tables = []
-    for name in names:
-        adata = public(name)
-        adata = adata[adata.obs["label"] != "unknown"].copy()
-        sct.pp.representations(adata, rng=seed)
-        tables.append(_audit(adata, "label", seed))
-    return pd.concat(tables), None
+def labelled(seed: int, fewest: int) -> tuple[pd.DataFrame, None]:
+    table = _labelled_pairs(seed)
+    return table[table.filter(like="n_").min(axis=1) >= fewest], None
+
+
+@cache
+def _labelled_pairs(seed: int) -> pd.DataFrame:
+    return pd.concat(_audit(_with_views(name), "label", seed) for name in COUNT_SETS)
+
+
+@cache
+def _with_views(name: str) -> AnnData:
+    adata = public(name)
+    adata = adata[adata.obs["label"] != "unknown"].copy()
+    sct.pp.representations(adata)
+    return adata
 
 
 @dataclass(frozen=True)
@@ -173,18 +181,23 @@ CONTROLS = [
         "Leiden's clusters in Poisson noise", partial(noise, dispersion=0), ["unsupported"], 0.99
     ),
     Control("In overdispersed noise", partial(noise, dispersion=0.5), ["unsupported"], 0.99),
+    Control(
+        "In noise of 300 genes", partial(noise, dispersion=0.1, n_genes=300), ["unsupported"], 0.99
+    ),
+    Control(
+        "In noise of 14 features, as in an antibody panel",
+        partial(noise, dispersion=0.2, n_genes=14),
+        ["unsupported"],
+        0.99,
+    ),
     Control("In ercc_droplets", droplets, ["unsupported"], 0.9),
     Control("Random halves of a real type", partial(halves, kept=1), ["unsupported"], 0.9),
     Control("One half thinned to 25%", partial(halves, kept=0.25), ["unsupported"], 0.9),
     Control("Cuts of a straight gradient", partial(gradient, curved=False), _NO_GAP, 0.95),
     Control("Cuts of a curved gradient", partial(gradient, curved=True), _NO_GAP, 0.95),
     Control("Six simulated types, down to 30 of 2,000 cells", six_types, ["distinct"], 1),
-    *(
-        Control(
-            f"Labelled types of {', '.join(own)}", partial(labelled, names=own), _SUPPORTED, 0.9
-        )
-        for own in (COUNT_SETS[:2], COUNT_SETS[2:])
-    ),
+    Control("Labelled types of the five count sets", partial(labelled, fewest=1), _SUPPORTED, 0.9),
+    Control("Those of 30 cells or more", partial(labelled, fewest=30), _SUPPORTED, 0.9),
 ]
 
 

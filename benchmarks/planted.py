@@ -35,8 +35,8 @@ def programs(count: int, rng: np.random.Generator) -> np.ndarray:
     return rng.normal(size=(count, GENES)) * (rng.random((count, GENES)) < _CHANGED)
 
 
-def noise(seed: int, dispersion: float, n_cells: int = 2000) -> AnnData:
-    return counts_of(np.zeros((n_cells, GENES)), np.random.default_rng(seed), dispersion)
+def noise(seed: int, dispersion: float, n_genes: int, n_cells: int = 2000) -> AnnData:
+    return counts_of(np.zeros((n_cells, n_genes)), np.random.default_rng(seed), dispersion)
 
 
 def gradient(seed: int, *, curved: bool, n_cells: int = 2000) -> AnnData:

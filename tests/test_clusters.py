@@ -174,6 +174,27 @@ def test_clusters_of_a_mudata_are_stored_on_it(types):
     assert sct.tl.audit_clusters(mdata, "clusters")[["rna", "prot"]].all(axis=None)
 
 
+def test_a_modality_that_was_never_reduced_still_supports_a_split(types):
+    peaks = counts(n_types=3, rare=40, seed=1)
+    peaks.obs_names, peaks.var_names = types.obs_names, [f"chr1:{j}00-{j}50" for j in range(1, 401)]
+    table = sct.tl.audit_clusters(MuData({"rna": types, "atac": peaks}), "rna:label")
+    assert table["atac"].all()
+    assert "atac" not in table.attrs["use_rep"]
+
+
+def test_the_assays_of_one_matrix_are_told_apart_and_hashtags_ignored():
+    mdata = one_sees_each()
+    tags = ad.AnnData(np.tile(200 * np.eye(6, dtype=np.float32), (75, 1)) + 1, mdata["rna"].obs[[]])
+    parts = {"Gene Expression": mdata["rna"], "Antibody Capture": mdata["prot"], "HTO": tags}
+    adata = ad.concat(parts, axis=1, label="feature_types")
+    adata.obs["type"] = mdata.obs["type"].mask(np.arange(450) % 6 == 0, 3)
+    sct.pp.representations(adata, assays="all", n_comps=10)
+    table = by_pair(sct.tl.audit_clusters(adata, "type"))
+    assert table.select_dtypes("boolean").columns.tolist() == ["rna", "protein"]
+    assert table.loc[("0", "3"), "verdict"] == "unsupported"
+    assert table.query("group == '2' or other == '2'")["protein"].all()
+
+
 def test_a_modality_without_counts_is_not_overruled_by_the_others():
     mdata = one_sees_each()
     mdata["prot"].X = mdata["prot"].X - 30
@@ -296,6 +317,7 @@ def test_a_backed_file_gives_the_same_table(types, tmp_path):
         ({"groupby": "lable"}, "Did you mean 'label'"),
         ({"groupby": "score"}, "too many to be groups"),
         ({"layer": "umis"}, "no layer 'umis'"),
+        ({"layer": "scaled"}, "negative values"),
         ({"batch": "score"}, "too many to be batches"),
         ({"batch": "partial"}, "300 cells have no 'partial'"),
         ({"gene_symbols": "symbol"}, "no column of `var` 'symbol'"),
@@ -303,6 +325,7 @@ def test_a_backed_file_gives_the_same_table(types, tmp_path):
 )
 def test_bad_arguments_are_named(types, options, message):
     types.obs["score"], types.obs["partial"] = np.linspace(0, 1, 600), ["a", None] * 300
+    types.layers["scaled"] = -types.X
     with pytest.raises(ValueError, match=message):
         sct.tl.audit_clusters(types, **{"groupby": "label"} | options)
 

@@ -240,12 +240,14 @@ def clustered():
 
 
 def test_the_clusters_of_a_sample_are_tested_with_their_own_counts(tmp_path):
-    sct.report(clustered(), path := tmp_path / "r.html", basis="umap", max_cells=240)
+    sct.tl.neighbors(adata := clustered())
+    sct.report(adata, path := tmp_path / "r.html", basis="umap", max_cells=240)
     text = section(path, "clusters")
     assert "<a> and c show no difference that replicates" in text
     assert "keep them apart. Higher in" in text
     assert "can be doublets or dying cells" in text
     assert "Some clusters may not be real." in section(path, "summary")
+    assert section(path, "contributions") is None  # three normalisations are no modalities
     assert "tl.audit_clusters" in section(path, "methods")
     assert "<a>" not in path.read_text("utf-8").partition('<section id="clusters">')[2]
 

@@ -26,7 +26,7 @@ from ..pl._explore.views import (
     shown_keys,
 )
 from ..pl._panels import Panel, aligned_panels, consensus_maps
-from ..pl._weights import by_leading_view, by_modality
+from ..pl._weights import by_leading_view, by_modality, name_of_family
 from ..tl._audit import read_groups
 from ..tl._held_out import warn_of_seen
 from .audits import Audit
@@ -227,4 +227,4 @@ def _shares(light: _io.Data, judges: Judges, request: Request) -> pd.DataFrame |
     groupby = request.groupby
     groups = np.full(len(table), "all cells") if groupby is None else _io.obs_groups(light, groupby)
     means = table.groupby(groups, observed=True).mean().dropna().rename(index=str)
-    return by_leading_view(means) if len(names) > 1 else None
+    return by_leading_view(means) if len({*map(name_of_family, names)}) > 1 else None

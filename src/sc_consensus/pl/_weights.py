@@ -52,11 +52,12 @@ class Shares(Diagnostic):
 
 def by_modality(values: Floats, names: list[str]) -> tuple[Floats, list[str]]:
     """Add up the shares of a modality's normalisations, in a cells × views matrix."""
-    codes, merged = pd.factorize(pd.Index([_name_of_family(name) for name in names]))
+    codes, merged = pd.factorize(pd.Index([name_of_family(name) for name in names]))
     return (values, names) if len(merged) == 1 else (values @ np.eye(len(merged))[codes], [*merged])
 
 
-def _name_of_family(name: str) -> str:
+def name_of_family(name: str) -> str:
+    """Return a view's name, or one name for all normalisations of the same counts."""
     modality, colon, entry = name.rpartition(":")
     assay = assay_of_view(entry)
     return f"{modality}{colon}X_rep_*" if assay and len(assay.keys) > 1 else name
