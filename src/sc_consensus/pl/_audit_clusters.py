@@ -27,7 +27,7 @@ _KEY_X, _TEXT_X = (0.0, 0.08), 0.11  # shares of the text panel's width
 _FAMILIAR = ("umap", "consensus", "tsne")
 _LINES: dict[str, dict[str, Any]] = {
     "unsupported": {"color": BAD[3], "linewidth": 3.2},
-    "untested": {"color": BAD[2], "linewidth": 2.0, "linestyle": (0, (1, 1))},
+    "untested": {"color": "#8a4b00", "linewidth": 2.0, "linestyle": (0, (1, 1))},
     "continuous": {"color": AMOUNT[4], "linewidth": 1.8},
     "distinct": {"color": "#3e4c59", "linewidth": 1.0, "linestyle": (0, (4, 3))},
 }

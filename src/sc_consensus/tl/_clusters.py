@@ -96,7 +96,8 @@ def clusters(
     if apart := sum(test.batches.are_apart for test in tests):
         warn(
             f"{apart} pair{'s' * (apart > 1)} of neighbouring clusters share no batch, and may be batch "
-            "effects. `sct.tl.audit_clusters` lists them, and `sct.pp.representations` corrects batches."
+            "effects. `sct.tl.audit_clusters` lists them. If the batches are not yet corrected, run "
+            "`sct.pp.representations` with `batch` first."
         )
     stats = {"n_split": split.max() - coarse.max(), "n_merged": split.max() - labels.max()}
     log(
