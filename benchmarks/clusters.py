@@ -114,21 +114,18 @@ def droplets(seed: int) -> tuple[pd.DataFrame, bool]:
 
 
 def halves(seed: int, kept: float) -> tuple[pd.DataFrame, None]:
-    """Cut each type at random, and keep a share of the molecules in one half."""
-    tables, rng = [], np.random.default_rng(seed)
-    for name in COUNT_SETS:
-        adata = public(name)
-        adata = adata[rng.permutation(adata.n_obs)[:_HALVED_CELLS]].copy()
-        is_thin = rng.random(adata.n_obs) < 0.5
-        chances = np.repeat(np.where(is_thin, kept, 1), np.diff(adata.X.indptr))
-        adata.X.data[:] = rng.binomial(adata.X.data.astype(int), chances)
-        adata.X.eliminate_zeros()
-        adata.obs["half"] = adata.obs["label"].astype(str) + np.where(is_thin, "|b", "|a")
-        sct.pp.representations(adata)
-        table = _audit(adata, "half", seed)
-        is_one_type = table["group"].str[:-2] == table["other"].str[:-2]
-        tables.append(table[is_one_type & (table.filter(like="n_").min(axis=1) >= _SMALLEST_HALF)])
-    return pd.concat(tables), None
+    """Cut each type of one count set at random, and keep a share of the molecules in one half."""
+    adata, rng = public(COUNT_SETS[seed % len(COUNT_SETS)]), np.random.default_rng(seed)
+    adata = adata[rng.permutation(adata.n_obs)[:_HALVED_CELLS]].copy()
+    is_thin = rng.random(adata.n_obs) < 0.5
+    chances = np.repeat(np.where(is_thin, kept, 1), np.diff(adata.X.indptr))
+    adata.X.data[:] = rng.binomial(adata.X.data.astype(int), chances)
+    adata.X.eliminate_zeros()
+    adata.obs["half"] = adata.obs["label"].astype(str) + np.where(is_thin, "|b", "|a")
+    sct.pp.representations(adata)
+    table = _audit(adata, "half", seed)
+    is_one_type = table["group"].str[:-2] == table["other"].str[:-2]
+    return table[is_one_type & (table.filter(like="n_").min(axis=1) >= _SMALLEST_HALF)], None
 
 
 def gradient(seed: int, *, curved: bool) -> tuple[pd.DataFrame, None]:
