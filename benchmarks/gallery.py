@@ -1,4 +1,4 @@
-"""The pictures of docs/gallery.md and the README. Each carries its own scores, so no caption does."""
+"""The pictures of the manual and the README. Each carries its own scores, so no caption does."""
 
 import io
 from collections.abc import Sequence
