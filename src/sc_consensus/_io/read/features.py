@@ -1,0 +1,124 @@
+"""Every assay's features, as counts or as the nearest thing to them, for any cells of the object."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ...core.base.arrays import Floats, Ints
+from ..base.assays import TAGS, Assay, kinds_in
+from ..base.columns import obs_column
+from ..base.containers import Data, holders, rows_by_name
+from .counts import Counts, NoCountsError, some_rows
+from .measurements import Measurement, layers_for, matrices_of, measurements_in
+from .places import opened
+
+_DEPTH_COLUMNS = ("total_counts", "n_counts", "nCount_RNA", "nCount_ATAC")
+_LARGEST_LOG = 30.0
+_WIDEST_PANEL, _FULLEST = 500, 0.9  # more features, with so few zeros, have been imputed
+
+
+@dataclass(frozen=True)
+class Features:
+    """The `counts` of an `assay`, which lies in a `modality` or in the object, and is called `name`.
+
+    `rows` has the row of each of the object's cells: -1 if absent, and None if they are the same.
+    """
+
+    name: str
+    modality: str | None
+    assay: Assay
+    counts: Counts
+    rows: Ints | None
+
+    @property
+    def are_counts(self) -> bool:
+        """Whether the values are true counts, whose totals are the cells' depths."""
+        return not isinstance(self.counts, _Values)
+
+    def among(self, cells: Ints) -> Self:
+        """Return the same features for another object, which has only some of the cells."""
+        return replace(self, rows=cells if self.rows is None else self.rows[cells])
+
+    def take(self, cells: Ints) -> sparse.csr_matrix:
+        """Return some of the object's cells in any order, with an empty row for one that is absent."""
+        rows = cells if self.rows is None else self.rows[cells]
+        wanted, places = np.unique(rows[rows >= 0], return_inverse=True)
+        parts = [self.counts.take(wanted)] if len(wanted) else []
+        parts.append(sparse.csr_matrix((1, len(self.counts.var)), dtype=np.float32))
+        order = np.full(len(rows), len(wanted))
+        order[rows >= 0] = places
+        return sparse.vstack(parts, format="csr")[order]
+
+    def names(self, symbols: str | None) -> list[str]:
+        """Return the features' names, from a column of `var` wherever that has one."""
+        var = self.counts.var
+        names = var[symbols] if symbols in var.columns else var.index
+        return [str(own if pd.notna(own) else at) for own, at in zip(names, var.index, strict=True)]
+
+
+def find_features(data: Data, layer: str | None) -> list[Features]:
+    """Return every assay that has counts or normalised values. Hashtags and guides are none."""
+    measurements = [
+        own
+        for name, holder in matrices_of(data).items()
+        if kinds_in(holder, name) != {TAGS}
+        for own in measurements_in(holder, name)
+    ]
+    found = []
+    for own, own_layer in zip(measurements, layers_for(measurements, layer), strict=True):
+        if counts := _counts_or_values(own, own_layer):
+            is_alone = [other.modality for other in measurements].count(own.modality) == 1
+            name = own.modality if own.modality and is_alone else own.prefix + own.assay.name
+            rows = rows_by_name(own.holder.obs_names, data.obs_names, repr(name))
+            found.append(Features(name, own.modality, own.assay, counts, rows))
+    return found
+
+
+def stated_depths(data: Data, modality: str | None) -> Floats | None:
+    """Return each cell's depth as the `obs` of a modality has it, and 0 where it does not."""
+    held = holders(data).get(modality or "", data)
+    for name in filter(held.obs.columns.__contains__, _DEPTH_COLUMNS):
+        column = obs_column(data, name if held is data else f"{modality}:{name}")
+        if column.dtype.kind in "fiu":
+            return column.to_numpy(np.float64, na_value=0)
+    return None
+
+
+class _Values(Counts):
+    """Normalised values from which no counts can be recovered. Logarithms are undone."""
+
+    @property
+    def description(self) -> str:
+        return f"{self.form} values in {self.place}"
+
+    def checked(self, block: Any) -> sparse.csr_matrix:
+        x = self.values(block).astype(np.float32)
+        return x.expm1() if self.form == "log-normalised" else x
+
+
+def _counts_or_values(own: Measurement, layer: str | None) -> Counts | None:
+    try:
+        return own.counts(layer)
+    except NoCountsError:
+        places = [".X", ".raw"] if layer is None else [f"layers[{layer!r}]"]
+        found = next(filter(None, (_values_at(own, place) for place in places)), None)
+        if found is None and layer is not None:
+            raise
+        return found
+
+
+def _values_at(own: Measurement, place: str) -> Counts | None:
+    if (found := opened(own.holder, place, own.takes)) is None:
+        return None
+    try:
+        sample = found.values(some_rows(found.matrix))
+    except NoCountsError:
+        return None
+    is_imputed = len(found.var) > _WIDEST_PANEL and sample.nnz > _FULLEST * np.prod(sample.shape)
+    if is_imputed or not sample.nnz:
+        return None
+    form = "log-normalised" if sample.max() <= _LARGEST_LOG else "normalised"
+    return _Values(place, found.matrix, found.var, found.columns, form)

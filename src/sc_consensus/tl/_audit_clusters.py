@@ -1,0 +1,241 @@
+"""Whether neighbouring clusters differ, and whether a gap lies between them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from natsort import natsorted
+
+from .. import _checks, _io
+from .._feedback import say, warn
+from .._io.base.slots import is_ours
+from .._io.read.features import Features, find_features
+from .._public import public
+from ..core.clusters.audit import Pair, audit
+from ..core.clusters.gaps import GAP
+from ._audit import read_groups
+from ._cluster_words import MEANINGS, Wording
+from ._measured import Batch, Measured
+
+_COLUMNS = dict.fromkeys(("group", "other", "verdict", "confounder", "markers"), str)
+_EVIDENCE = {"replication": float, "valley": float, "n_group": int, "n_other": int, "sentence": str}
+
+
+@public
+def audit_clusters(
+    data: _io.Data,
+    groupby: str,
+    *,
+    use_rep: _io.Keys = None,
+    layer: str | None = None,
+    batch: Batch = None,
+    gene_symbols: str | None = None,
+    rng: _checks.Seed = 0,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Test whether neighbouring clusters really differ, and whether a gap lies between them.
+
+    The difference must replicate between two halves of the genes, peaks or proteins. The gap is looked
+    for in the representation. A verdict does not say what a cluster is: a distinct cluster can be
+    doublets or dying cells, and an unsupported one can be too small to test. See :doc:`/clusters`.
+
+    Parameters
+    ----------
+    {data}
+    groupby
+        A column of `obs` with clusters or cell types, from any method. Cells without one are left out.
+    use_rep
+        The representation that was clustered, such as `"X_pca"` or `"X_scVI"`, or one for each
+        modality. By default that of :func:`clusters` if it made the column, or else the main one.
+    {cluster_counts}
+    gene_symbols
+        A column of `var` with the names to give the markers.
+    {rng}
+    {n_jobs}
+
+    Returns
+    -------
+    A table with a row for each pair of neighbouring clusters, the least supported first. Every cluster
+    is in at least one row. `data` is not changed.
+
+    `group`, `other`
+        The two clusters.
+    `verdict`
+        `distinct` if a gap lies between them. `continuous` if they differ, but their border is
+        arbitrary. `unsupported` if the difference does not replicate. `untested` if there are no
+        counts, too few cells, or no batch that holds both.
+    `confounder`
+        `depth` or the name of the batch column, if it goes with the split. Otherwise it is empty.
+    `markers`
+        Up to three features that are clearly higher in each cluster.
+    A column for each modality, such as `rna`
+        Whether that modality supports the split. It is missing where that could not be tested.
+    `replication`
+        The z-score of the difference in the best modality. From 4.5 it replicates.
+    `valley`
+        The density between the clusters as a share of the lower peak, at most. Under 0.6 is a gap.
+    `n_group`, `n_other`
+        The number of cells in each.
+    `sentence`
+        The finding in plain words, with what to do.
+
+    Examples
+    --------
+    >>> table = sct.tl.audit_clusters(adata, "leiden", batch="donor")
+    >>> table.query("verdict == 'unsupported'")
+    """
+    options: dict[str, Any] = {
+        "use_rep": use_rep,
+        "layer": layer,
+        "batch": batch,
+        "gene_symbols": gene_symbols,
+    }
+    return audited_clusters(data, groupby, **options, rng=rng, n_jobs=n_jobs).table
+
+
+@dataclass(frozen=True)
+class AuditedClusters:
+    """The `table` of :func:`audit_clusters`, each cell's cluster, and what the verdicts rest on.
+
+    `counted` lists the kinds of feature that were read, such as genes.
+    """
+
+    table: pd.DataFrame
+    groups: pd.Categorical
+    counted: list[str]
+    batch: str
+
+
+def audited_clusters(
+    data: _io.Data,
+    groupby: str,
+    *,
+    use_rep: _io.Keys = None,
+    layer: str | None = None,
+    batch: Batch = None,
+    gene_symbols: str | None = None,
+    rng: _checks.Seed = 0,
+    n_jobs: int | None = None,
+    features: Sequence[Features] | None = None,
+) -> AuditedClusters:
+    """Do as :func:`audit_clusters`, and keep what a plot or a report needs.
+
+    A light copy has no counts of its own, and is given the `features` of its original.
+    """
+    _io.check_container(data)
+    groups, generator = _clusters_of(data, groupby), _checks.generator(rng)
+    use_rep, layer, batch = _as_clustered(data, groupby, use_rep, layer, batch)
+    features = find_features(data, layer) if features is None else features
+    measured = Measured.read(_io.read_views(data, use_rep, quiet=True), features, batch)
+    feature_names = _feature_names(measured, gene_symbols)
+    labels = groups.codes[measured.inputs.cells].astype(np.intp)
+    if lost := np.count_nonzero(groups.codes >= 0) - np.count_nonzero(labels >= 0):
+        warn(f"{lost:,} cells are missing from the representation, and are left out.")
+    if not measured.features:
+        say("no counts or logs were found, so only gaps can be tested", is_surprising=True)
+
+    present, pairs = np.unique(labels[labels >= 0]), []
+    with _checks.threads(n_jobs):
+        if len(present) > 1:
+            pairs = audit(measured.evidence(labels, generator))
+    pairs.sort(key=lambda pair: [*MEANINGS].index(pair.judgement.verdict))
+    names, batches = [str(name) for name in groups.categories], " + ".join(measured.batch_columns)
+    context = measured.names, [*measured.features], batches
+    rows = [
+        _row(Wording(p, (names[p.first], names[p.second]), *context), feature_names) for p in pairs
+    ]
+    if len(present) == 1:
+        rows.append(_only_row(names[present[0]], int((labels >= 0).sum()), len(measured.names)))
+    # A modality may be called like one of the other columns.
+    own = [f"in_{name}" if name in _COLUMNS | _EVIDENCE else name for name in measured.names]
+    columns = _COLUMNS | dict.fromkeys(own, "boolean") | _EVIDENCE
+    table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
+    table.attrs["use_rep"] = " + ".join(source.description for source in measured.inputs.sources)
+    counted = [*dict.fromkeys(own.assay.features for own in features)]
+    return AuditedClusters(table, groups, counted, batches)
+
+
+def _clusters_of(data: _io.Data, groupby: str) -> pd.Categorical:
+    """Return the clusters, in the order of their categories, or else as a reader would sort them."""
+    groups = read_groups(data, groupby)
+    if isinstance(_io.obs_column(data, groupby).dtype, pd.CategoricalDtype):
+        return groups
+    return groups.reorder_categories(natsorted(groups.categories))
+
+
+def _as_clustered(
+    data: _io.Data, groupby: str, use_rep: _io.Keys, layer: str | None, batch: Batch
+) -> tuple[_io.Keys, str | None, Batch]:
+    """Fill in the arguments that the user left out, from the run of `clusters` that made the column."""
+    record = data.uns.get(groupby)
+    if is_ours(record) and record["tool"] == "clusters":
+        params = record["params"]
+        layer = params.get("layer") if layer is None else layer
+        batch = [*map(str, params["batch"])] if batch is None and "batch" in params else batch
+        with suppress(_checks.UnknownKeyError):  # a view that is gone
+            use_rep = _io.announced(data, _io.stored_views(record)) if use_rep is None else use_rep
+        _io.warn_of_change(data, groupby)
+    if use_rep is None:
+        # A modality that was never reduced is no obstacle: its counts can still support a split.
+        use_rep = _io.announced(
+            data, _io.main_judge(data, required=False).keys or _io.main_keys(data)
+        )
+    return use_rep, layer, batch
+
+
+def _feature_names(measured: Measured, symbols: str | None) -> list[list[str]]:
+    found = measured.features.values()
+    known = [column for own in found for column in own.counts.var.columns]
+    if symbols is not None and found and symbols not in known:
+        raise _checks.unknown("column of `var`", symbols, dict.fromkeys(known))
+    return [own.names(symbols) for own in found]
+
+
+def _row(words: Wording, features: Sequence[list[str]]) -> list[Any]:
+    pair = words.pair
+    difference = pair.judgement.difference
+    markers = "; ".join(
+        f"{name}: {', '.join(features[modality][at] for modality, at in own)}"
+        for name, own in zip(words.names, pair.markers, strict=True)
+        if own
+    )
+    return [
+        *words.names,
+        pair.judgement.verdict,
+        words.confounder,
+        markers,
+        *(_supports(pair, modality) for modality in range(len(words.modalities))),
+        np.fmax.reduce(difference.z),
+        pair.judgement.valley,
+        difference.batches.first.sum(),
+        difference.batches.second.sum(),
+        words.sentence,
+    ]
+
+
+def _only_row(name: str, size: int, n_modalities: int) -> list[Any]:
+    sentence = f"All cells are in the one cluster {name}, so there is nothing to compare it with."
+    return [
+        name,
+        "",
+        "untested",
+        "",
+        "",
+        *[pd.NA] * n_modalities,
+        np.nan,
+        np.nan,
+        size,
+        0,
+        sentence,
+    ]
+
+
+def _supports(pair: Pair, modality: int) -> Any:
+    """Return whether a modality supports the split. Without a test, only a gap of its own can tell."""
+    judgement = pair.judgement
+    if not np.isnan(judgement.difference.z[modality]):
+        return judgement.difference.supports[modality]
+    return True if judgement.verdict == "distinct" and judgement.valleys[modality] < GAP else pd.NA

@@ -1,0 +1,128 @@
+"""What the tools for clusters know of the cells: representations, counts and batches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .. import _io
+from .._feedback import say, warn
+from .._io.base.assays import assay_of_view
+from .._io.base.containers import holders
+from .._io.base.origins import origin_of
+from .._io.choose.keys import Source
+from .._io.read.features import Features, stated_depths
+from ..core.base.arrays import Floats, Ints
+from ..core.base.denoising import denoised
+from ..core.base.mosaic import side_by_side
+from ..core.base.views import Views
+from ..core.clusters.evidence import Evidence, Modality
+
+Batch = str | Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The representations, the features by their modality's name, and each cell's batch.
+
+    The batches are the combinations of some `batch_columns`. Cells are numbered as in `inputs`.
+    """
+
+    inputs: _io.Inputs[Views]
+    features: dict[str, Features]
+    batch_columns: list[str]
+    batch_of: Ints
+
+    @classmethod
+    def read(cls, inputs: _io.Inputs[Views], found: Sequence[Features], batch: Batch) -> Self:
+        """Read the batches, and say which counts were `found`."""
+        features = {own.name: own for own in found}
+        for name, own in features.items():
+            say(f"reading {name} from the {own.counts.description}")
+        if all(source.is_picture for source in inputs.sources):
+            warn(
+                f"Gaps are looked for in a map ({', '.join(inputs.names)}), and maps draw gaps that "
+                "the data does not have. Name the representation behind it, such as 'X_pca'."
+            )
+        if batch is None and (batch := _corrected_for(inputs)):
+            say(f"comparing clusters within {' and '.join(batch)}, as corrected in the views")
+        columns = [] if batch is None else np.ravel(batch).tolist()
+        return cls(inputs, features, columns, _batches(inputs, columns))
+
+    @property
+    def names(self) -> list[str]:
+        """The modalities: those that have features, and those that have only a representation."""
+        return [*dict.fromkeys([*self.features, *filter(None, self._owners)])]
+
+    @property
+    def _owners(self) -> list[str | None]:
+        """The modality of each view. A view of several modalities at once has none."""
+        return [self._owner(source) for source in self.inputs.sources]
+
+    def _owner(self, source: Source) -> str | None:
+        assay = assay_of_view(source.entry)
+        beside = [own for own in self.features.values() if own.modality == source.modality]
+        names = (own.name for own in beside if assay in (None, own.assay))
+        if assay is None or (source.modality and not beside):
+            return next(names, source.modality)
+        return next(names, ":".join(filter(None, [source.modality, assay.name])))
+
+    @cached_property
+    def views(self) -> Views:
+        """The denoised representations, in which normalisations of the same counts are one."""
+        return denoised(self.inputs.families.pooled(self.inputs.views))
+
+    @cached_property
+    def spaces(self) -> list[Floats]:
+        """Where to look for gaps: in all views together and, if there are several, in each.
+
+        They stand side by side with equal weights, so that what only a weak one sees is not lost.
+        """
+        count = len(self.views)
+        joint = [side_by_side(self.views, np.full(count, 1 / count))] if count > 1 else []
+        return [*joint, *self.views.arrays]
+
+    def evidence(self, labels: Ints, rng: np.random.Generator) -> Evidence:
+        """Gather the evidence on some clusters, with the modalities in the order of `names`."""
+        modalities = [self._modality(name) for name in self.names] or [self._modality(None)]
+        return Evidence.of(self.spaces[0], labels, self.batch_of, modalities, rng)
+
+    def _modality(self, name: str | None) -> Modality:
+        owners = [self._owners[first] for first in self.inputs.families.firsts]
+        views = [x for x, owner in zip(self.views.arrays, owners, strict=True) if owner == name]
+        if name in self.features:
+            return Modality(views, partial(_take, self.features[name], self.inputs.cells))
+        depths = stated_depths(self.inputs.data, name)
+        return Modality(views, depths=None if depths is None else depths[self.inputs.cells])
+
+
+def _take(features: Features, cells: Ints, rows: Ints) -> sparse.csr_matrix:
+    return features.take(cells[rows])
+
+
+def _corrected_for(inputs: _io.Inputs[Views]) -> list[str]:
+    """Return the columns of `obs` for which `pp.representations` corrected these views."""
+    data, found = inputs.data, []
+    for source in inputs.sources:
+        holder = holders(data).get(source.modality or "", data)
+        if (origin := origin_of(holder, source.entry)) and origin.record:
+            names = np.ravel(origin.record["params"].get("batch", []))
+            found += [str(name) for name in names if name in holder.obs or name in data.obs]
+    return [*dict.fromkeys(found)]
+
+
+def _batches(inputs: _io.Inputs[Views], columns: list[str]) -> Ints:
+    """Return each cell's combination of the `columns`, numbered from 0."""
+    combined = np.zeros(len(inputs.cells), np.int64)
+    for name in columns:
+        codes, batches = pd.factorize(_io.obs_column(inputs.data, name).iloc[inputs.cells])
+        if missing := np.count_nonzero(codes < 0):
+            raise ValueError(f"{missing:,} cells have no {name!r}. Give each cell a batch.")
+        if len(batches) > len(codes) / 2:
+            raise ValueError(f"{name!r} has {len(batches):,} values, too many to be batches.")
+        combined = pd.factorize(combined * len(batches) + codes)[0]
+    return combined
