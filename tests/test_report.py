@@ -240,7 +240,7 @@ def clustered():
 
 
 def test_the_clusters_of_a_sample_are_tested_with_their_own_counts(tmp_path):
-    sct.tl.neighbors(adata := clustered())
+    sct.tl.neighbors(adata := clustered(), ["X_rep_log", "X_rep_scaled", "X_rep_pearson"])
     sct.report(adata, path := tmp_path / "r.html", basis="umap", max_cells=240)
     text = section(path, "clusters")
     assert "<a> and c show no difference that replicates" in text
