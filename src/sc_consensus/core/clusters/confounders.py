@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ..base.arrays import Floats, Ints
 
@@ -17,6 +16,8 @@ _SURE = 3.0  # standard errors
 
 def depth_ratio(first: Floats, second: Floats) -> float:
     """Return the second cluster's median depth over the first's, or 1 unless they clearly differ."""
+    from scipy.stats import rankdata
+
     first, second = first[first > 0], second[second > 0]
     m, n = len(first), len(second)
     if not (m and n):

@@ -11,7 +11,6 @@ from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from ..base.arrays import TINY, Bools, Floats, Ints
 from ..base.neighbors import nearest_neighbors
@@ -98,6 +97,8 @@ def agreement(first: Floats, second: Floats, contrast: Contrast, around: Batched
 
 
 def _normal_scores(among: Batched, x: Floats, direction: Floats) -> Floats:
+    from scipy.stats import rankdata
+
     along = among.centred(x[among.cells] @ direction)
     return among.centred(ndtri((rankdata(along) - 0.5) / len(along)))
 
