@@ -53,7 +53,7 @@ def automatic_count(n_cells: int) -> int:
 def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | None = None) -> Fit:
     """Map all cells, given where the landmarks start, or from the `default_start`."""
     mending = Mending(landmarks, settings.weights, settings.mend)
-    given, landmarks = landmarks.views, mending.landmarks
+    landmarks = mending.landmarks
     start = default_start(landmarks, settings) if start is None else start
     lens = Lens.of(landmarks.views, denoise=settings.denoise)
     objective = objective_of(lens(landmarks.views), landmarks.mass, settings)
@@ -61,8 +61,6 @@ def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | 
         solution = descend(objective, start, settings, advance)
     layout = solution.layout.astype(np.float32)
     model = Model(lens, objective.anchors, layout, settings.weights, solution.scalings, mending)
-    if len(layout) == cells.n_cells:
-        return Fit(layout, model.stress(given, layout), model, solution)
     embedding, view_stress = cells.map(model.place, "Placing cells")
     embedding[landmarks.cells] = layout
     return Fit(embedding, view_stress, model, solution)

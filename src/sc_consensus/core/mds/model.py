@@ -7,10 +7,10 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.parallel import BLOCK, map_rows
 from ..base.views import Views
+from .kernels import place_cells
 from .lens import Lens
 from .mending import Mending
 from .objective import Anchors
-from .placement import place_cells
 
 
 @dataclass(frozen=True)
