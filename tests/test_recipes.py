@@ -214,7 +214,8 @@ def test_the_export_of_a_mudata_keeps_each_cell_in_its_place(mosaic):
 def test_the_readme_and_the_demo_tell_one_story(monkeypatch):
     names = {}
     for block in python_blocks((ROOT / "README.md").read_text("utf-8")):
-        exec(block, names)
+        if "cortex_multiome" not in block:  # a download; test_tutorials.py runs it on local files
+            exec(block, names)
     monkeypatch.setattr(sys, "argv", ["demo.py", "demo"])
     demo = runpy.run_path(str(ROOT / "examples/demo.py"))
 
