@@ -8,6 +8,7 @@ import pandas as pd
 
 from .. import _io
 from .._feedback import warn
+from .._io.base.columns import batch_codes
 from .._io.base.containers import rows_by_name
 from .._io.base.matrices import in_memory
 from .._io.choose import roles
@@ -34,14 +35,7 @@ def batch_names(batch: str | Sequence[str] | None) -> list[str]:
 
 def read_batches(data: _io.Data, own: Measurement, names: list[str]) -> dict[str, Ints]:
     """Return the batch of each cell of an assay, by column."""
-    found = {}
-    for name in names:
-        found[name], batches = pd.factorize(_column(data, own, name), sort=True)
-        if missing := np.count_nonzero(found[name] < 0):
-            raise ValueError(f"{missing:,} cells have no {name!r}. Give each cell a batch.")
-        if len(batches) > own.holder.n_obs / 2:
-            raise ValueError(f"{name!r} has {len(batches):,} values, too many to be batches.")
-    return found
+    return {name: batch_codes(_column(data, own, name), name, sort=True) for name in names}
 
 
 def correct(own: Measurement, views: list[Floats], batches: dict[str, Ints], seed: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks, _io
 from .._feedback import warn
-from .._io.base.containers import holders
+from .._io.base.containers import holder_of
 from .._io.choose.keys import resolve_one
 from ..core.base.arrays import Floats
 from ..core.base.mosaic import filled, side_by_side
@@ -20,7 +20,7 @@ def warn_of_old_maps(data: _io.Data, keys: Iterable[_io.Key]) -> None:
     """Warn of each map of ours among `keys` that is out of date, in the object or in a modality."""
     sources = (resolve_one(data, key, advise=False) for key in keys)
     for modality, entry in dict.fromkeys((source.modality, source.entry) for source in sources):
-        holder = data if modality is None else holders(data)[modality]
+        holder = holder_of(data, modality)
         if record := _io.recorded_maps(holder).get(entry):
             _io.warn_of_change(holder, record)
 

@@ -12,6 +12,7 @@ from scipy import sparse
 from .. import _io
 from .._feedback import say, warn
 from .._io.base.assays import assay_of_view
+from .._io.base.columns import batch_codes
 from .._io.base.containers import holders
 from .._io.base.origins import origin_of
 from .._io.choose.keys import Source
@@ -119,10 +120,6 @@ def _batches(inputs: _io.Inputs[Views], columns: list[str]) -> Ints:
     """Return each cell's combination of the `columns`, numbered from 0."""
     combined = np.zeros(len(inputs.cells), np.int64)
     for name in columns:
-        codes, batches = pd.factorize(_io.obs_column(inputs.data, name).iloc[inputs.cells])
-        if missing := np.count_nonzero(codes < 0):
-            raise ValueError(f"{missing:,} cells have no {name!r}. Give each cell a batch.")
-        if len(batches) > len(codes) / 2:
-            raise ValueError(f"{name!r} has {len(batches):,} values, too many to be batches.")
-        combined = pd.factorize(combined * len(batches) + codes)[0]
+        codes = batch_codes(_io.obs_column(inputs.data, name).iloc[inputs.cells], name)
+        combined = pd.factorize(combined * (codes.max() + 1) + codes)[0]
     return combined

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ... import _checks
+from ...core.base.arrays import Ints
 from .containers import Data, holders, is_mudata, rows_by_name
 from .matrices import is_dask
 
@@ -28,6 +29,16 @@ def obs_groups(data: Data, name: str) -> pd.Series:
     if column.isna().all():
         raise ValueError(f"{name!r} has no value for any cell. Fill it, or name another column.")
     return column
+
+
+def batch_codes(column: pd.Series, name: str, *, sort: bool = False) -> Ints:
+    """Return each cell's batch as a number. The column must give every cell one."""
+    codes, batches = pd.factorize(column, sort=sort)
+    if missing := np.count_nonzero(codes < 0):
+        raise ValueError(f"{missing:,} cells have no {name!r}. Give each cell a batch.")
+    if len(batches) > len(codes) / 2:
+        raise ValueError(f"{name!r} has {len(batches):,} values, too many to be batches.")
+    return codes
 
 
 def cell_values(

@@ -42,6 +42,11 @@ def holders(data: Data) -> dict[str, Data]:
     return found
 
 
+def holder_of(data: Data, modality: str | None) -> Data:
+    """Return one of the `holders`, or for None the object itself."""
+    return data if modality is None else holders(data)[modality]
+
+
 def rows_by_name(source: pd.Index, target: pd.Index, what: str) -> Ints | None:
     """Return the row in `source` of each `target` cell, -1 if absent, or None if they are equal.
 

@@ -9,7 +9,7 @@ from ... import _checks
 from ..._feedback import say, warn
 from ...core.base.nndescent import metric_names
 from ..base.assays import PROTEIN, kinds_in
-from ..base.containers import Data, check_container, holders
+from ..base.containers import Data, check_container, holder_of, holders
 from ..base.matrices import holds_counts, loaded_record
 from ..base.slots import is_our_map, is_our_matrix
 from .defaults import UNREDUCED, default_keys, unreduced, verdicts
@@ -139,7 +139,7 @@ def announced(data: Data, keys: Sequence[Key], *, against: Sequence[Key] = ()) -
 
 def _warn_of_raw_counts(data: Data, source: Source) -> None:
     """Warn if we chose a matrix of antibody counts, in which a few antibodies outweigh the rest."""
-    holder = data if source.modality is None else holders(data)[source.modality]
+    holder = holder_of(data, source.modality)
     is_protein = source.entry == "X" and PROTEIN.name in kinds_in(holder, source.modality)
     if is_protein and holds_counts(source.matrix):
         warn(

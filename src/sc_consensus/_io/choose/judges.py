@@ -9,7 +9,7 @@ import numpy as np
 from ...core.base.arrays import TINY, Floats
 from ...core.base.neighbors import nearest_neighbors
 from ...core.base.sampling import sample_rows
-from ..base.containers import Data, holders
+from ..base.containers import Data, holder_of
 from ..base.matrices import in_memory, sample_of, surveyed
 from ..base.slots import is_ours, recorded_maps
 from . import roles
@@ -36,7 +36,7 @@ def main_judge(data: Data, *, required: bool = True, graphs: bool = False) -> Ju
     caveats = [
         _caveat(holder, graph, source.entry)
         for source in (resolve_one(data, key, advise=False) for key in keys)
-        for holder in [_holder(data, source)]
+        for holder in [holder_of(data, source.modality)]
         for graph in user_graphs(holder)[:1]
     ]
     return Judge(as_recorded(data, keys, graphs=graphs, columns=True), max(caveats, default=""))
@@ -45,7 +45,7 @@ def main_judge(data: Data, *, required: bool = True, graphs: bool = False) -> Ju
 def own_judge(data: Data, name: str) -> Judge:
     """Return the representations that the map `name` was made from, or else the main ones."""
     source = resolve_one(data, name, advise=False)
-    holder, prefix = _holder(data, source), name.removesuffix(source.entry)
+    holder, prefix = holder_of(data, source.modality), name.removesuffix(source.entry)
     record = recorded_maps(holder).get(source.entry) or _record_behind(holder, source)
     if record and is_ours(holder.uns[record]):
         if keys := _representations(data, holder.uns[record], prefix):
@@ -83,14 +83,10 @@ def _entries_behind(holder: Data, *, is_modality: bool) -> list[str]:
     return roles.sole_entries(holder) if is_modality else []
 
 
-def _holder(data: Data, source: Source) -> Data:
-    return data if source.modality is None else holders(data)[source.modality]
-
-
 def _not_a_picture(data: Data, key: str) -> str:
     """Return `.X` in place of a PCA that has cut a few features down to two or three columns."""
     source = resolve_one(data, key, advise=False)
-    holder = _holder(data, source)
+    holder = holder_of(data, source.modality)
     is_cut = source.role == "map" and has_narrow_x(holder) and holder.n_vars > len(source.columns)
     is_chosen = source.entry in [graph.entry for graph in user_graphs(holder)]
     return key.removesuffix(source.entry) + "X" if is_cut and not is_chosen else key
@@ -147,7 +143,11 @@ def _graph_strain(holder: Data, name: str, layout: Source) -> float:
 def _in_its_columns(data: Data, key: Key, layout: Source) -> Key:
     """Choose between the graph's columns and all, for a map that need not have used the graph."""
     source = resolve_one(data, key, advise=False)
-    graphs = [graph for graph in user_graphs(_holder(data, source)) if graph.entry == source.entry]
+    graphs = [
+        graph
+        for graph in user_graphs(holder_of(data, source.modality))
+        if graph.entry == source.entry
+    ]
     is_aligned = source.modality == layout.modality or source.rows is layout.rows is None
     if not (graphs and is_aligned and in_memory(source.matrix) and in_memory(layout.matrix)):
         return key

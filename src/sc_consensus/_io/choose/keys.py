@@ -11,7 +11,7 @@ from ... import _checks
 from ..._feedback import log
 from ...core.base.arrays import Ints
 from ...core.base.nndescent import metric_names
-from ..base.containers import Data, holders, is_mudata, modalities, rows_by_name
+from ..base.containers import Data, holder_of, holders, is_mudata, modalities, rows_by_name
 from . import first_column, roles
 from .defaults import main_entry
 
@@ -117,7 +117,7 @@ def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
     """Find one key's matrix. With `advise`, act on what its name says of its first column."""
     view = key if isinstance(key, View) else View(key)
     modality, entry = _locate(data, str(view.key))
-    holder = data if modality is None else holders(data)[modality]
+    holder = holder_of(data, modality)
     name = entry if modality is None else f"{modality}:{entry}"
     rows = None if modality is None else rows_by_name(holder.obs_names, data.obs_names, repr(name))
     if entry not in holder.obsm and entry != "X":

@@ -8,7 +8,7 @@ import pandas as pd
 from ..._feedback import say, warn
 from ...core.base.arrays import Bools, Floats, regression
 from ...core.base.sampling import sample_rows
-from ..base.containers import Data, copied_table, holders
+from ..base.containers import Data, copied_table, holder_of
 from ..base.features import Names, matched
 from ..base.matrices import as_numbers, is_dask
 from ..choose import roles
@@ -21,7 +21,7 @@ _MOST_PREDICTED = 5000  # features, whose covariance takes 200 MB
 
 def names_of(data: Data, source: Source) -> Names | None:
     """Return the names of a view's columns, if they are features."""
-    holder = data if source.modality is None else holders(data)[source.modality]
+    holder = holder_of(data, source.modality)
     if source.entry == "X" and "X" not in holder.obsm:
         return Names.of(copied_table(holder.var))
     if isinstance(source.matrix, pd.DataFrame) and not roles.names_a_method(source.entry):

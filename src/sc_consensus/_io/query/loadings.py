@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...core.base.arrays import TINY, Floats
-from ..base.containers import Data, copied_table, holders, is_mudata, take_rows
+from ..base.containers import Data, copied_table, holder_of, is_mudata, take_rows
 from ..base.features import Names, matched
 from ..base.matrices import as_numbers, in_memory, sample_of, spaced
 from ..choose import roles
@@ -21,11 +21,11 @@ def has_own_axes(query: Data, own: Source, reference: Data, theirs: Source) -> b
 
     Loadings that differ are not enough, since `sc.tl.ingest` leaves the query's old ones behind.
     """
-    holder = _holder(query, own)
-    mine, others = _loadings(holder, own), _loadings(_holder(reference, theirs), theirs)
+    holder = holder_of(query, own.modality)
+    mine, others = _loadings(holder, own), _loadings(holder_of(reference, theirs.modality), theirs)
     if mine is None or others is None or mine.shape[1] != others.shape[1]:
         return roles.plain_name(own.entry) == "pca" and _is_fitted(own.matrix, theirs.matrix)
-    names = (Names.of(copied_table(h.var)) for h in (_holder(reference, theirs), holder))
+    names = (Names.of(copied_table(h.var)) for h in (holder_of(reference, theirs.modality), holder))
     others = take_rows(others, matched(*names).columns, fill=0)
     if np.allclose(mine, others, atol=_ROUNDING * np.abs(mine).max()):
         return False
@@ -37,10 +37,6 @@ def has_own_axes(query: Data, own: Source, reference: Data, theirs: Source) -> b
     )
     scores = sample_of(own.matrix, rows)
     return _likeness(x @ mine, scores) > _likeness(x @ others, scores)
-
-
-def _holder(data: Data, source: Source) -> Data:
-    return data if source.modality is None else holders(data)[source.modality]
 
 
 def _loadings(holder: Data, source: Source) -> Floats | None:

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _checks
 from ..._feedback import say, warn
 from ..base.assays import RNA, TAGS, UNMARKED, Assay, assay_of_view, kinds_in
-from ..base.containers import Data, copied_table, holders, is_mudata, rows_by_name
+from ..base.containers import Data, copied_table, holder_of, is_mudata, rows_by_name
 from ..base.features import Names, matched
 from ..base.origins import Origin
 from ..choose.keys import Source, View, resolve_one
@@ -97,7 +97,7 @@ def _parts(reference: Data, views: Sequence[Source]) -> list[_Part]:
     """Group the views by assay. One that is not ours belongs to its holder's first."""
     found: dict[tuple[str | None, Assay], _Part] = {}
     for view in views:
-        holder = reference if view.modality is None else holders(reference)[view.modality]
+        holder = holder_of(reference, view.modality)
         if is_mudata(holder):
             continue
         assay = assay_of_view(view.entry) or measurements_in(holder, view.modality)[0].assay

@@ -16,7 +16,7 @@ from ...core.base.families import Families
 from ...core.base.parallel import threads
 from ...core.base.views import Cells, Moments, Views
 from ..base.assays import assay_of_view
-from ..base.containers import Data, check_container, holders
+from ..base.containers import Data, check_container, holder_of
 from ..base.matrices import FEWEST_CELLS, is_dask, is_sparse, surveyed
 from ..base.origins import origin_of
 from ..choose.choice import announced, as_recorded, resolve
@@ -230,7 +230,7 @@ def warn_of_absent(inputs: Inputs[Cells]) -> None:
 
 def _warn_of_batches(data: Data, sources: list[Source]) -> None:
     for modality in dict.fromkeys(source.modality for source in sources):
-        holder = data if modality is None else holders(data)[modality]
+        holder = holder_of(data, modality)
         states = {s.name: is_corrected(holder, s.entry) for s in sources if s.modality == modality}
         plain, corrected = ([n for n in states if states[n] is state] for state in (False, True))
         if plain and corrected:
@@ -244,7 +244,7 @@ def _warn_of_separate_runs(data: Data, sources: list[Source]) -> None:
     """Warn of our views if they may have been joined from runs that each had axes of their own."""
     doubted, is_sound = [], {}
     for source in sources:
-        holder = data if source.modality is None else holders(data)[source.modality]
+        holder = holder_of(data, source.modality)
         if origin := origin_of(holder, source.entry):
             if (run := (source.modality, origin.assay.name)) not in is_sound:
                 is_sound[run] = origin.is_from_one_run()

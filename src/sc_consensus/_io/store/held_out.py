@@ -15,7 +15,7 @@ from ..._feedback import say
 from ...core.base.arrays import Ints
 from ...core.counts.held_out import HeldOut, thinned
 from ..base.assays import ATAC, Assay, assay_of_view
-from ..base.containers import Data, holders, rows_by_name
+from ..base.containers import Data, holder_of, rows_by_name
 from ..base.matrices import sample_of
 from ..base.origins import Origin, origin_of
 from ..base.slots import FORMAT_VERSION, SPLIT, is_our_map, recorded_maps
@@ -117,7 +117,7 @@ class Evidence:
             return _is_of_same_data(view, self.source)
         if view.modality != self.modality or self.counts is None:
             return False
-        holder = self.data if self.modality is None else holders(self.data)[self.modality]
+        holder = holder_of(self.data, self.modality)
         earlier = holder.uns.get(SPLIT, {}).get("seen", {}).values()
         if any(not differs_from(holder, view.entry, known) for known in earlier):
             return True  # it was copied from the object before the split
