@@ -64,8 +64,8 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
     ],
     "The consensus map": [
         ("Denoising", "tl._modalities.denoised", _same, [_MAP]),
-        ("Votes", "core.consensus.evidence._TORN", 1, [_MAP, on.informed_maps]),
-        ("Torn edges keep their rank", "core.consensus.evidence._TORN", 0, [_MAP, on.false_gap]),
+        ("Votes", "core.consensus.inputs._TORN", 1, [_MAP, on.informed_maps]),
+        ("Torn edges keep their rank", "core.consensus.inputs._TORN", 0, [_MAP, on.false_gap]),
         ("The attraction's tail", "core.consensus.layout._TAIL", 0, [_MAP]),
         ("Its release", "core.consensus.layout._RELEASE", 0, [_MAP]),
         ("Its soft core", "core.consensus.layout._CORE_POWER", 0, [_MAP]),
@@ -92,7 +92,7 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
         ),
         (
             "Maps alone elect neighbours",
-            "core.consensus.evidence.elected_neighbors",
+            "core.consensus.inputs.elected_neighbors",
             lambda maps, weights, k: nearest_neighbors(side_by_side(maps, weights), k),
             [on.maps_alone],
         ),

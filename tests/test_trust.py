@@ -12,9 +12,9 @@ from sklearn.metrics import adjusted_rand_score, roc_auc_score
 
 import faults
 import sc_consensus as sct
-from sc_consensus.core.trust.evidence import Ties, continuity
 from sc_consensus.core.trust.islands import islands
 from sc_consensus.core.trust.nearness import extents
+from sc_consensus.core.trust.ties import Ties, continuity
 from sc_consensus.tl._audit import audited
 from support import EIGHT, FIVE, annotated, blobs, frozen, modality, nearest, rotation
 

@@ -13,8 +13,13 @@ from .choose.defaults import (
     representation_keys,
     unreduced,
 )
-from .choose.judges import Judge, default_judge, main_judge, own_judge
 from .choose.keys import Key, Keys, View, short_name
+from .choose.reference_views import (
+    ReferenceViews,
+    default_reference_views,
+    main_reference_views,
+    own_reference_views,
+)
 from .query.views import read_as_recorded, read_query, with_coordinates
 from .read.reference import read_reference, read_reference_view, read_with_reference
 from .read.views import Inputs, read_cells, read_matrix, read_views, warn_of_absent
@@ -40,11 +45,11 @@ from .store.write import Output, Prepared, Result, add_embeddings, add_views, ch
 __all__ = [
     "Data",
     "Inputs",
-    "Judge",
     "Key",
     "Keys",
     "Output",
     "Prepared",
+    "ReferenceViews",
     "Result",
     "View",
     "add_embeddings",
@@ -57,8 +62,8 @@ __all__ = [
     "check_result",
     "check_target",
     "check_version",
-    "default_judge",
     "default_keys",
+    "default_reference_views",
     "described",
     "differs_from",
     "embedding_keys",
@@ -66,14 +71,14 @@ __all__ = [
     "first_map",
     "is_unchanged",
     "listed",
-    "main_judge",
     "main_keys",
+    "main_reference_views",
     "map_keys",
     "name_of",
     "needs_coordinates",
     "obs_column",
     "obs_groups",
-    "own_judge",
+    "own_reference_views",
     "palette_of",
     "read_as_recorded",
     "read_cells",

@@ -11,7 +11,7 @@ from .._public import public
 from ..pl._explore.colorings import likely_labels
 from ..pl._explore.page import require
 from ..pl._explore.scene import Cast, color_names
-from ..pl._explore.views import Judges, given
+from ..pl._explore.views import References, given
 from .study import Request, Study
 from .unseen import blind_to, named_evidence
 
@@ -93,7 +93,7 @@ def report(
     groupings = [*dict.fromkeys(name for name in (groupby, batch) if name is not None)]
     run, evidence = {"rng": rng, "n_jobs": n_jobs}, named_evidence(data, held_out)
     request = Request(data, given(data, keys), basis, groupby, batch, evidence, gene_symbols, run)
-    judges = Judges.of(data, request.keys, given(data, use_rep))
+    judges = References.of(data, request.keys, given(data, use_rep))
     judges = replace(judges, keys=blind_to(evidence, judges.keys)) if use_rep is None else judges
     read = [*request.keys, *judges.read, *given(data, basis)]
     where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}

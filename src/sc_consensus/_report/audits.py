@@ -9,7 +9,7 @@ import pandas as pd
 from .. import _io, tl
 from .._io.read.light import original_rows
 from ..core.base.arrays import Ints
-from ..pl._explore.views import Judges, modalities_of
+from ..pl._explore.views import References, modalities_of
 from ..tl._audit import audited
 from .findings import REAL, SLIGHT, Finding, graded
 from .words import named
@@ -39,7 +39,7 @@ class Audit:
         judged: _io.Data,
         title: str,
         key: _io.Key,
-        judges: Judges,
+        judges: References,
         groupby: str | None,
         run: Mapping[str, Any],
     ) -> "Audit":

@@ -13,7 +13,7 @@ from .._io.read.light import original_rows
 from ..core.base.arrays import Ints
 from ..core.counts.matrix import depths_of
 from ..pl._explore.colorings import Coloring
-from ..pl._explore.views import Judges
+from ..pl._explore.views import References
 from ..tl._audit_clusters import audited_clusters
 from ..tl._cluster_words import MEANINGS
 from .words import in_words, named
@@ -50,7 +50,7 @@ class Clusters:
         data: _io.Data,
         judged: _io.Data,
         rows: Ints,
-        judges: Judges,
+        judges: References,
         groupby: str | None,
         options: Mapping[str, Any],
     ) -> "Clusters":

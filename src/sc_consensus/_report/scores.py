@@ -9,10 +9,10 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _checks, _io, tl
-from .._io.store.held_out import Evidence
+from .._io.store.held_out import HeldOutData
 from ..core.base.arrays import Floats, Ints, principal_components
 from ..pl._canvas import display_name
-from ..pl._explore.views import Judges
+from ..pl._explore.views import References
 from ..tl._held_out import held_out_scores
 from .words import named
 
@@ -40,8 +40,8 @@ class Unseen:
         judged: _io.Data,
         rows: Ints,
         maps: Mapping[str, _io.Key],
-        judges: Judges,
-        evidence: Evidence,
+        judges: References,
+        evidence: HeldOutData,
         seen: list[str],
         run: Mapping[str, Any],
     ) -> "Unseen":
@@ -78,7 +78,7 @@ class Unseen:
 
 
 def fitted_scores(
-    judged: _io.Data, maps: Mapping[str, _io.Key], judges: Judges, options: Mapping[str, Any]
+    judged: _io.Data, maps: Mapping[str, _io.Key], judges: References, options: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the table of `tl.evaluate` for the maps, and for `DATA` and `FLAT` if there is data."""
     table = tl.evaluate(judged, [*maps.values()], use_rep=judges.keys, **options).set_axis([*maps])

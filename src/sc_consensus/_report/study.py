@@ -12,13 +12,13 @@ from .. import _io, tl
 from .._io.base.containers import holders, is_mudata
 from .._io.choose.roles import says
 from .._io.read.light import light_copy, original_rows
-from .._io.store.held_out import Evidence
+from .._io.store.held_out import HeldOutData
 from ..core.base.arrays import Ints
 from ..core.base.views import MAP_WIDTH
 from ..pl._canvas import display_names
 from ..pl._explore.scene import Cast
 from ..pl._explore.views import (
-    Judges,
+    References,
     modalities_of,
     quietly,
     refresh,
@@ -48,7 +48,7 @@ class Request:
     basis: _io.Key | None
     groupby: str | None
     batch: str | None
-    held_out: Evidence | None
+    held_out: HeldOutData | None
     gene_symbols: str | None
     run: Mapping[str, Any]
 
@@ -66,7 +66,7 @@ class Study:
     cast: Cast
     panels: list[Panel]
     new: str | None
-    judges: Judges
+    judges: References
     scores: pd.DataFrame
     yardsticks: pd.DataFrame
     unseen: Unseen | None
@@ -78,7 +78,7 @@ class Study:
     left_out: list[str]
 
     @classmethod
-    def of(cls, cast: Cast, request: Request, judges: Judges) -> "Study":
+    def of(cls, cast: Cast, request: Request, judges: References) -> "Study":
         """Add to the cast's light copy what it lacks, and judge its maps."""
         light, run = cast.light, request.run
         _check(light, request, judges)
@@ -128,7 +128,7 @@ class Study:
         return next((audit for audit in self.audits if audit.title == self.panels[0].title), None)
 
 
-def _check(light: _io.Data, request: Request, judges: Judges) -> None:
+def _check(light: _io.Data, request: Request, judges: References) -> None:
     if request.groupby is not None:
         read_groups(light, request.groupby)  # so that the audit's refusal comes before the work
     if not judges.are_data and len(judges.keys) < 2:
@@ -138,7 +138,7 @@ def _check(light: _io.Data, request: Request, judges: Judges) -> None:
         )
 
 
-def _inputs(request: Request, judges: Judges) -> list[_io.Key]:
+def _inputs(request: Request, judges: References) -> list[_io.Key]:
     """Return the views to make a consensus of: the user's, or the data and all of their maps."""
     taken = {_io.name_of(request.data, key) for key in judges.keys}
     maps = [key for key in _io.map_keys(request.data) if key not in taken]
@@ -156,7 +156,7 @@ def _figure_first(light: _io.Data, keys: list[_io.Key], request: Request) -> lis
 
 
 def _worth_auditing(
-    light: _io.Data, maps: dict[str, _io.Key], judges: Judges
+    light: _io.Data, maps: dict[str, _io.Key], judges: References
 ) -> dict[str, _io.Key]:
     lead, *others = maps
     titles = [lead, *sorted(others, key=lambda title: not says(title, ["consensus", *_FAMILIAR]))]
@@ -168,7 +168,7 @@ def _unseen(
     judged: _io.Data,
     rows: Ints,
     maps: dict[str, _io.Key],
-    judges: Judges,
+    judges: References,
     request: Request,
     new: str | None,
 ) -> Unseen | None:
@@ -186,7 +186,7 @@ def _unseen(
     return Unseen.of(judged, rows, maps, judges, evidence, seen, request.run)
 
 
-def _unread(request: Request, judges: Judges) -> list[str]:
+def _unread(request: Request, judges: References) -> list[str]:
     """List the modalities that judge nothing, unless a joint representation stands for them."""
     read, unreduced = modalities_of(request.data, judges.keys), _io.unreduced(request.data)
     names = [name for name, held in holders(request.data).items() if not is_mudata(held)]
@@ -198,7 +198,7 @@ def _unread(request: Request, judges: Judges) -> list[str]:
     ]
 
 
-def _unjudged(judged: _io.Data, maps: dict[str, _io.Key], judges: Judges) -> list[str]:
+def _unjudged(judged: _io.Data, maps: dict[str, _io.Key], judges: References) -> list[str]:
     """List how many cells of each map are missing from it, or from the data."""
     has_data = ~np.isnan(_io.read_reference(judged, judges.keys)[1][:, 0])
     titles = defaultdict(list)
@@ -213,7 +213,7 @@ def _unjudged(judged: _io.Data, maps: dict[str, _io.Key], judges: Judges) -> lis
     ]
 
 
-def _shares(light: _io.Data, judges: Judges, request: Request) -> pd.DataFrame | None:
+def _shares(light: _io.Data, judges: References, request: Request) -> pd.DataFrame | None:
     """Return groups × modalities of mean contributions, if there are several modalities."""
     if "consensus_contribution" not in light.obsm:
         if not judges.are_data or len(modalities_of(light, judges.keys)) < 2:

@@ -4,33 +4,35 @@ from collections.abc import Sequence
 
 from .. import _io
 from .._io.base.slots import HELD_OUT, SPLIT
-from .._io.store.held_out import Evidence
-from ..pl._explore.views import Judges, modalities_of
+from .._io.store.held_out import HeldOutData
+from ..pl._explore.views import References, modalities_of
 
 
-def named_evidence(data: _io.Data, held_out: _io.Key | None) -> Evidence | None:
+def named_evidence(data: _io.Data, held_out: _io.Key | None) -> HeldOutData | None:
     """Return what the user held out, by name or with `pp.split_counts`."""
     if held_out is None and SPLIT in data.uns and HELD_OUT in (getattr(data, "layers", None) or ()):
         held_out = HELD_OUT
-    return None if held_out is None else Evidence.find(data, held_out)
+    return None if held_out is None else HeldOutData.find(data, held_out)
 
 
-def other_modality(data: _io.Data, maps: Sequence[_io.Key], judges: Judges) -> Evidence | None:
+def other_modality(
+    data: _io.Data, maps: Sequence[_io.Key], judges: References
+) -> HeldOutData | None:
     """Return a modality that the first map of only some modalities never saw."""
     for key in maps if judges.are_data else []:
         behind = modalities_of(data, judges.of_map(data, key))
         if behind and behind < modalities_of(data, judges.keys) and None not in behind:
             others = (k for k in judges.keys if not modalities_of(data, [k]) <= behind)
-            return Evidence.find(data, next(others))
+            return HeldOutData.find(data, next(others))
     return None
 
 
-def blind_to(evidence: Evidence | None, keys: Sequence[_io.Key]) -> list[_io.Key]:
+def blind_to(evidence: HeldOutData | None, keys: Sequence[_io.Key]) -> list[_io.Key]:
     """Return the views that have not seen the evidence, or all if none is left."""
     return [key for key in keys if not has_seen(evidence, [key])] or [*keys]
 
 
-def has_seen(evidence: Evidence | None, keys: Sequence[_io.Key]) -> bool:
+def has_seen(evidence: HeldOutData | None, keys: Sequence[_io.Key]) -> bool:
     """Return whether any of some views of the user's object was made from the evidence."""
     return evidence is not None and any(
         evidence.was_seen_by(_io.name_of(evidence.data, key)) for key in keys

@@ -16,7 +16,7 @@ from ..core.base.views import Moments
 from ..core.trust import audit as auditing
 from ..core.trust.audit import INTERLEAVED, Finding, Piece
 from ..core.trust.islands import islands
-from ._judges import Judged, warn_of_old_maps
+from ._compared import Judged, warn_of_old_maps
 
 _MOST_GROUPS = 1000  # the evidence is held for all pairs
 _SPECK, _STRAY_SHARE = 30, 0.1  # cells, and a share of their group; these only choose words

@@ -181,7 +181,7 @@ def _as_clustered(
     if use_rep is None:
         # A modality that was never reduced is no obstacle: its counts can still support a split.
         use_rep = _io.announced(
-            data, _io.main_judge(data, required=False).keys or _io.main_keys(data)
+            data, _io.main_reference_views(data, required=False).keys or _io.main_keys(data)
         )
     return use_rep, layer, batch
 

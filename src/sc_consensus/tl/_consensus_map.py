@@ -12,7 +12,7 @@ from .._public import public
 from ..core.base.arrays import Floats, Ints
 from ..core.base.mosaic import filled, side_by_side
 from ..core.base.views import Cells, Views
-from ..core.consensus.evidence import Evidence, neighbour_count
+from ..core.consensus.inputs import MapInputs, neighbour_count
 from ..core.consensus.layout import consensus_layout
 from ..core.consensus.placement import extended, fitted_cells
 from ..core.joint.signal import Signal
@@ -131,7 +131,7 @@ def _weigh(
     rng: np.random.Generator,
     *,
     denoise: bool,
-) -> tuple[Evidence, Floats, Floats]:
+) -> tuple[MapInputs, Floats, Floats]:
     """Let the representations lead and the maps vote; or, if there are only maps, let them lead.
 
     Also returns each view's share of the lead, and of the votes.
@@ -143,7 +143,7 @@ def _weigh(
     if not leads.any():
         votes = Signal.of(views, rng).weights if given is None else votes
         maps, shares = filled(views.select(np.flatnonzero(votes))), votes[votes > 0]
-        return Evidence(side_by_side(maps, shares), maps, shares, is_of_maps=True), votes, votes
+        return MapInputs(side_by_side(maps, shares), maps, shares, is_of_maps=True), votes, votes
 
     leading, weights = _with_stand_ins(views, np.flatnonzero(leads)), np.zeros(len(views))
     own = replace(inputs, sources=list(compress(inputs.sources, leads)), views=leading)
@@ -152,7 +152,7 @@ def _weigh(
     weights[leads] = own.families.spread(shares, fixed)
     x = complete.arrays[0] if len(complete) == 1 else side_by_side(complete, shares)
     voters = views.select(np.flatnonzero(votes)) if votes.any() else None
-    return Evidence(x, voters, votes[votes > 0]), weights, votes
+    return MapInputs(x, voters, votes[votes > 0]), weights, votes
 
 
 def _with_stand_ins(views: Views, leads: Ints) -> Views:

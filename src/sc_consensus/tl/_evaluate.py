@@ -7,17 +7,17 @@ import pandas as pd
 
 from .. import _checks, _io
 from .._earlier import or_earlier_views
-from .._io.store.held_out import Evidence
+from .._io.store.held_out import HeldOutData
 from .._progress import progress
 from .._public import public
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
 from ..core.base.sampling import sample_rows
 from ..core.base.views import Views
 from ..core.measures import metrics
-from ..core.measures.evaluation import Judge
+from ..core.measures.evaluation import MapScorer
 from ..core.spectral.eigenscores import eigenscores
+from ._compared import warn_of_old_maps
 from ._held_out import held_out_scores, warn_of_seen
-from ._judges import warn_of_old_maps
 
 # Samples that bound the time, and are not tuned.
 _SCORED_CELLS = 10_000  # of whose eigenscores only the mean is wanted
@@ -99,7 +99,7 @@ def evaluate(
     """
     labels = _checks.either(groupby=groupby, labels=labels)
     _io.check_container(data)
-    evidence = None if held_out is None else Evidence.find(data, held_out)
+    evidence = None if held_out is None else HeldOutData.find(data, held_out)
     if keys is None and evidence is not None:
         found = _io.map_keys(data, with_results=True) + _io.representation_keys(data)
         keys = [key for key in found if key != evidence.name] or None
@@ -114,16 +114,16 @@ def evaluate(
     k, seed = _checks.neighbor_count(n_neighbors, views.n_cells) - 1, int(generator.integers(2**31))
     warn_of_old_maps(data, [source.key for source in inputs.sources])
 
-    judges, rows = {}, []
+    scorers, rows = {}, []
     with _checks.threads(n_jobs), progress("Evaluating", len(views)) as advance:
         for view in range(len(views)):
             cells, y = views.observed(view)
-            if (which := cells.tobytes()) not in judges:
-                judges[which] = Judge(
+            if (which := cells.tobytes()) not in scorers:
+                scorers[which] = MapScorer(
                     reference[cells], None if codes is None else codes[cells], k, seed
                 )
             own = None if batches is None else batches[cells]
-            rows.append(judges[which](y) | judges[which].picture(y, own))
+            rows.append(scorers[which](y) | scorers[which].picture(y, own))
             advance(1)
         scored = views.take(sample_rows(views.n_cells, _SCORED_CELLS, generator))
         scores = eigenscores(scored, choose_landmarks(scored, LANDMARKS, generator)).scores
@@ -139,7 +139,7 @@ def evaluate(
 
 
 def _against(
-    evidence: Evidence, inputs: _io.Inputs[Views], k: int, seed: int, n_jobs: int | None
+    evidence: HeldOutData, inputs: _io.Inputs[Views], k: int, seed: int, n_jobs: int | None
 ) -> pd.DataFrame:
     warn_of_seen(evidence, [s.name for s in inputs.sources if evidence.was_seen_by(s.key)])
     observed = map(inputs.views.observed, range(len(inputs.sources)))

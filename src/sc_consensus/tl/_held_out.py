@@ -8,7 +8,7 @@ import pandas as pd
 from .._checks import ViewsError
 from .._feedback import warn
 from .._io.base.matrices import FEWEST_CELLS
-from .._io.store.held_out import Evidence
+from .._io.store.held_out import HeldOutData
 from ..core.base.arrays import Floats, Ints
 from ..core.base.neighbors import nearest_neighbors
 from ..core.base.sampling import sample_rows
@@ -18,7 +18,7 @@ _QUERIES = 10_000  # as for the other measures
 
 
 def held_out_scores(
-    evidence: Evidence, layouts: Mapping[str, tuple[Ints, Floats]], k: int, seed: int
+    evidence: HeldOutData, layouts: Mapping[str, tuple[Ints, Floats]], k: int, seed: int
 ) -> pd.DataFrame:
     """Score layouts, each given as its cells in the object and their rows."""
     from scipy.stats import rankdata
@@ -40,7 +40,7 @@ def held_out_scores(
     return table
 
 
-def warn_of_seen(evidence: Evidence, names: list[str]) -> None:
+def warn_of_seen(evidence: HeldOutData, names: list[str]) -> None:
     """Warn that some views were made from the held-out data, if any were."""
     if names:
         warn(
@@ -51,7 +51,7 @@ def warn_of_seen(evidence: Evidence, names: list[str]) -> None:
 
 
 def _sample(
-    evidence: Evidence, name: str, cells: Ints, y: Floats, k: int, seed: int
+    evidence: HeldOutData, name: str, cells: Ints, y: Floats, k: int, seed: int
 ) -> tuple[Ints, Ints, Floats]:
     """Return some cells, each followed by its neighbours; and fewer of them, with their rows."""
     has, rng = evidence.rows[cells] >= 0, np.random.default_rng(seed)

@@ -21,7 +21,7 @@ from ..core.base.arrays import Floats, Ints
 from ..core.base.denoising import denoised
 from ..core.base.mosaic import side_by_side
 from ..core.base.views import Views
-from ..core.clusters.evidence import Evidence, Modality
+from ..core.clusters.cells import ClusteredCells, Modality
 
 Batch = str | Sequence[str] | None
 
@@ -87,10 +87,10 @@ class Measured:
         joint = [side_by_side(self.views, np.full(count, 1 / count))] if count > 1 else []
         return [*joint, *self.views.arrays]
 
-    def evidence(self, labels: Ints, rng: np.random.Generator) -> Evidence:
+    def evidence(self, labels: Ints, rng: np.random.Generator) -> ClusteredCells:
         """Gather the evidence on some clusters, with the modalities in the order of `names`."""
         modalities = [self._modality(name) for name in self.names] or [self._modality(None)]
-        return Evidence.of(self.spaces[0], labels, self.batch_of, modalities, rng)
+        return ClusteredCells.of(self.spaces[0], labels, self.batch_of, modalities, rng)
 
     def _modality(self, name: str | None) -> Modality:
         owners = [self._owners[first] for first in self.inputs.families.firsts]

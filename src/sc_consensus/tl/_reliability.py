@@ -4,7 +4,7 @@ from .. import _checks, _io
 from .._earlier import or_earlier_views
 from .._public import public
 from ..core.trust import reliability as scoring
-from ._judges import Judged
+from ._compared import Judged
 
 
 @or_earlier_views

@@ -15,8 +15,8 @@ from ...core.joint.signal import Signal
 from ..base.containers import Data, take_rows
 from ..choose.choice import announced, as_recorded, listed, resolve
 from ..choose.defaults import embedding_keys, main_keys, map_keys
-from ..choose.judges import Judge, main_judge
 from ..choose.keys import Key, Keys
+from ..choose.reference_views import ReferenceViews, main_reference_views
 from .views import Inputs, check_fit, load_sources, read_views
 
 
@@ -81,7 +81,11 @@ def read_with_reference(
     any, without the reference itself.
     """
     is_chosen = use_rep is None
-    judge = main_judge(data, graphs=neighbors > 0) if is_chosen else Judge(listed(data, use_rep))
+    judge = (
+        main_reference_views(data, graphs=neighbors > 0)
+        if is_chosen
+        else ReferenceViews(listed(data, use_rep))
+    )
     name, reference = read_reference_view(data, judge.keys, neighbors=neighbors)
     if keys is None:
         found = (all_maps and map_keys(data, with_results=True)) or embedding_keys(data)

@@ -20,8 +20,8 @@ from ..base.matrices import sample_of
 from ..base.origins import Origin, origin_of
 from ..base.slots import FORMAT_VERSION, SPLIT, is_our_map, recorded_maps
 from ..choose.choice import listed, stored_views
-from ..choose.judges import own_judge
 from ..choose.keys import Key, Source, resolve_one
+from ..choose.reference_views import own_reference_views
 from ..choose.roles import verdicts
 from ..read.counts import Counts, among, some_rows
 from ..read.measurements import Measurement, matrices_of, measurements_in
@@ -45,7 +45,7 @@ def split_record(whole: AnnData, params: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class HeldOutData:
     """Held-out data of `data`: the `counts` of one `assay` in a layer, or else a view's `source`.
 
     `rows` gives the row there of each of the object's cells, or -1.
@@ -60,7 +60,7 @@ class Evidence:
     source: Source | None = None
 
     @classmethod
-    def find(cls, data: Data, key: Key) -> "Evidence":
+    def find(cls, data: Data, key: Key) -> "HeldOutData":
         """Look for a layer, of the object or of a modality, and else for a view."""
         layers = _layers(data)
         if found := [names for names in layers if key in names]:
@@ -105,7 +105,7 @@ class Evidence:
             stored = self.data.uns[record]
             inputs: list[Any] = [view.key for view in stored_views(stored)]
         else:
-            inputs = own_judge(self.data, source.key).keys if source.role == "map" else []
+            inputs = own_reference_views(self.data, source.key).keys if source.role == "map" else []
         for key in inputs:
             with suppress(ValueError):
                 if self._is_behind(resolve_one(self.data, key, advise=False)):

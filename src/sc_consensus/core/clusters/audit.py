@@ -7,9 +7,9 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..base.parallel import map_blocks
 from ..counts.matrix import depths_of
+from .cells import ClusteredCells
 from .confounders import depth_ratio
 from .contrast import Contrast
-from .evidence import Evidence
 from .markers import marker_scores
 from .verdicts import Judgement
 
@@ -32,7 +32,7 @@ class Pair:
     depth_ratios: Floats
 
 
-def audit(evidence: Evidence) -> list[Pair]:
+def audit(evidence: ClusteredCells) -> list[Pair]:
     """Judge all neighbouring clusters."""
     depths, pairs = _depths(evidence), evidence.pairs
 
@@ -44,7 +44,7 @@ def audit(evidence: Evidence) -> list[Pair]:
     return map_blocks(judge, len(pairs), 1)
 
 
-def _depths(evidence: Evidence) -> list[Floats]:
+def _depths(evidence: ClusteredCells) -> list[Floats]:
     """Return the sample's depths in each modality, and 0 where they are unknown."""
     found = []
     for modality, counts in zip(evidence.modalities, evidence.counts, strict=True):
@@ -58,7 +58,7 @@ def _depths(evidence: Evidence) -> list[Floats]:
 
 
 def _markers(
-    evidence: Evidence, rows: list[Ints], judgement: Judgement
+    evidence: ClusteredCells, rows: list[Ints], judgement: Judgement
 ) -> tuple[list[Marker], list[Marker]]:
     """Return the best markers in the modalities that support a split, or else in any.
 

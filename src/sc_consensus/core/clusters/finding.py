@@ -12,7 +12,7 @@ from scipy import sparse
 from ..base.arrays import Floats, Ints
 from ..base.leaves import grouped
 from ..base.parallel import map_blocks
-from .evidence import Evidence
+from .cells import ClusteredCells
 from .gaps import GAP, valley
 from .pairs import Labels, membership, touching_shares
 from .verdicts import Difference
@@ -54,7 +54,7 @@ def _rejoined(spaces: Sequence[Floats], pieces: list[Ints], edges: Floats) -> li
     return [piece for piece in pieces if len(piece)]
 
 
-def merge_unsupported(evidence: Evidence) -> tuple[Ints, list[Difference]]:
+def merge_unsupported(evidence: ClusteredCells) -> tuple[Ints, list[Difference]]:
     """Merge the least supported neighbours until none are unsupported, and return the last tests."""
     tested: dict[Labels, Difference] = {}
     while True:
@@ -67,7 +67,7 @@ def merge_unsupported(evidence: Evidence) -> tuple[Ints, list[Difference]]:
         tested = {pair: own for pair, own in tested.items() if not {*weakest} & {*pair}}
 
 
-def _tested(evidence: Evidence, pairs: list[Labels]) -> dict[Labels, Difference]:
+def _tested(evidence: ClusteredCells, pairs: list[Labels]) -> dict[Labels, Difference]:
     found = map_blocks(lambda at, _: Difference.of(evidence, pairs[at]), len(pairs), 1)
     return dict(zip(pairs, found, strict=True))
 

@@ -6,8 +6,8 @@ from typing import Literal, Self
 import numpy as np
 
 from ..base.arrays import Bools, Floats
+from .cells import ClusteredCells
 from .confounders import Batches
-from .evidence import Evidence
 from .gaps import GAP, valley
 from .pairs import Labels
 from .replication import REPLICATED
@@ -27,7 +27,7 @@ class Difference:
     is_unread: Bools
 
     @classmethod
-    def of(cls, evidence: Evidence, pair: Labels) -> Self:
+    def of(cls, evidence: ClusteredCells, pair: Labels) -> Self:
         """Test two clusters."""
         cells = evidence.cells(pair)
         batches = Batches.of(*(evidence.batch_of[own] for own in cells))
@@ -67,7 +67,7 @@ class Judgement:
     valleys: Floats
 
     @classmethod
-    def of(cls, evidence: Evidence, pair: Labels) -> Self:
+    def of(cls, evidence: ClusteredCells, pair: Labels) -> Self:
         """Judge two clusters."""
         difference, cells = Difference.of(evidence, pair), evidence.cells(pair)
         batches = difference.batches

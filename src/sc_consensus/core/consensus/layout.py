@@ -13,8 +13,8 @@ from ..base.arrays import Floats, Ints, principal_components
 from ..base.neighbors import nearest_neighbors
 from ..sne.optimiser import Layout, Problem, optimise
 from ..sne.schedules import SMALL_MAP, Step, brisk
-from .evidence import Evidence, neighbour_count, rank_affinities
 from .groups import Groups
+from .inputs import MapInputs, neighbour_count, rank_affinities
 
 _GATHER, _EASE, _GROW, _CALM, _RELEASE = 30, 40, 70, 30, 3  # steps
 _EXAGGERATION = 6.0  # at first
@@ -28,7 +28,7 @@ _LINKED = 15  # neighbours that link groups, and about the affinities' perplexit
 
 
 def consensus_layout(
-    evidence: Evidence, n_components: int, strength: float, rng: np.random.Generator
+    evidence: MapInputs, n_components: int, strength: float, rng: np.random.Generator
 ) -> Layout:
     """Map cells by their neighbours, and by their large distances.
 

@@ -18,7 +18,7 @@ _RANKED_CELLS, _RANKS = 10_000, 4_000_000  # a quarter of a second for each layo
 _TORN_QUANTILE = 0.2  # of a map's distances: a neighbour that is farther lies in another region
 
 
-class Judge:
+class MapScorer:
     """Compares layouts with a reference, and with label `codes` (-1 where unknown) if given."""
 
     def __init__(self, reference: Floats, codes: Ints | None, k: int, seed: int) -> None:

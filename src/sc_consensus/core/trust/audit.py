@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from ..base.arrays import Bools, Floats, Ints
 from ..base.leaves import grouped
 from ..base.sampling import keeping_rare
-from .evidence import Ties, continuity
+from .ties import Ties, continuity
 
 _FEWEST_CELLS, _LEAST_SHARE = 10, 0.01  # of a group on a further island; fewer are strays
 _MOST_CELLS, _KEPT_PER_PIECE = 20_000, 200  # bound the time, and keep rare pieces

@@ -11,7 +11,7 @@ from ..._public import public
 from .._panels import aligned_panels
 from .page import framed, require, standalone
 from .scene import Cast, Scene, color_names
-from .views import Judges, given, refresh, score_reliability, shown_keys
+from .views import References, given, refresh, score_reliability, shown_keys
 
 if TYPE_CHECKING:
     from bokeh.models import Column
@@ -77,7 +77,7 @@ def explore(
 
     where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
     colors, views, reference = color_names(data, color), given(data, keys), given(data, use_rep)
-    judges = Judges.of(data, views, reference)
+    judges = References.of(data, views, reference)
     cast = Cast.of(data, [*views, *judges.read, *given(data, basis)], colors, max_cells, rng, where)
     lead, *others = shown_keys(cast.light, basis, views)
     refresh(cast.light, [lead, *others], judges, rng=rng)

@@ -15,7 +15,7 @@ from .._scatter import Scatter
 from . import colorings
 from .colorings import Coloring
 from .sample import Sample
-from .views import Judges, quietly
+from .views import References, quietly
 
 _PROFILE_COLUMNS = 50  # as in a usual PCA, which then travels whole, at a byte a number
 _HOVERED_LABELS = 3  # a longer tooltip would hide the map
@@ -82,7 +82,7 @@ class Scene:
     sample: Sample
 
     @classmethod
-    def of(cls, cast: Cast, panels: list[Panel], judges: Judges) -> "Scene":
+    def of(cls, cast: Cast, panels: list[Panel], judges: References) -> "Scene":
         """Gather the user's colours, then every diagnostic that the cast has for the panels."""
         found, scores = [*cast.chosen], []
         for panel in panels:

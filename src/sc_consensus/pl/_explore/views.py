@@ -15,7 +15,7 @@ _RELIABILITY = ("reliability", "reliable", "torn", "intruded")
 
 
 @dataclass(frozen=True)
-class Judges:
+class References:
     """The views that stand for the data. Unless they `are_data`, they are only other maps.
 
     `keys` judge all maps together, and `own` single ones, by name. The maps in `scored` have a
@@ -29,23 +29,25 @@ class Judges:
     caveats: list[str]
 
     @classmethod
-    def of(cls, data: _io.Data, keys: list[_io.Key], use_rep: list[_io.Key]) -> "Judges":
+    def of(cls, data: _io.Data, keys: list[_io.Key], use_rep: list[_io.Key]) -> "References":
         """Take `use_rep`, or the representations among `keys`, or the main ones, or else the maps.
 
         This reads the user's whole object, since a light copy lacks its graphs.
         """
         wide = [key for key in keys if resolve_one(data, key, advise=False).role != "map"]
         common = (
-            _io.Judge(use_rep or wide) if use_rep or wide else _io.main_judge(data, required=False)
+            _io.ReferenceViews(use_rep or wide)
+            if use_rep or wide
+            else _io.main_reference_views(data, required=False)
         )
         named = [_io.name_of(data, key) for key in keys if key not in wide]
         own, scored = {}, set()
         for name in dict.fromkeys([*_io.map_keys(data, with_results=True), *named]):
-            judge = _stored_judge(data, name)
+            judge = _stored_reference_views(data, name)
             if judge and (not use_rep or _are_same(data, judge.keys, use_rep)):
                 scored.add(name)
             else:
-                judge = None if use_rep else _io.own_judge(data, name)
+                judge = None if use_rep else _io.own_reference_views(data, name)
             if judge and judge.keys:
                 own[name] = judge
         caveats = [*dict.fromkeys(j.caveat for j in (common, *own.values()) if j.caveat)]
@@ -65,14 +67,16 @@ class Judges:
         return _io.without(data, keys, name) if keys else []
 
 
-def _stored_judge(data: _io.Data, name: str) -> _io.Judge | None:
+def _stored_reference_views(data: _io.Data, name: str) -> _io.ReferenceViews | None:
     """Return the judge of a map's stored reliability, if that is about the map as it is now."""
     key = f"{_io.short_name(name)}_reliability"
     if not _io.is_unchanged(data, key) or data.uns[key]["params"]["basis"] != name:
         return None
     if not set(recorded_slots(data.uns[key], "obs")) <= set(data.obs.columns):
         return None
-    return _io.Judge([*_io.stored_views(data.uns[key])], str(data.uns[key].get("caveat", "")))
+    return _io.ReferenceViews(
+        [*_io.stored_views(data.uns[key])], str(data.uns[key].get("caveat", ""))
+    )
 
 
 def _are_same(data: _io.Data, first: list[_io.Key], second: list[_io.Key]) -> bool:
@@ -106,7 +110,7 @@ def shown_keys(data: _io.Data, basis: _io.Key | None, keys: list[_io.Key]) -> li
     return [basis, *(key for key in keys if _io.name_of(data, key) != name)]
 
 
-def refresh(light: _io.Data, keys: list[_io.Key], judges: Judges, **run: Any) -> list[str]:
+def refresh(light: _io.Data, keys: list[_io.Key], judges: References, **run: Any) -> list[str]:
     """Rid a light copy of the diagnostics that are out of date, for the maps that it shows.
 
     A reliability is computed again. Returns what has changed behind the other results.
@@ -131,7 +135,7 @@ def refresh(light: _io.Data, keys: list[_io.Key], judges: Judges, **run: Any) ->
     return changes
 
 
-def score_reliability(light: _io.Data, key: _io.Key, judges: Judges, **run: Any) -> None:
+def score_reliability(light: _io.Data, key: _io.Key, judges: References, **run: Any) -> None:
     """Give a map of a light copy its reliability, if it has none and can be judged."""
     is_scored = f"{_io.short_name(_io.name_of(light, key))}_reliability" in light.obs
     if not is_scored and (others := judges.of_map(light, key)):

@@ -23,14 +23,16 @@ _COMPARED, _NEIGHBOURS = 10_000, 10
 
 
 @dataclass(frozen=True)
-class Judge:
+class ReferenceViews:
     """The views that stand for the data, and a `caveat` if the map had reason to differ from them."""
 
     keys: list[Key]
     caveat: str = ""
 
 
-def main_judge(data: Data, *, required: bool = True, graphs: bool = False) -> Judge:
+def main_reference_views(
+    data: Data, *, required: bool = True, graphs: bool = False
+) -> ReferenceViews:
     """Return the judge of several maps: the main representation, as the user's graph read it."""
     keys = [_not_a_picture(data, key) for key in main_keys(data, required=required)]
     caveats = [
@@ -39,27 +41,29 @@ def main_judge(data: Data, *, required: bool = True, graphs: bool = False) -> Ju
         for holder in [holder_of(data, source.modality)]
         for graph in user_graphs(holder)[:1]
     ]
-    return Judge(as_recorded(data, keys, graphs=graphs, columns=True), max(caveats, default=""))
+    return ReferenceViews(
+        as_recorded(data, keys, graphs=graphs, columns=True), max(caveats, default="")
+    )
 
 
-def own_judge(data: Data, name: str) -> Judge:
+def own_reference_views(data: Data, name: str) -> ReferenceViews:
     """Return the representations that the map `name` was made from, or else the main ones."""
     source = resolve_one(data, name, advise=False)
     holder, prefix = holder_of(data, source.modality), name.removesuffix(source.entry)
     record = recorded_maps(holder).get(source.entry) or _record_behind(holder, source)
     if record and is_ours(holder.uns[record]):
         if keys := _representations(data, holder.uns[record], prefix):
-            return Judge(keys)
+            return ReferenceViews(keys)
         record = None
     graph = UserGraph.of(holder, record) if record else None
     if graph and graph.entry and not (graph.is_bbknn and roles.chosen_entry(holder)):
         view = view_of(data, prefix + graph.entry, graph, graphs=False, columns=True)
-        judge = Judge([view], _caveat(holder, graph, graph.entry))
+        judge = ReferenceViews([view], _caveat(holder, graph, graph.entry))
     elif entries := _entries_behind(holder, is_modality=bool(prefix)):
         plain = [_not_a_picture(data, prefix + entry) for entry in entries]
-        judge = Judge(as_recorded(data, plain, columns=True))
+        judge = ReferenceViews(as_recorded(data, plain, columns=True))
     else:
-        judge = main_judge(data, required=False)
+        judge = main_reference_views(data, required=False)
     if graph and graph.layer and judge.keys:
         judge = replace(judge, caveat=_caveat(holder, graph, name_of(data, judge.keys[0])))
     keys = [key for key in judge.keys if name_of(data, key) != name]
@@ -68,12 +72,12 @@ def own_judge(data: Data, name: str) -> Judge:
     return replace(judge, keys=keys)
 
 
-def default_judge(data: Data, name: str) -> Judge:
+def default_reference_views(data: Data, name: str) -> ReferenceViews:
     """Return a map's own judge, or else any other representations, or else the other embeddings."""
-    if (judge := own_judge(data, name)).keys:
+    if (judge := own_reference_views(data, name)).keys:
         return judge
     keys = [key for key in main_keys(data, required=False) if key != name]
-    return Judge([*(keys or (key for key in embedding_keys(data) if key != name))])
+    return ReferenceViews([*(keys or (key for key in embedding_keys(data) if key != name))])
 
 
 def _entries_behind(holder: Data, *, is_modality: bool) -> list[str]:

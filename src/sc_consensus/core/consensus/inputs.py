@@ -19,7 +19,7 @@ _RANK_OFFSET = 3  # with less, a sparse end of a type comes off; with more, deta
 
 
 @dataclass(frozen=True)
-class Evidence:
+class MapInputs:
     """The space `x` of the large distances, and any `maps` with their `votes`.
 
     If `x` is only those maps side by side, they elect the neighbours; otherwise they reorder its own.

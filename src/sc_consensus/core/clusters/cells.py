@@ -43,7 +43,7 @@ class Modality:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ClusteredCells:
     """The cells in all views together as `x`, their clusters and batches, and a shuffled `sample`.
 
     The sample has a neighbour `graph` and, for each modality that has counts, those `counts` and their

@@ -40,7 +40,9 @@ class Judged:
         name, layout = _io.read_matrix(data, basis)
         is_chosen = keys is None
         judge = (
-            _io.default_judge(data, name) if is_chosen else _io.Judge(_io.without(data, keys, name))
+            _io.default_reference_views(data, name)
+            if is_chosen
+            else _io.ReferenceViews(_io.without(data, keys, name))
         )
         if not judge.keys:
             raise _checks.ViewsError(
