@@ -25,8 +25,8 @@ from scores import mixing, purity
 from simulated import like_stephenson
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-import counted
-import faults
+from helpers import counts as counted
+from helpers import faults
 
 Figures = dict[str, float]
 TRIO = ["X_pca", "X_umap", "X_tsne"]

@@ -17,7 +17,7 @@ from sc_consensus.core.base.neighbors import nearest_neighbors
 from simulated import simulated_cells
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-import faults
+from helpers import faults
 
 Aim = tuple[float, float] | None  # the least and the most of the affected cells to be flagged
 

@@ -1,6 +1,7 @@
 import io
 import os
 import re
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +12,8 @@ import scanpy as sc
 from hypothesis import HealthCheck, settings
 
 import sc_consensus as sct
-from support import annotated
+from helpers.cells import EIGHT, annotated
+from helpers.mds import r_results
 
 plt.switch_backend("agg")
 sct.settings.progress_bar = False
@@ -61,6 +63,22 @@ def public(data_file):
         )
 
     return load
+
+
+@pytest.fixture(params=["simulated", "duo8eq_400"])
+def r_case(request, public, data_file):
+    if request.param == "simulated":
+        results = r_results()
+        return [np.array(x) for x in results["views"]], results
+    results, adata = r_results(data_file("../reference/duo8eq_400.json")), public("duo8eq")
+    return [adata.obsm[key][results["rows"]] for key in EIGHT], results
+
+
+@pytest.fixture
+def in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with warnings.catch_warnings(action="ignore"):
+        yield
 
 
 @pytest.fixture

@@ -1,0 +1,193 @@
+"""The MDS kernels against a dense NumPy twin, and the objective against the R package."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist, pdist, squareform
+
+import sc_consensus as sct
+from helpers.cells import annotated
+from helpers.mds import objective_for, r_results
+from helpers.measures import finite_differences, relative_error
+from sc_consensus.core.base.distances import distance_tile
+from sc_consensus.core.base.landmarks import choose_landmarks
+from sc_consensus.core.base.views import Views
+from sc_consensus.core.mds.fit import Settings, default_start, descend
+from sc_consensus.core.mds.lens import Lens
+from sc_consensus.core.mds.model import Model
+from sc_consensus.core.mds.objective import Anchors
+from sc_consensus.core.mds.terms import Locality, Terms
+
+LOCALITIES = [Locality(), Locality(0.3, 1.0, 3.0), Locality(0.2, 0.01, None)]
+
+
+def dense_terms(x, locality):
+    distances, share = pdist(x), locality.percentile
+    if share == 1:
+        return np.sqrt(len(distances) / np.sum(distances**2)), np.inf, 0.0
+    q, median = np.quantile(distances, [share, share / 2], method="higher")
+    unit = np.sqrt(len(distances) / np.sum(distances[distances < q] ** 2))
+    return unit, q * unit * (1 - 1e-9), share / (1 - share) * median * unit * locality.tau
+
+
+def pair_losses(target, d, q, t, reach):
+    far = -t * d if reach is None else t * np.maximum(0, reach * q - d) ** 2 / (2 * reach * q)
+    return np.where(target < q, (target - d) ** 2, far)
+
+
+def dense_objective(arrays, layout, scalings, locality, weights):
+    total = 0.0
+    for x, scaling, weight in zip(arrays, scalings, weights, strict=True):
+        has = ~np.isnan(x[:, 0])
+        unit, q, t = dense_terms(x[has], locality)
+        total += (
+            weight
+            * pair_losses(
+                unit * pdist(x[has]), pdist(layout[has] @ scaling.T), q, t, locality.reach
+            ).sum()
+        )
+    return total / (len(layout) * (len(layout) - 1) / 2)
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 8, 51])
+def test_distance_tile(width):
+    rng = np.random.default_rng(0)
+    x, stretch = rng.normal(size=(70, width)), rng.uniform(0.5, 2, 70)
+    rows = np.column_stack([x, stretch]).astype(np.float32)
+    tile = distance_tile(rows, np.ascontiguousarray(rows.T), 0, width + 1)
+    np.testing.assert_allclose(tile, cdist(x, x) * np.outer(stretch, stretch), atol=1e-5, rtol=1e-5)
+
+
+@pytest.mark.parametrize("locality", LOCALITIES)
+@pytest.mark.parametrize("p", [1, 2, 3])
+def test_objective_and_gradients_match_the_twin(locality, p):
+    rng = np.random.default_rng(p)
+    arrays = [rng.normal(size=(40, width)) for width in (1, 2, 9)]
+    arrays[1][:7] = np.nan
+    layout, scalings, weights = (
+        rng.normal(size=(40, p)),
+        rng.normal(size=(3, p, p)),
+        np.array([0.5, 0.3, 0.2]),
+    )
+    found = objective_for(arrays, locality, weights)(layout, scalings)
+    assert found.value == pytest.approx(
+        dense_objective(arrays, layout, scalings, locality, weights), rel=1e-5
+    )
+    by_layout = finite_differences(
+        lambda z: dense_objective(arrays, z, scalings, locality, weights), layout
+    )
+    by_scalings = finite_differences(
+        lambda w: dense_objective(arrays, layout, w, locality, weights), scalings
+    )
+    assert relative_error(found.by_layout, by_layout) < 1e-4
+    assert relative_error(found.by_scalings, by_scalings) < 1e-4
+
+
+def test_a_landmark_counts_as_its_mass_of_cells():
+    rng = np.random.default_rng(0)
+    x, mass, locality = rng.normal(size=(300, 2)), rng.integers(1, 5, 300), LOCALITIES[1]
+    terms = Terms.of(Views.of([x]).stretched(), mass.astype(float), locality)
+    expected = dense_terms(np.repeat(x, mass, axis=0), locality)
+    np.testing.assert_allclose(
+        [terms.unit[0], terms.radius[0], terms.repulsion[0]], expected, rtol=0.02
+    )
+
+
+@pytest.mark.parametrize("locality", LOCALITIES[:2])
+@pytest.mark.parametrize("p", [2, 3])
+def test_placement_finds_the_minimum_of_the_twin(locality, p):
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(110, p))
+    views = Views.standardised([truth + 0.2 * rng.normal(size=truth.shape) for _ in range(2)])
+    anchors, new, mass = views.take(slice(100)), views.take(slice(100, None)), np.ones(100)
+    terms, scalings = (
+        Terms.of(anchors.stretched(), mass, locality),
+        rng.uniform(0.8, 1.2, (2, p, 1)) * np.eye(p),
+    )
+    layout = anchors.arrays[0] * terms.unit[0]
+    model = Model(
+        Lens.of(anchors, denoise=False),
+        Anchors(anchors.stretched(), mass, terms),
+        layout,
+        np.full(2, 0.5),
+        scalings,
+    )
+    places, stress = model.place(new)
+
+    def losses(z, cell):
+        return [
+            pair_losses(
+                terms.unit[m] * cdist(new.arrays[m][[cell]], anchors.arrays[m]),
+                cdist([scalings[m] @ z], layout @ scalings[m].T),
+                terms.radius[m],
+                terms.repulsion[m],
+                locality.reach,
+            ).sum()
+            / 99
+            for m in range(2)
+        ]
+
+    for cell in range(10):
+        best = minimize(
+            lambda z, cell: sum(losses(z, cell)), places[cell].astype(float), args=(cell,)
+        )
+        np.testing.assert_allclose(places[cell], best.x, atol=2e-3)
+        np.testing.assert_allclose(stress[cell], losses(places[cell], cell), rtol=1e-3)
+
+
+def as_in_r(arrays, stored):
+    if "t" not in stored:
+        return objective_for(arrays, Locality())
+    return objective_for(
+        arrays, Locality(stored["percentile"], 1.0, None), repulsion=np.array(stored["t"])
+    )
+
+
+@pytest.mark.parametrize("method", ["comds", "locomds"])
+def test_objective_at_the_r_solution(r_case, method):
+    arrays, stored = r_case[0], r_case[1][method]
+    found = as_in_r(arrays, stored)(
+        np.array(stored["Z"]), np.array([np.diag(w) for w in stored["W"]])
+    )
+    assert found.value == pytest.approx(stored["objective"], rel=1e-5)
+    np.testing.assert_allclose(
+        100 * found.stress / found.stress.sum(), stored["stress_per_view_percent"], atol=1e-2
+    )
+
+
+def test_comds_ends_as_low_as_r(r_case):
+    arrays, stored = r_case[0], r_case[1]["comds"]
+    adata = annotated(dict(enumerate(arrays)))
+    sct.tl.comds(adata)
+    record = adata.uns["comds"]
+    value = dense_objective(
+        arrays, adata.obsm["X_comds"], record["scalings"], Locality(), record["weights"]
+    )
+    assert value <= 1.002 * stored["objective"]
+    assert record["loss"] == pytest.approx(value, rel=1e-4)
+    assert adata.obs["comds_stress"].mean() == pytest.approx(value, rel=1e-4)
+    np.testing.assert_allclose(
+        100 * record["stress_share"], stored["stress_per_view_percent"], atol=1
+    )
+
+
+def test_published_locomds_ends_near_r(r_case):
+    arrays, stored = r_case[0], r_case[1]["locomds"]
+    objective = as_in_r(arrays, stored)
+    settings = Settings(objective.weights, locality=Locality(stored["percentile"], 1.0, None))
+    start = default_start(choose_landmarks(Views.standardised(arrays), 10_000, None), settings)
+    assert descend(objective, start, settings).history[-1] <= 1.03 * stored["objective"]
+
+
+def test_stress_per_cell_and_view_matches_the_twin():
+    arrays = [np.array(x) for x in r_results()["views"]]
+    adata = annotated(dict(enumerate(arrays)))
+    sct.tl.locomds(adata, weights="equal")
+    for view, (x, scaling) in enumerate(zip(arrays, adata.uns["locomds"]["scalings"], strict=True)):
+        unit, q, t = dense_terms(x, LOCALITIES[1])
+        losses = pair_losses(unit * pdist(x), pdist(adata.obsm["X_locomds"] @ scaling.T), q, t, 3.0)
+        np.testing.assert_allclose(
+            adata.obsm["locomds_view_stress"][:, view],
+            squareform(losses).sum(axis=1) / 119,
+            rtol=1e-3,
+        )
