@@ -1,4 +1,4 @@
-"""Sphinx's settings. Building the manual also runs the tutorials that need no download."""
+"""Sphinx's settings. Building the manual also runs the plots' examples and most tutorials."""
 
 from importlib.metadata import version as installed
 
@@ -6,7 +6,13 @@ project = "sc_consensus"
 author = "The sc_consensus developers"
 release = installed("sc-consensus")
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+extensions = [
+    "matplotlib.sphinxext.plot_directive",
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.napoleon",
+]
 exclude_patterns = ["_build", "tables", "**/.ipynb_checkpoints"]
 default_role = "literal"
 html_theme = "furo"
@@ -16,12 +22,19 @@ napoleon_google_docstring = False
 napoleon_custom_sections = [("Returns", "notes_style")]  # prose and a list of slots, not a type
 napoleon_use_ivar = True
 
+# A `.. plot::` in a docstring is run, and shows its code above its picture.
+plot_include_source = True
+plot_formats = [("png", 110)]
+plot_html_show_formats = False
+plot_html_show_source_link = False
+plot_rcparams = {"savefig.bbox": "tight"}
+plot_apply_rcparams = True
+
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "force"
-nb_execution_excludepatterns = [
-    "*2_multiome.ipynb"
-]  # it downloads data, so its stored outputs are shown
+# This tutorial downloads data, so its stored outputs are shown.
+nb_execution_excludepatterns = ["*2_multiome.ipynb"]
 nb_output_stderr = "remove"
 nb_execution_timeout = 600
 nb_execution_raise_on_error = True
