@@ -30,12 +30,20 @@ def tables() -> Iterator[str]:
     reductions = {_OURS: _our_view, "muon's LSI, components 2 to 50": _lsi, "SnapATAC2": _spectral}
     table = pd.DataFrame({name: _atac_scores(reduce) for name, reduce in reductions.items()}).T
     aims = {"Aim": [0.72, 0.59, 0.8, 0.8], "Goal": [0.76, 0.63, 0.9, 0.9]}
-    yield marked("ATAC alone", table, {name: name for name in table}, aims=(_OURS, aims))
+    yield marked(
+        "Representations of ATAC alone",
+        table,
+        {name: name for name in table},
+        aims=(_OURS, aims),
+        rows_are="Method",
+    )
 
     yield joint_table()
 
     table = pd.DataFrame({name: _cite_scores(name) for name in _CITE_SETS})
-    yield marked("CITE-seq: purity in the map", table, {name: name for name in table})
+    yield marked(
+        "Purity of maps of CITE-seq data", table, {name: name for name in table}, rows_are="Method"
+    )
 
 
 def joint_table() -> str:
@@ -45,9 +53,20 @@ def joint_table() -> str:
     table = pd.DataFrame({"purity": runs.median(), "gain": gains.median()})
     table = table.assign(least=gains.min(), most=gains.max())
     aims = {"Aim": [np.nan, 0.005, np.nan, np.nan], "Goal": [np.nan, 0.02, np.nan, np.nan]}
-    columns = {"purity": "Purity", "gain": "Over RNA alone", "least": "At least", "most": "At most"}
+    columns = {
+        "purity": "Purity",
+        "gain": "Gain in purity over RNA alone",
+        "least": "Smallest gain of three seeds",
+        "most": "Largest gain of three seeds",
+    }
     title = "The consensus map of snare_counts, with 60% of its RNA"
-    return marked(title, table, columns, aims=("RNA and our view of ATAC", aims))
+    return marked(
+        title,
+        table,
+        columns,
+        aims=("RNA and ATAC from `pp.representations`", aims),
+        rows_are="Inputs",
+    )
 
 
 def _our_view(adata: ad.AnnData) -> np.ndarray:
@@ -79,11 +98,13 @@ def _atac_scores(reduce: Callable[[ad.AnnData], np.ndarray]) -> dict[str, float]
     purities, mixings = {}, {}
     for name in _PEAK_SETS:
         adata, found = peaks(name), []
-        purities[f"Purity of the view, {name}"] = purity(reduce(adata), adata.obs["label"])
+        purities[f"Purity of the representation, {name}"] = purity(
+            reduce(adata), adata.obs["label"]
+        )
         for seed in SEEDS:
             thinned = with_thinned_half(adata, seed)
             found.append(mixing(_mapped({"atac": reduce(thinned)}, seed), thinned.obs["half"]))
-        mixings[f"Depth mixing in its map, {name}"] = np.median(found)
+        mixings[f"Depth mixing in the consensus map, {name}"] = np.median(found)
     return purities | mixings
 
 
@@ -96,7 +117,7 @@ def _joint_scores(seed: int) -> dict[str, float]:
     for name, more in [
         ("RNA alone", []),
         ("RNA and muon's LSI", [sct.View("atac:X_lsi_2_50", dims=slice(None))]),
-        ("RNA and our view of ATAC", [of_atac]),
+        ("RNA and ATAC from `pp.representations`", [of_atac]),
     ]:
         sct.tl.consensus_map(mdata, [*of_rna, *more], rng=seed)
         found[name] = purity(mdata.obsm["X_consensus_map"], atac.obs["label"])
@@ -141,10 +162,10 @@ def _muons_route(name: str, seed: int = 0) -> ad.AnnData:
 
 def _cite_scores(name: str) -> dict[str, float]:
     routes = {
-        "Our two calls": _two_calls,
-        "muon's route to a UMAP": _muons_route,
-        "Our map of the RNA alone": partial(_two_calls, assays="rna"),
-        "Our map of the proteins alone": partial(_two_calls, assays="protein"),
+        "`pp.representations`, then `consensus_map`": _two_calls,
+        "muon's weighted nearest neighbours, then UMAP": _muons_route,
+        "`consensus_map` of the RNA alone": partial(_two_calls, assays="rna"),
+        "`consensus_map` of the proteins alone": partial(_two_calls, assays="protein"),
     }
     return {
         title: np.median([PURITY.of(route(name, seed)) for seed in SEEDS])

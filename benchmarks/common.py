@@ -98,7 +98,11 @@ def medians(runs: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def by_half(table: pd.DataFrame, chosen_on: Sequence[str]) -> pd.DataFrame:
     """Add to a table of sets the means of those that constants were chosen on, of the rest, and of all."""
     first, rest = table[is_first := table.index.isin(chosen_on)], table[~is_first]
-    means = {"Chosen on": first.mean(), "The others": rest.mean(), "All": table.mean()}
+    means = {
+        "Mean of the sets used for tuning": first.mean(),
+        "Mean of the other sets": rest.mean(),
+        "All": table.mean(),
+    }
     chosen, others, both = (pd.DataFrame([row], [name]) for name, row in means.items())
     return pd.concat([first, chosen, rest, others, both])
 
@@ -109,8 +113,12 @@ def marked(
     columns: Mapping[str, str],
     sign: str = "",
     aims: tuple[str, Mapping[str, Sequence[float]]] = ("", {}),
+    rows_are: str = "",
 ) -> str:
-    """Return a section with some `columns`, and under them the `aims` of one row, with any misses."""
+    """Return a section with some `columns`, and under them the `aims` of one row, with any misses.
+
+    `rows_are` is the heading of the first column.
+    """
     table = table[list(columns)]
     rows = [
         [str(name), *("" if np.isnan(value) else f"{value:{sign}.3f}" for value in row)]
@@ -125,7 +133,7 @@ def marked(
                 *("" if np.isnan(b) else verdict(f"{b:{sign}.3f}", lag > 0) for b, lag in pairs),
             ]
         )
-    return f"### {title}\n\n{markdown(['', *columns.values()], rows)}"
+    return f"### {title}\n\n{markdown([rows_are, *columns.values()], rows)}"
 
 
 def annotated(views: dict[str, np.ndarray], labels: np.ndarray | None) -> AnnData:

@@ -11,20 +11,27 @@ from common import SEEDS, available, by_half, main_key, marked, medians
 
 CHOSEN_ON = ("stephenson", "paul15", "worm_l2_neurons", "multibench_latent")
 SETS = (*CHOSEN_ON, "duo8eq", "asap_batches", "packer_neurons", "pallium_scvi")
-OURS, TSNE, UMAP = "`consensus_map`", "Our t-SNE", "UMAP"
+OURS, TSNE, UMAP = "`consensus_map`", "t-SNE (`dreams` with `strength=0`)", "UMAP"
 _VARIANTS = {
     OURS: {},
-    "With the UMAP's votes": {"keys": ["X_main", UMAP]},
-    "`denoise=False`": {"denoise": False},
-    "`strength=2`": {"strength": 2},
+    "`consensus_map` with the UMAP as a second input": {"keys": ["X_main", UMAP]},
+    "`consensus_map` with `denoise=False`": {"denoise": False},
+    "`consensus_map` with `strength=2`": {"strength": 2},
 }
-_COLUMNS = {"broken": "Broken", "purity": "Purity", "cpd": "CPD", "fill": "Fill", "knn": "KNN"}
+_COLUMNS = {
+    "broken": "Cells split off from their type (lower is better)",
+    "purity": "Purity",
+    "cpd": "Distance correlation (CPD)",
+    "fill": "Share of the plot filled",
+    "knn": "Neighbours kept (KNN)",
+}
 _GAINS = {
-    "broken": "Broken, over UMAP's",
-    "purity": "Purity, over our t-SNE's",
-    "cpd": "CPD, over UMAP's",
-    "fill": "Fill, as a share of UMAP's",
+    "broken": "Cells split off from their type, minus UMAP's (lower is better)",
+    "purity": "Purity, minus t-SNE's",
+    "cpd": "Distance correlation, minus UMAP's",
+    "fill": "Share of the plot filled, divided by UMAP's",
 }
+_ALL = "Mean of all sets"
 _AIMS = {"Aim": [0.015, 0, 0.09, 0.9], "Goal": [0, 0.01, 0.13, 1]}
 
 
@@ -34,14 +41,24 @@ def tables() -> Iterator[str]:
     if not scores:
         return
     yield marked(
-        "Means of the sets", pd.concat(scores).groupby(level=1, sort=False).mean(), _COLUMNS
+        "Mean scores over the eight data sets",
+        pd.concat(scores).groupby(level=1, sort=False).mean(),
+        _COLUMNS,
+        rows_are="Map",
     )
     ours, umap, tsne = (
         by_half(pd.DataFrame({name: table.loc[row] for name, table in scores.items()}).T, CHOSEN_ON)
         for row in (OURS, UMAP, TSNE)
     )
     gains = (ours - umap).assign(purity=(ours - tsne)["purity"], fill=(ours / umap)["fill"])
-    yield marked("The default map's gains", gains, _GAINS, aims=("All", _AIMS))
+    gains = gains.rename(index={"All": _ALL})
+    yield marked(
+        "The default consensus map compared with UMAP and t-SNE",
+        gains,
+        _GAINS,
+        aims=(_ALL, _AIMS),
+        rows_are="Data set",
+    )
 
 
 def set_scores(adata: AnnData) -> pd.DataFrame:

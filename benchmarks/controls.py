@@ -15,7 +15,7 @@ from held_out import SETS
 from scores import all_nearest, mixing, purity
 
 _NOISE_CELLS, _DEPTHS = 4000, (300, 3000)
-_BOTH = {"ours": "Ours", "umap": "UMAP"}
+_BOTH = {"ours": "Consensus map", "umap": "UMAP"}
 
 
 def tables() -> Iterator[str]:
@@ -28,20 +28,27 @@ def tables() -> Iterator[str]:
         for name, theta in noises.items()
     }
     rows["ercc_droplets"] = _median(lambda seed: _of_noise(public("ercc_droplets"), seed))
-    title = "Noise: the largest rank correlation of an axis with depth (the aim is under 0.3)"
-    yield marked(title, pd.DataFrame(rows).T, _BOTH)
+    title = "Pure noise: rank correlation of a map axis with depth (the aim is under 0.3)"
+    yield marked(title, pd.DataFrame(rows).T, _BOTH, rows_are="Data")
 
     rows = {name: _median(lambda seed, n=name: _of_thinned(public(n), seed)) for name in SETS}
     table = pd.DataFrame(rows).T
     table.loc["Mean"] = table.mean()
-    yield marked("A thinned half, in each whole set", table, _columns("depth mixing", "purity"))
+    yield marked(
+        "Real data in which half of the cells keep only a quarter of their counts",
+        table,
+        _columns("depth mixing", "purity"),
+        rows_are="Data set",
+    )
 
     rows = {
         name: _median(lambda seed, a=adata: _of_batches(a, seed))
         for name, adata in batch_sets().items()
     }
-    columns = _columns("batch mixing", "purity", "purity of CD34")
-    yield marked("Batches, after Harmony", pd.DataFrame(rows).T, columns)
+    columns = _columns("batch mixing", "purity", "purity of CD34 cells")
+    yield marked(
+        "Batches, after correction with Harmony", pd.DataFrame(rows).T, columns, rows_are="Data set"
+    )
 
 
 def our_map(adata: AnnData, seed: int, **options: object) -> np.ndarray:
@@ -110,5 +117,5 @@ def _of_batches(adata: AnnData, seed: int) -> dict[str, float]:
         found[f"{side} batch mixing"] = mixing(y, adata.obs["batch"])
         found[f"{side} purity"] = purity(y, adata.obs["label"])
         own = is_cd34[all_nearest(y)[is_cd34]]
-        found[f"{side} purity of CD34"] = own.mean() if len(own) else np.nan
+        found[f"{side} purity of CD34 cells"] = own.mean() if len(own) else np.nan
     return found

@@ -1,4 +1,4 @@
-"""What the denoising of a view does to the purity of its neighbours, in every real wide view."""
+"""How denoising changes the purity of the neighbours in every real high-dimensional view."""
 
 from collections.abc import Iterator
 
@@ -23,11 +23,14 @@ def tables() -> Iterator[str]:
     if not gains:
         return
     order = sorted(gains, key=gains.__getitem__)
-    rows = [[f"Worst: {name}", f"{gains[name]:+.3f}", ""] for name in order[:3]]
+    rows = [[f"Among the three worst: {name}", f"{gains[name]:+.3f}", ""] for name in order[:3]]
     rows[0][2] = verdict(f"≥ -{_MOST_LOSS}", gains[order[0]] < -_MOST_LOSS)
-    rows += [[f"Mean of {len(gains)} views", f"{np.mean([*gains.values()]):+.3f}", ""]]
-    rows += [[f"Best: {name}", f"{gains[name]:+.3f}", ""] for name in order[-3:]]
-    yield markdown(["View (columns)", "Gain in purity", "Aim"], rows)
+    rows += [[f"Mean of {len(gains)} representations", f"{np.mean([*gains.values()]):+.3f}", ""]]
+    rows += [[f"Among the three best: {name}", f"{gains[name]:+.3f}", ""] for name in order[-3:]]
+    yield markdown(
+        ["Data set, representation (number of columns)", "Gain in purity from denoising", "Aim"],
+        rows,
+    )
 
 
 def _purity(adata: AnnData, key: str, denoise: bool) -> float:

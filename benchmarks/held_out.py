@@ -1,4 +1,4 @@
-"""Maps from part of the molecules, judged by the rest, by labels and by proteins."""
+"""Maps from part of the molecules, scored on the held-out rest, on labels and on proteins."""
 
 from collections.abc import Iterator
 
@@ -19,9 +19,9 @@ _CELLS = 4000
 _COLUMNS = {
     "mixing": "Depth mixing",
     "purity": "Purity",
-    "explained": "Explained",
-    "held_out_cpd": "Held-out CPD",
-    "proteins": "Proteins explained",
+    "explained": "Held-out variance explained",
+    "held_out_cpd": "Held-out distance correlation",
+    "proteins": "Protein variance explained",
 }
 _AIMS = {"Aim": [0.8, 0.772, 0.712, 0.64, np.nan], "Goal": [0.94, 0.79, 0.73, 0.70, np.nan]}
 
@@ -32,13 +32,15 @@ def tables() -> Iterator[str]:
     if not scores:
         return
     means = pd.concat(scores).groupby(level=1, sort=False).mean()
-    yield marked("Means of the sets", means, _COLUMNS, aims=(OURS, _AIMS))
+    yield marked(
+        "Mean scores over the five data sets", means, _COLUMNS, aims=(OURS, _AIMS), rows_are="Map"
+    )
     ours = pd.DataFrame({name: table.loc[OURS] for name, table in scores.items()}).T
-    yield marked("Our map on each set", ours, _COLUMNS)
+    yield marked("The consensus map on each data set", ours, _COLUMNS, rows_are="Data set")
     others = "UMAP|openTSNE|LocalMAP"
     best = pd.DataFrame({name: t.filter(regex=others, axis=0).max() for name, t in scores.items()})
-    title = "Our map less the best other map, in each set and column"
-    yield marked(title, ours - best.T, _COLUMNS, "+")
+    title = "The consensus map minus the best UMAP, openTSNE or LocalMAP in each column"
+    yield marked(title, ours - best.T, _COLUMNS, "+", rows_are="Data set")
 
 
 def set_scores(adata: AnnData) -> pd.DataFrame:
@@ -57,8 +59,8 @@ def pcas(counts: AnnData) -> dict[str, np.ndarray]:
     sc.pp.log1p(scaled)
     sc.pp.scale(scaled, max_value=10)
     sc.experimental.pp.normalize_pearson_residuals(pearson)
-    found = {"scaled": peers.pca(scaled.X), "Pearson": peers.pca(pearson.X)}
-    return {"log": peers.pca_of_logs(counts)} | found
+    found = {"scaled log counts": peers.pca(scaled.X), "Pearson residuals": peers.pca(pearson.X)}
+    return {"log counts": peers.pca_of_logs(counts)} | found
 
 
 def _well_scaled_pca(counts: AnnData) -> np.ndarray:
@@ -73,20 +75,22 @@ def _maps(adata: AnnData, seed: int, *, slow_peers: bool) -> list[str]:
     adata.obsm.update(X_pca=peers.pca_of_logs(adata), X_root=_well_scaled_pca(adata))
     inputs = {
         OURS: keys,
-        "`consensus_map` of one well-scaled PCA": "X_root",
-        "`consensus_map` of scanpy's PCA of logs": "X_pca",
+        "`consensus_map` of one depth-corrected, scaled PCA": "X_root",
+        "`consensus_map` of scanpy's PCA of log counts": "X_pca",
     }
     for name, views in inputs.items():
         sct.tl.consensus_map(adata, views, key_added=name, rng=seed)
-    maps = {"UMAP of log": peers.umap(adata.obsm["X_pca"], seed)}
+    maps = {"UMAP of log counts": peers.umap(adata.obsm["X_pca"], seed)}
     if seed == SEEDS[0]:
         plain = pcas(adata)
-        maps["UMAP of scaled"] = peers.umap(plain["scaled"])
+        maps["UMAP of scaled log counts"] = peers.umap(plain["scaled log counts"])
         maps |= {f"openTSNE of {n}": peers.opentsne(plain[n]) for n in plain if slow_peers}
         maps |= {
-            f"LocalMAP of {n}": peers.localmap(plain[n]) for n in ("log", "scaled") if slow_peers
+            f"LocalMAP of {n}": peers.localmap(plain[n])
+            for n in ("log counts", "scaled log counts")
+            if slow_peers
         }
-    maps["No map, the 50 PCs of log"] = adata.obsm["X_pca"]
+    maps["The 50 PCs of log counts, without a map"] = adata.obsm["X_pca"]
     adata.obsm.update(maps)
     return [*inputs, *maps]
 
@@ -95,13 +99,13 @@ def _scores(whole: AnnData, seed: int) -> pd.DataFrame:
     split = sct.pp.split_counts(whole, rng=seed)
     keys = _maps(split, seed, slow_peers=True)
 
-    def judged(held_out: str) -> pd.DataFrame:
+    def scored(held_out: str) -> pd.DataFrame:
         return sct.tl.evaluate(split, keys, use_rep="X_pca", held_out=held_out, groupby="label")
 
-    table = judged("held_out").assign(proteins=np.nan)
+    table = scored("held_out").assign(proteins=np.nan)
     if "X_adt_counts" in whole.obsm:
         split.obsm["proteins"] = whole.obsm["X_adt_counts"]
-        table["proteins"] = judged("proteins")["explained"]
+        table["proteins"] = scored("proteins")["explained"]
     thinned = with_thinned_half(whole, seed)
     keys = _maps(thinned, seed, slow_peers=False)
     table["mixing"] = pd.Series(

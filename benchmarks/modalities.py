@@ -15,7 +15,13 @@ import sc_consensus as sct
 from common import available, markdown
 
 SETS = ("scicar_a549", "snare_cortex", "cbmc_cite", "pbmc_multiome", "multiome")
-_GRAPHS = ["RNA alone", "The other alone", "Concatenated", "muon's WNN", "`neighbors`"]
+_GRAPHS = [
+    "RNA alone",
+    "The other modality alone",
+    "Both, concatenated",
+    "muon's weighted nearest neighbours",
+    "`neighbors`",
+]
 _MAPS = ["consensus_map", "multisne", "dreams", "locomds"]
 _PAIRED = 0.1
 
@@ -28,19 +34,23 @@ def tables() -> Iterator[str]:
     scores = {name: _graph_scores(mdata) for name, mdata in sets.items()}
     scores["Mean"] = np.mean(list(scores.values()), axis=0)
     rows = [[name, *(f"{p:.3f} / {a:.2f}" for p, a in row)] for name, row in scores.items()]
-    yield f"### Graphs: edge purity / ARI\n\n{markdown(['', *_GRAPHS], rows)}"
+    title = "Neighbour graphs: purity / adjusted Rand index of Leiden clusters"
+    yield f"### {title}\n\n{markdown(['Data set', *_GRAPHS], rows)}"
     header = [
-        "",
-        "RNA's weight",
-        "The better t-SNE",
+        "Data set",
+        "Weight that `consensus_map` gives RNA",
+        "t-SNE of the better single modality",
         *(f"`{tool}`" for tool in _MAPS),
-        "The better `locomds`",
+        "`locomds` of the better single modality",
     ]
     rows = [[name, *_map_scores(mdata)] for name, mdata in sets.items()]
-    yield f"### Maps: purity\n\n{markdown(header, rows)}"
+    yield f"### Purity of maps of both modalities\n\n{markdown(header, rows)}"
     if "multiome" in sets:
-        table = markdown(["", "Mixing", "Purity"], list(_mosaic_rows(sets["multiome"])))
-        yield f"### multiome with a tenth of its cells paired\n\n{table}"
+        table = markdown(
+            ["Tool", "Mixing of RNA-only and ATAC-only cells", "Purity"],
+            list(_mosaic_rows(sets["multiome"])),
+        )
+        yield f"### multiome, when only a tenth of the cells have both modalities\n\n{table}"
 
 
 def as_mudata(cells: AnnData) -> MuData:
@@ -70,15 +80,15 @@ def weighted_neighbors(mdata: MuData) -> None:
 def _graph_scores(mdata: MuData) -> list[tuple[float, float]]:
     def ours(keys: str | None = None, **options: object) -> tuple[float, float]:
         sct.tl.neighbors(mdata, keys, n_neighbors=21, **options)
-        return _judged(mdata, "consensus_")
+        return _purity_and_ari(mdata, "consensus_")
 
     alone = [ours(modality, denoise=False) for modality in mdata.mod]
     concatenated, joint = ours(weights="equal", denoise=False), ours()
     weighted_neighbors(mdata)
-    return [*alone, concatenated, _judged(mdata, ""), joint]
+    return [*alone, concatenated, _purity_and_ari(mdata, ""), joint]
 
 
-def _judged(mdata: MuData, prefix: str) -> tuple[float, float]:
+def _purity_and_ari(mdata: MuData, prefix: str) -> tuple[float, float]:
     labels, edges = mdata.obs["label"].to_numpy(), mdata.obsp[f"{prefix}distances"].tocoo()
     upper, aris = sparse.triu(mdata.obsp[f"{prefix}connectivities"]).tocoo(), []
     graph = igraph.Graph(len(labels), np.column_stack([upper.row, upper.col]).tolist())

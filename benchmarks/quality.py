@@ -12,7 +12,7 @@ import sc_consensus as sct
 from common import EIGHT, available, markdown
 
 _CONSENSUS = ["locomds", "comds", "multisne", "dreams", "metaspec", "multiisomap", "multille"]
-_COLUMNS = {"purity": "Purity", "knn": "KNN", "cpd": "CPD"}
+_COLUMNS = {"purity": "Purity", "knn": "Neighbours kept (KNN)", "cpd": "Distance correlation (CPD)"}
 
 
 def tables() -> Iterator[str]:
@@ -50,7 +50,7 @@ def _section(name: str, adata: AnnData) -> str:
         f"{best[c].max():.3f} ({best[c].idxmax().removeprefix('X_').removeprefix('cand_')})"
         for c in table
     ]
-    rows = [["Best input", *winners]] + [
+    rows = [["Best input map", *winners]] + [
         [label, *_marked(table.loc[key], best.max())] for key, label in maps.items()
     ]
     header = ["Map", *(_COLUMNS[column] for column in table)]
@@ -61,18 +61,28 @@ def _prepare(name: str, adata: AnnData) -> tuple[list[str], list[str], list[str]
     """Return the tools' views, the reference, the 2-D inputs to beat, and a line on them."""
     own = list(adata.obsm)
     if name == "duo8eq":
-        return EIGHT, ["X_pca"], EIGHT, "Eight published embeddings, judged against the PCA."
+        return (
+            EIGHT,
+            ["X_pca"],
+            EIGHT,
+            "The inputs are eight published maps, and the reference is the PCA.",
+        )
     if name in ("stuart", "kazer"):
         return (
             own,
             own,
             own,
-            f"{len(own)} published embeddings. There is no PCA, so KNN and CPD are against them "
-            "all, side by side, which favours a consensus.",
+            f"The inputs are {len(own)} published maps. There is no PCA, so the reference is all of "
+            "them concatenated, which favours a consensus.",
         )
     if name in ("stephenson", "genomes"):
         keys = sct.pp.candidates(adata)
-        return keys, ["X_pca"], keys, "The default `pp.candidates`, judged against the PCA."
+        return (
+            keys,
+            ["X_pca"],
+            keys,
+            "The inputs are the default maps of `pp.candidates`, and the reference is the PCA.",
+        )
     if name == "digits":
         adata.obsm.update({key: scale(adata.obsm[key].astype(np.float64)) for key in own})
     for key in own:
@@ -81,7 +91,8 @@ def _prepare(name: str, adata: AnnData) -> tuple[list[str], list[str], list[str]
         own,
         own,
         [f"{key} alone" for key in own],
-        f"{len(own)} wide views, judged against them all, side by side. An input is one view's t-SNE.",
+        f"The inputs are {len(own)} high-dimensional views, and the reference is all of them "
+        "concatenated. The best input map is the best t-SNE of a single view.",
     )
 
 

@@ -1,6 +1,6 @@
 """What the rules are tried on: real sets, and planted faults. Each trial gives figures for a seed.
 
-More is better in every figure. One over several sets is their mean.
+Higher is better in every figure. A figure that is measured on several sets is their mean.
 """
 
 import sys
@@ -30,6 +30,7 @@ from helpers import faults
 
 Figures = dict[str, float]
 TRIO = ["X_pca", "X_umap", "X_tsne"]
+_WHOLE = "share of each type in one piece"
 _SMALL = ("stephenson", "duo8eq", "paul15", "worm_l2_neurons", "packer_neurons")
 _DUO = {"large": "cd14.monocytes", "small": "b.cells", "other": "cd56.nk"}
 
@@ -80,7 +81,12 @@ def _cpd(y: np.ndarray, x: np.ndarray) -> float:
 def _picture(adata: AnnData, y: np.ndarray) -> Figures:
     whole = 1 - metrics.broken(y, adata.obs["label"].cat.codes.to_numpy())
     purity, cpd = _pure(adata, _nearest(y)).mean(), _cpd(y, adata.obsm["X_pca"])
-    return {"unbroken": whole, "purity": purity, "CPD": cpd, "fill": metrics.fill(y)}
+    return {
+        _WHOLE: whole,
+        "purity": purity,
+        "distance correlation": cpd,
+        "share of the plot filled": metrics.fill(y),
+    }
 
 
 def count_maps(seed: int) -> Figures:
@@ -92,9 +98,9 @@ def count_maps(seed: int) -> Figures:
         y = controls.our_map(thinned, seed)
         split.obsm["map"] = controls.our_map(split, seed)
         row = sct.tl.evaluate(split, "map", held_out="held_out", groupby="label").iloc[0]
-        found = {"purity": row["purity"], "explained": row["explained"]}
-        found |= {"held-out CPD": row["held_out_cpd"]}
-        figures.append(found | {"depth mixing": mixing(y, thinned.obs["half"])})
+        found = {"purity": row["purity"], "held-out variance explained": row["explained"]}
+        found |= {"held-out distance correlation": row["held_out_cpd"]}
+        figures.append(found | {"mixing of deep and shallow cells": mixing(y, thinned.obs["half"])})
     return pd.DataFrame(figures).mean().to_dict()
 
 
@@ -104,15 +110,17 @@ def peak_views(seed: int) -> Figures:
         thinned = with_thinned_half(adata, seed)
         (key,) = sct.pp.representations(adata, assays="atac", rng=seed)
         y = controls.our_map(thinned, seed, assays="atac")
-        found = {"purity of ATAC": purity(adata.obsm[key], adata.obs["label"])}
-        figures.append(found | {"depth mixing of ATAC": mixing(y, thinned.obs["half"])})
+        found = {"purity of the ATAC view": purity(adata.obsm[key], adata.obs["label"])}
+        found["mixing of deep and shallow cells in ATAC maps"] = mixing(y, thinned.obs["half"])
+        figures.append(found)
     return pd.DataFrame(figures).mean().to_dict()
 
 
 def noise_of_any_depth(seed: int) -> Figures:
     adata = counted.noise(2000, 1000, seed=seed)
     is_deep = adata.obs["depth"] > adata.obs["depth"].median()
-    return {"mixing of deep and shallow noise": mixing(controls.our_map(adata, seed), is_deep)}
+    y = controls.our_map(adata, seed)
+    return {"mixing of deep and shallow cells in pure noise": mixing(y, is_deep)}
 
 
 def thinned_rare_type(seed: int) -> Figures:
@@ -120,7 +128,7 @@ def thinned_rare_type(seed: int) -> Figures:
     x = np.hstack([adata.obsm[key][:60] for key in sct.pp.representations(adata, rng=seed)])
     halves = pd.DataFrame(np.linalg.norm(x, axis=1)).groupby(adata.obs["half"].to_numpy()[:60])
     shallow, deep = halves.median()[0]
-    return {"a rare type's shallow cells' distance over its deep cells'": shallow / deep}
+    return {"separation of a rare type's shallow cells, relative to its deep cells": shallow / deep}
 
 
 def t_cells(seed: int) -> Figures:
@@ -135,26 +143,28 @@ def consensus_maps(seed: int) -> Figures:
 
 def many_cells(seed: int) -> Figures:
     y = _map("consensus_map", adata := like_stephenson(100_000), "X_pca", seed)
-    return {f"{name} of 100,000 cells": value for name, value in _picture(adata, y).items()}
+    return {f"{name} at 100,000 cells": value for name, value in _picture(adata, y).items()}
 
 
 def platelets(seed: int) -> Figures:
     y = _map("consensus_map", adata := _cells("stephenson", seed), "X_pca", seed)
     codes = np.where(adata.obs["label"] == "Platelets", 0, -1)
-    return {"platelets in one piece": 1 - metrics.broken(y, codes)}
+    return {"share of platelets in one piece": 1 - metrics.broken(y, codes)}
 
 
 def branches(seed: int) -> Figures:
     y = _map("consensus_map", adata := _cells("packer_neurons", seed), TRIO[:2], seed)
-    return {"unbroken lineages of packer_neurons": _picture(adata, y)["unbroken"]}
+    return {"share of each lineage of packer_neurons in one piece": _picture(adata, y)[_WHOLE]}
 
 
 def informed_maps(seed: int) -> Figures:
-    """Let eight maps of the whole PCA vote beside its first four columns."""
+    """Combine the first four columns of a PCA with eight maps that were made from all its columns."""
     adata = public("duo8eq")
     adata.obsm["X_few"] = adata.obsm["X_pca"][:, :4]
     y = _map("consensus_map", adata, ["X_few", *EIGHT], seed)
-    return {"purity where the maps know more": _pure(adata, _nearest(y)).mean()}
+    return {
+        "purity when the maps hold more information than the PCA": _pure(adata, _nearest(y)).mean()
+    }
 
 
 def false_gap(seed: int) -> Figures:
@@ -164,7 +174,7 @@ def false_gap(seed: int) -> Figures:
     halves, adata.obsm["X_umap"] = (split != adata.obsm["X_umap"]).any(axis=1)[own], split
     y = _map("consensus_map", adata, TRIO[:2], seed)[own]
     mixing = 2 * np.mean(halves[_nearest(y)] != halves[:, None])
-    return {"mixing of the halves that a map splits": mixing}
+    return {"mixing of a type that an input map falsely splits": mixing}
 
 
 def maps_alone(seed: int) -> Figures:
@@ -175,7 +185,9 @@ def maps_alone(seed: int) -> Figures:
     adata, moved = _with_moved_cells(seed)
     adata.obsm["X_pca2"] = adata.obsm["X_pca"][:, :2]
     y = _map("consensus_map", adata, ["X_pca2", "X_umap", "X_tsne"], seed)
-    return found | {"purity of cells that one map misplaces": _homed(adata, y, moved)}
+    return found | {
+        "purity of cells that one input map misplaces": _purity_among_others(adata, y, moved)
+    }
 
 
 def locomds_maps(seed: int) -> Figures:
@@ -189,7 +201,7 @@ def _with_moved_cells(seed: int) -> tuple[AnnData, np.ndarray]:
     return adata, moved
 
 
-def _homed(adata: AnnData, y: np.ndarray, cells: np.ndarray) -> float:
+def _purity_among_others(adata: AnnData, y: np.ndarray, cells: np.ndarray) -> float:
     """Return the purity of some cells among the others."""
     labels = adata.obs["label"].to_numpy()
     return np.mean(labels[~cells][KDTree(y[~cells]).query(y[cells], 10)[1]] == labels[cells, None])
@@ -198,28 +210,31 @@ def _homed(adata: AnnData, y: np.ndarray, cells: np.ndarray) -> float:
 def misplaced(seed: int) -> Figures:
     adata, moved = _with_moved_cells(seed)
     y = _map("locomds", adata, TRIO, seed)
-    return {"purity of cells that one map misplaces": _homed(adata, y, moved)}
+    return {"purity of cells that one input map misplaces": _purity_among_others(adata, y, moved)}
 
 
 def useless_views(seed: int) -> Figures:
-    """Add two maps of noise. One alone would be overruled as a dissenter."""
+    """Add two maps of noise. A single one would be imputed from the other views, cell by cell."""
     adata = _cells("duo8eq", seed)
     noise = np.random.default_rng(seed).normal(size=(2, adata.n_obs, 2))
     adata.obsm["X_a"], adata.obsm["X_b"] = noise
     clean, y = (_map("locomds", adata, TRIO[1:] + more, seed) for more in ([], ["X_a", "X_b"]))
-    return {"likeness to the map without two views of noise": metrics.mantel(y[::4], clean[::4])}
+    similarity = metrics.mantel(y[::4], clean[::4])
+    return {"similarity of the maps made with and without two views of noise": similarity}
 
 
 def far_cells(seed: int) -> Figures:
     x = (adata := _cells("duo8eq", seed)).obsm["X_umap"]
     x[:3] += 1000 * x.std() * np.random.default_rng(seed).normal(size=(3, 2))
     y = _map("comds", adata, TRIO[:2], seed)
-    return {"purity of `comds` beside three far cells": _pure(adata, _nearest(y)).mean()}
+    return {
+        "purity of `comds` when three cells are extreme outliers": _pure(adata, _nearest(y)).mean()
+    }
 
 
 def far_tail(seed: int) -> Figures:
     y = _map("dreams", _cells("stephenson", seed), "X_pca", seed)
-    return {"fill of `dreams` on stephenson": metrics.fill(y)}
+    return {"share of the plot filled by `dreams` on stephenson": metrics.fill(y)}
 
 
 def missing_maps(seed: int) -> Figures:
@@ -227,7 +242,7 @@ def missing_maps(seed: int) -> Figures:
         lacking = np.arange(adata.n_obs) % 3 == 0
         adata.obsm["X_umap"][lacking] = adata.obsm["X_tsne"][lacking] = np.nan
         y = _map("locomds", adata, TRIO, seed)
-        return {"purity of cells without maps": _homed(adata, y, lacking)}
+        return {"purity of cells that the input maps lack": _purity_among_others(adata, y, lacking)}
 
     return _mean(_SMALL[:2], seed, measure)
 
@@ -236,7 +251,7 @@ def noisy_pairs(seed: int) -> Figures:
     rng, labels = np.random.default_rng(0), np.arange(2000) % 6
     views = 1.5 * rng.normal(size=(2, 6, 8))[:, labels] + rng.normal(size=(2, 2000, 8))
     found = _tenth_paired(annotated({"rna": views[0], "atac": views[1]}, labels), seed)
-    return {f"{name}, in noisy types": value for name, value in found.items()}
+    return {f"{name}, in noisy simulated data": value for name, value in found.items()}
 
 
 def few_pairs(seed: int) -> Figures:
@@ -248,7 +263,10 @@ def _tenth_paired(adata: AnnData, seed: int) -> Figures:
     adata.obsm["X_rna"][kinds == 2] = adata.obsm["X_atac"][kinds == 1] = np.nan
     nearest = _nearest(_map("locomds", adata, ["X_rna", "X_atac"], seed))
     mixing = np.mean((kinds[nearest] == 3 - kinds[:, None])[kinds > 0]) / 0.45
-    return {"purity with a tenth paired": _pure(adata, nearest).mean(), "their mixing": mixing}
+    return {
+        "purity when a tenth of cells have both modalities": _pure(adata, nearest).mean(),
+        "mixing of RNA-only and ATAC-only cells": mixing,
+    }
 
 
 def rare_landmarks(seed: int) -> Figures:
@@ -261,9 +279,11 @@ def rare_landmarks(seed: int) -> Figures:
     )
     adata = annotated({v: truth + 0.2 * rng.normal(size=truth.shape) for v in "ab"}, labels)
     y = _map("locomds", adata, None, seed, n_landmarks=500)
-    found = {"purity of types of 10 among 30,000": _pure(adata, _nearest(y))[:60].mean()}
+    found = {"purity of 10-cell types among 30,000 cells": _pure(adata, _nearest(y))[:60].mean()}
     _map("comds", adata := public("stuart"), EIGHT, seed, n_landmarks=300)
-    return found | {"stress of stuart from 300, negated": -100 * adata.obs["map_stress"].mean()}
+    return found | {
+        "negated stress on stuart with 300 landmarks": -100 * adata.obs["map_stress"].mean()
+    }
 
 
 def joint_graphs(seed: int) -> Figures:
@@ -274,10 +294,10 @@ def joint_maps(seed: int) -> Figures:
     def measure(adata: AnnData) -> Figures:
         y = _map("multisne", adata, list(adata.obsm), seed)
         whole = 1 - metrics.broken(y, adata.obs["label"].cat.codes.to_numpy())
-        return {"purity in maps": _pure(adata, _nearest(y)).mean(), "unbroken": whole}
+        return {"purity in maps": _pure(adata, _nearest(y)).mean(), _WHOLE: whole}
 
     digits = measure(_cells("digits", seed))["purity in maps"]
-    return _mean(PAIRED, seed, measure) | {"purity of digits": digits}
+    return _mean(PAIRED, seed, measure) | {"purity on digits": digits}
 
 
 def cell_lines(seed: int) -> Figures:
@@ -285,7 +305,8 @@ def cell_lines(seed: int) -> Figures:
     rna = rng.normal(size=(1000, 10)) + 6 * np.outer(labels, np.eye(10)[0])
     adata = annotated({"rna": rna, "atac": rng.normal(size=(1000, 4)) * [3, 2, 1, 1]}, labels)
     _graph(adata, seed)
-    return {"weight of two clean types beside noise": adata.uns["consensus"]["weights"][0]}
+    weight = adata.uns["consensus"]["weights"][0]
+    return {"weight of a modality that separates two types, beside one of noise": weight}
 
 
 def own_types(seed: int) -> Figures:
@@ -295,20 +316,21 @@ def own_types(seed: int) -> Figures:
     )
     _graph(adata := annotated({"rna": rna, "atac": atac}, labels), seed)
     share = adata.obsm["consensus_contribution"][labels == 1, 1].mean()
-    return {"ATAC's contribution to the type that it defines": share}
+    return {"contribution credited to ATAC for a type that only ATAC separates": share}
 
 
 def failed_cells(seed: int) -> Figures:
     x = (adata := _cells("multiome", seed)).obsm["X_atac"]
     x[::2] = np.random.default_rng(seed).normal(x.mean(axis=0), x.std(axis=0), x[::2].shape)
-    return {"purity where ATAC failed": _pure(adata, _graph(adata, seed))[::2].mean()}
+    return {"purity of cells whose ATAC failed": _pure(adata, _graph(adata, seed))[::2].mean()}
 
 
 def hidden_type(seed: int) -> Figures:
     rng, adata = np.random.default_rng(seed), _cells("paul15", seed)
     adata.obsm = {"X_rna": adata.obsm["X_pca"], "X_atac": rng.normal(size=(adata.n_obs, 20))}
     adata.obsm["X_atac"][:20, 0] += 8
-    return {"purity of a type that only weak ATAC sees": np.mean(_graph(adata, seed)[:20] < 20)}
+    share = np.mean(_graph(adata, seed)[:20] < 20)
+    return {"purity of a rare type that only a weak ATAC view separates": share}
 
 
 def _scores(adata: AnnData, seed: int, key: str = "X_umap") -> pd.DataFrame:
@@ -318,22 +340,20 @@ def _scores(adata: AnnData, seed: int, key: str = "X_umap") -> pd.DataFrame:
 
 def clean_maps(seed: int) -> Figures:
     def measure(adata: AnnData) -> Figures:
-        return {
-            "passed in clean maps": np.mean(
-                [_scores(adata, seed, k)["reliable"].mean() for k in TRIO[1:]]
-            )
-        }
+        shares = [_scores(adata, seed, key)["reliable"].mean() for key in TRIO[1:]]
+        return {"reliable cells in maps without a planted fault": np.mean(shares)}
 
     return _mean(_SMALL, seed, measure)
 
 
 def dominant_type(seed: int) -> Figures:
     rng, labels, found = np.random.default_rng(seed), np.arange(2000) % 10 == 0, {}
-    for shape, spread in [("cloud", 1), ("cloud with a trail", 0)]:
+    for shape, spread in [("beside a small one", 1), ("with a trail of cells", 0)]:
         x = rng.normal(size=(2000, 20))
         x[labels, 2] += 14 * (spread or rng.random(labels.sum()))
         adata = annotated({"pca": x, "umap": x[:, :2] + np.outer(x[:, 2] * labels, [1, 0])}, labels)
-        found[f"passed in a {shape}"] = _scores(adata, seed)["reliable"].mean()
+        share = _scores(adata, seed)["reliable"].mean()
+        found[f"reliable cells in a well-drawn large cluster {shape}"] = share
     return found
 
 
@@ -346,9 +366,9 @@ def uneven_types(seed: int) -> Figures:
     adata.obsm["X_umap"][labels == 0] = 0
     parked = _scores(adata, seed)["reliable"][labels == 0]
     return {
-        "passed in a type of 2,400": passed[0],
-        "passed in a type of five": passed[4],
-        "flagged in a type that is parked at one point": 1 - parked.mean(),
+        "reliable cells in a well-drawn type of 2,400 cells": passed[0],
+        "reliable cells in a well-drawn type of five cells": passed[4],
+        "detection of a type that is drawn at a single point": 1 - parked.mean(),
     }
 
 
@@ -357,17 +377,20 @@ def planted_faults(seed: int) -> Figures:
     y, of = adata.obsm["X_umap"], {k: (adata.obs["label"] == v).to_numpy() for k, v in _DUO.items()}
     is_parked = np.arange(adata.n_obs) < 0.6 * adata.n_obs
     cases = {
-        "a split": faults.split(y, of["large"], rng),
-        "an overlay": faults.overlay(y, of["small"], of["other"], rng),
-        "a pile": (np.where(is_parked[:, None], y.min(axis=0) - 5, y), is_parked),
+        "a type that is falsely split": faults.split(y, of["large"], rng),
+        "a type that is drawn over another": faults.overlay(y, of["small"], of["other"], rng),
+        "mixed types that are drawn at a single point": (
+            np.where(is_parked[:, None], y.min(axis=0) - 5, y),
+            is_parked,
+        ),
     }
     found = {}
     for name, (adata.obsm["X_umap"], cells) in cases.items():
-        found[f"flagged in {name}"] = 1 - _scores(adata, seed)["reliable"][cells].mean()
+        found[f"detection of {name}"] = 1 - _scores(adata, seed)["reliable"][cells].mean()
     own, next_type = ((adata.obs["label"] == t).to_numpy() for t in ("memory.t", "regulatory.t"))
     adata.obsm["X_umap"], moved = faults.misplace(y, own, next_type, rng, count=20)
     rank = _scores(adata, seed)["reliability"].rank(pct=True)[moved].median()
-    return found | {"ranked above cells moved to the next type": 1 - rank}
+    return found | {"share of cells that score above those moved into a similar type": 1 - rank}
 
 
 def projections(seed: int) -> Figures:
@@ -379,6 +402,9 @@ def projections(seed: int) -> Figures:
         sct.tl.project(query, reference, "consensus_map", labels="label")
         y[~is_new], y[is_new] = (part.obsm["X_consensus_map"] for part in (reference, query))
         is_right = query.obs["consensus_map_label"].astype(str) == query.obs["label"].astype(str)
-        return {"labels right": is_right.mean(), "purity": _homed(adata, y, is_new)}
+        return {
+            "share of transferred labels that are correct": is_right.mean(),
+            "purity": _purity_among_others(adata, y, is_new),
+        }
 
     return _mean(_SMALL, seed, measure)

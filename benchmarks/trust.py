@@ -19,7 +19,9 @@ from simulated import simulated_cells
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from helpers import faults
 
-Aim = tuple[float, float] | None  # the least and the most of the affected cells to be flagged
+Aim = (
+    tuple[float, float] | None
+)  # the least and the most of the affected cells to be marked unreliable
 
 # The largest type, a smaller one, one laid over another, and one moved into the largest.
 _CASTS = {
@@ -27,7 +29,13 @@ _CASTS = {
     "paul15": ("Erythrocyte", "Neutrophils", ("Neutrophils", "Erythrocyte"), "Monocytes"),
     "duo8eq": ("cd14.monocytes", "b.cells", ("b.cells", "cd56.nk"), "cd56.nk"),
 }
-_HEADER = ["Map", "Flagged", "Aim", "scDEED's rule", "First finding of `tl.audit`"]
+_HEADER = [
+    "Fault in the map",
+    "Affected cells marked unreliable",
+    "Aim",
+    "Affected cells marked by scDEED's rule",
+    "Top row of `tl.audit` (severity)",
+]
 _METHODS = ("umap", "tsne")
 _SCDEED_CELLS = 500  # of the affected cells, since each needs a sort of all cells
 
@@ -37,7 +45,7 @@ def tables() -> Iterator[str]:
     for name, adata in available(_CASTS):
         cutoffs = {method: _scdeed_cutoff(adata.obsm["X_pca"], method) for method in _METHODS}
         rows = [
-            _judged(adata, *case, cutoffs["tsne" if "t-SNE" in case[0] else "umap"])
+            _row(adata, *case, cutoffs["tsne" if "t-SNE" in case[0] else "umap"])
             for case in _cases(adata, _CASTS[name])
         ]
         yield f"**{name}**\n\n{markdown(_HEADER, rows)}"
@@ -48,17 +56,25 @@ def _cases(adata: AnnData, cast: tuple) -> Iterator[tuple[str, np.ndarray, np.nd
     y, tsne = (_embedded(adata.obsm["X_pca"], method) for method in _METHODS)
     x, rng, everyone = adata.obsm["X_pca"], np.random.default_rng(0), np.ones(len(y), bool)
     of, true = adata.obs["label"].to_numpy().__eq__, nearest_neighbors(x, 14).indices
-    yield f"{large}, the largest type, split", *faults.split(y, of(large), rng), (0.55, 1)
-    yield f"{small} split", *faults.split(y, of(small), rng), (0.9, 1)
-    yield f"The seam of a tear through {large}", *faults.tear(y, of(large), true, rng), (0.8, 1)
-    yield f"{top} laid over {bottom}", *faults.overlay(y, of(top), of(bottom), rng), (0.8, 1)
-    yield f"60 {guest} moved into {large}", *faults.misplace(y, of(guest), of(large), rng), (0.9, 1)
-    yield "A clean UMAP", y, everyone, (0, 0.1)
-    yield "A clean t-SNE", tsne, everyone, (0, 0.1)
-    yield "Principal components 9 and 10", x[:, 8:10], everyone, None
+    yield f"{large}, the largest type, split at random", *faults.split(y, of(large), rng), (0.55, 1)
+    yield f"{small} split at random", *faults.split(y, of(small), rng), (0.9, 1)
+    yield (
+        f"{large} cut in two (cells along the cut)",
+        *faults.tear(y, of(large), true, rng),
+        (0.8, 1),
+    )
+    yield f"{top} drawn over {bottom}", *faults.overlay(y, of(top), of(bottom), rng), (0.8, 1)
+    yield (
+        f"60 cells of {guest} moved into {large}",
+        *faults.misplace(y, of(guest), of(large), rng),
+        (0.9, 1),
+    )
+    yield "The UMAP without a planted fault", y, everyone, (0, 0.1)
+    yield "A t-SNE without a planted fault", tsne, everyone, (0, 0.1)
+    yield "A useless map: principal components 9 and 10", x[:, 8:10], everyone, None
 
 
-def _judged(
+def _row(
     adata: AnnData, case: str, y: np.ndarray, affected: np.ndarray, aim: Aim, cutoff: float
 ) -> list[str]:
     alone = AnnData(obs=adata.obs[["label"]], obsm={"X_pca": adata.obsm["X_pca"], "X_map": y})
@@ -67,7 +83,7 @@ def _judged(
     theirs = np.mean(_scdeed(alone.obsm["X_pca"], y, np.flatnonzero(affected)) < cutoff)
     first = sct.tl.audit(alone, "map", "X_pca", groupby="label").iloc[0]
     named = f"`{first.verdict}`: {first.group}, {first.other} ({first.severity:.2f})"
-    finding = named if first.severity else "nothing false"
+    finding = named if first.severity else "no false gap or contact"
     return [case, f"{ours:.0%}", _against(ours, *aim) if aim else "", f"{theirs:.0%}", finding]
 
 
@@ -111,11 +127,11 @@ def _mapped(n: int) -> AnnData:
 
 
 def reliability_atlas() -> Iterator[Row]:
-    def flagged(adata: AnnData) -> float:
+    def unreliable(adata: AnnData) -> float:
         sct.tl.reliability(adata, "map", "X_pca")
         return 1 - adata.obs["map_reliable"].mean()
 
-    yield from _scaling("reliability", flagged, Score("Flagged in a clean map", float))
+    yield from _scaling("reliability", unreliable, Score("Unreliable cells in a clean map", float))
 
 
 def audit_atlas() -> Iterator[Row]:
