@@ -12,14 +12,20 @@ cells, figure, report = (
 )
 
 adata = sct.datasets.pbmc700()  # an ordinary scanpy object, with a PCA and a UMAP
+
+# A consensus of the embeddings that the object already has.
+sct.tl.locomds(adata, keys=["X_pca", "X_umap"])
+
+# A map that starts from the counts.
 sct.pp.representations(adata)
 sct.tl.consensus_map(adata)
-sct.tl.locomds(adata, keys=["X_pca", "X_umap"])
+
+# What can be trusted in the UMAP?
 findings = sct.tl.audit(adata, "X_umap", groupby="bulk_labels")
 sct.report(adata, report, groupby="bulk_labels")
 
 adata.write_h5ad(cells)
 shown = ["X_locomds", "X_umap"]
-sct.pl.compare(adata, keys=shown, color="bulk_labels", show=False, save=figure)
+sct.pl.compare(adata, "consensus_map", keys=shown, color="bulk_labels", show=False, save=figure)
 print("The first findings on the UMAP:", *findings["sentence"].head(3), sep="\n  ")
 print(f"Wrote {cells}, {figure} and {report}")
