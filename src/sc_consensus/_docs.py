@@ -20,7 +20,7 @@ _SHARED = {
     "use_rep": """use_rep
     The high-dimensional representation that serves as the reference for the cells' true neighbours
     and distances, such as `"X_pca"`, `"X_scVI"` or `"rna:X_pca"`. If you name several, they are
-    concatenated, and noisier modalities get less weight. By default, the object's main
+    concatenated, and noisier ones get less weight. By default, the object's main
     representation is used, which is usually the one that you gave to `sc.pp.neighbors` or made with
     :func:`.pp.representations`; see :ref:`default-views`.""",
     "judges": """keys, use_rep
@@ -66,8 +66,9 @@ batch
     merge small ones, and take longer. 10 to 100 is usual.""",
     "weights": """weights
     One non-negative number for each view, in the order of `keys`. The map follows a view with a
-    larger weight more closely, and only the ratios matter. By default, noisier modalities get less
-    weight, and embeddings of the same data get equal weights.""",
+    larger weight more closely, and only the ratios matter. By default, maps such as UMAPs
+    get equal weights. Several high-dimensional representations, such as those of RNA and ATAC, are
+    weighted by how much signal each holds, so that a noisy one counts less.""",
     "pretrain": """pretrain
     How to reduce views that hold raw features, such as genes, before they are combined. `"auto"`
     applies a PCA to views of more than 30 correlated columns, and leaves embeddings such as `X_pca`

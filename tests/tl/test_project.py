@@ -131,7 +131,7 @@ def test_errors_name_the_next_step():
     reference, query = fitted("locomds", blobs()), blobs()
     with pytest.raises(KeyError, match="Results here: locomds"):
         sct.tl.project(query, reference, "comds")
-    with pytest.raises(ValueError, match="can be projected into: comds"):
+    with pytest.raises(ValueError, match=r"cannot place new cells.* functions: comds"):
         sct.tl.project(query, fitted("multiisomap", blobs(), n_neighbors=40), "multiisomap")
     with pytest.raises(ValueError, match="query is the reference"):
         sct.tl.project(reference, reference)

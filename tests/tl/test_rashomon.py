@@ -65,7 +65,7 @@ def test_the_set_by_loss():
     sct.tl.comds(adata, "pca")
     with pytest.raises(ValueError, match="cannot be compared"):
         sct.tl.rashomon_set(adata, ["plain", "comds"], definition="loss")
-    with pytest.raises(ValueError, match="'X_a' carries no loss"):
+    with pytest.raises(ValueError, match="'X_a' has no recorded loss"):
         sct.tl.rashomon_set(adata, ["plain", "a"], definition="loss")
 
 
@@ -178,9 +178,9 @@ def test_pca_steering_raises_the_triplet_score(unsteered):
 def test_steering_too_hard_leaves_the_set():
     adata = blobs(400)
     adata.obs["chance"] = pd.array(np.random.default_rng(0).integers(100, size=400), dtype="Int64")
-    with pytest.warns(UserWarning, match="left the Rashomon set|has collapsed") as caught:
+    with pytest.warns(UserWarning, match="fits the data worse|has collapsed") as caught:
         sct.tl.steer(adata, toward="chance", strength=500)
-    assert any("left the Rashomon set" in str(warning.message) for warning in caught)
+    assert any("fits the data worse" in str(warning.message) for warning in caught)
     assert not adata.uns["steer"]["in_rashomon_set"]
 
 

@@ -23,9 +23,12 @@ from ._mds import Init, MdsRun, mend_of
 from ._modalities import default_weights
 from ._shared import LandmarkCount
 
-_PERCENTILE, _REACH = 0.3, 3.0  # for maps; chosen on duo8eq's eight, and on the paper's Swiss roll
-_FINE_PERCENTILE, _FINE_REACH = 0.05, 5.0  # for denoised views; chosen on eight sets together
-_FEWEST_NEIGHBOURS = 30  # of a cell on average, so that a few cells hold together; not tuned
+# For maps. Chosen on the eight embeddings of duo8eq, and on the paper's Swiss roll.
+_PERCENTILE, _REACH = 0.3, 3.0
+# For denoised high-dimensional views. Chosen on eight data sets together.
+_FINE_PERCENTILE, _FINE_REACH = 0.05, 5.0
+# Per cell on average, so that the map of a small data set stays connected. Not tuned.
+_FEWEST_NEIGHBOURS = 30
 
 
 @or_earlier_views
@@ -46,10 +49,12 @@ def comds(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Find the map that best keeps all distances of all views (CoMDS; An & Tang 2025).
+    """Combine several embeddings into one map that keeps their large distances (CoMDS).
 
-    It shows global structure well, but one bad view distorts it. For most uses, prefer
-    :func:`locomds`. Views that are Dask arrays are read block by block.
+    Consensus multidimensional scaling (An & Tang 2025) tries to keep the distance between every two
+    cells in every view. Choose it when the overall arrangement of the populations matters more than
+    their detail. Cell types tend to overlap if the views are high-dimensional, and one poor view
+    distorts the whole map, so for most purposes :func:`locomds` is the better choice.
 
     Parameters
     ----------
@@ -57,35 +62,59 @@ def comds(
     {keys}
     {n_components}
     constraint
-        How a view may stretch the map: along each axis (`"indscal"`, the paper's), in any direction
-        (`"idioscal"`), evenly (`"isotropic"`) or not at all (`"identity"`).
-    weights
-        One weight per view. By default modalities count by their signal, and maps equally.
+        How the map may be rescaled before its distances are compared with those of each view: by a
+        factor for each axis (`"indscal"`, as in the paper), along any directions (`"idioscal"`), by
+        one factor (`"isotropic"`), or not at all (`"identity"`). The more freedom there is, the less
+        it matters that one view is more elongated than another.
+    {weights}
     robust
-        Draw in the few cells that lie far outside a view, and let a cell that lacks a view borrow
-        it from similar cells. False is the published objective.
+        Whether to clip outliers, and to impute a cell that is missing from a view from similar cells.
+        Without clipping, a few distant cells can dominate the map. False gives the published method.
     n_landmarks
-        How many cells to fit exactly; the others are placed against them. `"auto"` fits all of up to
-        3,000 cells, and 2,000 beyond. None fits all.
+        The number of cells that are fitted together (the landmarks). Every other cell is then placed
+        relative to them. More landmarks are slightly more exact, but the time grows with the square of
+        their number. `"auto"` fits all cells if there are at most 3,000, and otherwise 2,000, among
+        which rare populations are over-represented. None fits all cells.
     init
-        Where the cells start: `"auto"`, `"random"`, an entry of `obsm`, or an array.
+        The starting positions, which can change how the clusters are arranged. `"auto"` starts from a
+        PCA of all views together. You can also give `"random"`, a key in `obsm` such as `"X_umap"`, or
+        an array with a row for each cell.
     max_iter
-        The most steps that the solver may take.
+        The largest number of optimisation steps. The fit stops once it has converged, usually within
+        100 steps, so raise this only if a warning tells you to.
     {common}
 
     Returns
     -------
-    None, or the copy. These slots are written:
+    None, or a copy of `data` if `copy=True`. The following fields are set:
 
     `obsm["X_comds"]`
-        The map.
-    `obs["comds_stress"]`, `obsm["comds_view_stress"]`
-        How badly each cell's distances are kept, overall and in each view. Lower is better.
+        The map. Plot it with :func:`.pl.comds`.
+    `obs["comds_stress"]`
+        How much each cell's distances in the map differ from those in the views. Lower is better.
+    `obsm["comds_view_stress"]`
+        The same for each view separately (cells × views). :func:`.pl.view_stress` plots it.
     `obs["comds_landmark_mass"]`
-        How many cells a landmark stands for, and 0 for the others. :func:`project` needs it.
+        The number of cells that each landmark represents, and 0 for other cells. Keep this column if
+        you want to add new cells with :func:`project`.
     `uns["comds"]`
-        Per view in `views`, its `weights`, `scalings` and `stress_share`; the objective as `loss`,
-        its `history`, and whether the solver `converged`.
+        The settings that were used (`params`) and the names of the `views`. For each view, its
+        `weights`, its `scalings` (see `constraint`) and its fraction of the stress (`stress_share`).
+        The final `loss`, its `history`, and whether the fit `converged`.
+
+    Notes
+    -----
+    Views that are Dask arrays are read block by block, so they need not fit in memory.
+
+    Examples
+    --------
+    Combine a PCA and a UMAP, and let the PCA count twice as much:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> sct.tl.comds(adata, ["X_pca", "X_umap"], weights=[2, 1])
+    >>> adata.obsm["X_comds"].shape
+    (700, 2)
     """
     inputs = _io.read_cells(data, keys)
     output = _io.Output(inputs, "comds", key_added, copy=copy)
@@ -121,11 +150,16 @@ def locomds(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Find the map that keeps each view's short distances, and holds other cells apart (LoCoMDS).
+    """Combine several embeddings of the same cells into one consensus map (LoCoMDS).
 
-    The default differs from An & Tang (2025), whose unbounded repulsion diverges on single-cell
-    data. `reach=None, constraint="indscal"` is their objective exactly. Views that are Dask arrays
-    are read block by block.
+    Use this when you have, say, a PCA, a t-SNE and a UMAP, and want one figure that shows what they
+    have in common. Cells that are close in the embeddings are drawn at similar distances in the map,
+    and all other cells are pushed apart. Each cell also gets a *stress*, which is high where the map
+    cannot match all the embeddings, as happens where they disagree.
+
+    The map is a compromise, so it usually keeps fewer of a cell's nearest neighbours than the best
+    of its inputs. To draw a map from a PCA alone, or from several modalities, prefer
+    :func:`consensus_map`.
 
     Parameters
     ----------
@@ -133,51 +167,120 @@ def locomds(
     {keys}
     {n_components}
     percentile
-        The share of a view's pairs that count as neighbours. `"auto"` is 0.3 for maps, 0.05 for
-        denoised views, and between for a mixture. Give several values to tune it against `use_rep`.
+        The fraction of all pairs of cells, from 0 to 1, whose distances the map tries to keep: the
+        closest pairs in each view. Smaller values keep only the distances within a cell type, and
+        leave the arrangement of the types freer. Larger values keep longer distances too, but
+        similar types may then overlap. 0.05 to 0.3 is usual. `"auto"` is 0.3 if the views are maps
+        such as UMAPs, 0.05 if they are high-dimensional representations such as PCAs, and in between
+        for a mixture or for fewer than 600 cells. Give a list of values to try each, and keep the one
+        whose map best preserves the neighbours in `use_rep`.
     tau
-        How hard other pairs repel, in the paper's units and not the R package's. `"auto"` goes
-        likewise from 1 to 1 / `percentile`. Give several values to tune it.
+        How strongly all other pairs of cells repel each other. Larger values give more compact
+        clusters with wider gaps between them. Near 0, clusters drift together and can overlap. 1 to 20
+        is usual. `"auto"` is 1 for maps, 1 / `percentile` for high-dimensional representations, and in
+        between for a mixture. A list of values is tried as for `percentile`. The units are those of
+        the paper, and not those of the R package (see :doc:`/from_r`).
     reach
-        Where the repulsion fades out, in neighbourhood radii. `"auto"` goes likewise from 3 to 5.
-        None never fades, as published.
+        The distance at which the repulsion ends, as a multiple of the longest distance that
+        `percentile` keeps. Smaller values bring the clusters closer, so that they fill more of the
+        plot. Larger values leave more empty space, and distances between clusters then mean less. 2 to
+        5 is usual. `"auto"` is 3 for maps, 5 for high-dimensional representations, and in between for
+        a mixture. With None the repulsion has no limit, as in the paper, and the fit usually
+        diverges unless `tau` is as small as 0.001.
     constraint
-        As in :func:`comds`.
-    weights
-        One weight per view, or `"equal"`. By default modalities count by their signal. Maps count
-        equally, but one whose neighbourhoods no other view shares is damped (not with `reach=None`).
+        How the map may be rescaled before its distances are compared with those of each view: by one
+        factor (`"isotropic"`), by a factor for each axis (`"indscal"`, as in the paper), along any
+        directions (`"idioscal"`), or not at all (`"identity"`). The default keeps clusters round,
+        whereas a factor for each axis can flatten them into lines.
+    {weights}
+        With three views or more, the default also down-weights a view whose neighbours the other views
+        do not share (unless `reach=None`). Pass `"equal"` to give all views the same weight.
     denoise
-        Average each cell with its nearest landmarks in views of four or more columns, and even out
-        their density. `"auto"` does so, except with `reach=None`.
-    robust
-        As in :func:`comds`. Also, where one view puts a cell far from where all others do, ignore
-        it for that cell; its stress still shows the conflict. `"auto"` does so, except with
+        Whether to smooth the views that have four or more columns, such as a PCA. Each cell is
+        averaged with up to 15 neighbours, and differences in density are evened out. Without this, the
+        noisiest cells of a PCA scatter widely and the others crowd together. `"auto"` is True unless
         `reach=None`.
+    robust
+        Whether to limit the influence of faulty inputs. Outliers are clipped, and a cell that is
+        missing from a view is imputed from similar cells. If there are three views or more, and one of
+        them puts a cell far from where all the others do, that position is ignored; the cell's stress
+        still shows the disagreement. `"auto"` is True unless `reach=None`.
     {use_rep}
-    n_landmarks, init, max_iter
-        As in :func:`comds`.
+        It is used only to choose between several values of `percentile` or `tau`.
+    n_landmarks
+        The number of cells that are fitted together (the landmarks). Every other cell is then placed
+        relative to them. More landmarks are slightly more exact, but the time grows with the square of
+        their number. `"auto"` fits all cells if there are at most 3,000, and otherwise 2,000, among
+        which rare populations are over-represented. None fits all cells.
+    init
+        The starting positions, which can change how the clusters are arranged. `"auto"` starts from a
+        rough :func:`comds` map. You can also give `"random"`, a key in `obsm` such as `"X_umap"`, or an
+        array with a row for each cell.
+    max_iter
+        The largest number of optimisation steps. The fit stops once it has converged, usually within
+        100 steps, so raise this only if a warning tells you to.
     {common}
 
     Returns
     -------
-    None, or the copy. The slots are those of :func:`comds`, under the name `locomds`. After tuning,
-    `uns["locomds"]["tuning"]` holds each setting's `percentile`, `tau`, adjusted `lcmc` at each `k`,
-    and `wins`.
+    None, or a copy of `data` if `copy=True`. The following fields are set:
+
+    `obsm["X_locomds"]`
+        The map. Plot it with :func:`.pl.locomds`, or with `sc.pl.embedding(adata, "locomds")`.
+    `obs["locomds_stress"]`
+        How much each cell's distances in the map differ from those in the views. Lower is better.
+        Compare it between the cells of one map, and not with a fixed threshold.
+    `obsm["locomds_view_stress"]`
+        The same for each view separately (cells × views). :func:`.pl.view_stress` plots it.
+    `obs["locomds_landmark_mass"]`
+        The number of cells that each landmark represents, and 0 for other cells. Keep this column if
+        you want to add new cells with :func:`project`.
+    `uns["locomds"]`
+        The settings that were used (`params`) and the names of the `views`. For each view, its
+        `weights`, its `scalings` (see `constraint`) and its fraction of the stress (`stress_share`).
+        The final `loss`, its `history`, and whether the fit `converged`.
+    `uns["locomds"]["tuning"]`
+        Only if you gave several values of `percentile` or `tau`. For each combination of these, the
+        fraction of `k` nearest neighbours that it keeps beyond chance (`lcmc`), and the number of
+        values of `k` at which it is the best (`wins`). :func:`.pl.tuning` plots it.
+
+    Notes
+    -----
+    The method is local consensus multidimensional scaling, by An & Tang (2025). Our defaults differ
+    from the paper, because its unlimited repulsion diverges on single-cell data. For the published
+    objective exactly, pass `reach=None, constraint="indscal"`. :doc:`/methods` lists the differences.
+
+    Views that are Dask arrays are read block by block, so they need not fit in memory.
 
     Examples
     --------
-    >>> sct.tl.locomds(adata, ["X_pca", "X_tsne", "X_umap"])
-    >>> sct.pl.locomds(adata, color=["cell_type", "locomds_stress"])
+    Combine a PCA, a UMAP and two t-SNEs of 700 blood cells:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> tsnes = sct.pp.candidates(adata, "tsne")
+    >>> keys = ["X_pca", "X_umap", *tsnes]
+    >>> sct.tl.locomds(adata, keys)
+    >>> adata.obsm["X_locomds"].shape
+    (700, 2)
+
+    List the five cells that the map fits worst:
+
+    >>> worst = adata.obs["locomds_stress"].nlargest(5)
+
+    Draw a second map with less empty space between the clusters, and keep both:
+
+    >>> sct.tl.locomds(adata, keys, reach=2, key_added="X_closer")
     """
     inputs = _io.read_cells(data, keys)
     output = _io.Output(inputs, "locomds", key_added, copy=copy)
     run = MdsRun(inputs, output, n_components, constraint, n_landmarks, init, max_iter)
     views, generator = inputs.views, _checks.generator(rng)
-    wide = np.array([len(source.columns) > MAP_WIDTH for source in inputs.sources])
-    wide_share = float(inputs.view_weights(weights) @ wide)
-    denoised = _switch("denoise", denoise, auto=reach is not None and bool(wide.any()))
+    is_high_dim = np.array([len(source.columns) > MAP_WIDTH for source in inputs.sources])
+    high_dim_share = float(inputs.view_weights(weights) @ is_high_dim)
+    denoised = _switch("denoise", denoise, auto=reach is not None and bool(is_high_dim.any()))
     mend = mend_of("locomds", robust=_switch("robust", robust, auto=reach is not None))
-    fineness = denoised * (round(wide_share**2, 6) if _is_auto(denoise) else 1)
+    fineness = denoised * (round(high_dim_share**2, 6) if _is_auto(denoise) else 1)
     grid = _grid(percentile, tau, reach, fineness, run.n_landmarks)
     params: dict[str, Any] = {"rng": rng, "denoise": denoised}
     tuned = np.ndim(percentile) or np.ndim(tau)
@@ -187,7 +290,7 @@ def locomds(
     with _checks.threads(n_jobs):
         shares = default_weights(inputs, weights, generator)
         if weights is None and reach is not None:
-            shares = _damped(inputs, shares, wide, generator)
+            shares = _down_weighted(inputs, shares, is_high_dim, generator)
         candidates = [run.settings(shares, mend, locality, denoise=denoised) for locality in grid]
         best, stats = 0, {}
         if tuned:
@@ -204,25 +307,26 @@ def _tuned(landmarks: Landmarks, reference: Floats, grid: list[Settings]) -> Tun
         return tune(landmarks, reference, grid)
     except DivergenceError:
         raise DivergenceError(
-            "Every setting diverged or collapsed. Use the bounded default, `reach=3.0`, or smaller `tau`."
+            "Every setting diverged or collapsed to a line, so no `percentile` and `tau` could be "
+            "chosen. Limit the repulsion with `reach=3.0`, or try smaller values of `tau`."
         ) from None
 
 
-def _damped(
-    inputs: _io.Inputs[Cells], shares: Floats, wide: Bools, rng: np.random.Generator
+def _down_weighted(
+    inputs: _io.Inputs[Cells], shares: Floats, is_high_dim: Bools, rng: np.random.Generator
 ) -> Floats:
-    """Lower the weights of unsupported views, except for modalities, which have their own rule."""
-    support = np.where(wide & inputs.are_modalities, 1, supports(inputs.views, rng))
-    if muted := [name for name, s in zip(inputs.names, support, strict=True) if s < 1]:
-        log(f"damping {', '.join(muted)}, which the other views do not support")
+    """Down-weight views whose neighbours the others do not share. Modalities have their own rule."""
+    support = np.where(is_high_dim & inputs.are_modalities, 1, supports(inputs.views, rng))
+    if lowered := [name for name, s in zip(inputs.names, support, strict=True) if s < 1]:
+        log(f"down-weighting {', '.join(lowered)}, whose neighbours the other views do not share")
     return shares * support / (shares @ support)
 
 
 def _grid(percentile: Any, tau: Any, reach: Any, fineness: float, n_cells: int) -> list[Locality]:
     """Return every combination of the values given, with `"auto"` resolved.
 
-    The automatic values glide from those for maps, at `fineness` 0, to those for denoised views, at
-    1, so that no one view more or less changes the picture.
+    The automatic values change gradually from those for maps (`fineness` 0) to those for denoised
+    views (`fineness` 1), so that adding or removing one view does not change the map abruptly.
     """
     if _is_auto(percentile):
         finest = float(np.clip(_FEWEST_NEIGHBOURS / n_cells, _FINE_PERCENTILE, _PERCENTILE))
@@ -231,10 +335,10 @@ def _grid(percentile: Any, tau: Any, reach: Any, fineness: float, n_cells: int) 
         reach = _REACH + (_FINE_REACH - _REACH) * fineness
     reach = None if reach is None else _checks.number("reach", reach, above=True)
     grid = []
-    for share, push in product(_listed("percentile", percentile), _listed("tau", tau)):
+    for share, repulsion in product(_listed("percentile", percentile), _listed("tau", tau)):
         share = _checks.number("percentile", share, high=1, above=True)
-        push = share**-fineness if _is_auto(push) else _checks.number("tau", push)
-        grid.append(Locality(share, push, reach))
+        repulsion = share**-fineness if _is_auto(repulsion) else _checks.number("tau", repulsion)
+        grid.append(Locality(share, repulsion, reach))
     return grid
 
 
@@ -252,5 +356,5 @@ def _is_auto(value: Any) -> bool:
 def _listed(name: str, value: Any) -> list[Any]:
     values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     if not values:
-        raise ValueError(f"`{name}` is empty. Give a number, or several to tune it.")
+        raise ValueError(f"`{name}` is empty. Give a number, or a list of numbers to choose from.")
     return values

@@ -19,8 +19,10 @@ from ..core.joint.signal import Signal
 from ._modalities import joined
 from ._shared import tsne_dimensions
 
-_FITTED = 100_000  # of the cells of Dask views: seconds to fit, and 20 MB of a PCA for each worker
-_BYTES_PER_CELL = 2000.0  # added at the peak, on a million cells × 50
+# Cells that are fitted if the views are Dask arrays. They take seconds, and their PCA, which each
+# worker receives, takes 20 MB.
+_FITTED = 100_000
+_BYTES_PER_CELL = 2000.0  # the rise in peak memory, measured on a million cells × 50 components
 _FEW_CELLS = 50  # with fewer, a neighbourhood is too small to average out noise
 
 
@@ -39,46 +41,78 @@ def consensus_map(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Draw one map that keeps neighbours as t-SNE does, types whole, and large distances in order.
+    """Draw one map of the cells from one or more representations or modalities.
 
-    This is the map to start with. *Representations* (those of :func:`.pp.representations`, a PCA,
-    Harmony, each modality) say which cells are near, and how far apart the rest are. *Maps* (UMAP,
-    t-SNE) vote on the order of those neighbours. Either kind alone will do. Of views that are Dask
-    arrays, about 100,000 cells are fitted, and the others placed among them block by block.
+    Use this in place of a UMAP or t-SNE, on a PCA, on batch-corrected components, on the output of
+    :func:`.pp.representations`, or on several modalities together. On average over our
+    :doc:`benchmarks </benchmarks>`, it separates cell types as well as t-SNE, keeps each type in one
+    piece as well as UMAP, and shows the distances between types more faithfully than either. It keeps
+    fewer of each cell's very nearest neighbours than t-SNE does.
+
+    High-dimensional representations determine each cell's neighbours and the large distances. Any
+    maps that you include, such as a UMAP, only change the order of those neighbours, which has little
+    effect. If you give only maps, they determine both. For a consensus to which every embedding that
+    you name contributes in the same way, use :func:`locomds`.
 
     Parameters
     ----------
     {data}
     keys
-        Representations and maps, in any mix; a map is a view of up to three columns. By default the
-        main representation of the object or of each modality, and every map that is not our own.
+        The views to combine: any mix of high-dimensional representations (`"X_pca"`, `"rna:X_pca"`, or
+        a modality such as `"rna"`) and maps of up to three columns (`"X_umap"`).
+        :class:`~sc_consensus.View` selects columns or a metric. By default, the main representation of
+        the object or of each modality is used, together with every map that is not a result of
+        `sct.tl`; see :ref:`default-views`.
     strength
-        How hard large distances pull, against neighbourhoods. At 0 they set only the start. Above
-        about 1, trajectories thin out and cell types begin to break up.
+        How much the large distances count, relative to keeping neighbours together. Larger values make
+        the distances between cell types more faithful, but above about 1, trajectories become thin and
+        cell types begin to break into pieces. At 0, the large distances set only the starting
+        positions. 0 to 1 is usual.
     weights
-        One weight per view: a representation's among the representations, and a map's among the
-        maps. By default modalities count by their signal, and each map has one vote.
+        One non-negative number for each view, in the order of `keys`. A view with a larger weight has
+        more influence. Representations are weighed against each other, and maps against each other. By
+        default, representations are weighted by how much signal each holds, so that a noisy modality
+        counts less. Maps then get equal weights, unless there are only maps, which are weighted by
+        their signal too.
     {denoise}
-    n_components
-        The number of dimensions. More than 3 are limited to 20,000 cells.
+    {tsne_components}
     {common}
 
     Returns
     -------
-    None, or the copy. These slots are written:
+    None, or a copy of `data` if `copy=True`. The following fields are set:
 
     `obsm["X_consensus_map"]`
-        The map.
+        The map. Plot it with :func:`.pl.consensus_map`.
     `obs["consensus_map_kl"]`
-        How far each cell's neighbours in the map are from those in the data. Lower is better.
+        How much each cell's neighbours in the map differ from its neighbours in the views (a
+        Kullback-Leibler divergence). Lower is better.
     `uns["consensus_map"]`
-        Per view in `views`, its role in `roles`, its share of the neighbours and distances in
-        `weights`, and its share of the `votes`.
+        The settings that were used (`params`) and the names of the `views`. For each view, whether it
+        was treated as a representation or a map (`roles`), its weight in finding the neighbours and
+        distances (`weights`), and its weight in ordering the neighbours (`votes`).
+
+    Notes
+    -----
+    If the views are Dask arrays, about 100,000 cells are fitted, and the others are placed among them
+    block by block. :doc:`/methods` describes the algorithm.
 
     Examples
     --------
-    >>> sct.tl.consensus_map(adata)
-    >>> sct.pl.compare(adata, color="cell_type")
+    Draw a map from a PCA:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> sct.tl.consensus_map(adata, "X_pca")
+    >>> adata.obsm["X_consensus_map"].shape
+    (700, 2)
+
+    Draw one map of simulated RNA and ATAC, from the PCA of the one and the LSI of the other:
+
+    >>> mdata = sct.datasets.multiome(600)
+    >>> sct.tl.consensus_map(mdata)
+    >>> list(mdata.uns["consensus_map"]["views"])
+    ['rna:X_pca', 'atac:X_lsi']
     """
     inputs = _io.read_cells(data, _default_keys(data) if keys is None else keys)
     output = _io.Output(inputs, "consensus_map", key_added, copy=copy)
@@ -90,8 +124,8 @@ def consensus_map(
 
     with _checks.threads(n_jobs):
         rows, views = fitted_cells(cells, n_fitted, generator)
-        evidence, shares, votes = _weigh(inputs, views, given, generator, denoise=denoise)
-        layout = consensus_layout(evidence, n_components, strength, generator)
+        map_inputs, shares, map_weights = _weigh(inputs, views, given, generator, denoise=denoise)
+        layout = consensus_layout(map_inputs, n_components, strength, generator)
         embedding, kl = extended(cells, rows, views, shares, layout)
     params = {
         "strength": strength,
@@ -103,7 +137,7 @@ def consensus_map(
         "rng": rng,
     }
     roles = np.where(inputs.measurements, "representation", "map")
-    stats = {"roles": roles, "weights": shares, "votes": votes}
+    stats = {"roles": roles, "weights": shares, "votes": map_weights}
     return output.write(_io.Result(params, stats, embedding, obs={"kl": kl}))
 
 
@@ -117,10 +151,13 @@ def _fitted_count(cells: Cells) -> int:
     _checks.memory(
         _BYTES_PER_CELL * n,
         f"A map of {n:,} cells",
-        "Make the views Dask arrays, so that only a sample is fitted.",
+        "Subsample the cells, or store the views as Dask arrays, of which only a sample is fitted.",
     )
     if n < _FEW_CELLS:
-        warn(f"The usual neighbourhoods are too large for {n} cells; using {neighbour_count(n)}.")
+        warn(
+            f"The usual number of neighbours is too large for {n} cells, so {neighbour_count(n)} are "
+            "used. With so few cells, much of what the map shows may be noise."
+        )
     return n
 
 
@@ -132,33 +169,36 @@ def _weigh(
     *,
     denoise: bool,
 ) -> tuple[MapInputs, Floats, Floats]:
-    """Let the representations lead and the maps vote; or, if there are only maps, let them lead.
+    """Take neighbours from the representations, or else the maps, and their order from the maps.
 
-    Also returns each view's share of the lead, and of the votes.
+    Also returns each view's weight in finding the neighbours, and its weight in ordering them.
     """
     counted = np.ones(len(views)) if given is None else given
-    leads = inputs.measurements & (counted > 0)
-    votes = np.where(inputs.measurements, 0, counted)
-    votes /= votes.sum() or 1
-    if not leads.any():
-        votes = Signal.of(views, rng).weights if given is None else votes
-        maps, shares = filled(views.select(np.flatnonzero(votes))), votes[votes > 0]
-        return MapInputs(side_by_side(maps, shares), maps, shares, is_of_maps=True), votes, votes
+    is_used = inputs.measurements & (counted > 0)
+    map_weights = np.where(inputs.measurements, 0, counted)
+    map_weights /= map_weights.sum() or 1
+    if not is_used.any():
+        map_weights = Signal.of(views, rng).weights if given is None else map_weights
+        maps = filled(views.select(np.flatnonzero(map_weights)))
+        shares = map_weights[map_weights > 0]
+        map_inputs = MapInputs(side_by_side(maps, shares), maps, shares, is_of_maps=True)
+        return map_inputs, map_weights, map_weights
 
-    leading, weights = _with_stand_ins(views, np.flatnonzero(leads)), np.zeros(len(views))
-    own = replace(inputs, sources=list(compress(inputs.sources, leads)), views=leading)
-    fixed = None if given is None else given[leads] / given[leads].sum()
-    complete, shares = joined(own, leading, fixed, rng, denoise=denoise)
-    weights[leads] = own.families.spread(shares, fixed)
+    representations = _imputed_representations(views, np.flatnonzero(is_used))
+    weights = np.zeros(len(views))
+    own = replace(inputs, sources=list(compress(inputs.sources, is_used)), views=representations)
+    fixed = None if given is None else given[is_used] / given[is_used].sum()
+    complete, shares = joined(own, representations, fixed, rng, denoise=denoise)
+    weights[is_used] = own.families.spread(shares, fixed)
     x = complete.arrays[0] if len(complete) == 1 else side_by_side(complete, shares)
-    voters = views.select(np.flatnonzero(votes)) if votes.any() else None
-    return MapInputs(x, voters, votes[votes > 0]), weights, votes
+    maps_used = views.select(np.flatnonzero(map_weights)) if map_weights.any() else None
+    return MapInputs(x, maps_used, map_weights[map_weights > 0]), weights, map_weights
 
 
-def _with_stand_ins(views: Views, leads: Ints) -> Views:
-    """Return the leading views. A cell that is only in maps borrows them from its neighbours there."""
-    leading = views.select(leads)
-    if (has := leading.present.any(axis=1, keepdims=True)).all():
-        return leading
-    pairs = zip(leading.arrays, filled(views).select(leads).arrays, strict=True)
-    return Views.of([np.where(has, own, borrowed) for own, borrowed in pairs])
+def _imputed_representations(views: Views, positions: Ints) -> Views:
+    """Return the representations, imputed from its neighbours for a cell that is only in maps."""
+    chosen = views.select(positions)
+    if (has := chosen.present.any(axis=1, keepdims=True)).all():
+        return chosen
+    pairs = zip(chosen.arrays, filled(views).select(positions).arrays, strict=True)
+    return Views.of([np.where(has, own, imputed) for own, imputed in pairs])

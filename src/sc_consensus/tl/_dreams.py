@@ -38,43 +38,72 @@ def dreams(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Draw t-SNE's clusters in a reference's global layout (DREAMS; Kury, Kobak & Damrich).
+    """Draw a t-SNE whose clusters are arranged as in a PCA or another layout (DREAMS).
 
-    The update is the one behind the authors' results, not the gradient of their equation 2.
+    A t-SNE shows clusters well, but their positions mean little. DREAMS (Kury, Kobak & Damrich) pulls
+    each cell towards its position in a reference layout, by default the first two principal
+    components, so that the overall arrangement can be read too. It can cut a trajectory that overlaps
+    itself in the reference.
 
     Parameters
     ----------
     {data}
     keys
-        The views whose neighbours to keep: by default the main representation of the object, or
-        of each modality. Several are mixed as in :func:`multisne`. A graph in `obsp` will do if
-        `reference` is an entry of `obsm`.
+        The representations or embeddings (the views) whose neighbours the map keeps, such as `"X_pca"`
+        or `["rna", "atac"]`. Several are combined as in :func:`multisne`. By default, the main
+        representation of the object or of each modality is used; see :ref:`default-views`. A neighbour
+        graph in `obsp` is also accepted if `reference` is a key in `obsm`.
     reference
-        The global layout. `"pca"` and `"mds"` reduce the views side by side, `"comds"` is their
-        consensus, and `"decoder"` is whatever lets a linear map rebuild them best. Any other name
-        is an entry of `obsm`, whose leading columns are used.
+        The layout that gives the overall arrangement. `"pca"` is the leading principal components of
+        the concatenated views, and `"mds"` their multidimensional scaling. `"comds"` is the
+        :func:`comds` consensus of the views. `"decoder"` has no fixed layout, but favours a map from
+        which a linear model can reconstruct the views. Any other name is a key in `obsm`, whose first
+        columns are used.
     strength
-        From 0, plain t-SNE, to 1, the reference itself.
+        How strongly the cells are pulled towards the reference, from 0 (a plain t-SNE) to 1 (the
+        reference itself). Larger values follow its arrangement more closely, but blur the clusters and
+        keep fewer neighbours. 0.05 to 0.3 is usual.
     robust
-        Draw in the far tail of a built-in reference, so that a few remote cells cannot crowd
-        all others into a corner. False is the published method.
+        Whether to clip outliers in the reference, so that a few distant cells cannot squeeze all the
+        others into a corner. The map then shows that a cell type is distant, but not how distant. A
+        reference from `obsm` is never clipped. False gives the published method.
     {perplexity}
-    weights
-        One weight per view. By default modalities count by their signal, and maps equally.
-    n_components
-        The number of dimensions. More than 3 are limited to 20,000 cells.
+    {weights}
+    {tsne_components}
     {common}
 
     Returns
     -------
-    None, or the copy. These slots are written:
+    None, or a copy of `data` if `copy=True`. The following fields are set:
 
     `obsm["X_dreams"]`
-        The map.
+        The map. Plot it with :func:`.pl.dreams`.
     `obs["dreams_displacement"]`
-        How far each cell lies from its place in the reference, in units of the map's radius.
+        How far each cell lies from its position in the reference, as a fraction of the map's (root mean
+        square) radius.
     `uns["dreams"]`
-        Per view in `views`, its `weights` and `kl`; their `history`; and their product as `loss`.
+        The settings that were used (`params`) and the names of the `views`. For each view, its
+        `weights` and its Kullback-Leibler divergence from the map (`kl`), with the `history` of both
+        during the fit. `loss` is the weighted sum of the divergences.
+
+    Notes
+    -----
+    We use the update rule that produced the authors' results, which differs from the gradient of
+    equation 2 in their paper. See :doc:`/methods`.
+
+    Examples
+    --------
+    Draw a t-SNE of 50 principal components, arranged like the first two:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> sct.tl.dreams(adata, "X_pca")
+    >>> adata.obsm["X_dreams"].shape
+    (700, 2)
+
+    Arrange it like your UMAP instead:
+
+    >>> sct.tl.dreams(adata, "X_pca", reference="X_umap", key_added="X_like_umap")
     """
     listed = 0 if reference in _BUILT_IN else tsne_neighbors(perplexity)
     inputs = _io.read_views(data, keys, main=True, neighbors=listed)
@@ -90,7 +119,7 @@ def dreams(
     perplexity = checked_perplexity(perplexity, views)
 
     with _checks.threads(n_jobs):
-        seen, shares = mixed(inputs, views, fixed, generator)
+        to_mix, shares = mixed(inputs, views, fixed, generator)
         if given is None:
             views = without_tails(views) if robust else views
             target = _build_reference(str(reference), views, shares, n_components, generator)
@@ -100,7 +129,7 @@ def dreams(
         penalty = TowardReference(target, strength)
         if reference == "decoder":
             penalty = TowardDecoder(side_by_side(views, shares), target, strength, robust=robust)
-        problem = Problem.of(seen, perplexity, shares)
+        problem = Problem.of(to_mix, perplexity, shares)
         if strength == 1:
             enlarged = penalty.direction * np.float32(views.n_cells**0.75 / 3)
             layout = optimise(problem, enlarged, None, schedule=[])
@@ -139,7 +168,8 @@ def _read_reference(
     moments = Moments.of(x)
     if x.shape[1] < n_components or moments.scale == 0:
         raise _checks.ViewsError(
-            f"The reference {name!r} must have {n_components} columns, and not be constant."
+            f"The reference {name!r} cannot serve as a layout: it needs at least {n_components} "
+            "columns, and must not be the same for all cells. Choose another `reference`."
         )
     return name, moments.standardise(x)
 

@@ -19,8 +19,8 @@ from ..core.spectral.eigenscores import eigenscores
 from ._compared import warn_of_old_maps
 from ._held_out import held_out_scores, warn_of_seen
 
-# Samples that bound the time, and are not tuned.
-_SCORED_CELLS = 10_000  # of whose eigenscores only the mean is wanted
+# Sample sizes that limit the time. They are not tuned.
+_SCORED_CELLS = 10_000  # for the eigenscores, of which only the mean is reported
 _MANTEL_CELLS = 2000  # two million distances for each correlation
 
 
@@ -39,72 +39,113 @@ def evaluate(
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Measure how faithfully each embedding shows the data. Higher is better, but for two faults.
+    """Score how faithfully each embedding shows the data, and return the scores as a table.
 
-    Neighbourhoods are checked for up to 10,000 cells, among all cells, and distances among 1,000.
+    Use this to choose between maps, such as a UMAP, a t-SNE and a consensus. Each is compared with a
+    high-dimensional reference, usually your PCA, and optionally with known cell types, batches and
+    held-out data. Compare maps of the same cells with each other, since no 2-D map comes close to a
+    perfect score.
 
     Parameters
     ----------
     {data}
     keys
-        The embeddings. By default the maps, of two or three columns, our own included. With
-        `held_out`, the representations too.
+        The embeddings to score, such as `["X_umap", "X_tsne"]`. By default, all maps of two or three
+        columns are scored, including the results of `sct.tl`. With `held_out`, the high-dimensional
+        representations are scored too. See :ref:`default-views`.
     {use_rep}
     {held_out}
     groupby, labels
-        A column of `obs` with known cell types, under either name. Cells without one are left out of
-        its measures.
+        A column of `obs` with known cell types, which adds the scores that need them. Cells without a
+        label are left out of those scores. These are two names for one argument, so give only one.
     batch
-        Likewise, a column with batches or donors that a good map would mix.
-    {n_neighbors}
+        A column of `obs` with batches or donors that a good map should mix. It adds the score `mixing`.
+    n_neighbors
+        The number of cells in each cell's neighbourhood, including the cell itself, so the default
+        checks ten neighbours. Larger values score coarser structure, and depend less on noise. 10 to
+        100 is usual. Compare scores only if they were computed with the same value.
     {rng}
     {n_jobs}
 
     Returns
     -------
-    A table with a row per embedding, whose `attrs["judge"]` names the reference. `data` is not
-    changed. The columns:
+    A DataFrame with a row for each embedding. `attrs["judge"]` names the reference, and `data` is not
+    changed. Higher is better in every column except `torn` and `broken`.
 
-    `explained`, `held_out_cpd`
-        With `held_out`: 1 less the mean squared distance there to a cell's neighbours, over that
-        between all cells; and `cpd` against those distances. Only these two are independent of what
-        a map was fitted to.
-    `knn`, `lcmc`
-        The share of a cell's neighbours in `use_rep` that are kept, and that share less chance.
-    `cpd`, `triplet`
-        Spearman's correlation of distances, and the share of random triplets kept in order.
+    `explained` (with `held_out`)
+        How much less a cell differs from its neighbours in the map than from random cells, in the
+        held-out data: 1 minus the ratio of the mean squared distances.
+    `held_out_cpd` (with `held_out`)
+        Like `cpd`, but with the distances in the held-out data. Only this score and `explained` use
+        measurements that are independent of those that the map was made from.
+    `knn`
+        The fraction of a cell's nearest neighbours in the reference that are also its nearest
+        neighbours in the map. A map can raise this score by reproducing the reference's noise.
+    `lcmc`
+        `knn` minus the value that a random map would get (the local continuity meta-criterion).
+    `cpd`
+        The Spearman correlation of pairwise distances between the map and the reference. It shows
+        whether cells that are drawn farther apart are really more different.
+    `triplet`
+        The fraction of random triplets of cells for which the map shows correctly which of two cells is
+        closer to the third. A random map scores 0.5.
     `triplet_pca`
-        The share of triplets of class centroids ordered as in the first two principal components.
-        Without `labels`, the classes are 20 k-means clusters of `use_rep`.
+        The same for the centroids of the cell types, compared with the first two principal components.
+        Without `groupby`, 20 k-means clusters of the reference are used.
     `local_global`
-        The mean of `knn` and `cpd`, each scaled from the table's worst row to its best.
+        The mean of `knn` and `cpd`, after scaling each from 0 for the table's worst row to 1 for its
+        best.
     `eigenscore`
-        The mean of :func:`eigenscores` among the table's rows.
-    `purity`, `silhouette`, `nmi`, `ari`
-        With `labels`: the share of neighbours with a cell's label, the silhouette width, and how
-        well k-means clusters match the labels.
+        How well the embedding agrees with the others in the table: the mean of its :func:`eigenscores`.
+    `purity` (with `groupby`)
+        The fraction of a cell's neighbours in the map that have the same label as the cell.
+    `silhouette` (with `groupby`)
+        The silhouette width of the cell types: near 1 if they are compact and well separated, and near
+        0 if they overlap.
+    `nmi`, `ari` (with `groupby`)
+        How well k-means clusters of the map match the labels: the normalised mutual information and the
+        adjusted Rand index.
     `auc`
-        Like `knn`, but over all sizes of neighbourhood: the area under the R_NX curve over log k,
-        from 0 for chance to 1. It is measured among at most 10,000 cells.
+        Like `knn`, but averaged over all sizes of neighbourhood (the area under the R_NX curve, over
+        log k). A random map scores 0, and a perfect one 1.
     `fill`
-        The share of a 50 × 50 grid over the map that holds a cell. It is low where a few remote
-        cells crowd the rest into a corner.
+        The fraction of the squares in a 50 × 50 grid over the map that contain a cell. It is low if the
+        cells are squeezed into dots or into a corner.
     `torn`
-        The share of true neighbours that lie farther apart than a fifth of all pairs in the map.
-    `broken`
-        With `groupby`: the share of a type's cells outside its largest patch in the map, averaged
-        over the types of 50 cells or more.
-    `mixing`
-        With `batch`: the share of neighbours from other batches, over the share expected by chance.
+        The fraction of neighbours in the reference that the map draws far apart, which means farther
+        than the closest fifth of all pairs of cells. Lower is better.
+    `broken` (with `groupby`)
+        The fraction of a cell type that lies outside its largest connected patch in the map, averaged
+        over the types with at least 50 cells. Lower is better.
+    `mixing` (with `batch`)
+        The fraction of a cell's neighbours that come from other batches, divided by the fraction
+        expected by chance. It is near 1 if the batches are mixed, and 0 if they are separate.
+
+    Notes
+    -----
+    Large data sets are sampled. Neighbours are checked for up to 10,000 cells, and are searched for
+    among all cells. `auc` is computed among at most 10,000 cells, and `cpd` among 1,000.
+
+    Examples
+    --------
+    Compare a UMAP and a consensus map with the PCA, and with the published cell types:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> sct.tl.consensus_map(adata, "X_pca")
+    >>> scores = sct.tl.evaluate(adata, use_rep="X_pca", groupby="bulk_labels")
+    >>> list(scores.index)
+    ['X_umap', 'X_consensus_map']
+    >>> summary = scores[["knn", "cpd", "purity"]].round(2)
     """
     labels = _checks.either(groupby=groupby, labels=labels)
     _io.check_container(data)
-    evidence = None if held_out is None else HeldOutData.find(data, held_out)
-    if keys is None and evidence is not None:
+    held_out_data = None if held_out is None else HeldOutData.find(data, held_out)
+    if keys is None and held_out_data is not None:
         found = _io.map_keys(data, with_results=True) + _io.representation_keys(data)
-        keys = [key for key in found if key != evidence.name] or None
-    inputs, shown = _io.read_with_reference(data, keys, use_rep, all_maps=True)
-    views, reference, generator = inputs.views, shown.view.arrays[0], _checks.generator(rng)
+        keys = [key for key in found if key != held_out_data.name] or None
+    inputs, compared_with = _io.read_with_reference(data, keys, use_rep, all_maps=True)
+    views, reference, generator = inputs.views, compared_with.view.arrays[0], _checks.generator(rng)
     codes, batches = (
         None
         if name is None
@@ -132,37 +173,56 @@ def evaluate(
     both = metrics.local_global(table["knn"].to_numpy(), table["cpd"].to_numpy())
     table.insert(place, "local_global", both)
     table.insert(place + 1, "eigenscore", pd.DataFrame(scores).mean().to_numpy(np.float64))
-    if evidence is not None:
-        table = _against(evidence, inputs, k, seed, n_jobs).join(table)
-    table.attrs["judge"] = " + ".join(_io.described(data, shown.keys))
+    if held_out_data is not None:
+        table = _held_out_table(held_out_data, inputs, k, seed, n_jobs).join(table)
+    table.attrs["judge"] = " + ".join(_io.described(data, compared_with.keys))
     return table
 
 
-def _against(
-    evidence: HeldOutData, inputs: _io.Inputs[Views], k: int, seed: int, n_jobs: int | None
+def _held_out_table(
+    held_out_data: HeldOutData, inputs: _io.Inputs[Views], k: int, seed: int, n_jobs: int | None
 ) -> pd.DataFrame:
-    warn_of_seen(evidence, [s.name for s in inputs.sources if evidence.was_seen_by(s.key)])
+    warn_of_seen(
+        held_out_data, [s.name for s in inputs.sources if held_out_data.was_seen_by(s.key)]
+    )
     observed = map(inputs.views.observed, range(len(inputs.sources)))
     layouts = {n: (inputs.cells[at], y) for n, (at, y) in zip(inputs.names, observed, strict=True)}
     with _checks.threads(n_jobs):
-        return held_out_scores(evidence, layouts, k, seed)
+        return held_out_scores(held_out_data, layouts, k, seed)
 
 
 @or_earlier_views
 @public
 def mantel(data: _io.Data, keys: _io.Keys = None, *, rng: _checks.Seed = 0) -> pd.DataFrame:
-    """Correlate the distances in every two embeddings (the Mantel statistic).
+    """Measure how similar every two embeddings are, by correlating their distances.
+
+    The Mantel statistic is the Pearson correlation between the cell-to-cell distances in two
+    embeddings. It is 1 if they differ only by rotation, reflection or scale, and near 0 if they are
+    unrelated. It mostly reflects the overall arrangement, and says little about nearest neighbours. No
+    p-value is computed.
 
     Parameters
     ----------
     {data}
     keys
-        The embeddings. By default all, our own maps included.
+        The embeddings to compare, such as `["X_pca", "X_umap"]`. By default, the object's embeddings are
+        used, including the results of `sct.tl`; see :ref:`default-views`.
     {rng}
 
     Returns
     -------
-    A square table of Pearson's correlations, each over up to 2,000 cells that both embeddings have.
+    A square DataFrame of correlations, with a row and a column for each embedding. Each is computed on
+    up to 2,000 random cells that are in both embeddings. `data` is not changed.
+
+    Examples
+    --------
+    Compare a PCA and a UMAP:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> table = sct.tl.mantel(adata, ["X_pca", "X_umap"])
+    >>> table.shape
+    (2, 2)
     """
     if keys is None:
         keys = _io.announced(data, _io.embedding_keys(data, with_results=True))

@@ -1,4 +1,4 @@
-"""A column of a reference, on its way to new cells."""
+"""Transferring a column of the reference's `obs` to new cells."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -13,8 +13,9 @@ from ..core.base.views import Cells, Views
 from ..core.projection.placement import KinSearch
 
 _OUR_COLUMNS = ("fit", "confidence", "stress", "kl", "displacement", "landmark_mass")
-_MOST_CLUSTERS = 200  # a count, such as of genes, takes more values
-_EXAMPLES = 100  # of each label, over twice the number of a cell's kin; not tuned
+_MOST_CLUSTERS = 200  # whole numbers with more distinct values are a count, such as of genes
+# Cells kept of each label: over twice the number of a query cell's nearest reference cells. Not tuned.
+_EXAMPLES = 100
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,9 @@ class Labels:
         column = _io.obs_column(reference.data, name).iloc[reference.cells]
         if name in _OUR_COLUMNS or "/" in name:
             raise ValueError(
-                f"`labels={name!r}` cannot be stored: the name has a slash, or is that of another of "
-                "the result's columns. Rename it in the reference."
+                f"`labels={name!r}` cannot be stored in the query, because the name contains a slash or "
+                f"is reserved for a result ({', '.join(_OUR_COLUMNS)}). Rename the column in the "
+                "reference."
             )
         if column.dtype.kind == "f":
             found = cls._of_floats(name, column.to_numpy(np.float64, na_value=np.nan))
@@ -45,7 +47,8 @@ class Labels:
             found = cls(name, column.cat.codes.to_numpy(), column.dtype)
         if not _is_known(found.values).any():
             raise ValueError(
-                f"No cell of the reference has a value of {name!r}. Choose other `labels`."
+                f"No cell of the reference has a value in the column {name!r}, so there is nothing to "
+                "transfer. Choose another column as `labels`."
             )
         return found
 
@@ -74,16 +77,16 @@ class Labels:
 
 
 class LabelTransfer:
-    """Gives cells the label of their kin among the labelled cells, and its confidence."""
+    """Gives cells the label of their nearest labelled reference cells, and its confidence."""
 
     def __init__(self, reference: Views, weights: Floats, values: np.ndarray) -> None:
         known = np.flatnonzero(_is_known(values))
-        self._kin, self._values = KinSearch(reference.take(known), weights), values[known]
+        self._search, self._values = KinSearch(reference.take(known), weights), values[known]
 
     def __call__(self, block: Views) -> tuple[np.ndarray, Floats]:
-        """Vote on codes, or average floats."""
-        kin = self._kin(block)
-        return (kin.estimate if self._values.dtype.kind == "f" else kin.vote)(self._values)
+        """Return the code with the most weight, or the mean of floats, and the confidence."""
+        nearest = self._search(block)
+        return (nearest.estimate if self._values.dtype.kind == "f" else nearest.vote)(self._values)
 
 
 def _is_known(values: np.ndarray) -> np.ndarray:

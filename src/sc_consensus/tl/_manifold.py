@@ -25,8 +25,8 @@ class _Method:
     landmarks: int
     bytes_per_cell_and_landmark: int
     takes_graphs: bool
-    weighs_by_signal: bool  # other views than a MuData's
-    in_pieces: str
+    weighs_by_signal: bool  # even if the views are not a MuData's modalities
+    if_disconnected: str  # the end of the warning
 
 
 _LLE = _Method(
@@ -36,19 +36,20 @@ _LLE = _Method(
     landmarks=3000,
     bytes_per_cell_and_landmark=0,
     takes_graphs=False,
-    weighs_by_signal=False,  # or the paper's digits cluster worse
-    in_pieces=", which LLE shrinks towards points. Raise `n_neighbors`, or use `tl.multisne`.",
+    weighs_by_signal=False,  # weights by signal cluster the paper's handwritten digits worse
+    if_disconnected="LLE shrinks each of them towards a point, which hides its structure. Raise "
+    "`n_neighbors` to connect them, or use `sct.tl.multisne`.",
 )
 _ISOMAP = _Method(
     "multiisomap",
     multi_isomap,
     all_fitted=2000,
-    landmarks=300,  # each costs a search of the whole graph, and 200 already give the exact S-curve
+    landmarks=300,  # each costs a search of the whole graph; on an S-curve, 200 match the exact map
     bytes_per_cell_and_landmark=4,
     takes_graphs=True,
     weighs_by_signal=True,
-    in_pieces=". They were joined at their nearest cells, so the gaps between them mean little. "
-    "Raise `n_neighbors` to avoid that.",
+    if_disconnected="They were joined at their closest cells, so the distances between them in the "
+    "map mean little. Raise `n_neighbors` to connect them.",
 )
 
 
@@ -68,29 +69,49 @@ def multille(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Run locally linear embedding on the views' mean reconstruction weights (multi-LLE).
+    """Draw one locally linear embedding from several views (multi-LLE).
 
-    It suits one smooth continuum. Separate clusters shrink to points or spikes.
+    Each cell is described as a weighted mean of its neighbours in each view, and the map keeps the
+    average of these descriptions (Rodosthenous et al. 2021). The method suits cells that form one
+    smooth continuum. It shrinks separate clusters to points or spikes, so for distinct cell types use
+    :func:`consensus_map` or :func:`multisne`.
 
     Parameters
     ----------
     {data}
     {keys}
     {n_neighbors}
+        Raise it if you are warned that the graph is disconnected.
     weights
-        One weight per view. By default a MuData's modalities count by their signal, and any other
-        views equally, as in the paper.
+        One non-negative number for each view, in the order of `keys`. The map follows a view with a
+        larger weight more closely. By default, the modalities of a MuData are weighted by how much
+        signal each holds, and any other views equally, as in the paper.
     {n_components}
     {pretrain}
     n_landmarks
-        How many cells to embed exactly; the others are rebuilt from them. `"auto"` is at most 3,000,
-        and None is all.
+        The number of cells that are embedded exactly (the landmarks). Every other cell is placed from
+        its nearest landmarks. More keep finer detail, but the memory grows with the square of their
+        number. `"auto"` uses at most 3,000, and None uses all cells.
     {common}
 
     Returns
     -------
-    None, or the copy. The map is written to `obsm["X_multille"]`, and its record to
-    `uns["multille"]`.
+    None, or a copy of `data` if `copy=True`. The following fields are set:
+
+    `obsm["X_multille"]`
+        The map. Plot it with :func:`.pl.multille`.
+    `uns["multille"]`
+        The settings that were used (`params`), the names of the `views`, and their `weights`.
+
+    Examples
+    --------
+    Combine two embeddings of a simulated continuum:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.swiss_roll(500)
+    >>> sct.tl.multille(adata, ["X_pca", "X_isomap"])
+    >>> adata.obsm["X_multille"].shape
+    (500, 2)
     """
     options = (n_neighbors, weights, n_components, pretrain, n_landmarks)
     return _run(_LLE, data, keys, *options, key_added, rng, n_jobs, robust=False, copy=copy)
@@ -113,30 +134,52 @@ def multiisomap(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Keep the shortest paths through the union of the views' neighbour graphs (multi-ISOMAP).
+    """Draw one Isomap from several views (multi-ISOMAP).
+
+    The neighbour graphs of the views are merged, and the map keeps the lengths of the shortest paths
+    through the merged graph (Rodosthenous et al. 2021). Choose it to unroll one smooth continuum, such
+    as a curved trajectory. It keeps few neighbours within distinct cell types, for which
+    :func:`consensus_map` or :func:`multisne` is better.
 
     Parameters
     ----------
     {data}
     {keys}
     {graphs}
-    {n_neighbors}
-    weights
-        One weight per view. By default modalities count by their signal, and maps equally.
+    n_neighbors
+        The number of cells in each cell's neighbourhood, including the cell itself. With too few, the
+        graph is disconnected, and you get a warning. With too many, paths take short cuts between
+        different parts of a curved trajectory, so that it is not unrolled. 10 to 50 is usual.
+    {weights}
     {n_components}
     {pretrain}
     robust
-        Draw in far outliers first, so that they cannot crowd all other cells together. False is the
-        published method.
+        Whether to clip outliers first, so that a few distant cells cannot squeeze all the others
+        together. False gives the published method.
     n_landmarks
-        How many cells the paths are measured from. `"auto"` takes all of up to 2,000 cells, and 300
-        beyond. None takes all.
+        The number of cells from which the paths are measured. More are more exact, and take
+        proportionally longer. `"auto"` uses all cells if there are at most 2,000, and otherwise 300.
+        None uses all cells.
     {common}
 
     Returns
     -------
-    None, or the copy. The map is written to `obsm["X_multiisomap"]`, and its record to
-    `uns["multiisomap"]`.
+    None, or a copy of `data` if `copy=True`. The following fields are set:
+
+    `obsm["X_multiisomap"]`
+        The map. Plot it with :func:`.pl.multiisomap`.
+    `uns["multiisomap"]`
+        The settings that were used (`params`), the names of the `views`, and their `weights`.
+
+    Examples
+    --------
+    Combine two embeddings of a simulated continuum:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.swiss_roll(500)
+    >>> sct.tl.multiisomap(adata, ["X_pca", "X_isomap"])
+    >>> adata.obsm["X_multiisomap"].shape
+    (500, 2)
     """
     options = (n_neighbors, weights, n_components, pretrain, n_landmarks)
     return _run(_ISOMAP, data, keys, *options, key_added, rng, n_jobs, robust=robust, copy=copy)
@@ -181,7 +224,9 @@ def _run(
         landmarks = choose_landmarks(views, count, generator)
         embedding, n_pieces = method.embed(views, landmarks, shares, n_neighbors - 1, n_components)
     if n_pieces > 1:
-        warn(f"The neighbour graph falls into {n_pieces} pieces{method.in_pieces}")
+        warn(
+            f"The neighbour graph falls into {n_pieces} disconnected pieces. {method.if_disconnected}"
+        )
     params = {
         "n_neighbors": n_neighbors,
         "weights": shares,

@@ -19,7 +19,7 @@ from ._modalities import default_weights
 from ._shared import LandmarkCount, landmark_count, tsne_dimensions
 
 _ALL_SCORED = 10_000  # cells, up to which exact scores take under a second
-_MOST_PAIRS = 1e12  # about five minutes
+_MOST_PAIRS = 1e12  # distances, which take about five minutes
 
 
 @or_earlier_views
@@ -34,30 +34,56 @@ def eigenscores(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Score, for every cell, how well each view agrees with the rest (Ma, Sun & Zou 2023).
+    """Score how well each embedding agrees with the others, for every cell.
 
-    Scores reward agreement, so near-copies of one method vouch for each other. Give a diverse set of
-    at least three. Views that are Dask arrays are read block by block.
+    An eigenscore (Ma, Sun & Zou 2023) is high if a cell's distances to the other cells are similar in
+    that embedding and in the rest. Use it to rank embeddings, or to see in which populations one of
+    them departs from the others.
+
+    The scores measure agreement and not correctness, so several runs of one method raise each other's
+    scores. Give at least three embeddings from different methods. To compare embeddings with the data
+    instead, use :func:`evaluate`.
 
     Parameters
     ----------
     {data}
-    {keys}
+    keys
+        The embeddings to score (the views), such as `["X_pca", "X_umap", "X_tsne"]` or `"rna:X_umap"`.
+        By default, the embeddings of an AnnData are used, or the main representation of each modality
+        of a MuData; see :ref:`default-views`.
     n_landmarks
-        How many cells each cell's distances are measured to. `"auto"` takes all of up to 10,000
-        cells, and 2,000 beyond. None takes all.
+        The number of cells to which each cell's distances are measured. More give more exact scores,
+        and take proportionally longer. `"auto"` uses all cells if there are at most 10,000, and
+        otherwise 2,000. None uses all cells.
     {common}
 
     Returns
     -------
-    None, or the copy. These slots are written:
+    None, or a copy of `data` if `copy=True`. The following fields are set:
 
     `obsm["eigenscores"]`
-        Cells × views. A row has unit length; higher is better.
+        The scores (cells × views), from 0 to 1. Higher is better. The squares of a row sum to 1, so
+        four views that agree perfectly all score 0.5. :func:`.pl.eigenscores` plots them.
     `obs["eigenscores_best"]`
-        Each cell's best view.
+        The view with the highest score for each cell.
     `uns["eigenscores"]`
-        Per view in `views`, its `mean` score; and the `ranking` of their names, best first.
+        The names of the `views`, the `mean` score of each, and their `ranking`, with the best first.
+
+    Notes
+    -----
+    Views that are Dask arrays are read block by block, so they need not fit in memory.
+
+    Examples
+    --------
+    Score a UMAP, the first two principal components and two t-SNEs:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> keys = ["X_umap", *sct.pp.candidates(adata, ["pca", "tsne"])]
+    >>> sct.tl.eigenscores(adata, keys)
+    >>> adata.obsm["eigenscores"].shape
+    (700, 4)
+    >>> best = adata.uns["eigenscores"]["ranking"][0]
     """
     inputs = _io.read_cells(data, keys, fewest_views=2)
     output = _io.Output(inputs, "eigenscores", key_added, copy=copy)
@@ -89,36 +115,57 @@ def metaspec(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Average the views' distances by their eigenscores, and draw the result (Meta-Spec).
+    """Combine several embeddings, giving most weight to those that agree at each cell (Meta-Spec).
+
+    The method, by Ma, Sun & Zou (2023), averages the distances in the embeddings, weighted by each
+    cell's :func:`eigenscores`. It then builds a neighbour graph from these distances, and draws a map.
+    Choose it when different embeddings are good for different populations. The default map is a UMAP,
+    so the distances between its clusters mean little.
 
     Parameters
     ----------
     {data}
     {keys}
     method
-        The layout: UMAP or t-SNE of the graph, or kernel PCA of the distances. None stores only the
-        scores and the graph.
+        How to draw the map. `"umap"` and `"tsne"` draw the neighbour graph, and emphasise clusters.
+        `"kpca"` is a kernel PCA of all the averaged distances, which shows the broad structure with
+        less detail. None draws no map, and stores only the scores and the graph.
     {n_neighbors}
     weights
-        Whether each cell weighs the views by its :func:`eigenscores`, as in the paper, or equally.
-        `"auto"` is the former, and also weighs modalities by their signal.
+        How the views are weighted for each cell: by its eigenscores (`"eigenscore"`, as in the paper),
+        or all alike (`"equal"`). `"auto"` uses the eigenscores, and also gives noisier modalities less
+        weight.
     {n_components}
     n_landmarks
-        As in :func:`eigenscores`. Neighbours are exact where the scores are.
+        The number of cells to which each cell's distances are measured for the eigenscores. More are
+        more exact, and take longer. `"auto"` uses all cells if there are at most 10,000, and otherwise
+        2,000. None uses all cells. Unless all cells are used, the neighbours are approximate too.
     {common}
 
     Returns
     -------
-    None, or the copy. These slots are written:
+    None, or a copy of `data` if `copy=True`. The following fields are set:
 
     `obsm["X_metaspec"]`
-        The map.
+        The map. Plot it with :func:`.pl.metaspec`.
     `obsm["metaspec_eigenscores"]`
-        Cells × views, as from :func:`eigenscores`.
+        How well each view agrees with the others (cells × views), as from :func:`eigenscores`.
     `obsp["metaspec_distances"]`, `obsp["metaspec_connectivities"]`
-        The graph. See :doc:`/recipes` for passing it to Leiden, UMAP and PAGA.
+        The neighbour graph. :doc:`/recipes` shows how to pass it to Leiden, UMAP and PAGA.
     `uns["metaspec"]`
-        Per view in `views`, its `mean` score; and the `ranking` of their names, best first.
+        The settings that were used (`params`), the names of the `views`, the `mean` eigenscore of each,
+        and their `ranking`, with the best first.
+
+    Examples
+    --------
+    Combine a UMAP, the first two principal components and two t-SNEs, and draw the result by t-SNE:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> keys = ["X_umap", *sct.pp.candidates(adata, ["pca", "tsne"])]
+    >>> sct.tl.metaspec(adata, keys, method="tsne")
+    >>> adata.obsm["X_metaspec"].shape
+    (700, 2)
     """
     _checks.choice("method", method, ("umap", "kpca", "tsne", None))
     _checks.choice("weights", weights, ("auto", "eigenscore", "equal"))
@@ -160,8 +207,9 @@ def _column_count(n_landmarks: LandmarkCount, present: np.ndarray) -> int:
     if count > LANDMARKS and n * count * n_views > _MOST_PAIRS:
         minutes = n * count * n_views / PAIRS_PER_SECOND / 60
         raise ValueError(
-            f"Exact scores of {n:,} cells against {count:,} would take about "
-            f"{minutes:,.0f} minutes on two cores. Use `n_landmarks='auto'`."
+            f"Measuring the distances from {n:,} cells to {count:,} landmark cells would take about "
+            f"{minutes:,.0f} minutes on two cores. Use `n_landmarks='auto'`, which estimates the "
+            "scores from a sample."
         )
     return count
 

@@ -1,4 +1,4 @@
-"""What the tools do when their views are modalities: weigh them by signal, fill them in, and warn."""
+"""Views that are modalities: weighting them by signal, imputing missing cells, and warnings."""
 
 from typing import Any
 
@@ -27,7 +27,7 @@ def default_weights(inputs: _io.Inputs[Cells], weights: Any, rng: np.random.Gene
     _warn_of_few_pairs(inputs)
     if weights is not None or not inputs.are_modalities:
         return given
-    among = inputs.measurements  # they share out their part, and any maps keep theirs
+    among = inputs.measurements  # their total weight is divided anew, and maps keep theirs
     strengths = families.spread(_signal(inputs, inputs.views, rng).strengths)[among]
     given[among] = given[among].sum() * strengths / strengths.sum()
     return given
@@ -75,13 +75,14 @@ def mixed(
 def _signal(inputs: _io.Inputs[Cells], views: Cells, rng: np.random.Generator) -> Signal:
     firsts = inputs.families.firsts
     signal, names = Signal.of(views, rng, inputs.families), np.array(inputs.names)[firsts]
-    log(f"weights by signal: {_listed(names, signal.weights)}")
+    log(f"weighting the views by their signal: {_listed(names, signal.weights)}")
     among = np.flatnonzero(inputs.measurements[firsts])
     if inputs.are_modalities and len(alone := among[signal.shared(among) < _UNRELATED]):
         warn(
             f"{' and '.join(names[alone])} share{'s' * (len(alone) == 1)} almost no structure with "
-            "the other modalities. One may have failed, or the cells may be mismatched: check each "
-            "modality's own UMAP, and that the same cell has the same name in each. The weights are "
+            "the other modalities or representations, so combining them may mislead. An assay may have "
+            "failed, or the cells may be mismatched. Look at a UMAP of each one alone, and check that "
+            "each cell has the same name in all of them. The estimated weights are "
             f"{_listed(names, signal.weights)}."
         )
     return signal
@@ -97,9 +98,10 @@ def _warn_of_few_pairs(inputs: _io.Inputs[Cells]) -> None:
     if paired[worst] < min(_PAIRED_SHARE * counts[worst], _PAIRED_CELLS):
         warn(
             f"Too few cells are paired: only {paired[worst]:,} of the {counts[worst]:,} cells of "
-            f"{np.array(inputs.names)[among][worst]} have another modality. The others are placed "
-            "through those, and may form false clumps. Check the result by modality, or integrate "
-            "the modalities first."
+            f"{np.array(inputs.names)[among][worst]} were also measured in another modality. The "
+            "missing modalities are imputed from these few cells, which can create false clusters. "
+            "Colour the result by which modalities each cell has, or integrate the modalities with "
+            "another method first."
         )
 
 

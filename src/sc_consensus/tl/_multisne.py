@@ -35,9 +35,11 @@ def multisne(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Draw one t-SNE map that keeps every view's neighbours (multi-SNE; Rodosthenous et al.).
+    """Draw one t-SNE from several embeddings or modalities (multi-SNE).
 
-    It separates cell types well. Distances between its clusters mean little.
+    The method, by Rodosthenous et al. (2021), keeps each cell close to its neighbours in every view.
+    Choose it when you want cell types well separated. As in any t-SNE, the distances between clusters
+    mean little; :func:`dreams` and :func:`consensus_map` keep those better.
 
     Parameters
     ----------
@@ -46,24 +48,39 @@ def multisne(
     {graphs}
     {perplexity}
     weights
-        `"auto"` weighs each view by how much signal it holds. `"kl"` is the paper's rule, which
-        favours the views that the map fits best, and so any narrow one, even if it is noise. Or
-        `"equal"`, or one per view.
-    n_components
-        The number of dimensions. More than 3 are limited to 20,000 cells.
+        How much each view counts. `"auto"` weights the views by how much signal each holds, so that a
+        noisy one counts less. `"equal"` gives all the same weight. `"kl"` is the paper's rule, which
+        favours the views that the map fits best, and therefore any view with few columns, even if it is
+        noise. You can also give one non-negative number for each view, in the order of `keys`, for
+        example to favour the modality that defines your cell types.
+    {tsne_components}
     {pretrain}
     {common}
 
     Returns
     -------
-    None, or the copy. These slots are written:
+    None, or a copy of `data` if `copy=True`. The following fields are set:
 
     `obsm["X_multisne"]`
-        The map.
+        The map. Plot it with :func:`.pl.multisne`.
     `obs["multisne_kl"]`
-        How far each cell's neighbours in the map are from those in its views. Lower is better.
+        How much each cell's neighbours in the map differ from its neighbours in the views (a
+        Kullback-Leibler divergence). Lower is better.
     `uns["multisne"]`
-        Per view in `views`, its `weights` and `kl`; their `history`; and their product as `loss`.
+        The settings that were used (`params`) and the names of the `views`. For each view, its
+        `weights` and its divergence (`kl`), with the `history` of both during the fit. `loss` is the
+        weighted sum of the divergences.
+
+    Examples
+    --------
+    Draw one t-SNE of simulated RNA and ATAC, and look up the weight that each modality was given:
+
+    >>> import sc_consensus as sct
+    >>> mdata = sct.datasets.multiome(600)
+    >>> sct.tl.multisne(mdata, ["rna:X_pca", "atac:X_lsi"])
+    >>> mdata.obsm["X_multisne"].shape
+    (600, 2)
+    >>> rna_weight, atac_weight = mdata.uns["multisne"]["weights"]
     """
     _checks.choice("pretrain", pretrain, PRETRAININGS)
     inputs = _io.read_views(data, keys, neighbors=tsne_neighbors(perplexity))
@@ -71,17 +88,17 @@ def multisne(
     n_components = tsne_dimensions(n_components, inputs.views.n_cells)
     if isinstance(weights, str):
         _checks.choice("weights", weights, ("auto", "equal", "kl"))
-    by_loss = isinstance(weights, str) and weights == "kl"
-    given = learned_or_given("equal" if by_loss else weights, inputs)
+    by_kl = isinstance(weights, str) and weights == "kl"
+    given = learned_or_given("equal" if by_kl else weights, inputs)
     generator = _checks.generator(rng)
     perplexity = checked_perplexity(perplexity, inputs.views)
 
     with _checks.threads(n_jobs):
         views, method, maps = pretrained(inputs, pretrain)
-        seen, shares = mixed(inputs, views, given, generator)
-        problem = Problem.of(seen, perplexity, None if by_loss else shares)
+        to_mix, shares = mixed(inputs, views, given, generator)
+        problem = Problem.of(to_mix, perplexity, None if by_kl else shares)
         start = joint_components(views, shares, n_components)
-        layout = optimise(problem, start, generator, schedule=PUBLISHED if by_loss else None)
+        layout = optimise(problem, start, generator, schedule=PUBLISHED if by_kl else None)
     params = {
         "perplexity": perplexity,
         "weights": weights if isinstance(weights, str) else shares,

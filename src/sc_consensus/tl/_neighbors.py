@@ -15,8 +15,9 @@ from ..core.joint.graph import Joint, joint_graph
 from ._modalities import joined
 from ._shared import learned_or_given
 
-_REP_COLUMNS = 10  # few, since scanpy's UMAP uses them only to place the pieces of a graph
-_LISTED = 4  # times as many of a graph's neighbours are ranked, since other views reorder them
+_REP_COLUMNS = 10  # few, since scanpy's UMAP uses them only to place disconnected components
+# A view that is a graph supplies this many times `n_neighbors`, since the other views reorder them.
+_CANDIDATE_FACTOR = 4
 
 
 @or_earlier_views
@@ -33,11 +34,14 @@ def neighbors(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Build one neighbour graph from all views, and say which of them defines each population.
+    """Compute one neighbour graph from several modalities or representations.
 
-    It takes the place of muon's weighted nearest neighbours, and also takes cells that lack a
-    modality. See :doc:`/recipes` for passing the graph to scanpy's Leiden, UMAP and PAGA.
-    `mu.tl.umap` expects another form; use scanpy's on a MuData too.
+    Use this in place of `sc.pp.neighbors`, or of the weighted nearest neighbours of Seurat and muon,
+    to cluster cells by all their modalities. Cells may lack a modality. The function also reports which
+    modality distinguishes each population.
+
+    :doc:`/recipes` shows how to pass the graph to scanpy's Leiden, UMAP and PAGA. Use scanpy's
+    functions on a MuData too, since `mu.tl.umap` expects a graph in another format.
 
     Parameters
     ----------
@@ -46,32 +50,56 @@ def neighbors(
     {graphs}
     {n_neighbors}
     weights
-        `"auto"` weighs each view by how much signal it holds, and drops it in cells where it failed.
-        A rare type that only a weak view sets apart is kept apart. Or `"equal"`, or one
-        weight per view for all cells.
+        How much each view counts. `"auto"` weights the views by how much signal each holds, and ignores
+        a modality in cells where it is only noise. It still keeps a rare cell type apart if only a weak
+        modality distinguishes it. `"equal"` gives all views the same weight. You can also give one
+        non-negative number for each view, in the order of `keys`, which then applies to all cells.
     {denoise}
-    {common}
+    key_added
+        A name to use in place of `consensus` in the keys below, so that you can keep several graphs.
+    {rng}
+    {n_jobs}
+    {copy}
 
     Returns
     -------
-    None, or the copy. These slots are written:
+    None, or a copy of `data` if `copy=True`. The graph of `sc.pp.neighbors` is left as it is, and the
+    following fields are set:
 
-    `obsp["consensus_distances"]`, `obsp["consensus_connectivities"]`, `uns["consensus"]`
-        The graph. `uns` also holds the mean `weights` per view in `views`.
+    `obsp["consensus_distances"]`, `obsp["consensus_connectivities"]`
+        The graph, in scanpy's format.
     `obsm["consensus_contribution"]`
-        Cells × views: how much of what sets a cell's population apart comes from each view alone.
-        A row sums to 1, and is 0 for a view that the cell lacks. :func:`.pl.view_weights` shows it.
+        How much each view alone contributes to distinguishing a cell's population from others (cells ×
+        views). If only ATAC separates two cell types, their cells have a high value for ATAC. Each row
+        sums to 1, and is 0 for a view that the cell lacks. :func:`.pl.view_weights` plots it.
     `obsm["consensus_weights"]`
-        Likewise, the weights by which each cell chose its neighbours. Good views count alike.
+        The weights with which each cell's neighbours were chosen (cells × views). Views of good quality
+        get similar weights, so this shows where a modality failed rather than what defines a cell type.
     `obsm["consensus_rep"]`
-        The views' joint principal components, where scanpy's UMAP looks for a representation.
+        The leading principal components of all views together, which `sc.tl.umap` needs.
+    `uns["consensus"]`
+        The settings that were used (`params`), the names of the `views`, and their mean `weights`.
 
     Examples
     --------
+    Compute a joint graph of simulated RNA and ATAC:
+
+    >>> import sc_consensus as sct
+    >>> mdata = sct.datasets.multiome(600)
     >>> sct.tl.neighbors(mdata)
-    >>> sct.pl.view_weights(mdata, groupby="cell_type")
+    >>> mdata.obsp["consensus_connectivities"].shape
+    (600, 600)
+
+    Tabulate how much each modality contributes to each cell type:
+
+    >>> import pandas as pd
+    >>> views = mdata.uns["consensus"]["views"]
+    >>> table = pd.DataFrame(mdata.obsm["consensus_contribution"], mdata.obs_names, views)
+    >>> by_type = table.groupby(mdata.obs["cell_type"], observed=True).mean()
+    >>> list(by_type.columns)
+    ['rna:X_pca', 'atac:X_lsi']
     """
-    listed = _LISTED * _checks.integer("n_neighbors", n_neighbors, least=2)
+    listed = _CANDIDATE_FACTOR * _checks.integer("n_neighbors", n_neighbors, least=2)
     inputs = _io.read_views(data, keys, neighbors=listed)
     output = _io.Output(inputs, "neighbors", key_added, copy=copy, name="consensus")
     views, families, generator = inputs.views, inputs.families, _checks.generator(rng)

@@ -24,7 +24,8 @@ from ._shared import as_pretrained
 _MDS_TOOLS = ("comds", "locomds")
 _CELL_COLUMNS = {"consensus_map": "kl", "multisne": "kl", "dreams": "displacement", "steer": None}
 _TOOLS = (*_MDS_TOOLS, *_CELL_COLUMNS)
-_GATHERED = 100_000  # of a Dask reference's cells: 20 MB of a PCA, which every worker gets
+# Cells sampled from a reference in Dask arrays. Their PCA, which each worker receives, takes 20 MB.
+_GATHERED = 100_000
 
 
 @public
@@ -40,61 +41,95 @@ def project(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Place new cells in a reference's map, without moving it, and annotate them.
+    """Place new cells in the map of a reference atlas, and transfer its labels to them.
 
-    If the map was made from :func:`.pp.representations`, the query needs only raw counts, of any of
-    the reference's assays. Genes, peaks and antibodies are matched by name. Otherwise the query
-    must hold some or all of the map's views, **in the reference's coordinates**: from
-    `sc.tl.ingest`, the reference's PCA loadings, or a shared scVI model. A PCA or UMAP of the query
-    alone will not do, and is left out, with a warning, where that shows. Given the views that are
-    used, a cell's place does not depend on the other query cells.
+    The map of the reference does not change. Each new (query) cell also gets a score for how well it
+    fits the reference, which can reveal cell types that the reference lacks.
+
+    If the map was made from :func:`.pp.representations`, the query needs only raw counts, of any of the
+    reference's assays. Genes, peaks and antibodies are matched by name.
+
+    Otherwise, the query needs at least one of the representations or embeddings (the views) that the
+    map was made from, **in the coordinates of the reference**. You can get those from `sc.tl.ingest`,
+    from the reference's PCA loadings, or from a shared scVI model. A PCA or UMAP that was computed on
+    the query alone has different axes, and would give a wrong result. Where this can be detected, that
+    view is left out with a warning. See :doc:`/atlases`.
 
     Parameters
     ----------
     query
-        The new cells. Views that are Dask arrays are read block by block.
+        The new cells, as an AnnData or a MuData.
     reference
-        An object with a map from :func:`consensus_map`, :func:`comds`, :func:`locomds`,
-        :func:`multisne`, :func:`dreams` or :func:`steer`, and the views that it was made from. It
-        is not changed.
+        The reference atlas. It must hold a map from :func:`consensus_map`, :func:`comds`,
+        :func:`locomds`, :func:`multisne`, :func:`dreams` or :func:`steer`, and the views that the map
+        was made from. It is not changed.
     key
-        The map's entry in `reference.uns`: the tool's name, or its `key_added`. By default
-        `"locomds"` if the reference has that map, and else its only map.
+        Which map of the reference to use: the name of the function that made it, such as
+        `"consensus_map"`, or the `key_added` of that run. By default, this is `"locomds"` if the
+        reference has that map, and otherwise its only map.
     keys
-        The query's key for each of the reference's views that it names differently, such as
-        `{{"rna:X_pca": "X_pca"}}`. A view that is named here is never left out.
+        Needed if a view has different names in the two objects. It is a dict from the reference's key
+        to the query's, such as `{{"rna:X_pca": "X_pca"}}`. A view that you name here is used even if it
+        does not seem to be in the reference's coordinates.
     labels
-        A column of the reference's `obs` to transfer. A cell's nearest labelled cells in the views
-        vote on it. A column of floats, such as pseudotime, is averaged instead, unless it holds a
-        few whole numbers.
+        A column of the reference's `obs` to transfer, such as cell types. Each query cell gets the label
+        with the most weight among its nearest labelled reference cells, which are found in the views
+        and not in the map. A column of floats, such as pseudotime, is averaged over those cells
+        instead, unless it holds only a few whole numbers, such as cluster numbers.
     gene_symbols
-        A column of the query's `var` with the names that the reference has for its genes. It is
-        seldom needed: `var_names`, and every column with a distinct text for nearly every gene, are
-        tried on both sides, and the two that share the most names are used.
+        A column of the query's `var` that holds the gene names used by the reference. It is seldom
+        needed, because `var_names` and every column that looks like gene names are tried in both
+        objects, and the pair with the most names in common is used.
     key_added
-        The name to store under, in place of `key`.
+        A name to use in place of `<key>` in the fields below. The positions are then stored in
+        `obsm[key_added]`.
     {n_jobs}
     copy
-        Return a copy of `query` with the result.
+        Whether to return a copy of `query` with the result, instead of writing to `query`.
 
     Returns
     -------
-    None, or the copy. The query gets the map and its per-cell diagnostics under the reference's
-    slot names. (For the t-SNE maps these are the means of its nearest reference cells'.) Also:
+    None, or a copy of `query` if `copy=True`. The following fields of the query are set, where `<key>`
+    is the name of the map, such as `consensus_map`:
 
+    `obsm["X_<key>"]`
+        The positions in the reference's map, under the same key as in the reference.
+        :func:`.pl.project` draws them over the reference.
     `obs["<key>_fit"]`
-        1 for a cell as near to the reference's cells as its own median cell, 0.5 for one twice as
-        far, and so on. Low values expose cell types that the reference lacks.
+        How well each cell fits the reference. It is 1 for a cell that is at least as close to its
+        nearest reference cells as a typical reference cell is, 0.5 for one twice as far, and so on. A
+        group of cells with low values may be a type that the reference lacks. A batch effect lowers
+        the values of all cells.
     `obs["<key>_<labels>"]`, `obs["<key>_confidence"]`
-        With `labels`: each cell's label, and from 0 to 1 how well the voters agree. They can agree
-        on a cell that is like none of them, so read the fit too.
+        Only with `labels`: the transferred label, and how well the nearest reference cells agree on it,
+        from 0 to 1. They can agree even if the cell resembles none of them, so check the fit too.
+    `obs["<key>_stress"]`, `obs["<key>_kl"]` or `obs["<key>_displacement"]`
+        The per-cell diagnostic of the function that made the map, if it has one. The stress is computed
+        for the query cell, as is `obsm["<key>_view_stress"]`. The other two are means over its nearest
+        reference cells.
     `uns["<key>"]`
-        The `views` that were used.
+        The names of the `views` that were used.
+
+    Notes
+    -----
+    For a given choice of views, a cell's position does not depend on the other query cells. Views of
+    the query that are Dask arrays are read block by block.
 
     Examples
     --------
-    >>> sct.tl.project(query, reference, "locomds", labels="cell_type")
-    >>> sct.pl.project(query, reference, color=["cell_type", "locomds_fit"])
+    Make a reference from 800 simulated cells, and place 200 others from their raw counts:
+
+    >>> import sc_consensus as sct
+    >>> from anndata import AnnData
+    >>> rna = sct.datasets.multiome(1000)["rna"]
+    >>> counts = AnnData(rna.X, obs=rna.obs, var=rna.var)
+    >>> reference, query = counts[:800].copy(), counts[800:].copy()
+    >>> keys = sct.pp.representations(reference)
+    >>> sct.tl.consensus_map(reference, keys)
+    >>> sct.tl.project(query, reference, labels="cell_type")
+    >>> query.obsm["X_consensus_map"].shape
+    (200, 2)
+    >>> predicted = query.obs["consensus_map_cell_type"]
     """
     _io.check_container(reference)
     key = only_map(reference) if key is None else _io.recorded_maps(reference).get(key, key)
@@ -105,7 +140,8 @@ def project(
     name = key_added if key_added is not None or record["basis"] == f"X_{key}" else key
     if query is reference and key_added in (None, key) and not copy:
         raise ValueError(
-            "The query is the reference, whose map would be replaced. Pass `key_added`."
+            "The query is the reference itself, so the result would overwrite its map. Pass "
+            "`key_added` to store the result under another name."
         )
     column = None if labels is None else Labels.read(known, labels)
     is_stale = _io.warn_of_change(reference, key)
@@ -115,14 +151,14 @@ def project(
         output = _io.Output(inputs, "project", name, copy=copy, name=key)
         projector = _Projector.of(known, key, record, layout, places, column, is_stale=is_stale)
         placed = inputs.views.map(projector, "Placing cells")
-    embedding, diagnostic, fit, *voted = placed
+    embedding, diagnostic, fit, *transferred = placed
     obs, obsm = {"fit": fit}, {}
     if projector.model is not None:
         obs["stress"], obsm["view_stress"] = cell_stress(diagnostic, weights), diagnostic[:, places]
     elif _cell_column(reference, key, record):
         obs[str(_CELL_COLUMNS[record["tool"]])] = diagnostic
     if column is not None:
-        obs |= column.decoded(*voted)
+        obs |= column.decoded(*transferred)
     params = {"key": key, "reference_tool": record["tool"], "labels": labels}
     stats = {
         "weights": weights[places] / (weights[places].sum() or 1),
@@ -185,7 +221,7 @@ class _Projector:
         return *placed, self.familiarity(block), *(self.transfer(block) if self.transfer else ())
 
     def _place_by_model(self, model: Model, block: Views) -> tuple[Floats, Floats]:
-        """Place a cell among its kin unless it has all the views whose optimum the map is."""
+        """Minimise the loss of a cell that has all views, and place any other among its neighbours."""
         whole = block.present[:, model.weights > 0].all(axis=1) & (not self.is_stale)
         places = np.empty((block.n_cells, model.layout.shape[1]), np.float32)
         stress = np.empty(block.present.shape, np.float32)
@@ -205,7 +241,8 @@ def only_map(reference: _io.Data) -> str:
         return "locomds"
     if len(keys) > 1:
         raise _checks.UnknownKeyError(
-            f"The reference has several maps: {', '.join(keys)}. Name one of them as `key`."
+            f"The reference has several maps: {', '.join(keys)}. Choose the one to project into, "
+            f"as in `key={keys[0]!r}`."
         )
     return keys[0]
 
@@ -214,8 +251,8 @@ def _projectable_record(reference: _io.Data, key: str) -> Mapping[str, Any]:
     record = _io.stored_result(reference, key, "locomds")
     if record["tool"] not in _TOOLS:
         raise ValueError(
-            f"{key!r} was made by `tl.{record['tool']}`. Cells can be projected into: "
-            f"{', '.join(_TOOLS)}."
+            f"{key!r} was made by `tl.{record['tool']}`, which cannot place new cells. Give as `key` "
+            f"a map from one of these functions: {', '.join(_TOOLS)}."
         )
     return _io.with_coordinates(reference, record)
 
@@ -224,7 +261,8 @@ def _read_layout(known: _io.Inputs[Cells], basis: str) -> Floats:
     layout = _io.read_matrix(known.data, basis)[1][known.cells].astype(np.float32)
     if np.isnan(layout).any():
         raise ValueError(
-            f"Some reference cells have no place in {basis!r}. Remove them, or rerun the tool."
+            f"Some reference cells have no position (NaN) in the map {basis!r}, so new cells cannot be "
+            "placed beside them. Remove them from the reference, or compute its map again."
         )
     return layout
 
@@ -247,8 +285,9 @@ def _landmarks(known: _io.Inputs[Cells], key: str, record: Mapping[str, Any]) ->
         if len(cells := np.flatnonzero(mass)) == record["params"]["n_landmarks"]:
             return Landmarks(cells, known.views.take(cells), mass[cells])
     warn(
-        f"The reference has lost cells, or `obs[{column!r}]`, since its map was made. New cells are "
-        "placed against those that remain, which is less exact."
+        f"The reference has lost cells, or the column `obs[{column!r}]`, since its map was made. The "
+        "query is placed relative to the remaining cells, which is less exact. To avoid this, use the "
+        "complete reference, or compute its map again."
     )
     return choose_landmarks(known.views, LANDMARKS, np.random.default_rng(0))
 

@@ -40,38 +40,67 @@ def rashomon_set(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Find the embeddings that are about equally good (the Rashomon set; Sun et al.).
+    """Select, from many embeddings, those that are about equally good (the Rashomon set).
+
+    Use this to discard unusual or failed embeddings before you combine the rest, for example after
+    :func:`.pp.candidates`. By default, an embedding is kept if it draws neighbouring cells at distances
+    similar to those in the other embeddings (Sun et al.). This measures agreement and not correctness;
+    to score embeddings against the data, use :func:`evaluate`.
 
     Parameters
     ----------
     {data}
     keys
-        The embeddings. By default, all but `use_rep` and our own maps; by loss, our own maps.
+        The embeddings to choose from, as keys in `obsm`; at least two. By default, these are the
+        object's embeddings, except for `use_rep` and the results of `sct.tl`; see :ref:`default-views`.
+        With `definition="loss"`, the default is the results of `sct.tl` that recorded a loss.
     {use_rep}
     {graphs}
     epsilon
-        The largest mean distance of a member to all the embeddings. By default, halfway from the
-        most central embedding to a shuffled one. By loss, the largest excess over the best loss,
-        by default a tenth of it.
+        The highest `score` (see below) at which an embedding is kept, so larger values keep more. With
+        `definition="graph"`, scores lie between 0 and 1, and the default is halfway between the best
+        score and that of an embedding whose cells are shuffled. With `definition="loss"`, the default
+        is a tenth of the lowest loss. To choose a value, run once and look at the scores.
     definition
-        `"graph"` compares the lengths that the embeddings give to the edges of the data's neighbour
-        graph, by the soft Jaccard distance. `"loss"` compares the losses that our tools recorded, so
-        it needs maps of the same views under the same objective.
+        What "equally good" means. `"graph"` takes the pairs of cells that are neighbours in `use_rep`,
+        and compares their distances between embeddings (by the soft Jaccard distance). `"loss"`
+        compares the losses that :func:`comds`, :func:`locomds`, :func:`multisne`, :func:`dreams` or
+        :func:`steer` recorded. It needs maps of the same views with the same kind of loss, such as runs
+        with different seeds.
     {n_neighbors}
     gamma
-        Added to each squared edge length, in embeddings scaled to a mean squared norm of 1. Edges
-        much shorter than its root count as equally short.
+        How short a distance must be for its exact value not to matter. Distances well below the square
+        root of `gamma`, as a fraction of an embedding's radius, count as equal. Larger values therefore
+        ignore fine detail, and lower all the scores. 0.001 to 0.1 corresponds to 3% to 30% of the
+        radius.
     {common}
 
     Returns
     -------
-    None, or the copy. `uns["rashomon_set"]` gets the soft Jaccard `distances` between the `views`,
-    each one's `score` (its mean distance, or its excess loss), and the keys of the `members`. A map
-    that has `collapsed` to a few points or a line keeps every edge short, and is never a member.
+    None, or a copy of `data` if `copy=True`. `uns["rashomon_set"]` is set, and
+    :func:`.pl.rashomon_set` plots it. It holds:
+
+    `members`
+        The keys of the embeddings that were kept, which you can pass to another function as `keys`.
+    `views`, `distances`
+        The names of all the embeddings, and the soft Jaccard distance between every two, from 0 to 1.
+    `score`
+        Each embedding's mean distance to all of them, or with `definition="loss"`, how much its loss
+        exceeds the lowest. Lower is better.
+    `collapsed`
+        Whether each map has collapsed to a few points or a line. Such a map is never kept, although it
+        draws all neighbours close together.
 
     Examples
     --------
-    >>> sct.tl.rashomon_set(adata)
+    Select from a UMAP, the first two principal components and two t-SNEs, and combine those kept:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> keys = ["X_umap", *sct.pp.candidates(adata, ["pca", "tsne"])]
+    >>> sct.tl.rashomon_set(adata, keys, use_rep="X_pca")
+    >>> adata.uns["rashomon_set"]["distances"].shape
+    (4, 4)
     >>> sct.tl.locomds(adata, adata.uns["rashomon_set"]["members"])
     """
     _checks.choice("definition", definition, ("graph", "loss"))
@@ -100,22 +129,24 @@ def rashomon_set(
         with_null = Views.of([*views.arrays, generator.permutation(fullest)])
         distances = agreement.soft_jaccard(with_null, edges, gamma)
     null, distances = distances[-1].max() * (1 - 1 / len(views)), distances[:-1, :-1]
-    sound = _not_collapsed(inputs)
-    among = sound | ~sound.any()
+    intact = _not_collapsed(inputs)
+    among = intact | ~intact.any()
     if losses is None:
         scores = distances.mean(axis=1)
         automatic = max(scores[among].min(), (scores[among].min() + null) / 2)
     else:
         scores, automatic = losses - losses[among].min(), _LOSS_MARGIN * abs(losses[among].min())
     epsilon = automatic if epsilon is None else epsilon
-    members = [inputs.sources[view].key for view in np.flatnonzero(sound & (scores <= epsilon))]
-    if not sound.any():
+    members = [inputs.sources[view].key for view in np.flatnonzero(intact & (scores <= epsilon))]
+    if not intact.any():
         warn(
-            "Every embedding has collapsed, so the set is empty. Make others with `pp.candidates`."
+            "Every embedding has collapsed to a few points or a line, so none was kept. Make other "
+            "embeddings, for example with `sct.pp.candidates`."
         )
     elif not members:
         warn(
-            f"No embedding is within `epsilon={epsilon:g}`; the nearest scores {scores[sound].min():.3g}."
+            f"No embedding is within `epsilon={epsilon:g}`, so none was kept. The best one scores "
+            f"{scores[intact].min():.3g}; raise `epsilon` above that, or leave it at its default."
         )
     params = {
         "use_rep": reference.name,
@@ -128,7 +159,7 @@ def rashomon_set(
     stats = {
         "distances": distances,
         "score": scores,
-        "collapsed": ~sound,
+        "collapsed": ~intact,
         "members": np.array(list(dict.fromkeys(members)), str),
     }
     return output.write(_io.Result(params, stats))
@@ -151,42 +182,78 @@ def stable_neighbors(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Keep the neighbours in the data that stay close across many embeddings (Sun et al.).
+    """Compute a neighbour graph from the neighbours that stay close in many embeddings.
 
-    In the order of their names, the embeddings go by turns to a calibration and a scoring half.
+    Many of a cell's nearest neighbours in a PCA are chosen by noise. This method (Sun et al.) starts
+    from a longer list of candidates, and keeps those that are consistently close to the cell in five or
+    more embeddings, which :func:`.pp.candidates` can make. Use the graph for clustering. A map of it is
+    drawn too, in which the distances between clusters mean little.
 
     Parameters
     ----------
     {data}
     keys
-        At least five embeddings. By default, all but `use_rep` and our own maps.
+        At least five embeddings, as keys in `obsm`. By default, these are the object's embeddings,
+        except for `use_rep` and the results of `sct.tl`; see :ref:`default-views`.
     {use_rep}
     {graphs}
     {n_neighbors}
     n_candidates
-        How many nearest cells in `use_rep` to choose from.
+        The number of each cell's nearest cells in `use_rep` from which its neighbours are chosen. With
+        more candidates, the embeddings have more influence and `use_rep` less. At the minimum,
+        `n_neighbors - 1`, the neighbours are simply those in `use_rep`. The paper uses 50.
     penalty
-        How much an edge's variation between embeddings counts against it.
+        How much a candidate is penalised if its distance to the cell varies between embeddings. Its
+        score is that distance plus `penalty` times the standard deviation, so 0 ignores the variation,
+        and larger values prefer consistent neighbours to close ones.
     aggregate
-        Choose by an edge's mean score (the paper's algorithm 2) or mean rank (algorithm 1).
+        Whether to choose the candidates with the lowest mean score (`"mean"`, the paper's algorithm 2)
+        or the lowest mean rank (`"rank"`, algorithm 1). Ranks are less affected by a single embedding
+        that draws two cells very far apart.
     layout
-        How to draw the graph. `"tsne"` gives half of its pull to all the candidates, and `"umap"`
-        draws the graph alone. None skips that, the longest step.
-    {common}
+        How to draw the map. `"tsne"` gives half of the attraction to the kept neighbours and half to
+        all candidates, since a t-SNE of so few neighbours would show false clumps. `"umap"` draws the
+        graph alone. None draws no map, which skips the slowest step.
+    key_added
+        A name to use in place of `stable` in the keys below, so that you can keep several runs. The map
+        is then stored in `obsm[key_added]`.
+    {rng}
+    {n_jobs}
+    {copy}
 
     Returns
     -------
-    None, or the copy. These slots are written:
+    None, or a copy of `data` if `copy=True`. The following fields are set:
 
     `obsp["stable_distances"]`, `obsp["stable_connectivities"]`
-        The graph, for Leiden, UMAP and PAGA as in :doc:`/recipes`. Distances are mean scores.
+        The graph, whose distances are the mean scores. :doc:`/recipes` shows how to pass it to Leiden,
+        UMAP and PAGA.
     `obsm["X_stable"]`
-        Its layout.
+        The map. Plot it with :func:`.pl.stable_neighbors`.
     `obs["stable_score"]`
-        From 0 to 1, how closely a cell's kept neighbours stay with it. An average candidate is 0.5.
+        How close each cell's kept neighbours stay to it across the embeddings, from 0 to 1. Higher is
+        better, and 0.5 means that they are only as close as an average candidate.
     `uns["stable"]`
-        The `calibration` half, and the share of edges `certified` by theorem 5.1, at 95%, to beat
-        the best edge that was left out.
+        The settings that were used (`params`), the embeddings used for `calibration` (see below), and
+        the fraction of kept neighbours that are `certified`: better than the best rejected candidate
+        with 95% confidence, by the paper's theorem 5.1. The theorem assumes independent embeddings, so
+        take that fraction only as a guide.
+
+    Notes
+    -----
+    The embeddings are sorted by name and assigned alternately to two halves. The calibration half
+    estimates how much each distance varies, and the other half scores the candidates.
+
+    Examples
+    --------
+    Use a UMAP and four t-SNEs to choose among the neighbours in the PCA:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> keys = ["X_umap", *sct.pp.candidates(adata, "tsne", n_seeds=2)]
+    >>> sct.tl.stable_neighbors(adata, keys, use_rep="X_pca")
+    >>> adata.obsp["stable_connectivities"].shape
+    (700, 700)
     """
     _checks.choice("aggregate", aggregate, ("mean", "rank"))
     _checks.choice("layout", layout, ("tsne", "umap", None))
@@ -239,18 +306,19 @@ def stable_neighbors(
 
 
 def _edges_to_draw(graph: Graph, candidates: Neighbors, layout: str) -> sparse.csr_matrix:
-    """Add the candidates for t-SNE, which shatters a graph of ten neighbours into false clumps."""
+    """Add the candidates for t-SNE, which breaks a graph of ten neighbours into false clumps."""
     if layout != "tsne":
         return graph.connectivities
-    kept, wide = graph.connectivities, Graph.of(candidates).connectivities
-    return kept + wide * np.float32(kept.sum() / wide.sum())
+    kept, offered = graph.connectivities, Graph.of(candidates).connectivities
+    return kept + offered * np.float32(kept.sum() / offered.sum())
 
 
 def _not_collapsed(inputs: _io.Inputs[Views]) -> Bools:
-    sound = np.array([x.shape[1] > MAP_WIDTH or not collapse_of(x) for x in inputs.views.arrays])
-    if not sound.all():
-        log(f"leaving out {', '.join(np.array(inputs.names)[~sound])}, which collapsed")
-    return sound
+    intact = np.array([x.shape[1] > MAP_WIDTH or not collapse_of(x) for x in inputs.views.arrays])
+    if not intact.all():
+        names = ", ".join(np.array(inputs.names)[~intact])
+        log(f"leaving out {names}, which collapsed to a few points or a line")
+    return intact
 
 
 def _recorded_losses(inputs: _io.Inputs[Views]) -> Floats:
@@ -260,15 +328,17 @@ def _recorded_losses(inputs: _io.Inputs[Views]) -> Floats:
         record = _io.stored_result(data, maps[source.key], "multisne") if source.key in maps else {}
         if "loss" not in record:
             raise _checks.ViewsError(
-                f"{source.key!r} carries no loss: only the maps of `tl.comds`, `tl.locomds`, "
-                "`tl.multisne`, `tl.dreams` and `tl.steer` do. Use `definition='graph'`."
+                f"{source.key!r} has no recorded loss, which `definition='loss'` needs. Only "
+                "`tl.comds`, `tl.locomds`, `tl.multisne`, `tl.dreams` and `tl.steer` record one. "
+                "Leave it out of `keys`, or use `definition='graph'`."
             )
         losses.append(record["loss"])
         kinds[_objective(record)] = source.key
     if len(kinds) > 1:
         raise _checks.ViewsError(
-            f"The losses of {' and '.join(map(repr, kinds.values()))} cannot be compared: their views "
-            "or objectives differ. Name maps of one kind in `keys`, or use `definition='graph'`."
+            f"The losses of {' and '.join(map(repr, kinds.values()))} cannot be compared, because the "
+            "maps were made from different views, or by different methods or settings. In `keys`, "
+            "name only maps that were made in the same way, or use `definition='graph'`."
         )
     return np.array(losses)
 

@@ -16,7 +16,7 @@ LandmarkCount = int | Literal["auto"] | None
 Pretrain = Literal["auto", "pca", "cca"] | None
 
 PRETRAININGS = ("auto", "pca", "cca", None)
-_FEWEST_LANDMARKS = 10  # a guard against a slip, and far too few for a good map
+_FEWEST_LANDMARKS = 10  # catches a mistyped argument; a good map needs far more
 _ALL_PAIRS_CELLS = 20_000  # 400 million pairs in each of several hundred steps; not tuned
 _BYTES_PER_EDGE, _BYTES_PER_VIEW_EDGE = 30.0, 16  # estimates, for all affinities and each view's
 
@@ -44,12 +44,14 @@ def checked_perplexity(value: Any, views: Views) -> float:
     _checks.memory(
         (_BYTES_PER_EDGE + _BYTES_PER_VIEW_EDGE * len(views)) * n * min(tsne_neighbors(value), n),
         f"`perplexity={value:,g}` on {n:,} cells",
-        "Use a perplexity below 100; for global structure, use `tl.dreams` or `tl.comds`.",
+        "Use a perplexity below 100. To show more of the global structure, use `sct.tl.dreams` or "
+        "`sct.tl.comds` rather than a large perplexity.",
     )
     value = _checks.clamped("perplexity", value, largest_perplexity(n), n)
     if largest_perplexity(fewest := views.present.sum(axis=0).min()) < value:
         warn(
-            f"A view has only {fewest} cells, and gets a perplexity of {largest_perplexity(fewest):g}."
+            f"One view has only {fewest} cells, which is too few for `perplexity={value:g}`. A "
+            f"perplexity of {largest_perplexity(fewest):g} is used for that view."
         )
     return value
 
@@ -59,28 +61,32 @@ def tsne_dimensions(value: Any, n_cells: int) -> int:
     value = _checks.integer("n_components", value)
     if value > TREE_DIMENSIONS and n_cells > _ALL_PAIRS_CELLS:
         raise _checks.ViewsError(
-            f"`n_components={value}` sums over all pairs, which is limited to {_ALL_PAIRS_CELLS:,} "
-            f"cells, not {n_cells:,}. Use at most {TREE_DIMENSIONS} dimensions, or `tl.comds`."
+            f"`n_components={value}` is limited to {_ALL_PAIRS_CELLS:,} cells, and there are "
+            f"{n_cells:,}: in more than {TREE_DIMENSIONS} dimensions, every step compares all pairs of "
+            f"cells. Use at most {TREE_DIMENSIONS} dimensions, or use `sct.tl.comds`."
         )
     return value
 
 
 def pretrained(inputs: _io.Inputs[Views], pretrain: Pretrain) -> tuple[Views, str, dict[str, Any]]:
-    """Return the reduced views, the method really used, and the maps to store."""
+    """Return the reduced views, the method that was used, and the projection matrices to store."""
     views = inputs.views
     if pretrain == "cca":
         if views.links:
             raise _io.needs_coordinates(inputs.names[min(views.links)])
         if len(views) < 2 or views.present.all(axis=1).sum() < 3:
             raise _checks.ViewsError(
-                "`pretrain='cca'` needs two views or more, and cells that have them all. Use 'pca'."
+                "`pretrain='cca'` looks for what the views share, so it needs at least two views, and "
+                "at least three cells that are in all of them. Use `pretrain='pca'` instead."
             )
         found: maps.Maps = maps.cca_maps(views)
     else:
         observed = [views.observed(view)[1] for view in range(len(views))]
         chosen = [pretrain == "pca"] * len(views)
         if pretrain == "auto" and any(chosen := _to_reduce(inputs, observed)):
-            log(f"reducing {', '.join(np.array(inputs.names)[chosen])} by PCA")
+            log(
+                f"reducing {', '.join(np.array(inputs.names)[chosen])} by PCA before combining the views"
+            )
         found = [
             maps.pca_map(x) if chosen[view] and view not in views.links else None
             for view, x in enumerate(observed)
@@ -95,7 +101,7 @@ def pretrained(inputs: _io.Inputs[Views], pretrain: Pretrain) -> tuple[Views, st
 
 
 def _to_reduce(inputs: _io.Inputs[Views], observed: list[np.ndarray]) -> list[bool]:
-    """Choose the views of raw features; and if most are such, all that no name says are reduced."""
+    """Choose the views of raw features. If those are the majority, choose all not named as embeddings."""
     unnamed = [
         view not in inputs.views.links and not s.is_named_embedding and s.role == "representation"
         for view, s in enumerate(inputs.sources)

@@ -1,4 +1,4 @@
-"""t-SNE with axes that mean something."""
+"""t-SNE that is aligned with the PCA, or with a column of `obs`."""
 
 import numpy as np
 import pandas as pd
@@ -35,40 +35,58 @@ def steer(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Choose, among equally good t-SNE maps, one that follows PCA or a concept (Sun et al.).
+    """Draw a t-SNE that is aligned with the PCA, or whose first axis follows pseudotime or a stage.
 
-    A steered axis shows what you put in. It is no evidence that the cells follow that order.
+    Many different t-SNE maps fit the same data about equally well (Sun et al. call them the Rashomon
+    set). This function looks for one whose axes are easier to read, and warns if that makes the fit
+    much worse. A steered axis shows the order that you supplied, so it is not evidence that the cells
+    really follow that order.
 
     Parameters
     ----------
     {data}
     keys
-        The views whose neighbours to keep: by default the main representation of the object, or
-        of each modality.
+        The representations or embeddings (the views) whose neighbours the map keeps, such as `"X_pca"`
+        or `["rna", "atac"]`. By default, the main representation of the object or of each modality is
+        used; see :ref:`default-views`.
     toward
-        `"pca"` aligns the directions between cells with the first two principal components. The
-        name of a numeric or ordered categorical column of `obs`, such as pseudotime or stage, aligns
-        the first axis with it. Most of its values may be missing.
+        What to align the map with. With `"pca"`, the direction from one cell to another follows that in
+        the first two principal components. With the name of a numeric or ordered categorical column of
+        `obs`, such as pseudotime or stage, the first axis follows that column. Most of its values may
+        be missing, and are then estimated from neighbouring cells.
     strength
-        How hard to steer. 0 is plain t-SNE; above 3, neighbourhoods begin to suffer.
+        How strongly to steer. 0 gives a plain t-SNE. Larger values align the map more closely, but
+        above about 3, it begins to keep fewer neighbours. 0.5 to 3 is usual.
     tolerance
-        The rise in KL divergence, over the unsteered map, that still counts as equally good. A map
-        beyond it has left the Rashomon set, and a warning says so.
+        How much t-SNE's loss (the Kullback-Leibler divergence) may exceed that of the unsteered map
+        before you get a warning. It does not change the map.
     robust
-        Draw in the far tail of the principal components, so that a few remote cells cannot crowd
-        all others into a corner. False is the published method.
+        Whether to clip outliers in the principal components, so that a few distant cells cannot squeeze
+        all the others into a corner. It applies only to `toward="pca"`. False gives the published
+        method.
     {perplexity}
     {common}
 
     Returns
     -------
-    None, or the copy. These slots are written:
+    None, or a copy of `data` if `copy=True`. The following fields are set:
 
     `obsm["X_steer"]`
-        The map.
+        The map. Plot it with :func:`.pl.steer`.
     `uns["steer"]`
-        The KL divergence as `loss` and `loss_unsteered`, the penalty as `misalignment` and
-        `misalignment_unsteered`, and whether the map is `in_rashomon_set`.
+        The settings that were used (`params`). t-SNE's loss with and without steering (`loss`,
+        `loss_unsteered`), and likewise how poorly the map follows `toward` (`misalignment`,
+        `misalignment_unsteered`). `in_rashomon_set` says whether the loss stayed within `tolerance`.
+
+    Examples
+    --------
+    Make the first axis follow the position along a simulated trajectory, as it would a pseudotime:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.swiss_roll(500)
+    >>> sct.tl.steer(adata, "X_pca", toward="position")
+    >>> adata.obsm["X_steer"].shape
+    (500, 2)
     """
     inputs = _io.read_views(data, keys, main=True)
     output = _io.Output(inputs, "steer", key_added, copy=copy)
@@ -82,8 +100,8 @@ def steer(
 
     with _checks.threads(n_jobs):
         equal = None if inputs.are_modalities else _checks.view_weights(None, views.present)
-        seen, weights = mixed(inputs, views, equal, generator)
-        problem, x = Problem.of(seen, perplexity, weights), side_by_side(views, weights)
+        to_mix, weights = mixed(inputs, views, equal, generator)
+        problem, x = Problem.of(to_mix, perplexity, weights), side_by_side(views, weights)
         pca = principal_components(x, 2)
         # On the steered run's schedule, so that their losses can be compared.
         layout = plain = optimise(problem, pca, generator, schedule=PUBLISHED)
@@ -105,8 +123,9 @@ def steer(
         }
     if not stats["in_rashomon_set"]:
         warn(
-            f"Steering raised the loss from {plain.kl:.2f} to {layout.kl:.2f}, so the map has left the "
-            "Rashomon set and may misplace neighbours. Lower `strength`."
+            f"Steering raised the t-SNE loss from {plain.kl:.2f} to {layout.kl:.2f}, which is more than "
+            f"`tolerance={tolerance:g}` allows. The map fits the data worse than an unsteered one, "
+            "and may separate cells that are similar. Lower `strength`."
         )
     params = {
         "toward": toward,
@@ -126,12 +145,16 @@ def _read_concept(inputs: _io.Inputs[Views], name: str) -> Floats:
         column = column.cat.codes.where(column.notna())
     if column.dtype.kind not in "fiub":
         raise ValueError(
-            f"{name!r} is unordered, so no axis can follow it. Give it an order: obs[{name!r}] = "
-            f"pd.Categorical(obs[{name!r}], categories=[first, second, ...], ordered=True)."
+            f"The column {name!r} is unordered, so an axis cannot follow it. Choose a numeric column, "
+            f"or give it an order: adata.obs[{name!r}] = pd.Categorical(adata.obs[{name!r}], "
+            "categories=[first, second, ...], ordered=True)."
         )
     values = column.to_numpy(np.float64, na_value=np.nan)[inputs.cells]
     values = np.where(np.isinf(values), np.nan, values)  # scanpy's pseudotime of unreachable cells
     known = values[~np.isnan(values)]
     if len(np.unique(known)) < 2:
-        raise ValueError(f"{name!r} needs at least two different values. Label more cells.")
+        raise ValueError(
+            f"The column {name!r} needs at least two different values for an axis to follow it. "
+            "Label more cells, or choose another column as `toward`."
+        )
     return (values - known.min()) / np.ptp(known)
