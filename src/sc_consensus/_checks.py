@@ -17,13 +17,13 @@ from .core.base.arrays import Bools, Floats
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 Weights = Sequence[float] | np.ndarray
 
-BYTES_PER_NEIGHBOUR = 60.0  # an estimate for the lists, the graphs made of them, and their copies
+BYTES_PER_NEIGHBOUR = 60.0  # an estimate for the neighbour lists, their graphs and their copies
 _LIKENESS = 0.4  # below difflib's 0.6, so that a short name finds a longer key
 _MOST_LISTED = 60  # names in an error; there may be thousands of genes
 
 
 class ViewsError(ValueError):
-    """The views do not fit the call. If we chose them, an earlier release's choice may."""
+    """The views do not suit the call. If they were defaults, an earlier release's are tried next."""
 
 
 class UnknownKeyError(KeyError, ValueError):
@@ -79,7 +79,9 @@ def either(**given: Any) -> Any:
     """Return the value of an argument that has two names."""
     (first, a), (second, b) = given.items()
     if a is not None and b is not None:
-        raise ValueError(f"`{first}` and `{second}` are one argument. Give only `{first}`.")
+        raise ValueError(
+            f"`{first}` and `{second}` are two names for one argument. Give only `{first}`."
+        )
     return b if a is None else a
 
 
@@ -117,8 +119,8 @@ def view_weights(weights: Any, present: Bools) -> Floats:
         )
     if unplaced := np.count_nonzero(~present[:, values > 0].any(axis=1)):
         raise ViewsError(
-            f"`weights` is zero for every view of {unplaced:,} cells. "
-            "Give one of their views a positive weight."
+            f"`weights` is zero for every view that {unplaced:,} of the cells are in, so these cells "
+            "cannot be placed. Give one of their views a positive weight."
         )
     return values / values.sum()
 
@@ -127,7 +129,7 @@ def clamped(name: str, value: Any, most: Any, n_cells: int) -> Any:
     """Return `value`, or `most` with a warning where there are too few cells for it."""
     if value <= most:
         return value
-    warn(f"`{name}={value:g}` is too large for {n_cells:,} cells; using {most:g}.")
+    warn(f"`{name}={value:g}` is too large for {n_cells:,} cells, so {most:g} is used instead.")
     return most
 
 

@@ -1,4 +1,4 @@
-"""What every public function gets: its shared docstring, and errors that know scanpy's names."""
+"""What every public function gets: shared parameter texts, and errors for scanpy's argument names."""
 
 import inspect
 from collections.abc import Callable
@@ -11,7 +11,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 _COLUMNS = 'For the first 30 columns, pass `sct.View("X_pca", dims=30)` as `{}`.'
-# Others' names for an argument, and ours, of which a function has the first that it knows.
+# Other packages' names for an argument, and ours. The error suggests the first that the function has.
 _OURS = {
     **dict.fromkeys(("random_state", "seed"), ("rng",)),
     "n_pcs": ("n_comps", "use_rep", "keys"),
@@ -25,7 +25,7 @@ _OURS = {
 
 
 def public(function: Callable[P, R]) -> Callable[P, R]:
-    """Fill in a function's docstring, and make it answer a foreign argument with its own."""
+    """Fill in a function's docstring, and answer another package's argument name with ours."""
     function.__doc__ = with_shared_parameters(function.__doc__ or "")
     own = inspect.signature(function).parameters
 

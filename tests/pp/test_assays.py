@@ -112,7 +112,7 @@ def test_peaks_that_were_taken_for_genes_bring_a_warning_and_are_then_replaced()
 
 def test_a_mask_of_only_antibodies_still_works_without_assays(prepared):
     adata = joined(prepared)
-    with pytest.warns(UserWarning, match="passed over"):
+    with pytest.warns(UserWarning, match="are skipped"):
         sct.pp.representations(adata, mask_var=adata.var_names.str.startswith("p"))
     assert adata.uns["representations"]["params"]["n_top_genes"] == 10
 

@@ -34,8 +34,9 @@ class Remote:
             # pooch would replace it, but a file such as `genes.txt` may be the user's own.
             if name not in lacking and pooch.file_hash(str(folder / name)) != checksum:
                 raise FileExistsError(
-                    f"{folder / name} has the wrong checksum, so it is damaged or is another file "
-                    "of that name. Remove it to download it again, or choose another `cache_dir`."
+                    f"{folder / name} has the wrong checksum, so it is damaged or is a different "
+                    "file with the same name. Remove it so that it is downloaded again, or choose "
+                    "another `cache_dir`."
                 )
         for name in lacking:
             self._download(name, folder)
@@ -88,7 +89,7 @@ def _bar(label: str) -> Iterator[Any]:
 
 @contextmanager
 def _only_warnings(logger: logging.Logger) -> Iterator[None]:
-    """Hold back pooch's own lines, since ours follow scanpy's verbosity."""
+    """Silence pooch's own log lines, since ours follow scanpy's verbosity."""
     level = logger.level
     logger.setLevel(logging.WARNING)
     try:

@@ -44,14 +44,14 @@ def cortex_multiome(*, cache_dir: str | os.PathLike[str] | None = None) -> MuDat
 
     They were measured with SNARE-seq by Chen et al. (2019); please cite that study. This copy is
     from `scMoMaT <https://github.com/PeterZZQ/scMoMaT>`_, whose authors kept 1,677 genes and 25,734
-    peaks. The ATAC is shallow, with about 100 open peaks in a nucleus.
+    peaks. The ATAC is shallow, with about 100 open peaks per nucleus, so it adds little to the RNA.
 
     Parameters
     ----------
     cache_dir
-        The folder that keeps the files. By default it is the one in the environment variable
-        `SC_CONSENSUS_CACHE`, or else `sc-consensus` in your cache folder (`~/.cache` on Linux).
-        Files that are already there are used without the network.
+        The folder in which the downloaded files are kept. By default, this is the folder named by the
+        environment variable `SC_CONSENSUS_CACHE`, or else `sc-consensus` in your cache folder
+        (`~/.cache` on Linux). Files that are already there are not downloaded again.
 
     Returns
     -------
@@ -61,15 +61,21 @@ def cortex_multiome(*, cache_dir: str | os.PathLike[str] | None = None) -> MuDat
         The study's 23 clusters, which were found in the RNA, and the 15 types into which scMoMaT's
         authors merged them.
     `obs["batch"]`
-        The 12 batches.
+        The batch of each nucleus; there are 12.
     `var["feature_types"]`
-        `"Gene Expression"` or `"Peaks"`. Peaks are named as in `chr1:4914570-4914685`.
+        `"Gene Expression"` or `"Peaks"`. Peaks have names such as `chr1:4914570-4914685`.
     `uns["source"]`
-        Whom to credit.
+        The origin of the data, for your citation.
 
     Examples
     --------
+    The first call downloads the files. Pass the result to :func:`.pp.representations` with
+    `assays="all"` to analyse it.
+
+    >>> import sc_consensus as sct
     >>> mdata = sct.datasets.cortex_multiome()
+    >>> mdata["rna"].shape, mdata["atac"].shape
+    ((10309, 1677), (10309, 25734))
     """
     folder = _CORTEX.fetch(cache_dir)
     table = pd.read_csv(folder / "meta_c1.csv", index_col=0)
@@ -87,33 +93,41 @@ def cortex_multiome(*, cache_dir: str | os.PathLike[str] | None = None) -> MuDat
 def pbmc_citeseq(*, cache_dir: str | os.PathLike[str] | None = None) -> MuData:
     """Load real RNA and antibody counts of 892 human blood cells (a download of 3 MB).
 
-    The data is from 10x Genomics; please credit them. This copy of Cell Ranger's matrix is from
-    `Scarf <https://github.com/parashardhapola/scarf>`_. It has 36,601 genes and 10 antibodies, one
-    of which is an isotype control. No cell types were published with it.
+    This CITE-seq data is from 10x Genomics; please credit them. This copy of Cell Ranger's matrix is
+    from `Scarf <https://github.com/parashardhapola/scarf>`_. It has 36,601 genes and 10 antibodies,
+    one of which is an isotype control. No cell types were published with it.
 
     Parameters
     ----------
     cache_dir
-        The folder that keeps the file, as in :func:`cortex_multiome`.
+        The folder in which the downloaded file is kept. By default, this is the folder named by the
+        environment variable `SC_CONSENSUS_CACHE`, or else `sc-consensus` in your cache folder
+        (`~/.cache` on Linux). If the file is already there, it is not downloaded again.
 
     Returns
     -------
-    A MuData whose modalities `"rna"` and `"prot"` hold raw counts in `.X`, with:
+    A MuData whose modalities `"rna"` and `"prot"` hold raw counts in `.X`. The names of the antibodies
+    end in `_protein`, so that `CD4_protein` is not confused with the gene `CD4`. It also has:
 
     `var["feature_types"]`, `var["gene_ids"]`
-        `"Gene Expression"` or `"Antibody Capture"`, and Cell Ranger's IDs. The antibodies' names end
-        in `_protein`, so that `CD4_protein` is not taken for the gene `CD4`.
+        `"Gene Expression"` or `"Antibody Capture"`, and Cell Ranger's ID of each feature.
     `uns["source"]`
-        Whom to credit.
+        The origin of the data, for your citation.
 
     Examples
     --------
+    The first call downloads the file. Pass the result to :func:`.pp.representations` with
+    `assays="all"` to analyse it.
+
+    >>> import sc_consensus as sct
     >>> mdata = sct.datasets.pbmc_citeseq()
+    >>> mdata["rna"].shape, mdata["prot"].shape
+    ((892, 36601), (892, 10))
     """
     import scanpy as sc
 
     path = _BLOOD.fetch(cache_dir) / "1K_pbmc_citeseq.h5"
-    with warnings.catch_warnings(action="ignore"):  # of names that repeat, which are mended here
+    with warnings.catch_warnings(action="ignore"):  # about duplicate names, made unique below
         whole = sc.read_10x_h5(path, gex_only=False)
         whole.var = whole.var[["gene_ids", "feature_types"]]
         rna, prot = (

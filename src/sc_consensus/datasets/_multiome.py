@@ -22,7 +22,7 @@ _TYPES = {
     "D": (0.03, 3, 6, 6),
 }
 _COMPONENTS = 30  # as is usual for a PCA or an LSI
-# All made up, to give types that overlap in one modality and are plain in both.
+# All made up, to give types that overlap in one modality and are distinct in both together.
 _GENES, _RNA_DEPTH, _PEAKS, _ATAC_DEPTH = 1000, 1200, 3000, 1000
 _LOG_DEPTH_SPREAD = 0.3
 # A programme's share of the features, and the spread of its log fold changes.
@@ -31,21 +31,36 @@ _LINEAGE, _STATE, _GRADIENT = (0.15, 1.0), (0.08, 0.9), (0.1, 0.3)
 
 @public
 def multiome(n_cells: int = 2000, *, rng: _checks.Seed = 0) -> MuData:
-    """Simulate RNA and ATAC counts for eight made-up cell types.
+    """Simulate RNA and ATAC counts of the same cells, for eight made-up cell types.
 
-    Only ATAC tells A1 from A2, and only RNA tells B1 from B2, so it takes both to see all eight.
+    Use it to try the functions for several modalities without a download. The types A1 and A2 differ
+    only in ATAC, and B1 and B2 only in RNA, so both modalities are needed to separate all eight. For
+    real data, see :func:`cortex_multiome`.
 
     Parameters
     ----------
     n_cells
-        The number of cells, at least 50.
+        The number of cells, at least 50. The rarest type, D, makes up about 3% of them.
     rng
-        A seed or a generator.
+        The random seed, or a NumPy generator. Another seed also gives the types other expression
+        profiles, so to get a reference and a query, split one simulation.
 
     Returns
     -------
-    A MuData with `obs["cell_type"]`. Its modalities `"rna"` and `"atac"` hold raw counts in `.X`,
-    and `obsm["X_pca"]` and `obsm["X_lsi"]` made from them.
+    A MuData with the true types in `obs["cell_type"]`, and two modalities:
+
+    `"rna"`
+        Raw counts of 1,000 genes in `.X`, and their PCA in `obsm["X_pca"]`.
+    `"atac"`
+        Raw counts of 3,000 peaks in `.X`, and their LSI in `obsm["X_lsi"]`, without the first
+        component, which reflects sequencing depth.
+
+    Examples
+    --------
+    >>> import sc_consensus as sct
+    >>> mdata = sct.datasets.multiome(600)
+    >>> mdata["rna"].shape, mdata["atac"].shape
+    ((600, 1000), (600, 3000))
     """
     n_cells, generator = _checks.integer("n_cells", n_cells, least=50), _checks.generator(rng)
     table = np.array(list(_TYPES.values()))

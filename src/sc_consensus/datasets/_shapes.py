@@ -12,24 +12,43 @@ from ..core.base.arrays import Floats, principal_components
 from ..pp import candidates
 
 _MOST_EMBEDDED = 3000  # cells; Isomap's time grows with their square
-_TOO_FEW_FOR_TSNE = 150  # its larger candidate wants this many neighbours
+_TOO_FEW_FOR_TSNE = 150  # cells; the t-SNE at perplexity 50 needs this many neighbours
 
 
 @public
 def gaussians(n_cells: int = 600, *, rng: _checks.Seed = 0) -> AnnData:
-    """Simulate three Gaussian clusters in 3-D, two of them close together.
+    """Simulate three Gaussian clusters in three dimensions, two of them close together.
+
+    This simulation is from the CoMDS paper (An & Tang 2025). Since the true arrangement is known, you
+    can use it to see whether a map keeps the distances between clusters.
 
     Parameters
     ----------
     n_cells
-        The number of cells, at least 10.
+        The number of cells, at least 10. It also determines which embeddings are computed (see below).
     rng
-        A seed or a generator.
+        The random seed, or a NumPy generator. Another seed gives clusters of other shapes, with the
+        same centres.
 
     Returns
     -------
-    An AnnData with `obs["cluster"]`, the coordinates in `.X`, and `obsm["X_pca"]`. Up to 3,000 cells
-    also get Isomap and LLE embeddings, and above 150 t-SNE too.
+    An AnnData with the three coordinates in `.X`, and:
+
+    `obs["cluster"]`
+        The true cluster of each cell.
+    `obsm["X_pca"]`
+        All three principal components.
+    `obsm["X_isomap"]`, `obsm["X_lle"]`
+        An Isomap and a locally linear embedding, if there are at most 3,000 cells.
+    `obsm["X_tsne15"]`, `obsm["X_tsne50"]`
+        t-SNEs at two perplexities, if there are 151 to 3,000 cells.
+
+    Examples
+    --------
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.gaussians(300)
+    >>> sorted(adata.obsm)
+    ['X_isomap', 'X_lle', 'X_pca', 'X_tsne15', 'X_tsne50']
     """
     n_cells, generator = _checks.integer("n_cells", n_cells, least=10), _checks.generator(rng)
     codes = np.searchsorted([150 / 600, 350 / 600], (np.arange(n_cells) + 0.5) / n_cells)
@@ -45,19 +64,37 @@ def gaussians(n_cells: int = 600, *, rng: _checks.Seed = 0) -> AnnData:
 
 @public
 def swiss_roll(n_cells: int = 1000, *, rng: _checks.Seed = 0) -> AnnData:
-    """Simulate a sheet rolled up in 3-D.
+    """Simulate a flat sheet that is rolled up in three dimensions.
+
+    This simulation is from the CoMDS paper (An & Tang 2025). Use it to see whether a map unrolls a
+    curved continuum, such as a trajectory, without cutting or folding it.
 
     Parameters
     ----------
     n_cells
-        The number of cells, at least 10.
+        The number of cells, at least 10. It also determines which embeddings are computed (see below).
     rng
-        A seed or a generator.
+        The random seed, or a NumPy generator.
 
     Returns
     -------
-    An AnnData with each cell's `obs["position"]` along the roll and `obs["height"]` across it, and
-    coordinates and embeddings as for :func:`gaussians`.
+    An AnnData with the three coordinates in `.X`, and:
+
+    `obs["position"]`, `obs["height"]`
+        Each cell's true position along the roll, and across it.
+    `obsm["X_pca"]`
+        All three principal components.
+    `obsm["X_isomap"]`, `obsm["X_lle"]`
+        An Isomap and a locally linear embedding, if there are at most 3,000 cells.
+    `obsm["X_tsne15"]`, `obsm["X_tsne50"]`
+        t-SNEs at two perplexities, if there are 151 to 3,000 cells.
+
+    Examples
+    --------
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.swiss_roll(500)
+    >>> list(adata.obs)
+    ['position', 'height']
     """
     n_cells, generator = _checks.integer("n_cells", n_cells, least=10), _checks.generator(rng)
     t, height = generator.uniform(np.pi, 3.4 * np.pi, n_cells), generator.uniform(-1, 1, n_cells)

@@ -16,10 +16,13 @@ from .._io.read.measurements import Measurement
 from ..core.base.arrays import Floats, Ints
 from ..core.counts.batches import FEWEST_FOR_HARMONY, Mixing, harmonised
 
-# Batch mixing, where 1 is chance. pbmc_integrations has 0.06 before Harmony, and 0.6 to 0.75 after.
+# Batches count as separate below this mixing score, where 1 is random mixing. The pbmc_integrations
+# data has 0.06 before Harmony, and 0.6 to 0.75 after.
 _APART = 0.3
-_LOST = 0.25  # of the user's mixing. In four count sets, cell types lose up to 0.07 to our views.
-_MOST_BATCHES = 500  # values of a column that may be batches
+# The drop in mixing, from the user's representation to ours, that suggests a lost batch correction. In
+# four sets of counts, the mixing of cell types drops by up to 0.07.
+_LOST = 0.25
+_MOST_BATCHES = 500  # a column with more distinct values is not taken for batches
 
 
 def batch_names(batch: str | Sequence[str] | None) -> list[str]:
@@ -59,16 +62,17 @@ def correct(own: Measurement, views: list[Floats], batches: dict[str, Ints], see
         if (found := mixing(codes)) < _APART:
             warn(
                 f"The batches in {name!r} are still apart after Harmony, in the {own.assay.features} "
-                f"of {own.where}: a cell has {found:.0%} of the neighbours from other batches that "
-                "chance would give it. That is expected if the batches hold different cell types. "
-                f"Otherwise clusters will follow the batches; colour the map by {name!r} to check."
+                f"of {own.where}: cells have only {found:.0%} as many neighbours from other batches "
+                "as they would if the batches were mixed. This is expected if the batches hold "
+                "different cell types. Otherwise, clusters will reflect the batches, and you may need "
+                f"a stronger correction, such as scVI. Colour the map by {name!r} to check."
             )
 
 
 def warn_of_lost_correction(
     data: _io.Data, own: Measurement, views: list[Floats], corrected: list[str]
 ) -> None:
-    """Warn if the views, which are about to be the default, part cells that the user's own mixes."""
+    """Warn if the views, which are about to be the default, separate groups that the user's own mixes."""
     holder = own.holder
     entry = next(iter(roles.own_entries(holder)), "X")
     stays_default = not corrected and roles.corrected_entry(holder)
@@ -84,22 +88,24 @@ def warn_of_lost_correction(
         return
     before, after = Mixing([theirs], cells), Mixing(views, cells)
     mixings = {name: (before(codes), after(codes)) for name, codes in columns.items()}
-    parted = {
+    separated = {
         name: pair for name, pair in mixings.items() if pair[1] < min(pair[0] - _LOST, pair[0] / 2)
     }
-    if parted:
-        name = max(parted, key=lambda name: parted[name][0] - parted[name][1])
+    if separated:
+        name = max(separated, key=lambda name: separated[name][0] - separated[name][1])
+        mixed_before, mixed_after = separated[name]
         warn(
-            f"The new views separate the groups in {name!r}, which your {own.prefix}{entry} mixes "
-            f"(a mixing of {parted[name][1]:.2f} against {parted[name][0]:.2f}, where chance is 1), "
-            "and they now take its place as the default. If those groups are batches that you had "
-            f"corrected, run this again with `batch={[*corrected, name] if corrected else name!r}`, "
-            f"or name {own.prefix + entry!r} in `keys`."
+            f"The new representations separate the groups in {name!r}, which your {own.prefix}{entry} "
+            f"mixes (the mixing score falls from {mixed_before:.2f} to {mixed_after:.2f}, where 1 "
+            "is fully mixed). Other functions will use the new ones by default, so a batch correction "
+            "may be lost. If these groups are batches, run `sct.pp.representations` again with "
+            f"`batch={[*corrected, name] if corrected else name!r}`, or give {own.prefix + entry!r} as "
+            "`keys` to those functions."
         )
 
 
 def _possible_batches(data: _io.Data, own: Measurement, n_cells: int) -> Iterator[tuple[str, Ints]]:
-    """Yield the columns that divide the cells into sizeable groups, and are no clusters."""
+    """Yield the columns that divide the cells into sizeable groups, and are not clusterings."""
     tables = {name: h.obs for h in (data, own.holder) for name in h.obs.columns}
     for name, table in tables.items():
         is_copy = ":" in str(name) and name not in own.holder.obs.columns  # of a modality's column

@@ -28,32 +28,52 @@ def candidates(
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
 ) -> list[str]:
-    """Draw the cells in several ways, as inputs for a consensus.
+    """Compute several 2-D embeddings of the cells, as inputs for a consensus.
+
+    Use this if you do not yet have a varied set of embeddings for :func:`.tl.locomds`,
+    :func:`.tl.eigenscores` or :func:`.tl.stable_neighbors`. All are computed from one representation,
+    usually your PCA. :func:`.tl.consensus_map` does not need them.
 
     Parameters
     ----------
     {data}
     methods
-        By default `"pca"`, `"diffmap"`, `"tsne"` (perplexity 15 and 50) and `"umap"` (15 and 50
-        neighbours). Also `"mds"` (classical), `"laplacian"`, `"kpca"` (two widths; up to 20,000
-        cells), `"sammon"`, `"lle"`, `"hlle"`, `"isomap"` (up to 10,000) and `"nmds"` (non-metric; up
-        to 5,000). `"opentsne"` (perplexity 30), `"phate"` (30 and 50 neighbours) and `"pacmap"` need the
-        extra `candidates`. To shorten the wait, each UMAP runs under half of its usual epochs.
-    {use_rep}
-        A graph serves for `"diffmap"`, `"tsne"`, `"opentsne"`, `"umap"` and `"laplacian"`.
+        The name of a method, or a list of names. The default gives six embeddings: `"pca"`,
+        `"diffmap"`, `"tsne"` (at perplexities 15 and 50) and `"umap"` (with 15 and 50 neighbours, and
+        for speed fewer than half the usual epochs). `"mds"` (classical, which equals the PCA) and
+        `"laplacian"` (Laplacian eigenmaps) also work for any number of cells. `"kpca"` (kernel PCA, at
+        two widths) is limited to 20,000 cells. `"sammon"`, `"lle"`, `"hlle"` (Hessian LLE) and
+        `"isomap"` are limited to 10,000, and `"nmds"` (non-metric MDS) to 5,000. `"opentsne"`
+        (perplexity 30), `"phate"` (30 and 50 neighbours) and `"pacmap"` need
+        `pip install "sc-consensus[candidates]"`.
+    use_rep
+        The high-dimensional representation to compute the embeddings from, such as `"X_pca"`,
+        `"X_scVI"` or `"rna:X_pca"`. If you name several, they are concatenated, and noisier ones get
+        less weight. By default, the object's main representation is used; see :ref:`default-views`.
+        `"diffmap"`, `"tsne"`, `"opentsne"`, `"umap"` and `"laplacian"` also accept a neighbour graph in
+        `obsp`, such as `"connectivities"`.
     n_seeds
-        How often to run each t-SNE, UMAP, PHATE and PaCMAP at each setting.
+        The number of runs of each t-SNE, UMAP, PHATE and PaCMAP at each setting. Further runs use other
+        seeds, and show which features of a map are due to chance. They also give those methods more
+        weight in a consensus. 1 to 3 is usually enough.
     {rng}
     {n_jobs}
 
     Returns
     -------
-    The keys of the new entries of `obsm`, such as `"X_cand_tsne15"`. No entry is ever overwritten:
-    a name that holds something else gets a number.
+    A list of the keys under which the embeddings were added to `obsm`, such as `"X_cand_tsne15"`. Pass
+    it to other functions as `keys`. Nothing is overwritten: if a key already holds a different
+    embedding, the new one gets a suffix such as `_2`.
 
     Examples
     --------
-    >>> keys = sct.pp.candidates(adata)
+    Compute the first two principal components and two t-SNEs, and combine them:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> keys = sct.pp.candidates(adata, ["pca", "tsne"])
+    >>> keys
+    ['X_cand_pca', 'X_cand_tsne15', 'X_cand_tsne50']
     >>> sct.tl.locomds(adata, keys)
     """
     n_seeds, generator = _checks.integer("n_seeds", n_seeds), _checks.generator(rng)
@@ -68,10 +88,15 @@ def candidates(
     if reference.links:
         chosen = [method for method in chosen if METHODS[method].neighbours]
     if len(cells) < len(x):
-        warn(f"{len(x) - len(cells):,} cells are missing from {name}, and get NaN in the result.")
+        warn(
+            f"{len(x) - len(cells):,} cells are missing from {name}, and get NaN in the new embeddings."
+        )
     most = max(METHODS[method].neighbours for method in chosen)
     if len(cells) <= most:
-        warn(f"Some neighbourhoods are too large for {len(cells)} cells, and were shrunk.")
+        warn(
+            f"The usual perplexity or number of neighbours is too large for {len(cells)} cells, so "
+            "some methods use a smaller one than their keys say."
+        )
     seed = int(generator.integers(2**31))
     runs = {
         f"X_cand_{method}{setting or ''}{f'_seed{repeat}' if repeat else ''}": (
@@ -87,7 +112,7 @@ def candidates(
     shared, embeddings = Shared(reference.keep(cells), most), {}
     with _checks.threads(n_jobs), progress("Making candidates", len(runs)) as advance:
         for key, (method, setting, repeat) in runs.items():
-            # A run's seed is the same with any other methods.
+            # A run's seed does not depend on which other methods were asked for.
             run = Run(setting, crc32(key.encode(), seed), repeat > 0)
             y = np.full((len(x), 2), np.nan, np.float32)
             y[cells] = _embed(method, shared, run)
@@ -115,26 +140,30 @@ def _choose(methods: list[str] | None, n_cells: int) -> list[str]:
             )
         if n_cells < method.fewest_cells:
             raise _checks.ViewsError(
-                f"{name!r} needs {method.fewest_cells} cells, and got {n_cells}. Leave it out."
+                f"The method {name!r} needs at least {method.fewest_cells} cells, and there are "
+                f"{n_cells}. Leave it out of `methods`."
             )
         if method.most_cells and n_cells > method.most_cells:
             raise _checks.ViewsError(
-                f"{name!r} holds every pair of cells, {8 * n_cells**2 / 1e9:,.1f} GB per copy for "
-                f"{n_cells:,}, and is limited to {method.most_cells:,} cells. Subsample, or use "
-                f"{', '.join(DEFAULT)}, `tl.comds`, `tl.multille` or `tl.multiisomap`."
+                f"The method {name!r} stores matrices of all pairs of cells, which for {n_cells:,} "
+                f"cells take {8 * n_cells**2 / 1e9:,.1f} GB each, so it is limited to "
+                f"{method.most_cells:,} cells. Subsample the cells, or choose from "
+                f"{', '.join(map(repr, DEFAULT))}. `sct.tl.comds`, `sct.tl.multille` and "
+                "`sct.tl.multiisomap` are versions of MDS, LLE and Isomap for large data."
             )
     return chosen
 
 
 def _embed(name: str, cells: Shared, run: Run) -> Floats:
-    """Run a method. Its library's advice, about arguments that our user cannot reach, is logged."""
+    """Run a method. Its library's warnings are only logged, since our user cannot act on them."""
     with warnings.catch_warnings(record=True, action="always") as advice:
         y = METHODS[name].embed(cells, run)
     for message in dict.fromkeys(str(entry.message) for entry in advice):
         log(f"{name}: {message}")
     if not np.isfinite(y).all():
         raise ValueError(
-            f"{name!r} gave no finite layout for these cells. Leave it out of `methods`."
+            f"The method {name!r} failed on these cells: its embedding has NaN or infinite values. "
+            "Leave it out of `methods`."
         )
     return np.pad(y, ((0, 0), (0, 2 - y.shape[1])))
 

@@ -22,8 +22,8 @@ from ..core.sne.optimiser import Problem, optimise
 from ..core.sne.schedules import gathering
 
 _GRAPH_NEIGHBOURS = 15  # scanpy's default
-# By neighbours, the share of umap-learn's epochs, so that both runs together cost one of its own.
-# On stephenson, that costs each of them at most 0.01 of KNN and of purity.
+# For each number of neighbours, the share of umap-learn's epochs that is run, so that both UMAPs together
+# take as long as one. On the stephenson data, this lowers their KNN score and purity by at most 0.01.
 _UMAP_EFFORTS = {15: 0.45, 50: 0.25}
 
 
@@ -76,7 +76,7 @@ class Run:
     repeat: bool
 
     def start(self, cells: Shared) -> Floats:
-        """Start from PCA, or a repeat from noise, so that it can end elsewhere."""
+        """Start from the PCA, or a repeated run from random positions, so that it can differ."""
         return (
             np.random.default_rng(self.seed).normal(size=cells.pca.shape)
             if self.repeat
@@ -88,7 +88,7 @@ class Run:
 class Method:
     """A method, the settings that it runs at (0 if it has none), and what it needs.
 
-    One that asks for `neighbours` needs no coordinates but for its start.
+    A method that asks for `neighbours` needs coordinates only for its starting positions.
     """
 
     embed: Callable[[Shared, Run], Floats]
@@ -212,8 +212,8 @@ def _fit_pacmap(x: Floats, run: Run) -> Floats:
         )
 
 
-# Two settings are a fine and a coarse scale, not tuned. `most_cells` keeps a method that
-# holds every pair to a few gigabytes.
+# Two settings are a fine and a coarse scale, not tuned. `most_cells` limits a method that
+# stores all pairs of cells to a few gigabytes.
 METHODS = {
     "pca": Method(_pca),
     "diffmap": Method(_diffmap, fewest_cells=4, neighbours=_GRAPH_NEIGHBOURS),

@@ -1,4 +1,4 @@
-"""Telling the user which assays `pp.representations` recognised, and which it passed over."""
+"""Telling the user which assays `pp.representations` recognised, and which it skipped."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .._io.read.measurements import Measurement, how_to_name, matrices_of, recog
 from .._io.read.places import counts_at
 
 _LEFT_OUT = {TAGS: "hashtags or guides", OTHER: "features of another type"}
-_ALL = "Pass `assays='all'` to give each assay a view of its own."
+_ALL = "Pass `assays='all'` to process each kind of feature in the way that suits it."
 
 
 def say_what_was_recognised(data: _io.Data, chosen: list[Measurement], *, wants_all: bool) -> None:
@@ -31,15 +31,15 @@ def say_what_was_recognised(data: _io.Data, chosen: list[Measurement], *, wants_
         is_chosen = any(own.holder is holder for own in chosen)
         if wants_all and not is_chosen and UNMARKED in kinds:
             warn(
-                f"The modality {modality!r} was not recognised as RNA, ATAC or protein, and gets no "
-                f"view. {how_to_name(data, modality)}"
+                f"The modality {modality!r} was not recognised as RNA, ATAC or protein, so it is "
+                f"skipped. {how_to_name(data, modality)}"
             )
     rest = f"; left out {', '.join(left_out)}" if left_out else ""
     say(f"recognised {', '.join(found)}{rest}", is_surprising=bool(left_out))
 
 
 def warn_of_other_assays(data: _io.Data, rna: Measurement) -> None:
-    """Warn of peaks or antibodies that a call without `assays` takes for genes, or passes over."""
+    """Warn of peaks or antibodies that a call without `assays` takes for genes, or skips."""
     kinds = kinds_in(rna.holder, rna.modality)
     if not kinds & {RNA.name, UNMARKED} and (
         given := [a for a in ASSAYS.values() if a.name in kinds]
@@ -51,17 +51,17 @@ def warn_of_other_assays(data: _io.Data, rna: Measurement) -> None:
     elif TAGS in kinds and len(kinds) > 1:
         count = np.count_nonzero(rna.kinds() == TAGS)
         say(f"leaving out {count:,} {_LEFT_OUT[TAGS]}", is_surprising=True)
-    passed_over = [
+    skipped = [
         f"the {own.assay.features} of {own.where}"
         for own in recognised(data)
         if own.assay is not RNA and _is_raw(own, rna)
         if own.holder is not rna.holder or kinds & {RNA.name, UNMARKED}
     ]
-    if passed_over:
+    if skipped:
         warn(
-            f"Without `assays`, only genes are prepared, and the raw counts of "
-            f"{' and '.join(passed_over)} are passed over. {_ALL} With `assays='rna'`, this warning "
-            "ends."
+            "Without `assays`, only genes are processed, so the raw counts of "
+            f"{' and '.join(skipped)} are skipped. {_ALL} If you want only the genes, pass "
+            "`assays='rna'` to silence this warning."
         )
 
 

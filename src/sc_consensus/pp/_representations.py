@@ -25,9 +25,9 @@ from ..core.counts.model import CountModel, Limits
 from . import _batches
 from ._recognition import say_what_was_recognised, warn_of_other_assays
 
-_FITTED = 20_000  # cells; a type of one in 2,000 still has ten
-_FITTED_ENTRIES = 1.2e8  # counts above zero, which take about 2 GB to fit
-_SAME_FEATURES = 0.9  # of an earlier run's, and of this one's
+_FITTED = 20_000  # cells in the sample, among which a type of one cell in 2,000 still has ten
+_FITTED_ENTRIES = 1.2e8  # non-zero counts in the sample, which take about 2 GB to fit
+_SAME_FEATURES = 0.9  # the overlap above which an earlier run had the same features as this one
 
 
 @public
@@ -43,62 +43,82 @@ def representations(
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
 ) -> list[str]:
-    """Normalise and reduce raw counts of RNA, ATAC or proteins, as inputs for a consensus.
+    """Normalise raw counts of RNA, ATAC or proteins, and reduce them to a few dozen components.
 
-    RNA gets three views, each a PCA: of logs, of scaled logs and of Pearson residuals. ATAC and
-    proteins get one each. The effect of sequencing depth is removed, and noisy components are
-    down-weighted, so there is no number of components to choose. From then on, these views are the
-    default representation. See :doc:`/counts`.
+    This takes the place of normalisation, the choice of variable genes, and PCA or LSI. Filter out poor
+    cells first, as usual. The results are corrected for sequencing depth, and noisy components are
+    down-weighted, so you do not have to choose a number of components.
+
+    RNA gets three representations (views), each a PCA after a different normalisation. ATAC and
+    proteins get one each. From then on, the functions of this package use them by default (see
+    :ref:`default-views`). :doc:`/counts` describes the normalisations.
 
     Parameters
     ----------
     adata
-        An AnnData or a MuData.
+        An AnnData, or a MuData with several modalities.
     assays
-        Which assays to prepare. By default only RNA: the genes of an AnnData, or a MuData's modality
-        called `rna` or `gex`. `"all"` recognises genes, peaks and antibodies by
-        `var["feature_types"]`, by names that are genomic ranges, or by the modality's name, and
-        leaves out hashtags and guides. `"rna"`, `"atac"`, `"protein"`, or a list of these, takes
-        only those. One of them also says what an AnnData's unmarked features are. For a MuData, a
-        dict such as `{{"rna": "rna", "tiles": "atac"}}` says what each modality holds.
+        Which kinds of measurement to process. By default, only RNA is: the genes of an AnnData, or the
+        modality of a MuData that is called `rna` or `gex`. `"all"` processes genes, ATAC peaks and
+        antibodies, and leaves out hashtags and CRISPR guides. It recognises them by
+        `var["feature_types"]`, by names that are genomic ranges, or by the name of the modality.
+        `"rna"`, `"atac"`, `"protein"`, or a list of these, processes only those. If the features of an
+        AnnData cannot be recognised, a single one of these says what they are. For a MuData, a dict
+        such as `{{"rna": "rna", "tiles": "atac"}}` says what each modality holds.
     {layer}
     batch
-        A column of `obs`, or a list of columns such as `["donor", "chemistry"]`. The views are
-        corrected for them by Harmony, from the extra `harmony`.
+        A column of `obs` with each cell's batch, or a list of columns such as `["donor", "chemistry"]`.
+        Harmony then removes the differences between the batches, including any biological ones. This
+        needs `pip install "sc-consensus[harmony]"`. New cells cannot be projected from their counts into
+        a corrected reference.
     n_comps
-        The most components to keep in a view; ATAC keeps at most 30. From 30 to 100, the number
-        hardly changes the map, since components that hold only noise are down-weighted.
+        The largest number of components in a representation; ATAC never has more than 30. Too few can
+        lose the differences between similar cell types. From 30 to 100, the number hardly changes the
+        map, since components that hold only noise are down-weighted.
     n_top_genes
-        How many genes to use: those whose Pearson residuals vary most. 2,000 to 5,000 is usual. All
-        peaks and antibodies are used.
+        The number of highly variable genes to use, ranked by the variance of their Pearson residuals.
+        More genes include weaker markers, but also more noise. 2,000 to 5,000 is usual. Peaks and
+        antibodies are always all used.
     mask_var
-        The features that may be used: a boolean column of `var`, or an array. If several assays are
-        prepared, it applies to the genes.
+        Restricts the features that may be used, for example to exclude mitochondrial genes. Give the
+        name of a boolean column of `var`, or a boolean array, in which True marks the features to keep.
+        If several assays are processed, it applies only to the genes.
     {rng}
     {n_jobs}
 
     Returns
     -------
-    The keys of the views. These slots are written, in the modality if there is one, and no matrix
-    of the object is changed. A cell without counts of an assay is NaN in its views.
+    A list of the keys of the new representations, which you can pass to other functions as `keys`. The
+    following fields are set, inside each modality in the case of a MuData. `.X` and the layers are not
+    changed. A cell without any counts in an assay gets NaN in that assay's representations.
 
     `obsm["X_rep_log"]`, `obsm["X_rep_scaled"]`, `obsm["X_rep_pearson"]`
-        The views of RNA.
-    `obsm["X_rep_atac"]`, `obsm["X_rep_protein"]`
-        The views of ATAC and of proteins.
+        For RNA: the PCAs of log-normalised counts, of the same with each gene scaled, and of Pearson
+        residuals.
+    `obsm["X_rep_atac"]`
+        For ATAC: a correspondence analysis of the peaks, which takes the place of LSI.
+    `obsm["X_rep_protein"]`
+        For proteins: a PCA of centred log-ratios.
     `uns["representations"]`, `uns["representations_atac"]`, `uns["representations_protein"]`
-        For each assay, where the `counts` were found, and what :func:`.tl.project` needs to map new
-        cells.
+        For each assay, the settings that were used (`params`), where the `counts` were found, and the
+        fitted model, which :func:`.tl.project` needs in order to place new cells.
 
     Examples
     --------
+    Go from simulated RNA counts to a map:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.multiome(600)["rna"].copy()
     >>> keys = sct.pp.representations(adata)
+    >>> keys
+    ['X_rep_log', 'X_rep_scaled', 'X_rep_pearson']
     >>> sct.tl.consensus_map(adata, keys)
 
-    RNA and ATAC together, from Cell Ranger's output:
+    Do the same for RNA and ATAC together. A MuData from `muon.read_10x_h5` works in the same way:
 
-    >>> mdata = mu.read_10x_h5("filtered_feature_bc_matrix.h5")
+    >>> mdata = sct.datasets.multiome(600)
     >>> sct.pp.representations(mdata, assays="all")
+    ['rna:X_rep_log', 'rna:X_rep_scaled', 'rna:X_rep_pearson', 'atac:X_rep_atac']
     >>> sct.tl.consensus_map(mdata)
     """
     measurements, batch_names = chosen(adata, assays), _batches.batch_names(batch)
@@ -182,8 +202,9 @@ class _Job:
         if sample.shape[0] < FEWEST_CELLS or not totals_of(sample)[self.limits.allowed].any():
             raise ValueError(
                 f"{counts.place} has counts in {sample.shape[0]} cells of {self.own.where}, and at "
-                f"least {FEWEST_CELLS} are needed, with counts of the {self.own.assay.features} in "
-                "`mask_var`."
+                f"least {FEWEST_CELLS} cells with counts of the chosen {self.own.assay.features} are "
+                "needed. Check that `layer` holds the counts, and that `mask_var`, if you gave it, "
+                "keeps features that have counts."
             )
         model, fitted = self.own.assay.model.fit(sample, self.limits)
         least = least_shares(sample, fitted[0])
@@ -200,11 +221,13 @@ class _Job:
         if not count:
             return
         cause = (
-            " If the object comes from an outer concatenation, some of its parts lacked that layer."
+            " If the object comes from an outer concatenation, some of the concatenated objects may "
+            "have lacked that layer."
         )
         warn(
             f"{count:,} cells have no counts of {self.own.assay.features} in {self.counts.place}, and "
-            f"get NaN.{cause * self.counts.place.startswith('layers')}"
+            "get NaN in that assay's representations. They can be placed in a map only if they have "
+            f"another modality; otherwise filter them out.{cause * self.counts.place.startswith('layers')}"
         )
 
     def _outdated(self, features: Names) -> list[tuple[str, str]]:
@@ -246,7 +269,8 @@ def _read_mask(own: Measurement, counts: Counts, mask: Any) -> Bools:
     lengths = (counts.matrix.shape[1], len(counts.var), holder.n_vars)
     if mask.dtype != bool or mask.ndim != 1 or len(mask) not in lengths:
         raise ValueError(
-            f"`mask_var` must be True or False for each of the {holder.n_vars:,} features."
+            f"`mask_var` must be True or False for each of the {holder.n_vars:,} features. Give the "
+            "name of a boolean column of `var`, or a boolean array such as `adata.var_names.isin(genes)`."
         )
     if len(mask) == counts.matrix.shape[1]:
         return mask if counts.columns is None else mask[counts.columns]

@@ -1,4 +1,4 @@
-"""Holding molecules out, as evidence that no map has seen."""
+"""Splitting counts into a part to analyse and a held-out part."""
 
 from typing import Any
 
@@ -27,42 +27,57 @@ def split_counts(
     share: float = 0.6,
     rng: _checks.Seed = 0,
 ) -> _io.Data:
-    """Deal each cell's molecules into two parts: one to analyse, and one to judge the analysis by.
+    """Split each cell's counts at random into a part to analyse and a held-out part to test with.
 
-    The two parts have independent noise only if the counts are Poisson, as the sampling of UMIs and
-    ATAC fragments is. They share any further noise of a gene in a cell, and all the noise of reads
-    without UMIs. See :doc:`/counts`.
+    A map that is scored against the PCA that it was computed from is rewarded for reproducing that
+    PCA's noise. To compare maps or whole pipelines fairly, run them on the object that this function
+    returns, and score them on the held-out counts with :func:`.tl.evaluate`. Then run the pipeline that
+    you chose on all the counts.
+
+    The noise in the two parts is independent only if the counts follow a Poisson distribution, as the
+    sampling of UMIs and of ATAC fragments does. Any additional noise (overdispersion) is shared by both
+    parts, and so is the noise of read counts without UMIs. See :doc:`/counts`.
 
     Parameters
     ----------
     adata
-        An AnnData or a MuData. It is not changed.
+        An AnnData or a MuData with raw counts. It is not changed.
     assays
-        The modalities of a MuData to split, given as for :func:`representations`. By default only
-        the RNA. An AnnData is split whole, and `"atac"` or `"protein"` says what its unmarked
-        features are.
+        Which modalities of a MuData to split: `"all"`, or `"rna"`, `"atac"`, `"protein"`, or a list or
+        dict as in :func:`representations`. By default, only the RNA is split. An AnnData is always split
+        as a whole; pass `"atac"` or `"protein"` if its features are of that kind and `var` does not say
+        so.
     {layer}
     share
-        Each molecule's chance to be in the part that is analysed. A larger share gives better maps
-        and noisier scores; 0.5 to 0.8 is usual.
+        The probability that a molecule goes to the part that is analysed. A larger share gives better
+        maps, but leaves fewer held-out counts, so the scores are noisier. 0.5 to 0.8 is usual.
     {rng}
 
     Returns
     -------
-    A new AnnData with that part in `.X`, the rest in `layers["held_out"]`, and `obs` and `var`. For a
-    MuData with `assays`, a new MuData of such modalities. No embedding or graph comes along, since
-    those have seen all the molecules. Cut sites are first halved into fragments, and fractional
-    counts are rounded at random.
+    A new AnnData with the part to analyse in `.X`, the held-out part in `layers["held_out"]`, and copies
+    of `obs` and `var`. If you pass a MuData and `assays`, the result is a new MuData of such modalities.
+    Embeddings and graphs are not copied, since they were computed from all the counts.
+
+    Before the split, ATAC counts of cut sites are halved to give fragments, and fractional counts are
+    rounded at random.
 
     Examples
     --------
+    Make a map from 60% of some simulated counts, and score it on the other 40%:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.multiome(600)["rna"]
     >>> split = sct.pp.split_counts(adata)
-    >>> sct.tl.consensus_map(split, sct.pp.representations(split))
-    >>> sct.tl.evaluate(split, held_out="held_out")
+    >>> keys = sct.pp.representations(split)
+    >>> sct.tl.consensus_map(split, keys)
+    >>> scores = sct.tl.evaluate(split, "X_consensus_map", held_out="held_out")
+    >>> list(scores.columns[:2])
+    ['explained', 'held_out_cpd']
     """
     measurements = list({own.modality: own for own in chosen(adata, assays)}.values())
     if _checks.number("share", share, high=1, above=True) == 1:
-        raise ValueError("`share` must be below 1, or no molecule is held out.")
+        raise ValueError("`share` must be below 1, or no counts are held out. 0.5 to 0.8 is usual.")
     generator, parts = _checks.generator(rng), {}
     for own, own_layer in zip(measurements, layers_for(measurements, layer), strict=True):
         params = {"layer": own_layer, "share": share, "rng": rng}
@@ -90,11 +105,15 @@ def _split(
             max(most, block.data.max(initial=0)),
         )
     if is_fractional:
-        say("rounding the fractional counts at random, to split them", is_surprising=True)
+        say(
+            "rounding the fractional counts at random, since only whole counts can be split",
+            is_surprising=True,
+        )
     if most == 1:
         warn(
-            f"The counts of {own.where} are all 0 or 1. If they were made binary, the two parts are "
-            "not independent, and held-out scores will be too low or NaN. Split the raw counts."
+            f"The counts of {own.where} are all 0 or 1. If they were binarised, the two parts are "
+            "not independent, and held-out scores will be too low or NaN. Split the "
+            "counts from before the binarisation instead."
         )
     kept, held = (sparse.vstack(blocks, format="csr") for blocks in zip(*parts, strict=True))
     uns = {SPLIT: split_record(own.holder, params)}
