@@ -55,7 +55,7 @@ def candidates(
     n_seeds
         The number of runs of each t-SNE, UMAP, PHATE and PaCMAP at each setting. Further runs use other
         seeds, and show which features of a map are due to chance. They also give those methods more
-        weight in a consensus. 1 to 3 is usually enough.
+        weight in a consensus, so keep the default if you want each setting to count once.
     {rng}
     {n_jobs}
 

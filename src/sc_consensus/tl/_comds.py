@@ -52,8 +52,8 @@ def comds(
     """Combine several embeddings into one map that keeps their large distances (CoMDS).
 
     Consensus multidimensional scaling (An & Tang 2025) tries to keep the distance between every two
-    cells in every view. Choose it when the overall arrangement of the populations matters more than
-    their detail. Cell types tend to overlap if the views are high-dimensional, and one poor view
+    cells in every input. Choose it when the overall arrangement of the populations matters more than
+    their detail. Cell types tend to overlap if the inputs are high-dimensional, and one poor input
     distorts the whole map, so for most purposes :func:`locomds` is the better choice.
 
     Parameters

@@ -69,9 +69,9 @@ def multille(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Draw one locally linear embedding from several views (multi-LLE).
+    """Draw one locally linear embedding from several embeddings or modalities (multi-LLE).
 
-    Each cell is described as a weighted mean of its neighbours in each view, and the map keeps the
+    Each cell is described as a weighted mean of its neighbours in each input, and the map keeps the
     average of these descriptions (Rodosthenous et al. 2021). The method suits cells that form one
     smooth continuum. It shrinks separate clusters to points or spikes, so for distinct cell types use
     :func:`consensus_map` or :func:`multisne`.
@@ -134,9 +134,9 @@ def multiisomap(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Draw one Isomap from several views (multi-ISOMAP).
+    """Draw one Isomap from several embeddings or modalities (multi-ISOMAP).
 
-    The neighbour graphs of the views are merged, and the map keeps the lengths of the shortest paths
+    The neighbour graphs of the inputs are merged, and the map keeps the lengths of the shortest paths
     through the merged graph (Rodosthenous et al. 2021). Choose it to unroll one smooth continuum, such
     as a curved trajectory. It keeps few neighbours within distinct cell types, for which
     :func:`consensus_map` or :func:`multisne` is better.

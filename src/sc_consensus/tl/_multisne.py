@@ -37,7 +37,7 @@ def multisne(
 ) -> _io.Data | None:
     """Draw one t-SNE from several embeddings or modalities (multi-SNE).
 
-    The method, by Rodosthenous et al. (2021), keeps each cell close to its neighbours in every view.
+    The method, by Rodosthenous et al. (2021), keeps each cell close to its neighbours in every input.
     Choose it when you want cell types well separated. As in any t-SNE, the distances between clusters
     mean little; :func:`dreams` and :func:`consensus_map` keep those better.
 

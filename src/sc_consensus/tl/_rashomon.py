@@ -201,11 +201,12 @@ def stable_neighbors(
     n_candidates
         The number of each cell's nearest cells in `use_rep` from which its neighbours are chosen. With
         more candidates, the embeddings have more influence and `use_rep` less. At the minimum,
-        `n_neighbors - 1`, the neighbours are simply those in `use_rep`. The paper uses 50.
+        `n_neighbors - 1`, the neighbours are simply those in `use_rep`. Use a few times
+        `n_neighbors`.
     penalty
         How much a candidate is penalised if its distance to the cell varies between embeddings. Its
-        score is that distance plus `penalty` times the standard deviation, so 0 ignores the variation,
-        and larger values prefer consistent neighbours to close ones.
+        score includes `penalty` times the standard deviation of that distance, so 0 adds no
+        penalty, and larger values prefer consistent neighbours to close ones.
     aggregate
         Whether to choose the candidates with the lowest mean score (`"mean"`, the paper's algorithm 2)
         or the lowest mean rank (`"rank"`, algorithm 1). Ranks are less affected by a single embedding
