@@ -15,9 +15,9 @@ R = TypeVar("R")
 
 
 def or_earlier_views(tool: Callable[P, R]) -> Callable[P, R]:
-    """Where a tool refuses today's default views, try the earlier ones, and warn if they fit.
+    """If a tool rejects the current default views, try those of earlier releases, with a warning.
 
-    A tool checks before it computes and writes last, so a refused attempt costs little.
+    A tool checks before it computes and writes last, so a rejected attempt costs little.
     """
 
     @wraps(tool)
@@ -34,8 +34,10 @@ def or_earlier_views(tool: Callable[P, R]) -> Callable[P, R]:
                     result = tool(*call.args, **call.kwargs)
                     written = ", ".join(f"{name}={keys!r}" for name, keys in choice.items())
                     warn(
-                        f"The default views do not fit this call, so an earlier release's were used. "
-                        f"Write `{written}` to keep them. With the default ones: {refusal}"
+                        "The views (input embeddings) that this release chooses by default do not "
+                        "fit this call, so an earlier release's were used. To keep them without "
+                        f"this warning, pass `{written}`. The current defaults gave this error: "
+                        f"{refusal}"
                     )
                     return result
             raise

@@ -1,4 +1,4 @@
-"""How we speak to the user: log lines and warnings."""
+"""Log messages and warnings."""
 
 import inspect
 import sys
@@ -53,7 +53,7 @@ def choices_printed() -> Iterator[None]:
 
 
 class ConsensusWarning(UserWarning):
-    """A warning of ours."""
+    """The category of this package's warnings, by which they can be filtered."""
 
 
 def warn(message: str) -> None:

@@ -16,12 +16,16 @@ _COMPILING = "{desc}: compiling [{elapsed}]"
 
 @dataclass(slots=True)
 class Settings:
-    """Options for all tools. Log lines follow `scanpy.settings.verbosity`.
+    """Options that apply to all tools, available as `sct.settings`.
+
+    How much the tools log is set by `scanpy.settings.verbosity`, as for scanpy's own functions.
 
     Attributes
     ----------
     progress_bar
-        Whether work that lasts over a second shows a progress bar, in a terminal or a notebook.
+        Whether a step that takes more than a second shows a progress bar. Set
+        `sct.settings.progress_bar = False` to hide the bars. They appear only in a terminal or a
+        notebook, and not when `scanpy.settings.verbosity` is 0.
     """
 
     progress_bar: bool = True

@@ -128,7 +128,7 @@ def test_what_cannot_be_read_is_named(refusal):
     assert "too few tab-separated columns" in said("old_folder")
     Path("outs").mkdir()
     matrix("matrix.h5").rename(inner := Path("outs/filtered_feature_bc_matrix.h5"))
-    assert f"Name its matrix, as {inner}" in said("outs")
+    assert f"Give its matrix, such as {inner}" in said("outs")
 
 
 def test_a_real_matrix_is_read(data_file):

@@ -138,7 +138,7 @@ def test_every_tool_has_help_a_result_and_a_figure(source, tool, capsys):
         (["in.h5ad", "in.h5ad", "--figure", "f.doc"], "must end in .png"),
         (["in.h5ad", "out.h5mu"], "must end in .h5ad or .zarr"),
         (["in.h5ad", "nowhere/out.h5ad"], f"folder of {Path('nowhere/out.h5ad')} does not exist"),
-        (["in.h5ad", "papers.zarr"], "is a folder"),
+        (["in.h5ad", "papers.zarr"], "is an existing folder"),
         (["absent.h5ad", "in.h5ad"], "absent.h5ad does not exist"),
         (["papers.zarr/text.h5ad", "in.h5ad"], "is not an .h5ad"),
     ],

@@ -63,12 +63,12 @@ def mode(path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ([TABLE, "s.zarr"], "holds the input"),
-        ([TABLE, "s.zarr/tables"], "holds the input"),
-        ([TABLE, "."], "holds the input"),
-        (["to_table", "s.zarr"], "holds the input"),
-        ([TABLE, "here/s.zarr"], "holds the input"),
-        (["m.zarr/mod/rna", "m.zarr"], "holds the input"),
+        ([TABLE, "s.zarr"], "contains the input"),
+        ([TABLE, "s.zarr/tables"], "contains the input"),
+        ([TABLE, "."], "contains the input"),
+        (["to_table", "s.zarr"], "contains the input"),
+        ([TABLE, "here/s.zarr"], "contains the input"),
+        (["m.zarr/mod/rna", "m.zarr"], "contains the input"),
         (["linking.zarr", "a.zarr"], "the input links to"),
         (["a.zarr", "a.zarr/new.zarr"], "inside the input"),
         (["a.zarr", "here/a.zarr/obsm/new.h5ad"], "inside the input"),
@@ -139,7 +139,10 @@ def crowded(tmp_path_factory):
     ("words", "message"),
     [
         (["project", "a.h5ad", "a.zarr", "--reference", "a.zarr"], "is the reference"),
-        (["project", "a.h5ad", "m.zarr", "--reference", "m.zarr/mod/rna"], "holds the reference"),
+        (
+            ["project", "a.h5ad", "m.zarr", "--reference", "m.zarr/mod/rna"],
+            "contains the reference",
+        ),
         (["project", "a.h5ad", "a.zarr/q.h5ad", "--reference", "a.zarr"], "inside the reference"),
         (["mantel", "a.zarr", "a.zarr/t.csv"], "inside the input"),
     ],

@@ -245,7 +245,7 @@ def test_labels_that_are_all_missing():
 def test_a_ragged_array_is_no_view():
     adata, awkward = blobs(), pytest.importorskip("awkward")
     adata.obsm["airr"] = awkward.Array([[1.0] * (i % 3) for i in range(90)])
-    with pytest.raises(ValueError, match="'airr' is no matrix"):
+    with pytest.raises(ValueError, match="'airr' is not a matrix"):
         sct.tl.comds(adata, ["airr", "X_a"])
     assert "airr" not in _io.default_keys(adata)
 

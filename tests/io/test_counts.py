@@ -80,7 +80,7 @@ def test_normalised_values_are_not_taken_for_fractional_counts(form, in_layer):
     if in_layer:
         adata.layers["counts"] = adata.X
     before = frozen(adata)
-    with pytest.raises(ValueError, match=r"\.X holds neither counts nor a normalisation"):
+    with pytest.raises(ValueError, match=r"\.X holds neither counts nor normalised values"):
         sct.pp.representations(adata)
     assert frozen(adata) == before
 

@@ -56,7 +56,7 @@ def test_numbers_are_names_only_for_the_very_same_features(query, reference):
     np.testing.assert_allclose(
         placed(renamed(query, range(400)), numbered), placed(query, reference)
     )
-    with pytest.raises(ValueError, match="Numbers are not taken for names"):
+    with pytest.raises(ValueError, match="only numbers are not used"):
         placed(renamed(query[:, 1:], range(399)), numbered)
 
 
@@ -128,7 +128,7 @@ def test_a_view_of_features_is_matched_by_name(key):
     expected = placed(made(query), reference)
     np.testing.assert_allclose(placed(made(query[:, ::-1]), reference), expected, atol=1e-3)
     with pytest.warns(
-        UserWarning, match="lacks 2 of the 10 features .* p0, p8. They are predicted"
+        UserWarning, match="lacks 2 of the 10 features .* p0, p8. Their values are estimated"
     ):
         fewer = placed(made(query[:, [9, *range(1, 8)]]), reference)
     assert mantel(fewer, expected) > 0.95
@@ -151,7 +151,7 @@ def test_rna_is_found_whatever_its_modality_is_called(name, ours, query, said):
     expected = placed(md.MuData({"rna": query}), reference)
     found = placed(md.MuData({name: query}) if name else query, reference)
     np.testing.assert_allclose(found, expected, atol=1e-3)
-    assert "the query has nothing for the reference's 'prot'" in log.getvalue()
+    assert "the query has no data for the reference's 'prot'" in log.getvalue()
     both = [md.MuData({name or "rna": query, p: logged_proteins(query)}) for p in ("prot", "ADT")]
     np.testing.assert_allclose(placed(both[0], reference), placed(both[1], reference), atol=1e-3)
 

@@ -65,7 +65,7 @@ def test_the_names_of_scanpy_2_are_followed(kept):
 def test_scanpys_own_bbknn_is_known(kept):
     sc.pp.bbknn(adata := cells(), n_pcs=5)
     adata = kept(adata)
-    with pytest.warns(UserWarning, match="BBKNN .* the judge, X_pca, is uncorrected"):
+    with pytest.warns(UserWarning, match="BBKNN .* X_pca, which is uncorrected"):
         assert judged(adata)[0] == "X_pca (first 5 of 10 columns)"
     assert judged(corrected(adata))[0] == "X_pca_harmony"
 

@@ -228,7 +228,7 @@ def test_bad_view_options():
     with pytest.raises(ValueError, match="`metric` must be one of"):
         sct.View("pca", metric="manhatten")
     adata.obsm["X_a"][0] = 0
-    with pytest.raises(ValueError, match="1 rows without a direction"):
+    with pytest.raises(ValueError, match="1 rows for which the metric is undefined"):
         sct.tl.comds(adata, sct.View("a", metric="cosine"))
 
 

@@ -176,7 +176,7 @@ def test_harmony_mixes_the_batches_and_an_uncorrected_view_brings_a_warning():
     adata.obsm["X_pca"] = plain[:, :50].copy()
     sct.tl.consensus_map(adata)
     assert list(adata.uns["consensus_map"]["views"]) == KEYS
-    with pytest.warns(UserWarning, match="not in X_pca, so they will return"):
+    with pytest.warns(UserWarning, match="not in X_pca, so batch effects will return"):
         sct.tl.locomds(adata, [*KEYS, "X_pca"])
     with pytest.raises(ValueError, match="Concatenate the reference and the query"):
         sct.tl.project(counts(seed=1), adata, "consensus_map")

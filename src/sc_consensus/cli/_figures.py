@@ -25,4 +25,4 @@ def save_figure(draw: Callable[[], Any], path: Path) -> None:
     figure.savefig(path, dpi=SAVED_DPI)
     plt.close(figure)
     if not path.read_bytes().rstrip().endswith(_LAST_BYTES[path.suffix.lower()]):
-        raise OSError(f"The new {path.name} is cut short, so nothing was replaced.")
+        raise OSError(f"The new {path.name} was not written completely, so nothing was replaced.")

@@ -17,7 +17,15 @@ _TEXT_FLAGS = (
     *("held_out", "mask_var", "assays"),
 )
 _LIST_FLAGS = (*_VIEW_FLAGS, "methods", "weights", "percentile", "tau", "color")
-_REPEAT = " For a list, repeat the flag; a dict's entries are written NAME=VALUE."
+_REPEAT = {
+    "assays": "Repeat the flag for several assays. To say what a modality holds, write MODALITY=ASSAY.",
+    "batch": "Repeat the flag for several columns.",
+}
+_PLACEHOLDERS = {
+    **dict.fromkeys((*_VIEW_FLAGS, "basis"), "KEY"),
+    **dict.fromkeys(("labels", "groupby", "batch", "gene_symbols", "mask_var"), "COLUMN"),
+    **dict.fromkeys(("key", "key_added", "layer", "color"), "NAME"),
+}
 _WORDS = {"none": None, "true": True, "false": False}
 _COLUMNS = re.compile(r"(?P<key>.+)\[(?P<start>\d*):(?P<stop>\d*)\]")
 
@@ -29,25 +37,47 @@ def summary(tool: Callable[..., Any]) -> str:
 
 def add_flags(
     parser: argparse.ArgumentParser, tool: Callable[..., Any], special: dict[str, str]
-) -> None:
-    """Add a flag for each argument of `tool`, with the `special` help texts in place of its own."""
-    described = _descriptions(tool) | special
+) -> list[str]:
+    """Add a flag for each argument of `tool`, and return the usage of those that are required.
+
+    A flag's help is its text in `special`, or else the first paragraph on it in the docstring.
+    """
+    described, usage = _descriptions(tool) | special, []
     for name, parameter in inspect.signature(tool).parameters.items():
         if name in _NOT_FLAGS:
             continue
         required = parameter.default is parameter.empty
-        default = (
-            "" if required or parameter.default is None else f" (default: {parameter.default})"
-        )
+        flag, placeholder = f"--{name.replace('_', '-')}", _PLACEHOLDERS.get(name, "VALUE")
+        sentences = [described.get(name, "")]
+        if _is_repeatable(name, parameter):
+            sentences.append(_REPEAT[name])
+        if required:
+            sentences.append("(required)")
+            usage.append(f"{flag} {placeholder}")
+        elif parameter.default is not None:
+            sentences.append(f"(default: {_as_typed(parameter.default)})")
         parser.add_argument(
-            f"--{name.replace('_', '-')}",
+            flag,
             nargs="+" if name in _LIST_FLAGS else None,
             action="append" if _is_repeatable(name, parameter) else "store",
             required=required,
             default=argparse.SUPPRESS,
-            metavar="KEY" if name in _VIEW_FLAGS else "VALUE",
-            help=described.get(name, "") + default + _REPEAT * _is_repeatable(name, parameter),
+            metavar=placeholder,
+            help=escaped(" ".join(sentences)),
         )
+    return usage
+
+
+def escaped(text: str) -> str:
+    """Protect a line of help from argparse, which takes `%` for a format."""
+    return text.replace("%", "%%")
+
+
+def _as_typed(value: Any) -> str:
+    """Write a default value as it would be given on the command line."""
+    if isinstance(value, list | tuple):
+        return " ".join(map(_as_typed, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def arguments(
@@ -105,11 +135,18 @@ def _columns(text: str, metric: Any) -> View:
 
 
 def _descriptions(tool: Callable[..., Any]) -> dict[str, str]:
-    section = (tool.__doc__ or "").partition("----------\n")[2].partition("\n\n")[0]
+    """Return the first paragraph on each parameter in a tool's docstring."""
+    rest = (tool.__doc__ or "").partition("Parameters\n----------\n")[2]
+    section = re.split(r"^\S.*\n---+$", rest, flags=re.MULTILINE)[0]
     entries = re.findall(r"^(\S.*)\n((?:    .*\n?)+)", section, flags=re.MULTILINE)
     return {name: _plain(text) for names, text in entries for name in names.split(", ")}
 
 
 def _plain(text: str) -> str:
-    text = re.sub(r":\w+:`~?(?:[\w.]+\.)?(\w+)`", r"\1", " ".join(text.split()))
-    return text.replace("`", "").replace("%", "%%")
+    """Turn reStructuredText into plain text on one line."""
+    text = " ".join(text.split())
+    text = re.sub(r":\w+:`([^`]+?) <[^`]+>`", r"\1", text)  # a link with a text of its own
+    text = text.replace(":ref:`default-views`", '"Which views are used by default" in the manual')
+    text = re.sub(r":(?:ref|doc):`/?([^`]+)`", r'"\1" in the manual', text)
+    text = re.sub(r":\w+:`~?(?:[\w.]+\.)?(\w+)`", r"\1", text)
+    return re.sub(r"\*\*(.+?)\*\*", r"\1", text).replace("`", "")

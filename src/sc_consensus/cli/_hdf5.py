@@ -44,7 +44,7 @@ def check_whole(path: Path) -> None:
         with _Walk() as walk:
             walk.visit(walk.enter_context(open_file(path)))
     except IncompleteError as error:
-        raise IncompleteError(f"{path} cannot be read whole. {error}") from None
+        raise IncompleteError(f"{path} cannot be read completely. {error}") from None
 
 
 class _Walk(ExitStack):
@@ -110,7 +110,9 @@ class _Walk(ExitStack):
         if self.files.get(place) is None:
             self.files[place] = None
             if not (place.is_file() and h5py.is_hdf5(place)):
-                raise IncompleteError(f"{_described(node)} needs {place}, which is no HDF5 file.")
+                raise IncompleteError(
+                    f"{_described(node)} needs {place}, which is not an HDF5 file."
+                )
             try:
                 self.files[place] = self.enter_context(open_file(place))
             except OSError as error:

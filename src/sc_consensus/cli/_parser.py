@@ -1,26 +1,56 @@
-"""The command's words: a subcommand for each tool, with its files and flags."""
+"""The argument parser: a subcommand for each tool, with its files and flags."""
 
 import argparse
+import inspect
 from pathlib import Path
 from typing import NoReturn
 
 from .. import __version__
 from . import _flags
-from ._tools import TOOLS
+from ._tools import TOOLS, Tool
 
-_INPUT_HELP = "An .h5ad, .h5mu or zarr file, or Cell Ranger's .h5 file or matrix folder."
-_KEYS_HELP = (
-    "The views: entries of obsm (X_umap, rna:X_pca) or modalities. 'atac:X_lsi[1:30]@cosine' picks "
-    "columns and a metric. By default, as in Python."
-)
-_PROJECT_HELP = {
-    "reference": "The file with the map.",
-    "keys": "Views that the query names differently, each as REFERENCE_KEY=QUERY_KEY.",
-}
-_EXAMPLE = """example:
-  sc-consensus locomds in.h5ad out.h5ad --keys X_pca X_tsne X_umap --figure map.png --color leiden
+_DESCRIPTION = """\
+Combine several embeddings or modalities of the same cells into one map, and
+check which parts of a map can be trusted. Each call runs one tool on an .h5ad,
+.h5mu or .zarr file, or on a Cell Ranger count matrix."""
+_EXAMPLES = """\
+examples:
+  From raw counts to a map:
+    sc-consensus representations filtered_feature_bc_matrix.h5 cells.h5ad
+    sc-consensus consensus_map cells.h5ad cells.h5ad --figure map.png
+
+  A consensus of your own embeddings:
+    sc-consensus locomds in.h5ad out.h5ad --keys X_pca X_tsne X_umap
+
+  A report on what to trust in your map:
+    sc-consensus report cells.h5ad report.html --groupby leiden
 
 `sc-consensus TOOL --help` lists a tool's options."""
+_CONVENTIONS = (
+    "Put INPUT and OUTPUT before the options. The options are the arguments of the Python function "
+    "of the same name, so n_jobs in a help text or a message means --n-jobs. Separate several values "
+    "by spaces, and write none, true and false for None, True and False. A view is an input "
+    "embedding or representation of the cells, such as X_pca or X_umap."
+)
+
+_INPUT_HELP = "An .h5ad, .h5mu or .zarr file, or Cell Ranger's .h5 file or matrix folder."
+_KEY_SYNTAX = (
+    "A key is an entry of obsm (X_umap, rna:X_pca) or the name of a modality. To choose columns "
+    "(counted from 0, without the last) and a metric, write 'atac:X_lsi[1:30]@cosine'."
+)
+# These replace descriptions in the docstrings that only make sense in Python.
+_SHARED_HELP = {
+    "rng": "The random seed. The same seed gives the same result with any number of threads.",
+    "n_jobs": "The number of threads. By default, all available cores are used.",
+}
+_KEYS_HELP = (
+    f"The views to use. {_KEY_SYNTAX} By default, the tool chooses them and prints its choice."
+)
+_PROJECT_HELP = {
+    "reference": "The file of the reference atlas, with the map in which to place the input's cells.",
+    "keys": "Views that have another name in the input than in the reference atlas, each written as "
+    "REFERENCE_KEY=QUERY_KEY.",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,34 +63,48 @@ def parser() -> argparse.ArgumentParser:
     """Return the parser of the whole command."""
     whole = _Parser(
         prog="sc-consensus",
-        description="Run one tool on an .h5ad, .h5mu or zarr file, or on a Cell Ranger matrix.",
-        epilog=_EXAMPLE,
+        usage="%(prog)s TOOL INPUT OUTPUT [options]",
+        description=_DESCRIPTION,
+        epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     whole.add_argument("--version", action="version", version=__version__)
     whole.set_defaults(figure=None)
-    commands = whole.add_subparsers(dest="tool", required=True, metavar="TOOL", title="tools")
+    commands = whole.add_subparsers(
+        dest="tool", required=True, metavar="TOOL", title="tools", prog=whole.prog
+    )
     for name, tool in TOOLS.items():
         summary = _flags.summary(tool.function)
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        command.add_argument("input", type=Path, help=_INPUT_HELP)
-        command.add_argument("output", type=Path, help=tool.output.help)
-        _flags.add_flags(
-            command, tool.function, _PROJECT_HELP if name == "project" else {"keys": _KEYS_HELP}
+        command = commands.add_parser(
+            name,
+            help=_flags.escaped(summary),
+            description=summary,
+            epilog=_CONVENTIONS,
+            allow_abbrev=False,
         )
-        if tool.draw:
-            _add_figure_flags(command, has_symbols=name in ("project", "audit_clusters"))
-        command.add_argument("--traceback", action="store_true", help="Show where an error arose.")
+        _add_arguments(command, name, tool)
     return whole
 
 
-def _add_figure_flags(command: argparse.ArgumentParser, *, has_symbols: bool) -> None:
+def _add_arguments(command: argparse.ArgumentParser, name: str, tool: Tool) -> None:
+    command.add_argument("input", type=Path, metavar="INPUT", help=_INPUT_HELP)
+    command.add_argument("output", type=Path, metavar="OUTPUT", help=tool.output.help)
+    special = _SHARED_HELP | (_PROJECT_HELP if name == "project" else {"keys": _KEYS_HELP})
+    required = _flags.add_flags(command, tool.function, special)
+    command.usage = " ".join(["%(prog)s INPUT OUTPUT", *required, "[options]"])
+    if tool.draw:
+        _add_figure_flags(command, tool)
     command.add_argument(
-        "--figure", type=Path, metavar="FILE", help="Also draw the result: .png, .pdf or .svg."
+        "--traceback", action="store_true", help="On an error, print Python's full traceback."
     )
-    command.add_argument(
-        "--color", metavar="NAME", help="A column of obs, or a gene, for the figure."
-    )
-    if not has_symbols:  # a tool's own flag serves its figure too
-        text = "The column of var that names the gene in --color."
-        command.add_argument("--gene-symbols", metavar="COLUMN", help=text)
+
+
+def _add_figure_flags(command: argparse.ArgumentParser, tool: Tool) -> None:
+    group = command.add_argument_group("figure")
+    text = "Also draw the result, and save it as .png, .pdf, .svg or .jpg."
+    group.add_argument("--figure", type=Path, metavar="FILE", help=text)
+    group.add_argument("--color", metavar="NAME", help=tool.color)
+    # A tool's own `gene_symbols` serves its figure too.
+    if "gene_symbols" not in inspect.signature(tool.function).parameters:
+        text = "The column of var in which to look up the gene given as --color."
+        group.add_argument("--gene-symbols", metavar="COLUMN", help=text)

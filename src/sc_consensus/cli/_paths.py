@@ -16,8 +16,8 @@ def check_object_path(target: Path, source: Path, reference: Path | None) -> Non
             _check_apart(target, read, role, may_be_it=is_same(read, source))
     if has_content(target) and not kind_of(target):
         raise FileExistsError(
-            f"{target} is a {'folder' if target.is_dir() else 'file'} but no AnnData or MuData, and "
-            "will not be replaced. Choose another name, or remove it."
+            f"{target} is an existing {'folder' if target.is_dir() else 'file'} that holds no "
+            "AnnData or MuData, and will not be replaced. Choose another name, or remove it."
         )
     _check_surroundings(target, in_place=is_same(target, source))
     check_replaceable(target, folder=True)
@@ -67,7 +67,7 @@ def _check_not_cell_ranger(target: Path) -> None:
 
 def _check_apart(target: Path, other: Path, role: str, *, may_be_it: bool) -> None:
     if _holds(target, other):
-        problem = f"holds the {role}, {other}, and will not be replaced"
+        problem = f"contains the {role}, {other}, and will not be replaced"
     elif _holds(other, target):
         problem = f"lies inside the {role}, {other}"
     elif is_same(target, other):
@@ -92,8 +92,9 @@ def _check_surroundings(target: Path, *, in_place: bool = False) -> None:
     for above in _as_written(target).parents:
         if above.is_symlink() and zarr_format(above):
             raise ValueError(
-                f"{target} lies in {above}, a link to a store that would be changed. Choose a name "
-                f"outside it, or write {place(target)} if that is meant."
+                f"{target} lies in {above}, a link to a store, so writing it would change the "
+                "original store. Choose a name outside it or, to change the original, give the "
+                f"real path {place(target)}."
             )
     if in_place:  # a modality may gain a result, but not become another object
         return

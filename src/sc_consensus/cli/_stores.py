@@ -115,10 +115,14 @@ def _read(path: Path, kind: str, *, backed: bool) -> Data:
 
 def _why_unreadable(path: Path) -> str:
     if matrices := sorted(path.glob("filtered_*_bc_matri*")):
-        return f"{path} is a folder of Cell Ranger's results. Name its matrix, as {matrices[0]}."
+        return (
+            f"{path} is a folder of Cell Ranger's results. Give its matrix, such as {matrices[0]}."
+        )
     try:
         with opened(path) as root:
-            advice = f" Name a table, as {path / 'tables' / 'NAME'}." if "tables" in root else ""
+            advice = (
+                f" Name a table, such as {path / 'tables' / 'NAME'}." if "tables" in root else ""
+            )
     except Exception:
         is_store = path.is_dir() and zarr_format(path)
         fault = "is a zarr store whose metadata is damaged" if is_store else None

@@ -20,7 +20,7 @@ def save_table(table: pd.DataFrame, path: Path) -> None:
     with path.open(newline="", encoding="utf-8") as file:
         widths = [len(row) for row in csv.reader(file, delimiter=separator)]
     if widths != [table.shape[1]] * (len(table) + 1):
-        raise OSError(f"The new {path.name} does not read back whole, so nothing was replaced.")
+        raise OSError(f"The new {path.name} was not written completely, so nothing was replaced.")
 
 
 def _column_as_text(column: pd.Series) -> pd.Series:

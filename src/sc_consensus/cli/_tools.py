@@ -16,10 +16,18 @@ class Output:
     suffixes: tuple[str, ...] = ()
 
 
-OBJECT = Output("The input with the result; it may be the input itself.")
-NEW_OBJECT = Output("A new .h5ad or .zarr file; for a MuData with --assays, .h5mu or .zarr.")
-TABLE = Output("A .csv or .tsv table.", (".csv", ".tsv"))
-PAGE = Output("An .html file.", _report.SUFFIXES)
+OBJECT = Output(
+    "Where to save the object with the result: .h5ad, .h5mu or .zarr. It may be the input file."
+)
+NEW_OBJECT = Output(
+    "A new .h5ad or .zarr file. For a MuData with --assays, a new .h5mu or .zarr file."
+)
+TABLE = Output("Where to save the table: .csv or .tsv.", (".csv", ".tsv"))
+PAGE = Output("Where to save the report: an .html file.", _report.SUFFIXES)
+
+_COLOR_CELLS = "A column of obs, or a gene, by which to colour the cells in the figure."
+_COLOR_GROUPS = "A column of obs. The figure then shows the mean of each of its groups."
+_COLOR_UNUSED = "Has no effect on this tool's figure."
 
 
 @dataclass(frozen=True)
@@ -83,11 +91,15 @@ def _by_group(plot: str) -> Callable[[Run], Any]:
 
 @dataclass(frozen=True)
 class Tool:
-    """A subcommand. By default it saves the object, and is drawn by its namesake in `pl`."""
+    """A subcommand. By default it saves the object, and `pl`'s function of the same name draws it.
+
+    `color` is the help of `--color`, which does not mean the same in every figure.
+    """
 
     function: Callable[..., Any]
     output: Output = OBJECT
     draw: Callable[[Run], Any] | None = _own_map
+    color: str = _COLOR_CELLS
 
 
 TOOLS = {
@@ -99,12 +111,16 @@ TOOLS = {
     "audit": Tool(tl.audit, TABLE, _audit),
     "audit_clusters": Tool(tl.audit_clusters, TABLE, _audit_clusters),
     "clusters": Tool(tl.clusters, draw=_clusters),
-    "eigenscores": Tool(tl.eigenscores, draw=_by_group("eigenscores")),
-    "evaluate": Tool(tl.evaluate, TABLE, lambda run: pl.tradeoff(run.result, return_fig=True)),
+    "eigenscores": Tool(tl.eigenscores, draw=_by_group("eigenscores"), color=_COLOR_GROUPS),
+    "evaluate": Tool(
+        tl.evaluate, TABLE, lambda run: pl.tradeoff(run.result, return_fig=True), _COLOR_UNUSED
+    ),
     "mantel": Tool(tl.mantel, TABLE, draw=None),
-    "neighbors": Tool(tl.neighbors, draw=_by_group("view_weights")),
+    "neighbors": Tool(tl.neighbors, draw=_by_group("view_weights"), color=_COLOR_GROUPS),
     "project": Tool(tl.project, draw=_projection),
-    "rashomon_set": Tool(tl.rashomon_set, draw=lambda run: run.plot("rashomon_set", **run.key)),
+    "rashomon_set": Tool(
+        tl.rashomon_set, draw=lambda run: run.plot("rashomon_set", **run.key), color=_COLOR_UNUSED
+    ),
     "reliability": Tool(tl.reliability, draw=_reliability),
     "report": Tool(_report.report, PAGE, draw=None),
 }

@@ -27,7 +27,10 @@ def obs_groups(data: Data, name: str) -> pd.Series:
     """Return a column of `obs` that is to divide the cells into groups."""
     column = obs_column(data, name)
     if column.isna().all():
-        raise ValueError(f"{name!r} has no value for any cell. Fill it, or name another column.")
+        raise ValueError(
+            f"The column {name!r} has no value for any cell, so it cannot divide the cells into "
+            "groups. Fill it, or name another column of `obs`."
+        )
     return column
 
 
@@ -35,9 +38,15 @@ def batch_codes(column: pd.Series, name: str, *, sort: bool = False) -> Ints:
     """Return each cell's batch as a number. The column must give every cell one."""
     codes, batches = pd.factorize(column, sort=sort)
     if missing := np.count_nonzero(codes < 0):
-        raise ValueError(f"{missing:,} cells have no {name!r}. Give each cell a batch.")
+        raise ValueError(
+            f"{missing:,} cells have no {name!r}, so their batch is unknown. Fill in that column "
+            "of `obs`, or remove these cells."
+        )
     if len(batches) > len(codes) / 2:
-        raise ValueError(f"{name!r} has {len(batches):,} values, too many to be batches.")
+        raise ValueError(
+            f"{name!r} has {len(batches):,} different values among {len(codes):,} cells, too many "
+            "to be batches. Name a column of `obs` that gives each cell's sample or donor."
+        )
     return codes
 
 
@@ -62,7 +71,10 @@ def cell_values(
         raise _checks.unknown("column of `obs` or gene", name, _obs_names(data) + genes)
     parts = [_aligned(data, holder, _gene(matrix, at), name) for holder, matrix, at in found]
     if np.sum([part.notna() for part in parts], axis=0).max() > 1:
-        raise ValueError(f"Several modalities have {name!r}. Name one, as in '<modality>:{name}'.")
+        raise ValueError(
+            f"Several modalities have a feature called {name!r}. Say which is meant, as in "
+            f"'<modality>:{name}'."
+        )
     return reduce(_completed, parts)
 
 

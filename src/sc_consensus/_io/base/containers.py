@@ -56,8 +56,9 @@ def rows_by_name(source: pd.Index, target: pd.Index, what: str) -> Ints | None:
         return None
     if not (source.is_unique and target.is_unique):
         raise ViewsError(
-            f"{what} cannot be aligned by name, because `obs_names` has duplicates and differs "
-            "between modalities. Call `obs_names_make_unique()` on each modality, then `update()`."
+            f"{what} cannot be aligned with the object's cells by name, because `obs_names` has "
+            "duplicates and differs between modalities. Call `obs_names_make_unique()` on each "
+            "modality, and then `update()` on the MuData."
         )
     return source.get_indexer(target)
 

@@ -39,13 +39,15 @@ class Survey:
         """Raise if any row was unusable."""
         if self.non_finite:
             raise ViewsError(
-                f"{name!r} has {self.non_finite:,} rows with inf, or with NaN in only some columns. "
-                "Mend them, or set the whole row to NaN to mark the cell as missing from this view."
+                f"{name!r} has {self.non_finite:,} rows with inf, or with NaN in only some "
+                "columns, so these cells' distances cannot be computed. Correct the values, or "
+                f"set the whole row to NaN to mark the cell as missing from {name!r}."
             )
         if self.directionless:
             raise ViewsError(
-                f"{name!r} has {self.directionless:,} rows without a direction (all zero, or constant "
-                "for correlation). Filter these cells, or use `metric='euclidean'`."
+                f"{name!r} has {self.directionless:,} rows for which the metric is undefined: "
+                "cosine distance needs a row that is not all zeros, and correlation one that is "
+                "not constant. Remove these cells, or use `metric='euclidean'`."
             )
 
 
@@ -68,7 +70,10 @@ def is_sparse(matrix: Any) -> bool:
 def computed(matrix: Any, name: str) -> Any:
     """Bring a whole matrix into memory, as sparse as it was."""
     if is_dask(matrix):
-        warn(f"Loading the Dask array {name!r} into memory.")
+        warn(
+            f"Loading the Dask array {name!r} into memory, because this step needs all of it at "
+            "once."
+        )
         return matrix.compute()
     if hasattr(matrix, "to_memory"):
         return matrix.to_memory()
@@ -85,10 +90,11 @@ def loaded_record(value: Any) -> Any:
 def needs_coordinates(name: str) -> ViewsError:
     """Build the error for a graph that was given where coordinates are needed."""
     return ViewsError(
-        f"{name!r} gives only neighbours, and coordinates are needed here. Name an embedding such as "
-        "`X_pca`. A graph, or a metric such as Jaccard, works in `tl.multisne`, `tl.neighbors`, "
-        "`tl.multiisomap` and `tl.dreams` with a `reference` from `.obsm`, and as the `use_rep` of "
-        "`tl.rashomon_set`, `tl.stable_neighbors` and the neighbour methods of `pp.candidates`."
+        f"{name!r} is read as a neighbour graph, but coordinates are needed here. Name an "
+        "embedding such as `X_pca` instead. A graph, or a metric such as Jaccard, can be used in "
+        "`tl.multisne`, `tl.neighbors`, `tl.multiisomap` and `tl.dreams` (with a `reference` from "
+        "`.obsm`), and as the `use_rep` of `tl.rashomon_set`, `tl.stable_neighbors` and the "
+        "neighbour-based methods of `pp.candidates`."
     )
 
 
@@ -148,7 +154,10 @@ def as_numbers(matrix: Any, columns: Ints, name: str) -> Floats:
     if array.dtype.kind == "O" and all(isinstance(value, int | float) for value in array.flat):
         array = array.astype(np.float64)
     if array.dtype.kind not in "fiub":
-        raise ViewsError(f"{name!r} holds {array.dtype} values. A view must hold real numbers.")
+        raise ViewsError(
+            f"{name!r} holds {array.dtype} values, but an input embedding must hold real numbers. "
+            "Convert it, or name another entry of `.obsm`."
+        )
     return array.astype(np.float64, order="C", copy=False)
 
 

@@ -26,7 +26,7 @@ def resolve(data: Data, keys: Keys, *, graphs: bool = False) -> list[Source]:
     for (key, *_), count in Counter((s.key, s.metric, *s.columns) for s in sources).items():
         if count > 1:
             raise _checks.ViewsError(
-                f"{key!r} is given twice. List it once; `weights` can make it count more."
+                f"{key!r} is given twice. List it once, and use `weights` if it should count more."
             )
     uses = Counter(source.key for source in sources)
     return [
@@ -43,7 +43,8 @@ def listed(data: Data, keys: Keys, *, graphs: bool = False) -> list[Key]:
     given = [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
     if not given:
         raise _checks.ViewsError(
-            "`keys` is empty. Name at least one view, or pass None for the default."
+            "`keys` is empty. Name at least one embedding, such as 'X_pca', or pass None for the "
+            "default."
         )
     return [own for key in given for own in _of_modality(data, key) or [key]]
 
@@ -112,8 +113,10 @@ def view_of(data: Data, key: str, graph: UserGraph, *, graphs: bool, columns: bo
     metric, dims = graph.metric, graph.n_columns if columns else None
     if metric not in OWN_METRICS and not (graphs and metric in metric_names()):
         warn(
-            f"`uns[{graph.name!r}]` was made with the metric {metric!r}, which cannot be followed "
-            f"here: {key!r} is read by Euclidean distance. Naming the views ends this warning."
+            f"The neighbour graph `uns[{graph.name!r}]` was made with the metric {metric!r}, which "
+            f"cannot be followed here. Euclidean distance in {key!r} is used instead, so a cell's "
+            "neighbours may differ from those in your graph. To accept this and silence the "
+            "warning, name the embeddings yourself in `keys` or `use_rep`."
         )
         metric = "euclidean"
     if dims and dims >= len(resolve_one(data, key, advise=False).columns):
@@ -124,7 +127,7 @@ def view_of(data: Data, key: str, graph: UserGraph, *, graphs: bool, columns: bo
 def announced(data: Data, keys: Sequence[Key], *, against: Sequence[Key] = ()) -> list[Key]:
     """Say in one line that we chose `keys`, perhaps to judge `against` others, and return them."""
     keys = list({name_of(data, key): key for key in keys}.values())
-    reference = f" against {' + '.join(described(data, against))}" if against else ""
+    reference = f", compared with {' + '.join(described(data, against))}" if against else ""
     left_out = _left_out(data, [*keys, *against])
     rest = ", ".join(f"{_some(names)} ({reason})" for reason, names in left_out.items())
     say(

@@ -67,7 +67,8 @@ def embedding_keys(data: Data, *, with_results: bool = False, with_tags: bool = 
         reasons = ", ".join(f"{key} ({verdict.reason})" for key, verdict in found.items())
         step = _step_from_counts(data, None) or "Run `sc.pp.pca` and `sct.pp.candidates`"
         raise ViewsError(
-            f"`.obsm` holds no embedding{reasons and f'; left out {reasons}'}. {step}, or pass `keys`."
+            f"`.obsm` holds no embedding{reasons and f'; left out {reasons}'}. {step}, or name "
+            "the entries to use in `keys`."
         )
     return keys
 
@@ -125,9 +126,9 @@ def _no_main(holder: Data, modality: str | None) -> ViewsError:
     owner = "The object" if modality is None else f"Modality {modality!r}"
     step = _step_from_counts(holder, modality) or "Run `sc.pp.pca` on it"
     return ViewsError(
-        f"{owner} has no X_pca, X_lsi or other main representation, and no `.X` of at most "
-        f"{NARROW_X} columns. {step}, or name one of its entries: "
-        f"{', '.join(entries if is_mudata(holder) else [*entries, 'X'])}."
+        f"{owner} has no X_pca, X_lsi or other reduced representation that is clearly its main "
+        f"one, and no `.X` small enough to use directly (at most {NARROW_X} columns). {step}, or "
+        f"name one of its entries: {', '.join(entries if is_mudata(holder) else [*entries, 'X'])}."
     )
 
 

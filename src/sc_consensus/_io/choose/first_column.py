@@ -45,13 +45,20 @@ def warn_of_depth(holder: Data, entry: str, name: str) -> None:
     if strongest is not None and strongest < _TRACKS:
         return
     finding = (
-        "often tracks sequencing depth, and `obs` has no `total_counts` to check. If it does, leave"
+        (
+            "may track sequencing depth, as it often does in an LSI, and `obs` has no `total_counts` "
+            "to check. If it does, cells will be arranged partly by depth. Leave"
+        )
         if strongest is None
-        else f"tracks sequencing depth (rank correlation {strongest:.2f}). Leave"
+        else (
+            f"tracks sequencing depth (rank correlation {strongest:.2f}), so cells will be arranged "
+            "partly by depth. Leave"
+        )
     )
     warn(
-        f"The first column of {name!r} {finding} it out with "
-        f"`sct.View({name!r}, dims=slice(1, None))`; any `dims` ends this warning."
+        f"The first column of {name!r} {finding} it out by passing `sct.View({name!r}, "
+        "dims=slice(1, None))` in place of the name. To keep it without this warning, use "
+        "`dims=slice(None)`."
     )
 
 

@@ -20,23 +20,53 @@ OWN_METRICS = ("euclidean", "cosine", "correlation")
 
 @dataclass(frozen=True)
 class View:
-    """One view, with a choice of columns and of metric. Use it wherever a key is accepted.
+    """An input embedding, together with the columns and the distance metric to use for it.
+
+    A *view* is an embedding or representation of the cells that a tool takes as input, such as a
+    PCA, an LSI or a UMAP. Its name is usually enough, as in `keys=["X_pca", "X_umap"]`. Use a `View`
+    in place of a name, in `keys` or `use_rep`, to take only some of its columns (as `n_pcs` does in
+    scanpy) or to measure distances in another way. The stored matrix is not changed.
 
     Parameters
     ----------
     key
-        An entry of `obsm` (`"X_umap"`, `"umap"`, `"rna:X_pca"`), a modality's name, `"X"`, or a
-        neighbour graph in `obsp` (`"connectivities"`, `"rna:distances"`).
+        Where the view is stored. This can be an entry of `obsm` (`"X_umap"`, or `"umap"` for
+        short), an entry of one modality of a MuData (`"rna:X_pca"`), `"X"` for the data matrix
+        itself, or a neighbour graph in `obsp` (`"connectivities"`, `"rna:distances"`). The name of
+        a modality (`"rna"`) stands for one main representation of it, such as its PCA. A graph
+        takes neither `dims` nor `metric`.
     dims
-        The columns to use: a slice, their positions counted from 0, or how many leading ones.
+        The columns to use. A number takes that many leading columns, so `30` takes the first 30
+        principal components. A slice or a list gives positions counted from 0, so `slice(1, 30)`
+        takes the 2nd to the 30th. By default all columns are used, except the first of a diffusion
+        map, which does not describe the cells. The first column of an LSI often tracks sequencing
+        depth; it is kept, with a warning, unless you leave it out here.
     metric
-        Cosine distance is taken as the Euclidean distance between rows of unit length, which ranks
-        neighbours alike. Correlation centres each row first. Any other metric of pynndescent's, such
-        as `"jaccard"`, makes the view a neighbour graph, and leaves a sparse matrix sparse.
+        How to measure the distance between two cells. `"euclidean"`, `"cosine"` and
+        `"correlation"` work in every tool. For `"cosine"`, each cell's row is scaled to unit length
+        and Euclidean distances are then taken, which gives the same nearest neighbours as cosine
+        distance. `"correlation"` also subtracts each row's mean first.
+
+        Any other metric that pynndescent knows, such as `"jaccard"` or `"manhattan"`, turns the
+        view into a neighbour graph, and a sparse matrix stays sparse if pynndescent allows it for
+        that metric. Such a view works only in tools that accept graphs, for example
+        :func:`~sc_consensus.tl.neighbors` and :func:`~sc_consensus.tl.multisne`.
 
     Examples
     --------
-    >>> sct.tl.locomds(mdata, ["rna", sct.View("atac:X_lsi", dims=slice(1, 30), metric="cosine")])
+    Combine the first 20 principal components, compared by cosine distance, with a UMAP. Names and
+    `View` objects can be mixed in one list.
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> pcs = sct.View("X_pca", dims=20, metric="cosine")
+    >>> sct.tl.comds(adata, [pcs, "X_umap"])
+    >>> adata.obsm["X_comds"].shape
+    (700, 2)
+
+    For the ATAC modality of a MuData, it is usual to leave out the first LSI component.
+
+    >>> lsi = sct.View("atac:X_lsi", dims=slice(1, 30), metric="cosine")
     """
 
     key: str
@@ -47,8 +77,8 @@ class View:
     def __post_init__(self) -> None:
         if not isinstance(self.key, str):
             raise TypeError(
-                f"A key must be a string or a `View`, not {type(self.key).__name__}. "
-                "Put a matrix in `.obsm` and give its name."
+                f"A key must be a string or a `View`, not {type(self.key).__name__}. To use a "
+                "matrix, store it in `.obsm` and pass its name."
             )
         if not isinstance(self.metric, str) or self.metric not in OWN_METRICS:
             _checks.choice("metric", self.metric, metric_names())
@@ -123,7 +153,8 @@ def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
     if entry not in holder.obsm and entry != "X":
         if view.dims is not None or view.metric != "euclidean":
             raise _checks.ViewsError(
-                f"{name!r} is a neighbour graph. Give it without `dims` and `metric`."
+                f"{name!r} is a neighbour graph, which has no columns or metric to choose. Give it "
+                "without `dims` and `metric`."
             )
         graph = holder.obsp[entry]
         return Source(name, name, graph, np.arange(0), view.metric, rows, modality, in_obsp=True)
@@ -134,17 +165,20 @@ def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
         )
     if not hasattr(matrix, "dtype") and not hasattr(matrix, "columns"):
         raise _checks.ViewsError(
-            f"{name!r} is no matrix, but a ragged or nested {type(matrix).__name__}. A view must be "
-            "cells × columns of numbers: name another entry of `.obsm`."
+            f"{name!r} is not a matrix, but a ragged or nested {type(matrix).__name__}. Name an "
+            "entry of `.obsm` that holds numbers, with one row for each cell."
         )
     if len(matrix.shape) > 2 or 0 in matrix.shape[1:]:
         raise _checks.ViewsError(
-            f"{name!r} has shape {matrix.shape}. A view must be cells × columns."
+            f"{name!r} has shape {matrix.shape}, but an input embedding must be a matrix with one "
+            "row for each cell and at least one column."
         )
     width = matrix.shape[1] if len(matrix.shape) == 2 else 1
     columns = _columns(name, view.dims, width)
     if view.dims is None and width > 1 and first_column.is_trivial(entry, matrix):
-        log(f"leaving out the trivial column 0 of {name}")
+        log(
+            f"leaving out the trivial column 0 of {name}, which is the diffusion map's steady state"
+        )
         columns = columns[1:]
     if view.dims is None and advise:
         first_column.warn_of_depth(holder, entry, name)

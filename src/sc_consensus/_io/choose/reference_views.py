@@ -99,8 +99,10 @@ def _not_a_picture(data: Data, key: str) -> str:
 def _caveat(holder: Data, graph: UserGraph, entry: str) -> str:
     if graph.is_bbknn and not roles.is_corrected(holder, entry):
         return (
-            f"BBKNN corrected the batches in its graph, but the judge, {entry}, is uncorrected. "
-            "Wherever a map of that graph joins batches, it is blamed for it."
+            "BBKNN corrected the batches in the neighbour graph only. The map is compared with "
+            f"{entry}, which is uncorrected, so wherever a map of that graph mixes batches, this "
+            "is counted as an error of the map. If you have a batch-corrected representation, "
+            "name it as `use_rep`."
         )
     if graph.layer:
         return (

@@ -47,7 +47,7 @@ _CELLS_PER_CODE = 10  # a column that repeats its values so often holds codes, s
 _ROUNDED_SUM = 0.01  # probabilities that were saved with few digits sum to 1 within this
 # Unrelated views share 2% of 10 neighbours among 500 cells, and stay within four deviations of that.
 _NEIGHBOURS, _DEVIATIONS, _FEWEST_CELLS = 10, 4, 50
-STRANGER = "unlike every other view"
+STRANGER = "unrelated to every other view"
 
 
 @dataclass(frozen=True)
@@ -179,7 +179,7 @@ def superseded(holder: Data) -> dict[str, str]:
     """Return the entries that give way to the main representation, each with the reason."""
     ours, main = our_entries(holder), chosen_entry(holder)
     passed_over = [key for origin in origins(holder) for key in origin.keys if key not in ours]
-    found = dict.fromkeys(passed_over, "uncorrected")
+    found = dict.fromkeys(passed_over, "not batch-corrected")
     if ours and not _are_beside_genes(holder):
         plain = [key for key in holder.obsm if plain_name(key) in _BASES]
         if is_corrected(holder, ours[0]):
@@ -220,10 +220,10 @@ def _fault(holder: Data, key: str) -> str:
     """Say why an entry, taken by itself, is no embedding. Return "" if it may be one."""
     matrix = holder.obsm[key]
     if is_our_matrix(holder, key):
-        return "our own"
+        return "a result of sc_consensus"
     is_table = says(key, _POSITIONS + _TABLES) and not says(key, [*_PICTURES, *_BASES, *_TOPICS])
     if key.startswith("_") or says(key, _NEVER) or is_table or not _is_numeric(matrix):
-        return "no embedding"
+        return "not an embedding"
     if not _is_vouched_for(key) and (hasattr(matrix, "columns") or hasattr(matrix, "nnz")):
         return "a table"
     return _fault_in_numbers(key, matrix)
@@ -234,7 +234,7 @@ def _fault_in_numbers(key: str, matrix: Any) -> str:
     if not len(x):
         return "empty" if in_memory(matrix) else ""
     if not np.isfinite(x).all():  # an error says more of an embedding that is broken
-        return "" if _is_vouched_for(key) else "incomplete"
+        return "" if _is_vouched_for(key) else "has NaN or inf"
     is_whole, steps = (x == np.rint(x)).all(), np.diff(x, axis=1)
     if x.min() >= 0:
         may_be_shares = says(key, [*_TOPICS, *_MODALITIES]) or plain_name(key) in _METHODS
@@ -248,7 +248,7 @@ def _fault_in_numbers(key: str, matrix: Any) -> str:
         return "constant"
     has_codes = any(1 < len(np.unique(column)) <= len(x) / _CELLS_PER_CODE for column in x.T)
     if (has_codes and _is_doubted(key, matrix)) or (is_whole and not _is_prefixed_or_named(key)):
-        return "codes or counts"
+        return "category codes or counts"
     return ""
 
 

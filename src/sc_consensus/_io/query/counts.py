@@ -30,10 +30,10 @@ def views_from_counts(
     try:
         if theirs.is_corrected:
             raise _CorrectedError(
-                "The reference's representations were corrected by Harmony, which cannot map new "
-                "cells. Concatenate the reference and the query, run `sct.pp.representations(both, "
-                "batch=...)`, and split them again. Then make the map of the reference, and project "
-                "the query."
+                "The reference's representations were batch-corrected by Harmony, and that "
+                "correction cannot be applied to new cells. Concatenate the reference and the "
+                "query, run `sct.pp.representations(both, batch=...)`, and split them again. Then "
+                "make the map of the reference, and project the query."
             )
         counts = query.counts() if theirs.is_of_one_assay else find_counts(query.holder, None)
         model = theirs.model()
@@ -44,7 +44,7 @@ def views_from_counts(
             return {}
         if not own.keys and not query.holder.n_vars:
             return {}
-        needs = "The query needs counts, to get the reference's views. "
+        needs = "The query needs counts, from which to compute the reference's representations. "
         raise ValueError(needs * isinstance(error, NoCountsError) + str(error)) from None
     columns = match.columns[match.is_found]
     is_same = np.array_equal(columns, np.arange(len(counts.var)))
@@ -67,9 +67,10 @@ class _UnmatchedError(ValueError):
 
 def _warn_of_unknown_run(keys: list[str]) -> None:
     warn(
-        f"The query's {', '.join(keys)} cannot be made again from counts, and nothing shows that it "
-        "comes from the reference's own run of `sct.pp.representations`. If it comes from another, "
-        "the result is wrong, whatever its fit."
+        f"The query's {', '.join(keys)} cannot be made again from counts, and there is no record "
+        "that the query and the reference went through the same run of `sct.pp.representations`. "
+        "Separate runs have different axes. If the runs were separate, the result is wrong, "
+        "whatever its fit scores say: run `sct.pp.representations` on both objects together."
     )
 
 
@@ -85,12 +86,18 @@ def _matched(counts: Counts, theirs: Origin, model: CountModel, gene_symbols: st
         match = match.without(is_padded)
     lack = f"lacks {match.missing(model.used, assay.features)}"
     if n_padded:
-        lack += f" ({n_padded:,} are named but zero in every cell, as after an outer concatenation)"
+        lack += (
+            f" ({n_padded:,} of them are listed in `var` but are zero in every cell, as after an "
+            "outer concatenation)"
+        )
     if match.is_found[model.used].mean() < FEWEST_FEATURES:
         raise _UnmatchedError(f"The query {lack}. {_advice(assay, is_known=is_known)}")
     say(f"using the query's {counts.description}, matched {match.how}; it {lack}")
     if not match.is_found[model.used].all():
-        warn(f"The query {lack}. Its cells are placed by the others.")
+        warn(
+            f"The query {lack}. Its cells are placed using the remaining {assay.features}, which "
+            "may be less accurate."
+        )
     return match
 
 
@@ -114,11 +121,13 @@ def _advice(assay: Assay, *, is_known: bool) -> str:
         )
     if is_known:
         return (
-            f"Its names fit, but it measures too few {assay.features}. Make the reference's views "
-            "from those alone, with `sct.pp.representations(reference, mask_var="
-            "reference.var_names.isin(query.var_names))`, and then make its map again."
+            f"The names match, but the query measures too few {assay.features}. Compute the "
+            f"reference's representations from the shared {assay.features} alone, with "
+            "`sct.pp.representations(reference, "
+            "mask_var=reference.var_names.isin(query.var_names))`, and then make its map again."
         )
     return (
-        f"{assay.features.capitalize()} are matched by `var_names`, or by a column of `var`: check "
-        "that both objects have symbols, or both IDs. Numbers are not taken for names."
+        f"{assay.features.capitalize()} are matched by `var_names`, or by a column of `var`. Check "
+        "that both objects have symbols, or that both have IDs. Names that are only numbers are "
+        "not used for matching."
     )

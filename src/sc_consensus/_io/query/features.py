@@ -52,7 +52,10 @@ def in_their_order(query: Data, own: Source, reference: Data, theirs: Source) ->
     x = as_numbers(own.matrix, match.columns[match.is_found], own.name)
     if not match.is_found.all():
         if not match.is_found[theirs.columns].all():
-            warn(f"{lack} They are predicted from the others, as these vary in the reference.")
+            warn(
+                f"{lack} Their values are estimated from the reference and from the features that "
+                "the query has, which may place its cells less accurately."
+            )
         x = _predicted(x, match.is_found, theirs)
     return replace(own, matrix=x, is_stored=False)
 

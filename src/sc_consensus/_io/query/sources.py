@@ -194,9 +194,14 @@ def _name_the_absent(query: Data, absent: list[_Part], found: Mapping[str, Sourc
     names = " and ".join(part.name for part in absent)
     if unused:
         warn(
-            f"The query is placed without the reference's {names}, and its own {' and '.join(unused)} "
-            "is left out. If they are the same assay, give the modality the reference's name, and "
-            "the counts or views that the reference's map was made from."
+            f"The query is placed without the reference's {names}, and its own "
+            f"{' and '.join(unused)} is not used. If these are the same assay, give the query's "
+            "modality the name that it has in the reference, and make sure that it holds the "
+            "counts or embeddings that the reference's map was made from."
         )
     else:
-        say(f"the query has nothing for the reference's {names}", is_surprising=True)
+        say(
+            f"the query has no data for the reference's {names}, so its cells are placed using the "
+            "other assays",
+            is_surprising=True,
+        )

@@ -26,7 +26,9 @@ def with_coordinates(data: Data, record: Mapping[str, Any]) -> Mapping[str, Any]
         source = resolve_one(data, replace(view, metric="euclidean"))
         if not is_sparse(source.matrix):
             warn(
-                f"New cells are matched in {view.key!r} by Euclidean distance, not {view.metric!r}."
+                f"The map was made with {view.metric!r} distance in {view.key!r}, but new cells "
+                "are matched to the reference by Euclidean distance there, so their neighbours "
+                "may differ."
             )
             frames[str(place)] = describe_views(open_sources(data, [source]))["frames"]["0"]
     return {**record, "frames": frames}
@@ -37,8 +39,8 @@ def read_as_recorded(data: Data, record: Mapping[str, Any]) -> Inputs[Cells]:
     places, sources, moments = _matching(data, record, {}, "reference", {})
     if lost := [str(name) for place, name in enumerate(record["views"]) if place not in places]:
         raise _checks.UnknownKeyError(
-            f"The reference no longer has {', '.join(lost)}, which its map was made from. Restore "
-            "them, or make the map again."
+            f"The reference no longer has {', '.join(lost)}, which its map was made from and which "
+            "is needed to place new cells. Restore what is missing, or make the map again."
         )
     return open_sources(data, sources, moments)
 
@@ -47,7 +49,10 @@ def check_renamed(record: Mapping[str, Any], renamed: Any) -> None:
     """Check that the user's `keys` maps views of the run to keys of the query."""
     keys = [view.key for view in stored_views(record)]
     if not isinstance(renamed, Mapping):
-        raise TypeError("`keys` must map the reference's views to the query's, as a dict.")
+        raise TypeError(
+            "`keys` must be a dict from the reference's name for each embedding to the query's, "
+            "such as `{'rna:X_pca': 'X_pca'}`."
+        )
     for key in renamed.keys() - set(keys):
         raise _checks.unknown("view of the reference's map called", key, keys)
 
@@ -65,8 +70,9 @@ def read_query(
     inputs = open_sources(data, sources, moments) if places else None
     if inputs is None or not len(inputs.cells):
         raise _checks.UnknownKeyError(
-            f"The query has no cells in any of the map's views: {', '.join(keys)}. Add them in the "
-            "reference's coordinates, as `sc.tl.ingest` does, or say in `keys` what they are called."
+            "The query has no cells in any of the embeddings that the map was made from: "
+            f"{', '.join(keys)}. Add them to its `.obsm` in the reference's coordinates, as "
+            "`sc.tl.ingest` does. If the query has them under other names, give those in `keys`."
         )
     return inputs, places
 
@@ -89,9 +95,9 @@ def _matching(
             continue
         if frame.get("graph"):
             raise ValueError(
-                f"The map was made from the neighbours in {view.key!r}, which has no coordinates to "
-                "find new cells in. Make it from embeddings such as `X_pca`, with `tl.multisne`, "
-                "`tl.dreams` or `tl.locomds`."
+                f"The map was made from {view.key!r} as a neighbour graph, so there are no "
+                "coordinates to find new cells in. Make the map again from embeddings such as "
+                "`X_pca`, with `tl.multisne`, `tl.dreams` or `tl.locomds`."
             )
         key = renamed.get(view.key, view.key)
         try:
@@ -107,8 +113,10 @@ def _matching(
             continue
         if width_of(whole) != frame["width"]:
             raise ValueError(
-                f"{whole.name!r} has {width_of(whole)} columns in the {role}, and had {frame['width']} "
-                "when the map was made. Both must be in the same coordinates."
+                f"{whole.name!r} has {width_of(whole)} columns in the {role}, and had "
+                f"{frame['width']} when the map was made. New cells can only be placed in the "
+                "coordinates that the map was made from, which `sc.tl.ingest` or the reference's "
+                "own model can give them."
             )
         places.append(place)
         name = whole.name if view.key in renamed else str(record["views"][place])

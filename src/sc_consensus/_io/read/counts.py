@@ -18,7 +18,7 @@ from ..base.matrices import is_dask, is_sparse, spaced
 
 _NUMBERS = 2**24  # in a block of a dense matrix
 _SPARSE_ROWS, _THREAD_ROWS = 8192, 1024  # in a block of a sparse one, and for one thread
-NOT_COUNTS = "holds neither counts nor a normalisation that can be undone"
+NOT_COUNTS = "holds neither counts nor normalised values from which counts can be recovered"
 
 
 class NoCountsError(ValueError):
@@ -28,7 +28,10 @@ class NoCountsError(ValueError):
         found = "; ".join(f"{place} {fault}" for place, fault in faults.items())
         super().__init__(
             f"No counts were found: {found or 'the object has no matrix of features'}. "
-            + (advice or "Put the raw counts in `layers['counts']`, or name them as `layer`.")
+            + (
+                advice
+                or "Put the raw counts in `layers['counts']`, or pass the name of their layer as `layer`."
+            )
         )
         self.faults = faults
 
@@ -59,7 +62,7 @@ class Counts:
         """What the counts are, and where they come from."""
         what = "fractional counts" if self.is_fractional else "counts"
         where = f"recovered from the {self.form} {self.place}" if self.form else f"in {self.place}"
-        halved = "" if self.cut_sites is None else ", with cut sites halved into fragments"
+        halved = "" if self.cut_sites is None else ", halved to turn cut sites into fragments"
         return f"{what} {where}{halved}"
 
     @property

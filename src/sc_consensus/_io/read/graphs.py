@@ -39,8 +39,8 @@ def load_links(source: Source, n_cells: int, k: int) -> Links:
     kept = (rows >= 0) & (columns >= 0) & (rows != columns)
     if (count := len(np.union1d(rows[kept], columns[kept]))) < FEWEST_CELLS:
         raise ViewsError(
-            f"{source.name!r} links {count} cells, and at least {FEWEST_CELLS} are needed. Run "
-            "`sc.pp.neighbors` on these cells, or leave this view out."
+            f"The neighbour graph {source.name!r} links {count} cells, and at least {FEWEST_CELLS} "
+            "are needed. Run `sc.pp.neighbors` on these cells, or leave this graph out."
         )
     lengths = sparse.csr_matrix((edges.data[kept], (rows[kept], columns[kept])), (n_cells,) * 2)
     return Links.of(lengths, k)
@@ -64,7 +64,7 @@ def _stored_edges(source: Source) -> sparse.coo_matrix:
     if bad := np.count_nonzero(~np.isfinite(edges.data) | (edges.data < 0)):
         raise ViewsError(
             f"{source.name!r} has {bad:,} negative or non-finite entries, so it holds neither "
-            "distances nor connectivities. Mend them, or name another entry of `.obsp`."
+            "distances nor connectivities. Correct them, or name another entry of `.obsp`."
         )
     if not _holds_strengths(source.entry, edges):
         return edges
@@ -103,12 +103,15 @@ def _searchable(source: Source) -> tuple[Ints, Any]:
         own = np.flatnonzero(~np.isnan(x).all(axis=1))
         x = values = x[own].astype(np.float32)
     if bad := np.count_nonzero(~np.isfinite(values)):
-        raise ViewsError(f"{source.name!r} has {bad:,} values that are NaN or inf. Mend them.")
+        raise ViewsError(
+            f"{source.name!r} has {bad:,} values that are NaN or inf, so distances cannot be "
+            "computed. Correct them, or remove these cells."
+        )
     metric = nndescent.ALIASES.get(source.metric, source.metric)
     if metric in nndescent.OF_DISTRIBUTIONS and (values < 0).any():
         raise ViewsError(
-            f"{source.name!r} has negative values, and {source.metric!r} compares distributions. Give "
-            "it counts or shares, or choose another metric."
+            f"{source.name!r} has negative values, but the metric {source.metric!r} compares "
+            "distributions. Use it on counts or proportions, or choose another metric."
         )
     if len(own) < FEWEST_CELLS:
         raise ViewsError(

@@ -135,8 +135,9 @@ def rna_of(data: Data) -> Measurement:
         return Measurement(named[0][1], named[0][0], RNA)
     if len(found) != 1:
         raise ValueError(
-            "It is not clear which modality holds the genes. Pass it as `mdata[name]`, or say what "
-            f"each holds in `assays`. The modalities: {', '.join(data.mod)}."
+            "It is not clear which modality holds the genes. Pass that modality alone, as "
+            "`mdata[name]`, or say what each modality holds in `assays`. The modalities are: "
+            f"{', '.join(data.mod)}."
         )
     return found[0]
 
@@ -144,7 +145,10 @@ def rna_of(data: Data) -> Measurement:
 def how_to_name(data: Data, modality: str | None = None) -> str:
     """Say how to tell us what an object holds."""
     if not is_mudata(data):
-        return "Mark the features in `var['feature_types']`, as Cell Ranger does."
+        return (
+            "Mark each feature in `var['feature_types']` as 'Gene Expression', 'Peaks' or "
+            "'Antibody Capture', as Cell Ranger does."
+        )
     example = {str(modality or next(reversed(matrices_of(data)), "peaks")): "atac"}
     return f"Say what each modality holds, as in `assays={example}`."
 

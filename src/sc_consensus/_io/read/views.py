@@ -96,7 +96,8 @@ class Inputs(Generic[V]):
         for view, count in zip(self.names, views.present.sum(axis=0), strict=True):
             if count < FEWEST_CELLS:
                 raise ViewsError(
-                    f"{view!r} shares only {count} cells with {name}. Leave it out of `keys`."
+                    f"{view!r} shares only {count} cells with {name}, too few to compare them. "
+                    "Leave it out of `keys`."
                 )
         if len(known) < len(self.cells):
             warn(
@@ -202,9 +203,9 @@ def _resolve_enough(data: Data, keys: Keys, fewest: int, *, graphs: bool = False
     sources = resolve(data, keys, graphs=graphs)
     if len(sources) < fewest:
         raise ViewsError(
-            f"This tool compares at least {fewest} views, and got {len(sources)}: "
-            f"{', '.join(source.name for source in sources)}. "
-            "`sct.pp.candidates` makes more, and returns their keys."
+            f"This tool compares at least {fewest} views (input embeddings), and got "
+            f"{len(sources)}: {', '.join(source.name for source in sources)}. Run "
+            "`sct.pp.candidates` to compute more; it returns their names, to pass as `keys`."
         )
     return sources
 
@@ -235,8 +236,9 @@ def _warn_of_batches(data: Data, sources: list[Source]) -> None:
         plain, corrected = ([n for n in states if states[n] is state] for state in (False, True))
         if plain and corrected:
             warn(
-                f"The batches were corrected in {', '.join(corrected)}, but not in {', '.join(plain)}, "
-                "so they will return in the result. Leave the uncorrected views out of `keys`."
+                f"The batches were corrected in {', '.join(corrected)}, but not in "
+                f"{', '.join(plain)}, so batch effects will return in the result. Leave the "
+                "uncorrected embeddings out of `keys`."
             )
 
 
@@ -251,10 +253,11 @@ def _warn_of_separate_runs(data: Data, sources: list[Source]) -> None:
             doubted += [] if is_sound[run] else [source.name]
     if doubted:
         warn(
-            f"Nothing shows that all cells got {', '.join(doubted)} from one run of "
-            "`sct.pp.representations`: its record is missing or does not fit them, as after "
-            "`anndata.concat`. Separate runs have different axes, and their cells would look like "
-            "batches. Run `sct.pp.representations` again on this object."
+            f"It cannot be confirmed that all cells got {', '.join(doubted)} from one run of "
+            "`sct.pp.representations`: its record in `uns` is missing or does not match the "
+            "cells, as happens after `anndata.concat`. Separate runs have different axes, so "
+            "their cells would look like different batches. Run `sct.pp.representations` again on "
+            "this object."
         )
 
 
@@ -269,5 +272,6 @@ def check_fit(inputs: Inputs[Cells], *, linked: bool) -> None:
         names = np.array(inputs.names)
         raise ViewsError(
             f"{', '.join(names[group == 0])} and {', '.join(names[group > 0])} share no cells, so "
-            "nothing ties them together. Check that the same cell has the same name in each."
+            "they cannot be combined. Check that the same cell has the same name (`obs_names`) in "
+            "each."
         )

@@ -20,13 +20,16 @@ def load(source: Source) -> tuple[Floats, Survey]:
     _checks.memory(
         _BYTES_PER_NUMBER * n_rows * width,
         f"Loading {source.name!r} ({n_rows:,} × {width:,})",
-        "Reduce it with `sc.pp.pca` or `dims`. `tl.comds`, `tl.locomds` and `tl.eigenscores` can "
-        "also stream Dask arrays.",
+        "Reduce it with `sc.pp.pca`, or choose fewer columns with `sct.View(key, dims=...)`. "
+        "`tl.comds`, `tl.locomds` and `tl.eigenscores` can also read a Dask array block by block.",
     )
     matrix, columns = source.matrix, source.columns
     if is_dask(matrix):
         megabytes = n_rows * width * np.float32().itemsize / 1e6
-        warn(f"Loading the Dask array {source.name!r} into memory ({megabytes:,.1f} MB).")
+        warn(
+            f"Loading the Dask array {source.name!r} into memory ({megabytes:,.1f} MB), because "
+            "this step needs all of it at once."
+        )
         matrix = (matrix[:, columns] if matrix.ndim == 2 else matrix).compute()
         columns = np.arange(width)
     x = take_rows(as_numbers(matrix, columns, source.name), source.rows)

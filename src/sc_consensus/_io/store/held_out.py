@@ -67,8 +67,8 @@ class HeldOutData:
             (name, layer), own = found[0], layers[found[0]]
             if len(found) > 1:
                 say(
-                    f"using the held-out {own.assay.features}; name one of "
-                    f"{', '.join(name for name, _ in found[1:])} for another assay",
+                    f"using the held-out {own.assay.features}; for another assay, set `held_out` "
+                    f"to one of {', '.join(name for name, _ in found[1:])}",
                     is_surprising=True,
                 )
             rows = rows_by_name(own.holder.obs_names, data.obs_names, repr(name))
@@ -78,7 +78,7 @@ class HeldOutData:
             source = resolve_one(data, listed(data, key)[0], advise=False)
         except _checks.UnknownKeyError as error:
             known = ", ".join(name for name, _ in layers) or "none; `sct.pp.split_counts` makes one"
-            message = f"`held_out` is no layer and no view. {error} Layers: {known}."
+            message = f"`held_out` names neither a layer nor an embedding. {error} Layers: {known}."
             raise _checks.UnknownKeyError(message) from None
         rows = np.where(np.isnan(load(source)[0][:, 0]), -1, np.arange(data.n_obs))
         return cls(data, source.name, source.modality, rows, source=source)

@@ -41,8 +41,9 @@ def stored_result(data: Data, key: str, rerun: str) -> Mapping[str, Any]:
     if not is_ours(record):
         others = [name for name, entry in data.uns.items() if is_ours(entry)]
         raise _checks.UnknownKeyError(
-            f"`uns[{key!r}]` holds no result. Run `sct.tl.{rerun}` first, or again if the object was "
-            f"concatenated, which drops `uns`. Results here: {', '.join(others) or 'none'}."
+            f"`uns[{key!r}]` holds no result. Run `sct.tl.{rerun}` first. If the object was "
+            "concatenated since, run it again, because concatenation drops `uns`. Results in this "
+            f"object: {', '.join(others) or 'none'}."
         )
     check_version(data, key)
     return loaded_record(record)
@@ -53,8 +54,9 @@ def check_version(data: Data, key: str) -> None:
     record = data.uns.get(key)
     if is_ours(record) and int(record["format_version"]) > FORMAT_VERSION:
         raise ValueError(
-            f"`uns[{key!r}]` has format_version {record['format_version']}, and this sc_consensus "
-            f"reads up to {FORMAT_VERSION}. Upgrade sc-consensus, or rerun the tool."
+            f"`uns[{key!r}]` was written by a newer sc_consensus: it has format_version "
+            f"{record['format_version']}, and this version reads up to {FORMAT_VERSION}. Upgrade "
+            "sc-consensus, or rerun the tool."
         )
 
 

@@ -67,7 +67,7 @@ class Output:
         written = {self.basis, f"{self.name}_distances", f"{self.name}_connectivities"}
         if not record_suffix and (lost := written & {source.key for source in inputs.sources}):
             raise ViewsError(
-                f"The result would overwrite {min(lost)!r}, one of its own views. "
+                f"The result would overwrite {min(lost)!r}, which is one of its inputs. "
                 "Choose another `key_added`."
             )
 
@@ -146,13 +146,12 @@ class Output:
 
 def _warn_of_collapse(embedding: Floats, tool: str, params: Mapping[str, Any]) -> None:
     if shape := collapse_of(embedding):
-        graph = " If its graph is nearly in pieces, raise `n_neighbors`." * (
-            "n_neighbors" in params
-        )
+        graph = " If the neighbour graph is barely connected, raise `n_neighbors`."
         other = "a larger `perplexity`" if tool == "multisne" else "`tl.multisne`"
         warn(
-            f"The map of `tl.{tool}` has collapsed: most cells lie on {shape}.{graph} Remove any far "
-            f"outliers and copies of one cell, or use {other}."
+            f"The map of `tl.{tool}` has collapsed: most cells lie on {shape}, so it shows little "
+            f"of their structure.{graph if 'n_neighbors' in params else ''} Remove any extreme "
+            f"outliers and duplicated cells, or use {other}."
         )
 
 
@@ -160,7 +159,8 @@ def check_target(data: Data, name: Any, *, copy: bool) -> None:
     """Check that `data` can take slots called `name`, and be saved with them."""
     if not isinstance(name, str) or name in ("", ".", "..") or "/" in name or "\\" in name:
         raise ValueError(
-            f"`key_added` must be a name without a slash, which breaks saved files, not {name!r}."
+            f"`key_added` must be a name without a slash, not {name!r}. An object with such a key "
+            "could not be saved and read back."
         )
     for modality in modalities(data):
         if name == modality or name.startswith(f"{modality}:"):
@@ -170,7 +170,8 @@ def check_target(data: Data, name: Any, *, copy: bool) -> None:
             )
     if data.is_view and data.isbacked and (is_mudata(data) or not copy):
         raise ValueError(
-            "A subset of a backed object cannot hold a result. Load the subset into memory first."
+            "A result cannot be stored in a subset of a backed object. Load the subset into "
+            "memory first (`.to_memory()` for an AnnData)."
         )
 
 
