@@ -9,14 +9,16 @@ import sc_consensus as sct
 from helpers.cells import annotated
 from helpers.mds import objective_for, r_results
 from helpers.measures import finite_differences, relative_error
-from sc_consensus.core.base.distances import distance_tile
+from sc_consensus.core.base.distances import row_distances
 from sc_consensus.core.base.landmarks import choose_landmarks
 from sc_consensus.core.base.views import Views
 from sc_consensus.core.mds.fit import Settings, default_start, descend
 from sc_consensus.core.mds.lens import Lens
 from sc_consensus.core.mds.model import Model
 from sc_consensus.core.mds.objective import Anchors
+from sc_consensus.core.mds.panels import as_panels, distances, padded, select, selection_scratch
 from sc_consensus.core.mds.terms import Locality, Terms
+from sc_consensus.core.projection.modes import Modes
 
 LOCALITIES = [Locality(), Locality(0.3, 1.0, 3.0), Locality(0.2, 0.01, None)]
 
@@ -50,12 +52,51 @@ def dense_objective(arrays, layout, scalings, locality, weights):
 
 
 @pytest.mark.parametrize("width", [1, 2, 3, 8, 51])
-def test_distance_tile(width):
+def test_distances_match_their_twin(width):
     rng = np.random.default_rng(0)
     x, stretch = rng.normal(size=(70, width)), rng.uniform(0.5, 2, 70)
     rows = np.column_stack([x, stretch]).astype(np.float32)
-    tile = distance_tile(rows, np.ascontiguousarray(rows.T), 0, width + 1)
-    np.testing.assert_allclose(tile, cdist(x, x) * np.outer(stretch, stretch), atol=1e-5, rtol=1e-5)
+    expected = cdist(x, x) * np.outer(stretch, stretch)
+    tile, row = np.empty((72, 72), np.float32), np.empty(70, np.float32)
+    distances(rows, 0, as_panels(rows), 0, width + 1, tile)
+    np.testing.assert_allclose(tile[:70, :70], expected, atol=1e-5, rtol=1e-5)
+    row_distances(rows[3], np.ascontiguousarray(rows.T), 0, width + 1, row)
+    np.testing.assert_allclose(row, expected[3], atol=1e-5, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("n", "k"), [(1, 1), (5, 5), (16, 16), (33, 10), (700, 10), (2000, 16)])
+@pytest.mark.parametrize("levels", [1, 7, 10**6])
+def test_selection_matches_a_stable_sort(n, k, levels):
+    rng, nearest = np.random.default_rng(n), np.empty(k, np.int64)
+    scratch = selection_scratch(as_panels(np.zeros((n, 1))))
+    for _ in range(20):
+        values = rng.integers(levels, size=n)
+        select(padded(values, 1e24), nearest, scratch)
+        np.testing.assert_array_equal(nearest, np.argsort(values, kind="stable")[:k])
+
+
+def test_the_lens_matches_its_twin():
+    x = np.random.default_rng(0).normal(size=(426, 9))
+    squared = cdist(x[403:], x[:403], "sqeuclidean")
+    nearest = np.argsort(squared, axis=1)[:, :16]
+    squared = np.take_along_axis(squared, nearest, 1)
+    weights = squared[:, -1:] - squared[:, [1, *range(1, 16)]]
+    expected = np.einsum("ik,ikc->ic", weights / weights.sum(axis=1, keepdims=True), x[nearest])
+    seen = Lens.of(Views.of([x[:403]]), denoise=True)(Views.of([x[403:]]))
+    np.testing.assert_allclose(seen.arrays[0][:, :-1], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("width", [2, 9])
+def test_modes_match_their_twin(width):
+    rng = np.random.default_rng(0)
+    rows, pulls = rng.normal(size=(60, width)), rng.uniform(size=(30, 12))
+    nearest = np.array([rng.permutation(60)[:12] for _ in pulls])
+    spacing = np.median(np.sort(cdist(rows, rows))[:, 10])
+    for found, kin, pull in zip(Modes(rows)(nearest, pulls), rows[nearest], pulls, strict=True):
+        y = kin[np.argmin(np.log1p(np.square(cdist(kin[:5], kin) / spacing)) @ pull)]
+        for _ in range(20):
+            y = np.average(kin, 0, pull / (1 + np.square((kin - y) / spacing).sum(axis=1)))
+        np.testing.assert_allclose(found, y, atol=1e-4)
 
 
 @pytest.mark.parametrize("locality", LOCALITIES)
@@ -81,6 +122,24 @@ def test_objective_and_gradients_match_the_twin(locality, p):
     )
     assert relative_error(found.by_layout, by_layout) < 1e-4
     assert relative_error(found.by_scalings, by_scalings) < 1e-4
+
+
+@pytest.mark.parametrize("cache_bytes", [0, 70_000, 2**28])
+def test_blocks_and_caches_change_nothing(monkeypatch, cache_bytes):
+    rng, locality = np.random.default_rng(0), LOCALITIES[1]
+    arrays = [rng.normal(size=(157, width)) for width in (2, 9)]
+    state = rng.normal(size=(157, 2)), rng.normal(size=(2, 2, 2))
+    expected = objective_for(arrays, locality)(*state)
+    limits = {"_CACHE_BYTES": cache_bytes, "_PAIRS_PER_BLOCK": 1000, "_BLOCKS_AT_ONCE": 5}
+    for name, value in limits.items():
+        monkeypatch.setattr(f"sc_consensus.core.mds.objective.{name}", value)
+    objective = objective_for(arrays, locality)
+    found = objective(*state)
+    assert found.value == pytest.approx(dense_objective(arrays, *state, locality, [0.5, 0.5]), 1e-5)
+    assert relative_error(found.by_layout, expected.by_layout) < 1e-5
+    for x, mass in zip(arrays, objective.neighbour_mass, strict=True):
+        unit, q, _ = dense_terms(x, locality)
+        np.testing.assert_array_equal(mass, (unit * cdist(x, x) < q).sum(axis=1))
 
 
 def test_a_landmark_counts_as_its_mass_of_cells():

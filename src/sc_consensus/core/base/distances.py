@@ -44,15 +44,6 @@ def row_distances(x: Floats, columns: Floats, first: int, last: int, out: Floats
         out[j] = stretch * stretches[j] * _root(out[j] + odd * (x0 - c0[j]) ** 2)
 
 
-@kernel
-def distance_tile(rows: Floats, columns: Floats, first: int, last: int) -> Floats:
-    """Return the `row_distances` of each of the `rows`."""
-    out = np.empty((len(rows), columns.shape[1]), np.float32)
-    for i in range(len(rows)):
-        row_distances(rows[i], columns, first, last, out[i])
-    return out
-
-
 def squared_distances(a: Floats, b: Floats) -> Floats:
     """Return those between a few rows `a` and plain rows `b`, by one matrix product."""
     origin = np.median(a, axis=0)  # products about a near origin keep float32 accurate

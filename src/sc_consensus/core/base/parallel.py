@@ -47,8 +47,12 @@ def kernel(function: F) -> F:
 
 
 def subkernel(function: F) -> F:
-    """Do as `kernel` for a function that only kernels call, which compiles in far less time."""
-    return cast("F", register_jitable(fastmath=True, error_model="numpy")(function))
+    """Do as `kernel` for a function that only kernels call, which compiles in far less time.
+
+    It counts no references to its arrays, which would cost more than a short loop does. Neither it
+    nor what it calls can therefore make or return an array.
+    """
+    return cast("F", register_jitable(fastmath=True, error_model="numpy", _nrt=False)(function))
 
 
 class _Process:

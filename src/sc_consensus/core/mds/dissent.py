@@ -7,10 +7,11 @@ rank, the share of cells that are nearer, so it means the same in every view.
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints, Scalar
-from ..base.distances import row_distances
-from ..base.parallel import kernel
+from ..base.parallel import kernel, subkernel
 from ..base.sampling import sample_rows
+from ..base.simd import WIDTH, load, repeated, store, total, where
 from ..base.views import MAP_WIDTH, Views
+from .panels import REMOTE, TILE, as_panels, count_below, padded, select, selection_scratch, squares
 
 _RANKED = 700  # ranks need no more, and all landmarks would cost as much as placing the cells
 _NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = 10, 30  # as in KNN, and fewer among few landmarks
@@ -27,13 +28,10 @@ class ViewRanks:
     def __init__(self, landmarks: Views, mass: Floats) -> None:
         ranked = sample_rows(landmarks.n_cells, _RANKED, np.random.default_rng(0))
         landmarks, mass = landmarks.take(ranked), mass[ranked]
-        stretched = landmarks.stretched()
         shares = landmarks.present.T * mass
         shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-30)
-        columns, shares = (
-            np.ascontiguousarray(x, np.float32) for x in (stretched.joined().T, shares)
-        )
-        self._landmarks = columns, stretched.bounds, shares
+        panels = as_panels(np.nan_to_num(np.hstack(landmarks.arrays), nan=REMOTE), REMOTE)
+        self._landmarks = panels, landmarks.bounds, padded(shares)
         self._k = min(_NEIGHBOURS, landmarks.n_cells // _LANDMARKS_PER_NEIGHBOUR)
         self._is_wide = np.array([x.shape[1] > MAP_WIDTH for x in landmarks.arrays])
         least = np.where(self._is_wide, _FAR_IN_A_WIDE_VIEW, _FAR_IN_A_MAP)
@@ -45,7 +43,7 @@ class ViewRanks:
         A cell's ranks are left incomplete once each view has agreed with another, within its `far`.
         """
         ranks = np.full((views.n_cells, len(views), len(views)), _UNKNOWN)
-        rows, present = views.stretched().joined(), np.ascontiguousarray(views.present & voters)
+        rows, present = views.joined(), np.ascontiguousarray(views.present & voters)
         _cross_ranks(rows, present, self._landmarks, self._k, far, ranks)
         return np.where(ranks == _UNKNOWN, np.nan, ranks)
 
@@ -62,14 +60,14 @@ class ViewRanks:
         torn, intruded = np.fmin.reduce(ranks, axis=1), np.fmin.reduce(ranks, axis=2)
         distance = np.where(self._is_wide, np.minimum(torn, intruded), np.maximum(torn, intruded))
         discord = np.fmin(ranks, ranks.transpose(0, 2, 1))
-        total, count = (
+        summed, pairs = (
             x.sum(axis=(1, 2))[:, None] - 2 * x.sum(axis=1)  # over the pairs of other views
             for x in (np.nan_to_num(discord), ~np.isnan(discord))
         )
         return (
             (distance > self._far)
-            & (count > 0)
-            & (distance * count > _CONTRAST * total + _ROUNDING)
+            & (pairs > 0)
+            & (distance * pairs > _CONTRAST * summed + _ROUNDING)
         )
 
 
@@ -78,15 +76,17 @@ def _cross_ranks(
     rows: Floats, present: Bools, landmarks: tuple, k: int, far: Floats, out: Floats
 ) -> None:
     """Set out[i, u, v] to the share of cells nearer to i in v than a quarter of its neighbours in u."""
-    columns, bounds, shares = landmarks
+    panels, bounds, shares = landmarks
     n_views, n_landmarks = shares.shape
-    distances = np.empty((n_views, n_landmarks), np.float32)
-    nearest, values = np.empty((n_views, k), np.int64), np.empty(k, np.float32)
+    tiles, scratch = np.empty((n_views, TILE, n_landmarks), np.float32), selection_scratch(panels)
+    nearest, ordered = np.empty((n_views, k), np.int64), np.empty(k + WIDTH, np.float32)
     for i in range(len(rows)):
+        row = i % TILE
         for u in range(n_views):
+            if row == 0:
+                squares(rows, i, panels, bounds[u], bounds[u + 1], tiles[u])
             if present[i, u]:
-                row_distances(rows[i], columns, bounds[u], bounds[u + 1], distances[u])
-                _select(distances[u], shares[u], nearest[u], values)
+                select(tiles[u, row], nearest[u], scratch)
         for is_thorough in (False, True):
             is_settled = True
             for u in range(n_views):
@@ -97,7 +97,7 @@ def _cross_ranks(
                         continue
                     for a, b in ((u, v), (v, u)):
                         if out[i, a, b] == _UNKNOWN:
-                            out[i, a, b] = _rank_of(distances[b], shares[b], nearest[a], values)
+                            out[i, a, b] = _rank_of(tiles[b, row], shares, b, nearest, a, ordered)
                     if min(out[i, u, v], out[i, v, u]) != _UNKNOWN:
                         torn, intruded = min(torn, out[i, v, u]), min(intruded, out[i, u, v])
                     if not is_thorough and max(torn, intruded) <= far[u]:
@@ -107,40 +107,27 @@ def _cross_ranks(
                 break
 
 
-@kernel
-def _select(distances: Floats, shares: Floats, nearest: Ints, least: Floats) -> None:
-    """Set `nearest` to the nearest landmarks that have a share, and -1 if they run out."""
-    for at in range(len(least)):
-        least[at], nearest[at] = _NOWHERE, -1
-    worst = _NOWHERE
-    for j in range(len(distances)):
-        if distances[j] < worst and shares[j] > 0:
-            at = len(least) - 1
-            while at > 0 and least[at - 1] > distances[j]:
-                least[at], nearest[at] = least[at - 1], nearest[at - 1]
-                at -= 1
-            least[at], nearest[at] = distances[j], j
-            worst = least[-1]
-
-
-@kernel
-def _rank_of(distances: Floats, shares: Floats, chosen: Ints, ordered: Floats) -> Scalar:
-    """Return the sum of the shares nearer than the upper quartile of the `chosen` landmarks.
+@subkernel
+def _rank_of(
+    squared: Floats, shares: Floats, view: int, nearest: Ints, other: int, ordered: Floats
+) -> Scalar:
+    """Return the share of cells nearer in `view` than the upper quartile of the `other`'s nearest.
 
     The median would miss a group of cells that was misplaced together.
     """
-    count = 0
-    for j in chosen:
-        if j >= 0 and shares[j] > 0:
-            at = count
-            while at > 0 and ordered[at - 1] > distances[j]:
-                ordered[at] = ordered[at - 1]
-                at -= 1
-            ordered[at] = distances[j]
-            count += 1
-    if count < _FEWEST_NEIGHBOURS:
+    known = 0
+    for rank in range(nearest.shape[1]):
+        j = nearest[other, rank]
+        ordered[known] = squared[j]
+        known += (shares[view, j] > 0) & (shares[other, j] > 0)
+    if known < _FEWEST_NEIGHBOURS:
         return _UNKNOWN
-    quartile, rank = ordered[3 * count // 4], np.float32(0)
-    for j in range(len(distances)):
-        rank += shares[j] if distances[j] < quartile else np.float32(0)
-    return rank
+    store(ordered, known, repeated(_NOWHERE))
+    quartile = np.float32(0)
+    for rank in range(known):
+        is_within = count_below(ordered, known, ordered[rank]) <= 3 * known // 4
+        quartile = max(quartile, ordered[rank] * np.float32(is_within))
+    nearer = repeated(0)
+    for j in range(0, len(squared), WIDTH):
+        nearer += where(load(squared, j) < quartile, load(shares, (view, j)), 0)
+    return total(nearer)

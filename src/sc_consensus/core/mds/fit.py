@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .lens import Lens
 from .mending import Mend, Mending, variances
 from .model import Model
 from .objective import Anchors, Objective
+from .placement import Descent
 from .solver import Constraint, Solution, solve
 from .terms import Locality, Terms
 
@@ -53,7 +55,7 @@ def automatic_count(n_cells: int) -> int:
 def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | None = None) -> Fit:
     """Map all cells, given where the landmarks start, or from the `default_start`."""
     mending = Mending(landmarks, settings.weights, settings.mend)
-    landmarks = mending.landmarks
+    given, landmarks = landmarks.views, mending.landmarks
     start = default_start(landmarks, settings) if start is None else start
     lens = Lens.of(landmarks.views, denoise=settings.denoise)
     objective = objective_of(lens(landmarks.views), landmarks.mass, settings)
@@ -61,7 +63,11 @@ def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | 
         solution = descend(objective, start, settings, advance)
     layout = solution.layout.astype(np.float32)
     model = Model(lens, objective.anchors, layout, settings.weights, solution.scalings, mending)
-    embedding, view_stress = cells.map(model.place, "Placing cells")
+    if len(layout) == cells.n_cells:
+        return Fit(layout, model.stress(given, layout), model, solution)
+    embedding, view_stress = cells.map(
+        partial(model.place, descent=Descent.NEWTON), "Placing cells"
+    )
     embedding[landmarks.cells] = layout
     return Fit(embedding, view_stress, model, solution)
 

@@ -13,9 +13,10 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.distances import squared_distances
-from ..base.neighbors import nearest_neighbors
-from ..base.parallel import map_rows
+from ..base.lanes import LANES
+from ..base.parallel import BLOCK, kernel, map_rows
 from ..base.views import MAP_WIDTH, Views
+from .panels import REMOTE, TILE, as_panels, select, selection_scratch, squares
 
 _DONORS = 15  # landmarks that a cell is averaged over
 _SPREAD_QUANTILE = 0.1  # the share of the cells whose radius is a cell's local spread
@@ -25,7 +26,7 @@ _LANDMARKS_PER_DONOR, _FEWEST_DONORS, _LEAST_SPREAD = 20, 2, 0.1
 
 @dataclass(frozen=True)
 class Lens:
-    """Per view, the landmarks that cells are averaged over and their stretches, or None."""
+    """Per view, the landmarks that cells are averaged over, as panels and as stretched rows, or None."""
 
     donors: tuple[tuple[Floats, Floats] | None, ...]
 
@@ -41,29 +42,47 @@ class Lens:
         for view, donors in enumerate(self.donors):
             if donors is not None and views.present[:, view].any():
                 cells, x = views.observed(view)
-                seen.arrays[view][cells] = _blend(x, donors[0], np.column_stack(donors))
+                seen.arrays[view][cells] = _blend(x, *donors)
         return seen
 
 
 def _donors(x: Floats) -> tuple[Floats, Floats] | None:
     is_wide = x.shape[1] > MAP_WIDTH and len(x) >= _FEWEST_DONORS * _LANDMARKS_PER_DONOR
-    return (x, _stretches(_blend(x, x, x))) if is_wide else None
+    if not is_wide:
+        return None
+    panels = as_panels(x, REMOTE)
+    blended = map_rows(lambda at: _blend(x[at], panels, x), len(x), BLOCK)
+    return panels, np.column_stack([x, _stretches(blended)])
 
 
-def _blend(x: Floats, landmarks: Floats, values: Floats) -> Floats:
-    """Average `values` over each cell's nearest landmarks, with weights that fade to zero."""
-    k = min(_DONORS, len(landmarks) // _LANDMARKS_PER_DONOR) + 1
-    nearest, distances = nearest_neighbors(landmarks, k, query=x)
-    weights = distances[:, -1:] ** 2 - distances**2 + np.float32(1e-12)
-    weights[:, 0] = weights[:, 1]  # or a landmark would count mostly itself
-    return np.einsum("ik,ikc->ic", weights / weights.sum(axis=1, keepdims=True), values[nearest])
+@kernel
+def _blend(x: Floats, panels: Floats, values: Floats) -> Floats:
+    """Average `values` over each cell's k nearest landmarks, with weights D²_k − D² that fade to zero."""
+    k = min(_DONORS, len(values) // _LANDMARKS_PER_DONOR) + 1
+    tile, scratch = np.empty((TILE, len(panels) * LANES), np.float32), selection_scratch(panels)
+    nearest, out = np.empty(k, np.int64), np.zeros((len(x), values.shape[1]), np.float32)
+    for i in range(len(x)):
+        if i % TILE == 0:
+            squares(x, i, panels, np.int64(0), x.shape[1], tile)
+        squared, mean, weights = tile[i % TILE], out[i], np.float32(0)
+        select(squared, nearest, scratch)
+        for rank in range(k):
+            # The nearest weighs as the second does, or a landmark would count mostly itself.
+            weight = max(squared[nearest[-1]] - squared[nearest[max(rank, 1)]], np.float32(1e-12))
+            weights += weight
+            donor = values[nearest[rank]]
+            for c in range(len(mean)):
+                mean[c] += weight * donor[c]
+        for c in range(len(mean)):
+            mean[c] /= weights
+    return out
 
 
 def _stretches(x: Floats) -> Floats:
     """Return 1/√σ, where σ is the distance within which a tenth of the cells lie."""
     x, k = x.astype(np.float64), int(_SPREAD_QUANTILE * len(x))
-    squares = map_rows(
+    squared = map_rows(
         lambda at: np.partition(squared_distances(x[at], x), k)[:, k].copy(), len(x), 64
     )
-    spread = np.sqrt(np.maximum(squares, 0))
+    spread = np.sqrt(np.maximum(squared, 0))
     return (np.maximum(spread, _LEAST_SPREAD * spread.mean() + 1e-6) ** -0.5).astype(np.float32)

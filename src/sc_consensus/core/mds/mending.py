@@ -38,6 +38,7 @@ class Mending:
         self._weights, self._voters = (weights + TRACE) / variances(fenced), weights > 0
         self._ranks = ViewRanks(fenced, landmarks.mass)
         self._donors = self._trusted(fenced)
+        self._modes: dict[int, Modes] = {}
         self.landmarks = replace(landmarks, views=self._completed(self._donors))
 
     def __call__(self, views: Views) -> Views:
@@ -74,8 +75,13 @@ class Mending:
                 few = _DONORS_IN_A_WIDE_VIEW if x.shape[1] > MAP_WIDTH else _DONORS_IN_A_MAP
                 pulls = has[donors] * np.exp(-np.arange(kin.shape[1], dtype=np.float32) / few)
                 donors = np.cumsum(has)[np.where(has[donors], donors, donors[:, :1])] - 1
-                x[lacking[served]] = Modes(self._donors.observed(view)[1])(donors, pulls)
+                x[lacking[served]] = self._modes_in(view)(donors, pulls)
         return Views.of(arrays)
+
+    def _modes_in(self, view: int) -> Modes:
+        if view not in self._modes:
+            self._modes[view] = Modes(self._donors.observed(view)[1])
+        return self._modes[view]
 
     @cached_property
     def _kin(self) -> KinSearch:

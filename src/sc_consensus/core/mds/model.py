@@ -7,10 +7,10 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.parallel import BLOCK, map_rows
 from ..base.views import Views
-from .kernels import place_cells
 from .lens import Lens
 from .mending import Mending
 from .objective import Anchors
+from .placement import Descent, place_cells
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,14 @@ class Model:
     scalings: Floats
     mending: Mending | None = None
 
-    def place(self, views: Views) -> tuple[Floats, Floats]:
+    def place(self, views: Views, descent: Descent = Descent.GRADIENT) -> tuple[Floats, Floats]:
         """Return each cell's best place with the map held still, and its stress in each view.
 
         The place is that of the mended rows, and the stress that of the rows as given.
         """
         mended = self.mending(views) if self.mending else views
         places = np.empty((views.n_cells, self.layout.shape[1]), np.float32)
-        stress = self._run(mended, places, held=False)
+        stress = self._run(mended, places, descent)
         pairs = zip(mended.arrays, views.arrays, strict=True)
         differs = [(new != old).any(axis=1) for new, old in pairs if new is not old]
         if len(changed := np.flatnonzero(np.any(differs, axis=0))):
@@ -40,14 +40,14 @@ class Model:
 
     def stress(self, views: Views, places: Floats) -> Floats:
         """Return the stress in each view of cells at given `places`."""
-        return self._run(views, np.array(places, np.float32, order="C"), held=True)
+        return self._run(views, np.array(places, np.float32, order="C"), Descent.NONE)
 
-    def _run(self, views: Views, places: Floats, *, held: bool) -> Floats:
+    def _run(self, views: Views, places: Floats, descent: Descent) -> Floats:
         fixed = self.anchors.at(self.layout, self.scalings, self.weights)
 
         def run(at: slice) -> Floats:
             rows = self.anchors.rescaled(self.lens(views.take(at)))
-            return place_cells(fixed, rows, views.present[at].copy(), places[at], held)
+            return place_cells(fixed, rows, views.present[at], places[at], descent)
 
         stress = self.anchors.per_cell(map_rows(run, views.n_cells, BLOCK))
         return np.where(views.present, stress, np.nan)

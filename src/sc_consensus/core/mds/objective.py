@@ -1,22 +1,28 @@
 """The objective F over a set of anchor cells, with its gradient."""
 
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+from functools import cached_property, partial
+from itertools import pairwise, product
+from typing import Self, TypeVar
 
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.distances import distance_tile
-from ..base.parallel import HEAVY_BLOCK, map_blocks, map_rows
+from ..base.parallel import map_blocks
+from ..base.simd import WIDTH
 from ..base.views import Views
-from .kernels import Anchored, anchor_losses
+from .pairs import Anchored
+from .panels import as_panels, padded
+from .strips import pairs_before, strip_losses, survey_strips
 from .terms import Terms
 
-_PAIRS_PER_BLOCK = 2_000_000  # about a millisecond, which hides Python's overhead
-_CACHED_WIDTH = 6  # columns, beyond which a distance costs more to compute than to fetch
-_CACHE_BYTES = 2**28  # holds 16 views of the usual landmarks
+T = TypeVar("T")
+
+_PAIRS_PER_BLOCK = 1_500_000  # under a millisecond, which hides Python's overhead
+_BLOCKS_AT_ONCE = 64  # each returns a gradient for all anchors, so many would fill the memory
+_CACHE_BYTES = 2**28  # holds the distances in 32 views of the usual landmarks
 
 
 class Anchors:
@@ -25,9 +31,9 @@ class Anchors:
     def __init__(self, views: Views, mass: Floats, terms: Terms) -> None:
         self.terms, self.table, self.bounds = terms, terms.table(), views.bounds
         self.rows = self.rescaled(views)
-        self.columns = np.ascontiguousarray(self.rows.T)
         self.mass = np.ascontiguousarray(views.present.T * mass, dtype=np.float32)
         self.pairs = (mass.sum() ** 2 - mass @ mass) / 2
+        self._fixed = (as_panels(self.rows), self.bounds, padded(self.mass), self.table)
 
     def rescaled(self, views: Views) -> Floats:
         """Return any cells' views, as a `Lens` gives them, side by side, in the objective's units."""
@@ -37,9 +43,9 @@ class Anchors:
 
     def at(self, layout: Floats, scalings: Floats, weights: Floats) -> Anchored:
         """Return what the kernels need of the anchors at a layout."""
-        images = (scalings @ layout.T).astype(np.float32)
+        images = padded(scalings @ layout.T)
         state = (np.ascontiguousarray(x, np.float64) for x in (weights, layout, scalings))
-        return Anchored._make((self.columns, self.bounds, self.mass, self.table, *state, images))
+        return Anchored._make((*self._fixed, *state, images))
 
     @cached_property
     def spans(self) -> Floats:
@@ -57,7 +63,7 @@ class Anchors:
 class Evaluation:
     """F, its gradients by the layout and by the scalings, and its parts.
 
-    `stress` and `push` are each view's unweighted terms; `sums` is anchors × views.
+    `stress` and `push` are each view's unweighted terms.
     """
 
     value: float
@@ -65,7 +71,6 @@ class Evaluation:
     by_scalings: Floats
     stress: Floats
     push: Floats
-    sums: Floats
 
 
 class Objective:
@@ -73,50 +78,53 @@ class Objective:
 
     def __init__(self, anchors: Anchors, weights: Floats) -> None:
         self.anchors, self.weights, self._table = anchors, weights, anchors.table
-        n, widths = len(anchors.rows), np.diff(anchors.bounds)
-        self._block = int(np.clip(_PAIRS_PER_BLOCK // (n * len(widths)), 1, HEAVY_BLOCK))
-        wide = np.flatnonzero(widths > _CACHED_WIDTH)[: _CACHE_BYTES // (4 * n * n)]
-        self._cached_at = np.full(len(widths), -1)
-        self._cached_at[wide] = np.arange(len(wide))
-        self._cache = np.empty((len(wide), n, n) if len(wide) else (0, 0, 0), np.float32)
-        self.neighbour_mass = np.repeat(anchors.mass.sum(axis=1, keepdims=True), n, axis=1)
-        if len(wide) or not anchors.terms.is_global:
-            map_blocks(self._prepare, n, max(1, min(self._block, 2**15 // n)))
+        n_views, n = anchors.mass.shape
+        n_strips = -(-n // WIDTH)
+        n_pairs = pairs_before(n_strips)
+        # The first s strips hold about s² / 2 tiles, so these cuts give blocks of equal work.
+        shares = np.linspace(0, 1, -(-n_pairs // _PAIRS_PER_BLOCK) + 1)
+        cuts = np.unique(np.rint(n_strips * np.sqrt(shares)).astype(int)).tolist()
+        self._blocks = list(product(range(n_views), pairwise(cuts)))
+        cached = np.argsort(-np.diff(anchors.bounds))[: _CACHE_BYTES // (4 * n_pairs)]
+        self._caches = [np.empty(n_pairs * (m in cached), np.float32) for m in range(n_views)]
+        self.neighbour_mass = np.zeros((n_views, n))
+        unplaced = anchors.at(np.zeros((n, 1)), np.ones((n_views, 1, 1)), weights)
+        for view, found in self._by_block(survey_strips, unplaced):
+            self.neighbour_mass[view] += found[:n]
 
-    def _prepare(self, start: int, stop: int) -> None:
-        anchors = self.anchors
-        for view, slot in enumerate(self._cached_at):
-            first, last = anchors.bounds[view : view + 2]
-            tile = distance_tile(anchors.rows[start:stop], anchors.columns, first, last)
-            if slot >= 0:
-                self._cache[slot, start:stop] = tile
-            near = (tile < anchors.table[view, 0]).astype(np.float32)
-            self.neighbour_mass[view, start:stop] = near @ anchors.mass[view]
+    def _by_block(self, work: Callable[..., T], fixed: Anchored) -> Iterator[tuple[int, T]]:
+        """Yield each block's view, and what a kernel returns for its strips."""
+
+        def run(first: int, block: int, _: int) -> tuple[int, T]:
+            view, strips = self._blocks[first + block]
+            return view, work(fixed, self.anchors.rows, view, *strips, self._caches[view])
+
+        for first in range(0, len(self._blocks), _BLOCKS_AT_ONCE):
+            count = min(_BLOCKS_AT_ONCE, len(self._blocks) - first)
+            yield from map_blocks(partial(run, first), count, 1)
 
     def without_repulsion(self) -> Self:
         """Return the objective of the neighbour pairs alone, with every view at weight 1."""
         other = copy(self)
         other.weights = np.ones_like(self.weights)
-        other._table = self._table * np.array([1, 0, 0, 0, 0], np.float32)
+        other._table = self._table * np.array([1, 0, 0, 0], np.float32)
         return other
 
     def __call__(self, layout: Floats, scalings: Floats) -> Evaluation:
         """Evaluate at a layout (anchors × p) and scalings (views × p × p)."""
-        anchors, cached = self.anchors, (self._cache, self._cached_at)
+        anchors = self.anchors
         fixed = anchors.at(layout, scalings, self.weights)._replace(terms=self._table)
-        sums, pushes, gradient = map_rows(
-            lambda at: anchor_losses(fixed, at.start, anchors.rows[at], *cached),
-            len(layout),
-            self._block,
-        )
-        share = anchors.mass / anchors.pairs
-        stress, push = ((share * x.T).sum(axis=1) / 2 for x in (sums, pushes))
-        by_images = gradient.swapaxes(0, 1) * (self.weights[:, None] * share)[:, :, None]
+        stress, push = np.zeros((2, len(scalings)))
+        halves = np.zeros(fixed.images.shape)
+        for view, (cost, gain, gradient) in self._by_block(strip_losses, fixed):
+            stress[view] += cost / anchors.pairs
+            push[view] += gain / anchors.pairs
+            halves[view] += gradient
+        by_images = halves[:, :, : len(layout)] * (2 * self.weights / anchors.pairs)[:, None, None]
         return Evaluation(
             value=float(self.weights @ (stress - push)),
-            by_layout=(by_images @ scalings).sum(axis=0),
-            by_scalings=by_images.transpose(0, 2, 1) @ layout,
+            by_layout=np.tensordot(by_images, scalings, ([0, 1], [0, 1])),
+            by_scalings=by_images @ layout,
             stress=stress,
             push=push,
-            sums=sums,
         )

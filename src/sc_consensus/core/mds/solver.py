@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
 from ..base.arrays import Floats, skew_signs
-from .kernels import FAR_CURVATURE
 from .objective import Objective
+from .pairs import FAR_CURVATURE
 
 Constraint = Literal["indscal", "idioscal", "isotropic", "identity"]
 Ending = Literal["converged", "out of steps", "stalled"]

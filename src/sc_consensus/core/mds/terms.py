@@ -9,8 +9,8 @@ from ..base.arrays import Floats, Ints, Scalar
 from ..base.distances import row_distances
 from ..base.parallel import kernel, map_blocks
 from ..base.views import Views
+from .pairs import EVERYTHING
 
-_EVERYTHING = 1e30  # a radius that holds every pair, since no kernel may see inf
 _PAIRS_PER_CALL = 20_000_000  # short enough for Ctrl-C to act soon
 _BINS = 1 << 16  # one for each value of half a float's bits
 
@@ -47,25 +47,25 @@ class Terms:
     @property
     def is_global(self) -> bool:
         """Whether every pair is a neighbour in every view."""
-        return bool((self.radius == _EVERYTHING).all())
+        return bool((self.radius == EVERYTHING).all())
 
     def table(self) -> Floats:
-        """Return the kernels' (q, t, 1/R, a, b) for each view."""
+        """Return the kernels' (q, R, k, b) for each view."""
         q, t, zero = self.radius, self.repulsion, np.zeros_like(self.radius)
         if self.reach is None:
-            return np.column_stack([q, t, zero, zero, t]).astype(np.float32)
+            return np.column_stack([q, zero, zero, t]).astype(np.float32)
         limit = self.reach * q
-        return np.column_stack([q, t, 1 / limit, t * limit / 2, zero]).astype(np.float32)
+        return np.column_stack([q, limit, t / (2 * limit), zero]).astype(np.float32)
 
 
 def _measure(x: Floats, mass: Floats, locality: Locality) -> tuple[float, float, float]:
     pairs = (mass.sum() ** 2 - mass @ mass) / 2
     if len(x) < 2 or np.ptp(x, axis=0).max() == 0:  # the landmarks saw nothing of this view
-        return 1.0, _EVERYTHING, 0.0
+        return 1.0, EVERYTHING, 0.0
     share = locality.percentile
     distances = _PairDistances(x, mass)
     if share == 1:
-        return float(np.sqrt(pairs / distances.squares_below(_EVERYTHING))), _EVERYTHING, 0.0
+        return float(np.sqrt(pairs / distances.squares_below(EVERYTHING))), EVERYTHING, 0.0
     median, q = distances.quantiles([share / 2, share], least=0)
     radius = q * (1 - 1e-6)  # D < q, however D is rounded
     if not 0 < median < radius:  # so many ties that no distance but zero is below q

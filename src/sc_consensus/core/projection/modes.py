@@ -4,7 +4,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.neighbors import nearest_neighbors
-from ..base.parallel import HEAVY_BLOCK, map_rows
+from ..base.parallel import HEAVY_BLOCK, kernel, map_rows, subkernel
 
 _STARTS = 5  # the nearest kin, so that one stray among them cannot lead a cell away
 _STEPS = 20  # each lowers the loss, from a start that already lies among the kin
@@ -27,22 +27,54 @@ class Modes:
 
     def __call__(self, nearest: Ints, shares: Floats) -> Floats:
         """Return a row for each cell, given its `nearest` rows and their `shares` of its pull."""
+        nearest = np.ascontiguousarray(nearest, np.int64)
+        shares = np.ascontiguousarray(shares, np.float32)
         found = map_rows(
-            lambda at: self._settle(nearest[at], shares[at]), len(nearest), HEAVY_BLOCK
+            lambda at: _settle(self._rows, nearest[at], shares[at]), len(nearest), HEAVY_BLOCK
         )
         return found * self._spacing
 
-    def _settle(self, nearest: Ints, pulls: Floats) -> Floats:
-        """Minimise Σ_j pull_j · log(1 + ‖y − rows_j‖²), from the best of the first kin's rows."""
-        around = np.ascontiguousarray(self._rows[nearest].swapaxes(1, 2))
 
-        def spreads(y: Floats) -> Floats:
-            return 1 + np.square(around - y[:, :, None]).sum(axis=1)
-
-        starts = self._rows[nearest.T[:_STARTS]]
-        best = np.argmin([(pulls * np.log(spreads(y))).sum(axis=1) for y in starts], axis=0)
-        y = starts[best, np.arange(len(best))]
+@kernel
+def _settle(rows: Floats, nearest: Ints, pulls: Floats) -> Floats:
+    """Minimise Σ_j pull_j · log(1 + ‖y − rows_j‖²), from the best of the first kin's rows."""
+    (n, k), width = nearest.shape, rows.shape[1]
+    out = np.empty((n, width), np.float32)
+    around, holds = np.empty((width, k), np.float32), np.empty(k, np.float32)
+    for i in range(n):
+        for j in range(k):
+            for c in range(width):
+                around[c, j] = rows[nearest[i, j], c]
+        best, least = 0, 0.0
+        for start in range(min(_STARTS, k)):
+            _spreads(around, rows[nearest[i, start]], holds)
+            loss = 0.0
+            for j in range(k):
+                loss += pulls[i, j] * np.log(holds[j])
+            if start == 0 or loss < least:
+                best, least = start, loss
+        y = out[i]
+        for c in range(width):
+            y[c] = around[c, best]
         for _ in range(_STEPS):
-            holds = pulls / spreads(y)
-            y = np.einsum("ick,ik->ic", around, holds) / holds.sum(axis=1, keepdims=True)
-        return y
+            _spreads(around, y, holds)
+            held = np.float32(0)
+            for j in range(k):
+                holds[j] = pulls[i, j] / holds[j]
+                held += holds[j]
+            for c in range(width):
+                moment = np.float32(0)
+                for j in range(k):
+                    moment += holds[j] * around[c, j]
+                y[c] = moment / held
+    return out
+
+
+@subkernel
+def _spreads(around: Floats, y: Floats, out: Floats) -> None:
+    """Set out[j] = 1 + ‖y − around[:, j]‖²."""
+    for j in range(len(out)):
+        out[j] = 1
+    for c in range(len(y)):
+        for j in range(len(out)):
+            out[j] += (around[c, j] - y[c]) ** 2

@@ -1,0 +1,66 @@
+"""The loss of a pair of cells, which fitting and placing share.
+
+A view's terms are (q, R, k, b). A pair at distance D in the view and d in the map costs
+
+    (D − d)²                     if D < q
+    k · max(0, R − d)² − b · d   otherwise
+
+Bounded repulsion has k = t / 2R and b = 0; the published one has k = 0 and b = t. The part that
+cannot be negative is the stress, and b · d is the push.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints, Scalar
+from ..base.parallel import subkernel
+from ..base.simd import Vector, repeated, where
+
+EVERYTHING = 1e30  # a radius that holds every pair, since no kernel may see inf
+FAR_CURVATURE = 0.02  # of a pair that only repels, beside a neighbour's; a rough guess
+
+
+class Anchored(NamedTuple):
+    """The anchors' views as `panels` within `bounds`, and per view their `mass` and `images` W z.
+
+    Anchors of no mass pad those three to whole vectors.
+    """
+
+    panels: Floats
+    bounds: Ints
+    mass: Floats
+    terms: Floats
+    weights: Floats
+    layout: Floats
+    scalings: Floats
+    images: Floats
+
+
+@subkernel
+def terms_of(anchors: Anchored, view: int) -> tuple[Scalar, Scalar, Scalar, Scalar]:
+    """Return a view's (q, R, k, b)."""
+    terms = anchors.terms
+    return terms[view, 0], terms[view, 1], terms[view, 2], terms[view, 3]
+
+
+@subkernel
+def pair_loss(
+    target: Vector, d: Vector, mass: Vector, terms: tuple
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """Return the stress and push of pairs at distances D = `target` and `d`, times their `mass`.
+
+    Then follow half the first and half the second derivative of that loss by d.
+    """
+    q, reach, repulsion, unbounded = terms
+    if q >= np.float32(EVERYTHING):
+        pull = mass * (d - target)
+        return pull * (d - target), repeated(0), pull, mass
+    near = target < q
+    excess = d - where(near, target, reach)
+    stiffness = mass * where(near, 1, where(excess < 0, repulsion, 0))
+    pull = stiffness * excess
+    if unbounded == 0:
+        return pull * excess, repeated(0), pull, stiffness
+    shove = mass * where(near, 0, unbounded)
+    return pull * excess, shove * d, pull - 0.5 * shove, stiffness

@@ -1,0 +1,90 @@
+"""Placing cells against fixed anchors, each at a minimum of its own loss."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ..base.arrays import TINY, Bools, Floats
+from ..base.parallel import kernel, subkernel
+from ..base.simd import WIDTH, bits, least, load, lowest_bit, minimum, repeated, store, where
+from .descent import gradient_descent, newton_descent
+from .expansion import Cell, Expansion, expand, stress_after
+from .pairs import Anchored
+from .panels import TILE, distances
+
+_SAME_CELL = 1e-5  # a distance in the views, within which a cell is taken for the anchor itself
+
+
+class Descent(IntEnum):
+    """How cells are moved. With `NONE` they stay where they are, and only their stress is found."""
+
+    NONE = 0
+    NEWTON = 1
+    GRADIENT = 2
+
+
+def place_cells(
+    anchors: Anchored, rows: Floats, present: Bools, places: Floats, descent: Descent
+) -> Floats:
+    """Move each cell from its nearest anchor's place to a minimum of its loss, and set `places`.
+
+    A cell that is an anchor stays there. Returns cells × views: Σ_j mass_j · stress at the result.
+    """
+    local = Expansion.empty(*anchors.images.shape[:2])
+    return _place_cells(anchors, rows, np.array(present, order="C"), places, int(descent), local)
+
+
+@kernel
+def _place_cells(
+    anchors: Anchored, rows: Floats, present: Bools, places: Floats, descent: int, local: Expansion
+) -> Floats:
+    (n_views, p, n_anchors), bounds = anchors.images.shape, anchors.bounds
+    stress = np.zeros(present.shape, np.float32)
+    targets = np.empty((n_views, TILE, n_anchors), np.float32)
+    scratch = np.empty((p + 2, n_anchors), np.float32)
+    z, step = np.empty(p), np.empty(p)
+    is_held = descent == Descent.NONE
+    for i in range(len(rows)):
+        for m in range(n_views if i % TILE == 0 else 0):
+            distances(rows, i, anchors.panels, bounds[m], bounds[m + 1], targets[m])
+        cell = Cell(targets, i % TILE, present[i], scratch)
+        nearest, gap = (0, 0.0) if is_held else _nearest_anchor(anchors, cell)
+        for c in range(p):
+            z[c], step[c] = places[i, c] if is_held else anchors.layout[nearest, c], 0
+        loss = expand(anchors, cell, z, local)
+        if gap > _SAME_CELL and descent == Descent.NEWTON:
+            newton_descent(anchors, cell, loss, z, step, local)
+        elif gap > _SAME_CELL:
+            gradient_descent(anchors, cell, loss, z, step, local)
+        for c in range(p):
+            places[i, c] = z[c] + step[c]
+        for m in range(n_views):
+            stress[i, m] = stress_after(step, anchors.scalings, local, m) if present[i, m] else 0
+    return stress
+
+
+@subkernel
+def _nearest_anchor(anchors: Anchored, cell: Cell) -> tuple[int, float]:
+    """Return the anchor with the least weighted mean D² over the views that both have, and its root."""
+    targets, row, has, scratch = cell
+    n_anchors, joint, shared = targets.shape[2], 0, 1  # the last two are rows of `scratch`
+    for j in range(0, n_anchors, WIDTH):
+        store(scratch, (joint, j), repeated(1e-12))  # far, if no view is shared
+        store(scratch, (shared, j), repeated(TINY))
+    for m in range(len(has)):
+        weight = anchors.weights[m] * has[m]
+        for j in range(0, n_anchors, WIDTH):
+            counted = where(load(anchors.mass, (m, j)) > 0, weight, 0)
+            target = load(targets, (m, row, j))
+            store(scratch, (joint, j), load(scratch, (joint, j)) + counted * target * target)
+            store(scratch, (shared, j), load(scratch, (shared, j)) + counted)
+    minima = repeated(1 / TINY)
+    for j in range(0, n_anchors, WIDTH):
+        store(scratch, (joint, j), load(scratch, (joint, j)) / load(scratch, (shared, j)))
+        minima = minimum(minima, load(scratch, (joint, j)))
+    squared = least(minima)
+    for j in range(0, n_anchors, WIDTH):
+        hits = bits(load(scratch, (joint, j)) <= squared)
+        if hits:  # the padding is nearest only to a cell that is absurdly far from every anchor
+            return min(j + lowest_bit(hits), len(anchors.layout) - 1), np.sqrt(squared)
+    return 0, np.sqrt(squared)
