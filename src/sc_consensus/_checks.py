@@ -62,10 +62,11 @@ def number(
     return float(value)
 
 
-def choice(name: str, value: Any, options: Collection[str | None]) -> None:
-    """Check that `value` is one of the `options`."""
+def choice(name: str, value: Any, options: Collection[str | None], *, or_else: str = "") -> None:
+    """Check that `value` is one of the `options`. `or_else` describes what else the caller accepts."""
     if not (value is None or isinstance(value, str)) or value not in options:
-        raise ValueError(f"`{name}` must be one of {', '.join(map(repr, options))}, not {value!r}.")
+        allowed = ", ".join(map(repr, options)) + (f", or {or_else}" if or_else else "")
+        raise ValueError(f"`{name}` must be one of {allowed}, not {value!r}.")
 
 
 def flag(name: str, value: Any) -> bool:

@@ -91,7 +91,7 @@ def test_empty_cells_constant_genes_and_small_objects(n, n_genes):
     x = counts(n, n_genes).X.toarray()
     x = np.column_stack([x, np.zeros(n), np.ones(n)])
     x[0] = 0
-    with pytest.warns(UserWarning, match="1 cells have no counts"):
+    with pytest.warns(UserWarning, match="1 cell has no counts"):
         found = views(ad.AnnData(x))
     assert np.isnan(found[0]).all()
     assert np.isfinite(found[1:]).all()

@@ -62,7 +62,7 @@ def correct(own: Measurement, views: list[Floats], batches: dict[str, Ints], see
         if (found := mixing(codes)) < _APART:
             warn(
                 f"The batches in {name!r} are still apart after Harmony, in the {own.assay.features} "
-                f"of {own.where}: cells have only {found:.0%} as many neighbours from other batches "
+                f"of {own.where}: cells have {found:.0%} as many neighbours from other batches "
                 "as they would if the batches were mixed. This is expected if the batches hold "
                 "different cell types. Otherwise, clusters will reflect the batches, and you may need "
                 f"a stronger correction, such as scVI. Colour the map by {name!r} to check."

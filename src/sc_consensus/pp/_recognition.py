@@ -12,7 +12,7 @@ from .._io.read.measurements import Measurement, how_to_name, matrices_of, recog
 from .._io.read.places import counts_at
 
 _LEFT_OUT = {TAGS: "hashtags or guides", OTHER: "features of another type"}
-_ALL = "Pass `assays='all'` to process each kind of feature in the way that suits it."
+_ALL = "Pass `assays='all'` to give genes, peaks and antibodies each their own normalisation."
 
 
 def say_what_was_recognised(data: _io.Data, chosen: list[Measurement], *, wants_all: bool) -> None:
@@ -46,13 +46,13 @@ def warn_of_other_assays(data: _io.Data, rna: Measurement) -> None:
     ):
         warn(
             f"The features of {rna.where} are {' and '.join(a.features for a in given)}, but without "
-            f"`assays` they are normalised as genes, which suits them badly. {_ALL}"
+            f"`assays` they are normalised as genes, which is not appropriate. {_ALL}"
         )
     elif TAGS in kinds and len(kinds) > 1:
         count = np.count_nonzero(rna.kinds() == TAGS)
         say(f"leaving out {count:,} {_LEFT_OUT[TAGS]}", is_surprising=True)
     skipped = [
-        f"the {own.assay.features} of {own.where}"
+        f"the {own.assay.features} in {own.where}"
         for own in recognised(data)
         if own.assay is not RNA and _is_raw(own, rna)
         if own.holder is not rna.holder or kinds & {RNA.name, UNMARKED}

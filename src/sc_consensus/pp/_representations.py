@@ -224,9 +224,10 @@ class _Job:
             " If the object comes from an outer concatenation, some of the concatenated objects may "
             "have lacked that layer."
         )
+        cells = "1 cell has" if count == 1 else f"{count:,} cells have"
         warn(
-            f"{count:,} cells have no counts of {self.own.assay.features} in {self.counts.place}, and "
-            "get NaN in that assay's representations. They can be placed in a map only if they have "
+            f"{cells} no counts of {self.own.assay.features} in {self.counts.place}, and will be NaN "
+            "in that assay's representations. Such cells can be placed in a map only if they have "
             f"another modality; otherwise filter them out.{cause * self.counts.place.startswith('layers')}"
         )
 

@@ -345,7 +345,8 @@ def _grid(percentile: Any, tau: Any, reach: Any, fineness: float, n_cells: int) 
 def _switch(name: str, value: Any, *, auto: bool) -> bool:
     if isinstance(value, bool | np.bool_):
         return bool(value)
-    _checks.choice(name, value, ("auto",))
+    if not _is_auto(value):
+        raise ValueError(f"`{name}` must be True, False or 'auto', not {value!r}.")
     return auto
 
 

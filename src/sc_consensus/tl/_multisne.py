@@ -87,7 +87,9 @@ def multisne(
     output = _io.Output(inputs, "multisne", key_added, copy=copy)
     n_components = tsne_dimensions(n_components, inputs.views.n_cells)
     if isinstance(weights, str):
-        _checks.choice("weights", weights, ("auto", "equal", "kl"))
+        _checks.choice(
+            "weights", weights, ("auto", "equal", "kl"), or_else="a number for each view"
+        )
     by_kl = isinstance(weights, str) and weights == "kl"
     given = learned_or_given("equal" if by_kl else weights, inputs)
     generator = _checks.generator(rng)

@@ -26,7 +26,7 @@ def landmark_count(value: LandmarkCount, n_cells: int, automatic: int) -> int:
     if value is None:
         return n_cells
     if isinstance(value, str):
-        _checks.choice("n_landmarks", value, ("auto", None))
+        _checks.choice("n_landmarks", value, ("auto", None), or_else="a number of cells")
         return min(automatic, n_cells)
     return min(
         _checks.integer("n_landmarks", value, least=min(_FEWEST_LANDMARKS, n_cells)), n_cells
@@ -119,7 +119,7 @@ def as_pretrained(views: Views, record: Mapping[str, Any]) -> Views:
 def learned_or_given(weights: Any, inputs: _io.Inputs[Views]) -> np.ndarray | None:
     """Return the views' weights, or None for `"auto"`."""
     if isinstance(weights, str):
-        _checks.choice("weights", weights, ("auto", "equal"))
+        _checks.choice("weights", weights, ("auto", "equal"), or_else="a number for each view")
         if weights == "auto":
             return None
     return inputs.view_weights(weights)
