@@ -1,6 +1,6 @@
 """Descriptions of the parameters that several functions share.
 
-The command's help is read from the same text, so an entry must not contain an empty line.
+The command's help shows the first paragraph of each, which must therefore make sense alone.
 """
 
 from inspect import cleandoc
