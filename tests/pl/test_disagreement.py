@@ -70,7 +70,10 @@ def test_a_clean_run_shows_nothing_for_rare_and_remote_types(seed):
     table, texts, title = shown(fitted(typed(seed)))
     assert table.max().max() < 0.2
     assert table.loc["tiny"].isna().all()
-    assert (texts, title) == (["too few cells"], "No input stands out.")
+    assert (texts, title) == (
+        ["too few cells to score"],
+        "No input clearly disagrees\nwith the others.",
+    )
 
 
 def test_random_groups_show_nothing():
@@ -88,7 +91,7 @@ def test_a_type_that_one_input_lays_on_another_stands_out_there(key, group, onto
     assert table.drop(columns=key[2:]).max().max() < 0.2
     assert table.loc["remote"].max() < 0.2
     assert f"overlaps {group} in {key[2:]}" in texts
-    assert title == f"{key[2:]} stands out most."
+    assert title == f"{key[2:]} disagrees most\nwith the other inputs."
 
 
 @pytest.mark.parametrize(
@@ -130,10 +133,10 @@ def test_after_saving_subsetting_and_from_dask(tmp_path):
     assert "overlaps big in tsne" in shown(loaded[loaded.obs["label"] != "twin"])[1]
 
 
-@pytest.mark.parametrize("reason", ["one input", "not at hand", "no two groups"])
+@pytest.mark.parametrize("reason", ["one input", "missing", "no two groups"])
 def test_without_a_comparison_the_mean_stress_is_drawn(reason):
     adata = fitted(typed(), TRIO[:1] if reason == "one input" else TRIO)
-    if reason == "not at hand":
+    if reason == "missing":
         del adata.obsm["X_umap"]
     table, _, title = shown(adata := adata[:405] if reason == "no two groups" else adata)
     assert reason in title

@@ -17,6 +17,7 @@ from helpers.cells import FIVE, blobs
 from helpers.every_tool import TOOLS
 from helpers.measures import mantel
 from helpers.storage import frozen
+from sc_consensus.pl._canvas import INK
 from sc_consensus.pl._colors import BAD
 
 AWKWARD = [r"$\nope$", "_hidden", "5$ or 6$"]
@@ -272,7 +273,7 @@ def test_compare_leads_with_the_consensus_map_if_there_is_one(results):
     assert sct.pl.compare(adata, keys="a", show=False)[0].get_title() == "locomds"
 
 
-def test_an_outlier_does_not_squash_a_wide_input():
+def test_an_outlier_does_not_squash_a_high_dimensional_input():
     adata = blobs(1000)
     adata.obsm["X_pca"][0] *= 100
     ax = sct.pl.compare(adata, "a", keys="pca", show=False)[1]
@@ -320,3 +321,72 @@ def test_a_category_called_na_beside_missing_values(where):
     adata.obs["label"] = pd.Categorical(["NA", "T", None] * 30)
     ax, _ = sct.pl.audit(adata, "a", "pca", groupby="label", legend_loc=where, show=False)
     assert len(np.unique(ax.collections[0].get_facecolors(), axis=0)) == 3
+
+
+def test_the_tradeoff_knows_which_measures_are_better_when_low():
+    table = pd.DataFrame({"knn": [0.5, 0.3], "torn": [0.01, 0.2]}, ["good", "poor"])
+    table.attrs["judge"] = "X_scVI"
+    ax = sct.pl.tradeoff(table, x="torn", show=False)
+    assert [to_hex(color) == INK for color in ax.collections[0].get_facecolors()] == [True, False]
+    assert "X_scVI" in ax.get_title()
+    with pytest.raises(ValueError, match="nothing to plot"):
+        sct.pl.tradeoff(table.assign(torn=np.nan), x="torn")
+
+
+def test_a_collapsed_map_is_shown_outside_the_rashomon_set():
+    adata = blobs(300)
+    adata.obsm["X_line"] = adata.obsm["X_a"][:, :1] * np.ones(2)
+    sct.tl.rashomon_set(adata, [*FIVE, "X_line"], epsilon=1)
+    assert set(adata.uns["rashomon_set"]["members"]) == set(FIVE)
+    ax = sct.pl.rashomon_set(adata, show=False)
+    red = [label.get_text() for label in ax.get_yticklabels() if label.get_color() != "black"]
+    assert (red, ax.get_title()[:6]) == (["line"], "5 of 6")
+
+
+@pytest.mark.parametrize("name", ["embedding", "reliability", "audit"])
+def test_colours_may_be_a_pandas_index(results, name):
+    colors = pd.Index(["label", "comds_stress"])
+    axes = getattr(sct.pl, name)(results, "pca", color=colors, show=False)
+    assert set(colors) <= {ax.get_title() for ax in axes}
+
+
+def test_crosses_follow_the_components_that_are_drawn():
+    adata = blobs()
+    adata.obs["pca_reliability"] = np.linspace(0, 1, adata.n_obs)
+    adata.obs["pca_reliable"] = adata.obs["pca_reliability"] > 0.1
+    cells, crosses = sct.pl.reliability(adata, "pca", components="2,3", show=False).collections
+    expected = adata.obsm["X_pca"][~adata.obs["pca_reliable"], 1:3]
+    np.testing.assert_allclose(crosses.get_offsets(), expected)
+    assert cells.colorbar.ax.get_ylabel() == "reliability (1 is best)"
+
+
+def test_a_map_that_only_ranks_neighbours_is_not_shown_as_unused():
+    adata = blobs()
+    sct.tl.consensus_map(adata, ["X_pca", "X_a"])
+    ax = sct.pl.view_weights(adata, show=False)
+    record = adata.uns["consensus_map"]
+    widths = [bars.datavalues for bars in ax.containers]
+    np.testing.assert_allclose(widths, [record["weights"], record["votes"]])
+    assert widths[1][1] > 0
+
+
+@pytest.mark.parametrize(("own", "is_kept"), [("#123456", True), ("#ff0000", False)])
+def test_a_type_that_only_the_query_has_keeps_its_colour_if_that_is_free(results, own, is_kept):
+    atlas, query = results.copy(), results[:30].copy()
+    atlas.uns["label_colors"] = ["#ff0000", "#00ff00", "#0000ff"]
+    query.obs["label"], query.uns["label_colors"] = pd.Categorical(["new"] * 30), [own]
+    ax = sct.pl.project(query, atlas, "comds", color="label", show=False)
+    *known, new = (to_hex(dot.get_color()) for dot in ax.get_legend().legend_handles)
+    assert known == atlas.uns["label_colors"]
+    assert new not in known
+    assert (new == own) == is_kept
+
+
+def test_findings_about_names_in_capitals_are_not_cut_off():
+    adata = blobs(300)
+    names = [f"CD4+/CD45RO+ MEMORY T CELL, GROUP {number}" for number in range(3)]
+    adata.obs["label"] = adata.obs["label"].cat.rename_categories(names)
+    _, table = sct.pl.audit(adata, "a", "pca", groupby="label", show=False)
+    table.figure.draw_without_rendering()
+    assert any("MEMORY" in text.get_text() for text in table.texts)
+    assert max(text.get_window_extent().x1 for text in table.texts) < table.figure.bbox.x1

@@ -1,6 +1,6 @@
-"""Plots, in scanpy's manner. None of them changes the object.
+"""Plots, which follow scanpy's conventions. None of them changes the object.
 
-Their sizes, margins and limits are matters of appearance, and no measurement chose them.
+The sizes, margins and limits in this package only affect appearance, and were not fitted to data.
 """
 
 from ._audit import audit
@@ -8,11 +8,14 @@ from ._audit_clusters import audit_clusters
 from ._charts import rashomon_set, tradeoff, tuning
 from ._compare import compare
 from ._explore import explore
-from ._maps import (
+from ._maps import embedding
+from ._per_view import eigenscores, view_stress, view_weights
+from ._project import project
+from ._reliability import reliability
+from ._tool_maps import (
     comds,
     consensus_map,
     dreams,
-    embedding,
     locomds,
     metaspec,
     multiisomap,
@@ -21,9 +24,6 @@ from ._maps import (
     stable_neighbors,
     steer,
 )
-from ._per_view import eigenscores, view_stress, view_weights
-from ._project import project
-from ._reliability import reliability
 
 __all__ = [
     "audit",

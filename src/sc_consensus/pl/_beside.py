@@ -10,7 +10,7 @@ from ._maps import draw_embedding
 from ._scatter import Scatter, dot_size
 
 _TITLE, _COLOR_BAR = 0.4, 0.5  # inches
-_LARGEST = 1.5 * PANEL  # up to which a map grows with the panel beside it
+_LARGEST = 1.5 * PANEL  # a map grows with the panel beside it, up to this size
 
 
 def draw_beside(

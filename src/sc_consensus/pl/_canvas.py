@@ -23,10 +23,10 @@ Save: TypeAlias = bool | str | os.PathLike[str] | None
 
 PANEL = 3.6  # inches, so that three maps and their legends fit a screen
 INK, ACCENT = "#4c72b0", "#c44e52"
-SAVED_DPI = 150  # below which scanpy, too, calls a saved figure coarse
+SAVED_DPI = 150  # the lowest resolution of a saved figure; scanpy, too, warns below it
 _POINTS_PER_INCH = 72
-_MEASURED_LINES = 10  # measuring is slow, and the widest is among those with the most letters
-_BAR_ROWS = 14  # of a heat map, which its colour bar spans at most
+_MEASURED_LINES = 10  # measuring text is slow, so only the lines with most letters are measured
+_BAR_ROWS = 14  # a heat map's colour bar is at most as tall as this many rows
 
 
 class Canvas:
@@ -54,7 +54,8 @@ class Canvas:
             self.axes: list[Any] = list(np.ravel(np.array(ax, dtype=object)))
             if len(self.axes) < n_panels:
                 raise ValueError(
-                    f"This plot has {n_panels} panels, so `ax` must hold as many axes, or be None."
+                    f"This plot has {n_panels} panels, but `ax` holds only {len(self.axes)}. Pass "
+                    f"{n_panels} axes, or leave out `ax` to get a new figure."
                 )
             self.axes = self.axes[:n_panels]
             self.figure: Any = self.axes[0].figure
@@ -109,7 +110,10 @@ def _figure_path(save: Save, name: str) -> Path | None:
     from matplotlib.backend_bases import FigureCanvasBase
 
     if not isinstance(save, bool | str | os.PathLike):
-        raise TypeError(f"`save` must be True, the ending of a file name or a path, not {save!r}.")
+        raise TypeError(
+            f"`save` must be True, a suffix such as '_cd4.png', or a path such as "
+            f"'figures/map.pdf', but it is {save!r}."
+        )
     if save is False:
         return None
     ending = "" if save is True else os.fspath(save)

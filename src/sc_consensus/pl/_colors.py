@@ -13,18 +13,30 @@ from ..core.base.arrays import Floats
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
 
-# Both darken steadily, so they read in grey and with any colour vision, and neither starts at white.
+# The scales for errors and for amounts. Both darken steadily, so they can be read in greyscale and
+# with any colour vision. Neither starts at white, which would hide cells on the page.
 BAD = ("#c9d1d9", "#d9c07c", "#e58a3a", "#c5312f", "#5c0a2e")
 AMOUNT = ("#d3d7dc", "#8fbfd0", "#3f8fc0", "#1f5299", "#0d1f4d")
 SCANPY_COLORS = 102  # for more categories, scanpy has only grey
 MISSING = "#ececec"
-UNSCORED = "#8ccbe8"  # unlike every colour of `BAD`, whose grey means well
+UNSCORED = "#8ccbe8"  # differs from every colour of `BAD`, in which grey means a good score
 _VIEWS = ("#33679e", "#f0b44c", "#4aa58b", "#a66bb0", "#9aa3ad", "#8ccbe8")
 
 _UNBOUNDED = ("stress", "kl", "displacement")
 _HIGH_IS_BAD = (*_UNBOUNDED, "torn", "intruded")
 _LOW_IS_BAD = ("reliability", "confidence", "fit")
-_TOP_PERCENTILE = 99  # or a few cells would take the whole scale
+# What the colour bar says of each diagnostic, whose column name alone would not explain it.
+_MEANINGS = {
+    "stress": "distortion of distances (lower is better)",
+    "kl": "mismatch of neighbours (lower is better)",
+    "displacement": "distance from the global layout (map radii)",
+    "torn": "share of true neighbours drawn far away",
+    "intruded": "share of map neighbours that are dissimilar",
+    "reliability": "reliability (1 is best)",
+    "confidence": "confidence in the label (1 is best)",
+    "fit": "similarity to the reference atlas (1 is best)",
+}
+_TOP_PERCENTILE = 99  # so that a few extreme cells do not take up the whole scale
 _LIGHT = 0.55  # the luma (ITU-R BT.601) from which black reads better than white
 
 
@@ -36,7 +48,7 @@ def scale(colors: Sequence[str]) -> Colormap:
 
 
 def bad_scale(*, high_is_bad: bool = True) -> Colormap:
-    """Return the one scale for faults: grey where all is well, dark red where it is not."""
+    """Return the scale of all diagnostics: grey for good values, and dark red for bad ones."""
     return scale(BAD if high_is_bad else BAD[::-1])
 
 
@@ -51,10 +63,15 @@ def bad_end(data: _io.Data, column: str) -> int:
     return end if stem in owners or column in data.uns or f"{stem}_reliable" in data.obs else 0
 
 
-def bad_range(column: str, values: Floats) -> tuple[float, float]:
-    """Return the ends of a diagnostic's scale, so that a faultless map stays grey.
+def meaning_of(column: str) -> str:
+    """Return the label for the colour bar of a column that `bad_end` recognises."""
+    return _MEANINGS[column.rpartition("_")[2]]
 
-    A share spans 0 to 1. Others end just short of their highest values.
+
+def bad_range(column: str, values: Floats) -> tuple[float, float]:
+    """Return the ends of a diagnostic's scale, such that a perfect map is all grey.
+
+    The scale of a share runs from 0 to 1. Other scales end just below the highest values.
     """
     known = values[np.isfinite(values)]
     if column.rpartition("_")[2] not in _UNBOUNDED or not len(known):
@@ -78,7 +95,7 @@ def default_palette(n_colors: int) -> list[str]:
 
 
 def view_palette(n_views: int) -> list[str]:
-    """Return a colour per view, unlike those of scanpy's first cell types and of faults."""
+    """Return a colour per view, distinct from scanpy's first colours and from those of errors."""
     return [*_VIEWS[:n_views]] if n_views <= len(_VIEWS) else default_palette(n_views)
 
 

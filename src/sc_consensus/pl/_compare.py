@@ -27,29 +27,60 @@ def compare(
     save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
-    """Draw a consensus map beside its inputs, each turned to match it, with one legend.
+    """Plot a consensus map beside the embeddings that it was made from.
 
-    Inputs are only rotated or mirrored (Procrustes). A wide one, such as a PCA, is shown by its
-    two leading principal components, without its few farthest outliers.
+    The consensus comes first, in a black frame, and all panels share one legend. Each other embedding
+    is rotated or mirrored to match the consensus, which does not change its distances. A
+    high-dimensional representation, such as a PCA, is shown by its first two principal components,
+    and a few extreme outliers may lie outside its frame.
+
+    Follow one cell type across the panels. A gap or a contact that appears in only one embedding may
+    be an artefact of that method, which :func:`audit` can check. Cell types that overlap in the first
+    two principal components may still be separate in the others.
 
     Parameters
     ----------
     {data}
     basis
-        The consensus; by default that of :func:`sc_consensus.tl.consensus_map`, or else LoCoMDS,
-        or else the first of our maps in the object.
+        The map to put first, as a key of `obsm`. By default, it is the map of
+        :func:`.tl.consensus_map`, or else that of :func:`.tl.locomds`, or else the first map that
+        this package stored in the object.
     keys
-        The embeddings to show beside it; by default, those that it was made from.
+        The embeddings to show beside it, as keys of `obsm`, such as `["umap", "rna:X_pca"]`. By
+        default, they are those that the map was made from.
     color
-        One column of `obs`, or one gene.
-    {ncols}
+        One column of `obs`, or one gene, by which all panels are coloured.
+    ncols
+        The number of panels in each row. By default, up to four panels usually share one row, and
+        more are arranged in a grid.
     {figure}
     **kwargs
-        As in :func:`embedding`.
+        Further options, as in :func:`embedding`, such as `palette`, `groups` and `size`.
+
+    Returns
+    -------
+    None if the figure is shown. Otherwise the axes, or the figure with `return_fig=True`.
+
+    Examples
+    --------
+    A consensus of the PCA, the UMAP and the t-SNE of blood cells, beside all three:
+
+    .. plot::
+        :context: close-figs
+
+        >>> import scanpy as sc
+        >>> import sc_consensus as sct
+        >>> adata = sct.datasets.pbmc700()
+        >>> sc.tl.tsne(adata)
+        >>> sct.tl.locomds(adata, ["X_pca", "X_umap", "X_tsne"])
+        >>> sct.pl.compare(adata, color="bulk_labels", ncols=2)
     """
     if color is not None and not isinstance(color, str):
         if len(color) != 1:
-            raise ValueError("`color` must be one name here, since all panels share a legend.")
+            raise ValueError(
+                f"`color` has {len(color)} names, but all panels of this plot share one legend. "
+                "Give one name, and call `sct.pl.compare` again for each of the others."
+            )
         color = color[0]
     _io.check_container(data)
     basis = leading_map(data) if basis is None else basis
@@ -84,7 +115,7 @@ def compare(
 
 
 def _frame(ax: Any, panel: Panel) -> None:
-    """Fit a quiet frame to a panel."""
+    """Give a panel a pale frame without axis labels, and leave a representation's outliers out."""
     ax.set(xlabel="", ylabel="")
     ax.spines[:].set_color("0.85")
     if panel.width > 2:

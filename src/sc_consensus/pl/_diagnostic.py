@@ -20,7 +20,7 @@ _RANK_STEPS = 21  # of a scale by rank, one for each 5% of the values
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """Cells × views of a fault, which is bad when high. Subclasses show other kinds of value."""
+    """A cells × views matrix of errors, so lower is better. Subclasses show other kinds of value."""
 
     values: Floats
     names: list[str]
@@ -115,6 +115,7 @@ class Diagnostic:
         bar.set_label(self.label)
         if "norm" in style and "norm" not in options:
             ticks = bar.norm.inverse(np.linspace(0, 1, 6))
+            bar.set_label(f"{self.label},\ncolours spaced by rank")
             bar.set_ticks(ticks, labels=[f"{tick:.4g}" for tick in ticks])
         return canvas
 
@@ -125,7 +126,7 @@ class Scores(Diagnostic):
     lowest_first = False
 
     def colors(self, values: Floats, tail: float) -> dict[str, Any]:
-        """Give each step of the scale to as many values, or one poor view would take it all."""
+        """Space the colours by rank, so that one poor view does not take up the whole scale."""
         from matplotlib.colors import FuncNorm
 
         steps = np.unique(np.nanpercentile(values, np.linspace(tail, 100 - tail, _RANK_STEPS)))

@@ -13,7 +13,8 @@ from ._canvas import heat_map, text_width
 from ._colors import BAD, ink_on, scale
 from ._diagnostic import ROW, Diagnostic
 
-_LABEL = "stress (lower is better)"
+_LABEL = "stress (distortion; lower is better)"
+_TOO_FEW = "too few cells to score"
 _NOTE: dict[str, Any] = {"fontsize": "small", "color": "0.3", "loc": "left"}
 
 
@@ -25,9 +26,9 @@ def stress_diagnostic(
         return Diagnostic(stress, names, _LABEL)
     groups = _io.obs_groups(data, groupby).astype("category").cat.remove_unused_categories()
     if len(names) < 2:
-        return _MeanStress(stress, names, _LABEL, "the map has one input")
+        return _MeanStress(stress, names, _LABEL, "the map has only one input")
     if (inputs := _inputs(data, key)) is None:
-        return _MeanStress(stress, names, _LABEL, "the map's inputs are not at hand")
+        return _MeanStress(stress, names, _LABEL, "an input is missing or has changed")
     codes = groups.cat.codes.to_numpy()[inputs.cells]
     cells = balanced_sample(codes, np.random.default_rng(0))
     sampled, codes = np.unique(codes[cells], return_inverse=True)
@@ -64,7 +65,7 @@ class _MeanStress(Diagnostic):
 
     def draw_groups(self, ax: Any, means: pd.DataFrame, options: dict[str, Any]) -> None:
         super().draw_groups(ax, means, options)
-        ax.set_title(f"Only the stress is shown, since\n{self.reason}.", **_NOTE)
+        ax.set_title(f"Mean stress is shown instead, because\n{self.reason}.", **_NOTE)
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class _Disagreements(Diagnostic):
 
     def groups_size(self, means: pd.DataFrame) -> tuple[float, float]:
         width, height = super().groups_size(self.scores)
-        return width + 0.6 + text_width(self.findings, "small"), height + 3 * ROW
+        return width + 0.6 + text_width([*self.findings, _TOO_FEW], "small"), height + 3 * ROW
 
     def draw_groups(self, ax: Any, means: pd.DataFrame, options: dict[str, Any]) -> None:
         from matplotlib.colors import to_hex
@@ -95,14 +96,14 @@ class _Disagreements(Diagnostic):
                 column, row, f"{value:.2f}", ha="center", va="center", size="x-small", color=ink
             )
         for row, finding in enumerate(self.findings):
-            if text := "too few cells" if np.isnan(values[row]).all() else finding:
+            if text := _TOO_FEW if np.isnan(values[row]).all() else finding:
                 place = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
                 ax.annotate(text, (1, row), (4, 0), va="center", size="small", **place)
         ax.set_title(self._verdict(), **_NOTE)
 
     def _verdict(self) -> str:
         if not any(self.findings):
-            return "No input stands out."
+            return "No input clearly disagrees\nwith the others."
         if len(self.names) == 2:
-            return "The inputs disagree. It takes\nthree to find the odd one out."
-        return f"{self.scores.max().idxmax()} stands out most."
+            return "The two inputs disagree. At least three\nare needed to find the odd one out."
+        return f"{self.scores.max().idxmax()} disagrees most\nwith the other inputs."

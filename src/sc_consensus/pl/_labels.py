@@ -16,7 +16,7 @@ _TALLEST = 7.0  # inches: a map grows with its legend up to what a screen or a p
 _WIDEST_NAME, _MOST_COVERED = 0.45, 0.15  # shares of a map's width and area that names may hide
 _WITH_MARGINS = 1.1  # matplotlib leaves 5% at each side
 _BOLD = 1.15  # times the width of plain text
-_CORE = (15, 85)  # the percentiles between which a group has its cells, without the strays
+_CORE = (15, 85)  # the percentiles that bound a group on the map, without its outlying cells
 _DIRECTIONS, _FARTHEST, _STEP = 12, 0.6, 0.01  # of the search for a free spot, in widths of the map
 
 
@@ -109,7 +109,7 @@ def tidy_names(
 ) -> None:
     """Move apart the names that scanpy wrote on a map, or the numbers of `badges` in their place.
 
-    No name lies on one of the `groups`, given by their cells' places, that it could hide.
+    `groups` holds each group's coordinates. No name is put on a group small enough to be hidden.
     """
     for text in texts:
         text.set_visible(bool(np.isfinite(text.get_position()).all()))

@@ -7,6 +7,8 @@ from typing import Any
 from ._labels import LEGEND_FONT, LegendShape, add_legend, names_fit
 from ._scatter import COLORBAR, NAME_FONT, Scatter
 
+_BAR_LABEL = 0.25  # inches for the label that explains the colour bar of a diagnostic
+
 
 @dataclass(frozen=True)
 class Legend:
@@ -29,7 +31,8 @@ class Legend:
     ) -> "Legend":
         """Plan the legend of a `grid` (columns, rows) of maps of `side` inches."""
         if color is None or not scatter.categories(color):
-            return cls(scatter, color, given, LegendShape(width=COLORBAR if color else 0.0))
+            label = _BAR_LABEL if scatter.bad_ends.get(color) else 0.0
+            return cls(scatter, color, given, LegendShape(width=COLORBAR + label if color else 0.0))
         labels = list(scatter.palette(color, given.get("groups")))
         where, font = given.get("legend_loc", "right margin"), given.get("legend_fontsize")
         options: dict[str, Any]

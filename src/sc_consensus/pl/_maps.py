@@ -1,6 +1,6 @@
 """One map, coloured in any number of ways."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from .. import _checks, _io
@@ -11,8 +11,8 @@ from ._scatter import Scatter, dot_size, read_layout
 
 Colors = str | Sequence[str] | None
 
-TITLE = 0.25  # inches
-_Z_LABEL = 0.1  # of a 3-D panel's width
+TITLE = 0.25  # inches above a panel, for its title
+_Z_LABEL = 0.1  # the room for a 3-D panel's third axis label, as a share of its width
 
 
 @public
@@ -29,27 +29,60 @@ def embedding(
     save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
-    """Draw any map of an AnnData or a MuData, at equal aspect.
+    """Plot any embedding of an AnnData or a MuData, coloured by annotations or genes.
+
+    This works like `scanpy.pl.embedding`, with one dot for each cell. Both axes have the same scale,
+    so that distances are not stretched, and the figure grows to fit a long legend.
+
+    The per-cell diagnostics that this package writes to `obs`, such as `locomds_stress` or
+    `umap_reliability`, share one colour scale. Grey is good, dark red is bad, and the worst cells are
+    drawn on top. Scores between 0 and 1 are shown on that whole range. Stress, KL divergence and
+    displacement have no upper limit, so their scale ends at the 99th percentile, and a few cells are
+    dark red even in a good map.
 
     Parameters
     ----------
     {data}
     basis
-        The map: an entry of `obsm`, such as `"locomds"`, `"X_umap"` or `"rna:X_umap"`.
+        The embedding to plot, as a key of `obsm`: `"X_umap"`, `"umap"` for short, or `"rna:X_umap"`
+        for that of one modality. If it has more than two columns, the first two are drawn.
     color
-        Columns of `obs` or genes, a panel for each. On a MuData, `"rna:CD3E"` names the modality.
+        What to colour the cells by: columns of `obs` or genes, with one panel for each. In a MuData,
+        `"rna:CD3E"` names a gene together with its modality.
     title
-        The panels' titles; by default, their colours.
+        A title for each panel. By default, it is the name of the column or gene.
     {ncols}
     {figure}
     **kwargs
         Options of `scanpy.pl.embedding`, such as `palette`, `cmap`, `size`, `vmax`, `groups`,
         `legend_loc`, `layer` and `use_raw`. With `legend_loc="on data"`, names that would hide the
-        map are replaced by numbers, which a legend explains.
+        cells are replaced by numbers, which a legend explains.
+
+    Returns
+    -------
+    None if the figure is shown. Otherwise the axes, or the figure with `return_fig=True`.
+
+    Examples
+    --------
+    A UMAP of blood cells, coloured by cell type and by the B-cell marker CD79A:
+
+    .. plot::
+        :context: close-figs
+
+        >>> import sc_consensus as sct
+        >>> adata = sct.datasets.pbmc700()
+        >>> sct.pl.embedding(adata, "umap", color=["bulk_labels", "CD79A"])
     """
     canvas = draw_embedding(data, basis, color=color, title=title, ncols=ncols, ax=ax, **kwargs)
     name = _io.short_name(basis if isinstance(basis, str) else basis.key)
     return canvas.finish(show=show, return_fig=return_fig, save=save, name=name)
+
+
+def as_list(names: str | Sequence[str] | None) -> list[str]:
+    """Return no name, one or several as a list. Several may be an array or a pandas Index."""
+    if names is None:
+        return []
+    return [names] if isinstance(names, str) else list(names)
 
 
 def draw_embedding(
@@ -64,10 +97,8 @@ def draw_embedding(
 ) -> Canvas:
     """Draw as :func:`embedding` does, on a canvas that is still to be finished."""
     name, layout = read_layout(data, basis)
-    colors: list[str | None] = (
-        [color] if color is None or isinstance(color, str) else [*color] or [None]
-    )
-    titles = [title] if isinstance(title, str) else [*(title or [])]
+    colors: list[str | None] = [*as_list(color)] or [None]
+    titles = as_list(title)
     titles += [entry or "" for entry in colors[len(titles) :]]
     scatter = Scatter.of(data, colors, kwargs)
     legends = [Legend.of(scatter, entry, PANEL, kwargs) for entry in colors]
@@ -85,44 +116,6 @@ def draw_embedding(
             axis.set_label_text(axis.get_label_text().replace("X_map", f"{display_name(name)} "))
         legend.draw(panel, loc="center left", bbox_to_anchor=(1 + _Z_LABEL * bool(projection), 0.5))
         if canvas.is_own and legend.shape.ncols:
-            panel.set_anchor("E")  # or the layout takes the slack beside a square for room to spare
+            # Otherwise the layout counts the space beside a square panel as free for the legend.
+            panel.set_anchor("E")
     return canvas
-
-
-def _plot_of(tool: str, name: str | None = None) -> Callable[..., Drawn]:
-    """Make the plot that goes with a tool."""
-
-    def plot(
-        data: _io.Data,
-        *,
-        key: str = name or tool,
-        color: Colors = None,
-        ax: Target = None,
-        show: bool | None = None,
-        return_fig: bool = False,
-        save: Save = None,
-        **kwargs: Any,
-    ) -> Drawn:
-        basis = _io.stored_basis(data, key, tool)
-        return embedding(
-            data, basis, color=color, ax=ax, show=show, return_fig=return_fig, save=save, **kwargs
-        )
-
-    plot.__name__ = plot.__qualname__ = tool
-    plot.__doc__ = (
-        f"Draw the map of :func:`sc_consensus.tl.{tool}`.\n\n"
-        "`key` is the run's `key_added`, if it had one. The rest is as in :func:`embedding`."
-    )
-    return plot
-
-
-consensus_map = _plot_of("consensus_map")
-comds = _plot_of("comds")
-locomds = _plot_of("locomds")
-multisne = _plot_of("multisne")
-dreams = _plot_of("dreams")
-metaspec = _plot_of("metaspec")
-multille = _plot_of("multille")
-multiisomap = _plot_of("multiisomap")
-steer = _plot_of("steer")
-stable_neighbors = _plot_of("stable_neighbors", "stable")

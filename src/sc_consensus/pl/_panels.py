@@ -1,4 +1,4 @@
-"""A map and its inputs, as flat pictures that lie alike."""
+"""A map and its inputs, each in two dimensions and rotated to match the map."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class Panel:
 
     @property
     def bounds(self) -> Floats:
-        """The corners of what to show: all of a map, and the bulk of a wide representation."""
+        """The corners of what to show: all of a map, or a representation without outliers."""
         tail = _OUTLYING if self.width > MAP_WIDTH else 0
         low, high = np.nanpercentile(self.layout, [tail, 100 - tail], axis=0)
         margin = (high - low) / 4
@@ -73,7 +73,7 @@ def _drawable(data: _io.Data, view: _io.View) -> _io.Key | None:
 
 
 def aligned_panels(data: _io.Data, basis: _io.Key, keys: _io.Keys) -> list[Panel]:
-    """Return a map, then each of `keys` flattened, and rotated or mirrored to match it."""
+    """Return a map, then each of `keys` in two dimensions, rotated or mirrored to match it."""
     name, lead = read_layout(data, basis)
     found = [(name, lead[:, :2], lead.shape[1])]
     if not isinstance(keys, list) or keys:

@@ -1,4 +1,4 @@
-"""The plots of what each view does for each cell: its stress, its eigenscore and its weight."""
+"""The plots of values that each cell has in each view: stress, eigenscores and weights."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from .._public import public
 from ._canvas import Drawn, Save, Target, display_names
 from ._diagnostic import Scores
 from ._disagreement import stress_diagnostic
-from ._weights import Shares, by_modality, global_weights
+from ._weights import Shares, by_modality, global_weights, share_labels
 
 # The runs that `view_weights` looks for, in order, and the entry of `obsm` that each leaves.
 _WEIGHED = {
@@ -31,38 +31,62 @@ def view_stress(
     save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
-    """Show where the inputs of a CoMDS or LoCoMDS map disagree, and which is the odd one out.
+    """Show where the embeddings behind a CoMDS or LoCoMDS map disagree, and which is the odd one out.
 
-    With `groupby`, a heat map of groups by inputs shows how much each input differs from most of the
-    others, from 0 to 1. A group scores high in an input that lays it over other groups, or takes it
-    away from groups that it overlaps in the rest. Being rare or remote does not raise the score.
-    From 0.35 on, the plot says what differs. Check such a group's marker genes, and leave the input
-    out of `keys` if they contradict it. It takes three inputs to find the odd one out.
+    Run :func:`.tl.locomds` or :func:`.tl.comds` first. Its inputs are the embeddings or
+    representations that it combined, which the arguments call *views*.
 
-    Without `groupby`, the plot shows each input's stress, which is how badly the map keeps a cell's
-    distances in that input. Stress also depends on where a cell lies, so do not compare it between
-    cell types.
+    With `groupby`, a heat map has a row for each group of cells and a column for each input. The
+    score, from 0 (grey) to 1 (dark red), says how much that input differs from most of the others. It
+    is high if the input draws the group on top of another, separates it from a group that it overlaps
+    elsewhere, or moves it among different groups. A group does not score high merely for being rare
+    or far from the rest. From 0.35 upwards, a remark beside the row says what differs. Check the
+    marker genes of such a group, and if they contradict the input, make the map again without it. At
+    least three inputs are needed to tell which one is the odd one out.
+
+    Without `groupby`, the plot shows each input's *stress*, which is how much the map distorts a
+    cell's distances in that input. An input with high stress throughout is poorly represented by the
+    map. Stress also depends on where a cell lies, so do not compare it between cell types.
 
     Parameters
     ----------
     {data}
     key
-        The run: by default `"locomds"`, or else `"comds"`.
+        The result to plot: the `key_added` that you gave, if any. By default, it is `"locomds"`, or
+        else `"comds"`.
     basis
-        A map on which to draw each input's stress. Without this or `groupby`, the distributions of
-        the stress are drawn, in rank order.
+        A map, such as `"locomds"`. It is drawn once for each input, coloured by that input's stress.
+        If you give neither this nor `groupby`, the distribution of each input's stress is drawn,
+        with the lowest at the top.
     groupby
         A column of `obs` with cell types or clusters. Groups of ten or more cells are scored. The
-        inputs must still be in `obsm`; otherwise the groups' mean stress is drawn.
+        inputs must still be in `obsm`; otherwise each group's mean stress is drawn instead.
     {ncols}
     {figure}
     **kwargs
-        Options for the maps, as in :func:`embedding`.
+        Further options for drawing the maps, as in :func:`embedding`.
+
+    Returns
+    -------
+    None if the figure is shown. Otherwise the axes, or the figure with `return_fig=True`.
 
     Examples
     --------
-    >>> sct.tl.locomds(adata, ["X_pca", "X_tsne", "X_umap"])
-    >>> sct.pl.view_stress(adata, groupby="cell_type")
+    We spoil a UMAP of blood cells by moving the B cells onto the monocytes. The plot names the
+    embedding and both cell types:
+
+    .. plot::
+        :context: close-figs
+
+        >>> import scanpy as sc
+        >>> import sc_consensus as sct
+        >>> adata = sct.datasets.pbmc700()
+        >>> sc.tl.tsne(adata)
+        >>> umap, types = adata.obsm["X_umap"], adata.obs["bulk_labels"].to_numpy()
+        >>> b_cells, monocytes = types == "CD19+ B", types == "CD14+ Monocyte"
+        >>> umap[b_cells] += umap[monocytes].mean(0) - umap[b_cells].mean(0)
+        >>> sct.tl.locomds(adata, ["X_pca", "X_umap", "X_tsne"])
+        >>> sct.pl.view_stress(adata, groupby="bulk_labels")
     """
     _io.check_container(data)
     key = key or (
@@ -90,16 +114,50 @@ def eigenscores(
     save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
-    """Rank the views by their eigenscores, or show where each one is good.
+    """Show how well each embedding agrees with the others, overall or in each part of the data.
 
-    Most scores lie close to the best, so the maps spread their colours by rank.
+    Run :func:`.tl.eigenscores` or :func:`.tl.metaspec` first. Every cell has an *eigenscore* in each
+    view, that is, in each embedding that was compared. It is higher where the distances from that
+    cell agree with those in the other views. If n views agreed perfectly, all would score 1/√n, so
+    look for a view that lies well below the rest. The score measures agreement and not truth: several
+    similar embeddings raise each other's scores.
+
+    By default, each view gets a box plot of its cells' scores, with the best mean at the top. On
+    maps and in the heat map of groups, grey is the best score and dark red the worst. Most scores
+    lie close together, so the colours on maps are spaced by rank. Read the numbers on the colour bar
+    before you conclude that a difference is large.
 
     Parameters
     ----------
     {data}
     key
-        The run: by default `"eigenscores"`, or else `"metaspec"`.
+        The result to plot: the `key_added` that you gave, if any. By default, it is `"eigenscores"`,
+        or else `"metaspec"`.
     {per_view}
+
+    Returns
+    -------
+    None if the figure is shown. Otherwise the axes, or the figure with `return_fig=True`.
+
+    Examples
+    --------
+    Four embeddings of blood cells, ranked by their scores:
+
+    .. plot::
+        :context: close-figs
+
+        >>> import sc_consensus as sct
+        >>> adata = sct.datasets.pbmc700()
+        >>> keys = sct.pp.candidates(adata, ["pca", "isomap", "laplacian"])
+        >>> sct.tl.eigenscores(adata, [*keys, "X_umap"])
+        >>> sct.pl.eigenscores(adata)
+
+    The same scores on the UMAP show for which cells each embedding disagrees with the others:
+
+    .. plot::
+        :context: close-figs
+
+        >>> sct.pl.eigenscores(adata, basis="umap")
     """
     _io.check_container(data)
     key = key or (
@@ -128,25 +186,53 @@ def view_weights(
     save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
-    """Show which modality defines each population of the joint graph, or another tool's weights.
+    """Show which modality distinguishes each population, or how much weight each input has in a map.
 
-    With `groupby`, each group gets a bar that is split by its cells' mean contributions. A graph
-    that was stored without contributions shows the weights by which its cells chose neighbours.
+    After :func:`.tl.neighbors`, every cell has a *contribution* from each view, that is, from each
+    modality or representation that was combined. It is the share of what sets the cell's population
+    apart that comes from that view alone, and a cell's contributions sum to 100%. With `groupby`, each
+    group gets a bar that is split by its cells' mean contributions. A type whose bar is mostly ATAC is
+    distinguished mainly by its chromatin, so look for its markers there. On maps, darker blue means a
+    larger contribution. Several normalisations of the same RNA counts are added together.
+
+    If the graph was stored without contributions, the plot shows the weight of each view in choosing
+    each cell's neighbours instead, and labels the axis accordingly.
+
+    Tools that make a map, such as :func:`.tl.multisne`, have one weight for each view, for all cells.
+    These are drawn as bars, or as curves if they changed during the optimisation. `basis` and
+    `groupby` do not apply to them.
 
     Parameters
     ----------
     {data}
     key
-        The run: by default `"consensus"`, or else `"multisne"` or `"consensus_map"`. For tools
-        with one weight per view, the weights are shown as bars, or as they developed.
+        The result to plot: the name of a tool, such as `"locomds"`, or the `key_added` that you gave.
+        By default, it is `"consensus"`, which is the graph of :func:`.tl.neighbors`, or else
+        `"multisne"`, or else `"consensus_map"`.
     {per_view}
+
+    Returns
+    -------
+    None if the figure is shown. Otherwise the axes, or the figure with `return_fig=True`.
+
+    Examples
+    --------
+    In these simulated cells, only ATAC separates the types A1 and A2, and only RNA separates B1 and B2:
+
+    .. plot::
+        :context: close-figs
+
+        >>> import sc_consensus as sct
+        >>> mdata = sct.datasets.multiome(600)
+        >>> sct.tl.neighbors(mdata)
+        >>> sct.pl.view_weights(mdata, groupby="cell_type")
     """
     _io.check_container(data)
     key = key or next((run for run, entry in _WEIGHED.items() if entry in data.obsm), "consensus")
     what = "contribution" if f"{key}_contribution" in data.obsm else "weights"
     if f"{key}_{what}" in data.obsm or key == "consensus" or basis or groupby:
         values, names = by_modality(*_io.stored_matrix(data, key, f"{key}_{what}", "neighbors"))
-        shares = Shares(values, display_names(names), what.removesuffix("s"))
+        shares = Shares(values, share_labels(names), what.removesuffix("s"))
         canvas = shares.draw(data, basis, groupby, ncols, ax, kwargs)
     else:
         canvas = global_weights(_io.shown_result(data, key, "multisne"), ax)

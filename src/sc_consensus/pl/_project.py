@@ -1,4 +1,4 @@
-"""A query over its reference."""
+"""New cells, drawn over the reference atlas into which they were projected."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,13 +10,14 @@ from anndata import AnnData
 from .. import _checks, _io
 from .._feedback import warn
 from .._public import public
-from ._canvas import ACCENT, Drawn, Save, Target
+from ._canvas import ACCENT, PANEL, Drawn, Save, Target
 from ._colors import SCANPY_COLORS, default_palette
-from ._maps import Colors, draw_embedding
-from ._scatter import read_layout
+from ._maps import Colors, as_list, draw_embedding
+from ._scatter import dot_size, read_layout
 
 _FADED = 0.25  # the reference's opacity
-_INK, _DOT_RANGE = 20_000, (1, 30)  # square points: of all the query's dots, and of one
+_INK, _DOT_RANGE = 20_000, (1, 45)  # square points: of all the query's dots, and of one
+_LARGEST_BEHIND = 30  # square points, so that a small atlas's dots do not dwarf the query's
 _WHERE = ("layer", "use_raw", "gene_symbols")
 
 
@@ -33,21 +34,56 @@ def project(
     save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
-    """Draw the cells placed by :func:`sc_consensus.tl.project` over their faded reference.
+    """Plot new cells on the map of the reference atlas into which they were projected.
+
+    Run :func:`.tl.project` first. The new cells (the query) are drawn with an outline, over the faded
+    cells of the atlas. By default, one panel shows the labels that were transferred, if any, and
+    another shows each new cell's *fit*.
+
+    Always read the fit, because every new cell is placed somewhere and given a label, even if the
+    atlas has nothing like it. A fit of 1 (grey) means that a cell is as close to the atlas's cells as
+    they typically are to each other, and 0.5 (orange) that it is twice as far. A group of cells with
+    a lower fit than the rest may be a type that the atlas lacks. Types that are rare or variable in
+    the atlas can score low too, so check the group's marker genes.
 
     Parameters
     ----------
-    query, reference
-        The two objects.
+    query
+        The AnnData or MuData with the new cells.
+    reference
+        The reference atlas that you gave to :func:`.tl.project`.
     key
-        The projection's entry in `query.uns`. It is needed only if there are several.
+        The name under which the projection is stored in `query.uns`, such as `"consensus_map"`. It is
+        needed only if the query has been projected into several maps.
     color
-        Columns of `obs` or genes, a panel for each, in one scale for both objects and in the
-        reference's palette. A column that the query lacks stands for its transferred labels. By
-        default, those labels if there are any, and the fit.
+        Columns of `obs` or genes, with one panel for each. Both objects share one colour scale, and
+        categories keep their colours from the atlas. If you name the column of labels that was
+        transferred, and the query has no such column itself, the transferred labels are shown.
     {figure}
     **kwargs
-        As in :func:`embedding`.
+        Further options, as in :func:`embedding`. `size` applies to the new cells only.
+
+    Returns
+    -------
+    None if the figure is shown. Otherwise the axes, or the figure with `return_fig=True`.
+
+    Examples
+    --------
+    A quarter of the blood cells are projected into a map of the others, from which we have removed the
+    B cells. The query's B cells land among other lymphocytes, but have a low fit.
+    The NK cells score low as well, although the atlas has some:
+
+    .. plot::
+        :context: close-figs
+
+        >>> import sc_consensus as sct
+        >>> adata = sct.datasets.pbmc700()
+        >>> query = adata[::4].copy()
+        >>> others = ~adata.obs_names.isin(query.obs_names)
+        >>> atlas = adata[others & (adata.obs["bulk_labels"] != "CD19+ B")].copy()
+        >>> sct.tl.consensus_map(atlas, "X_pca")
+        >>> sct.tl.project(query, atlas, labels="bulk_labels")
+        >>> sct.pl.project(query, atlas, color=["bulk_labels", "consensus_map_fit"])
     """
     _io.check_container(query)
     key = _only_projection(query) if key is None else _io.recorded_maps(query).get(key, key)
@@ -56,16 +92,20 @@ def project(
     own = read_layout(query, basis)[1]
     name, theirs = read_layout(reference, _io.stored_basis(reference, params.get("key", key), key))
     if own.shape[1] != theirs.shape[1]:
-        raise ValueError(f"{basis!r} was not projected into this reference. Run `sct.tl.project`.")
+        raise ValueError(
+            f"The query's {basis!r} has {own.shape[1]} dimensions and the reference atlas's map has "
+            f"{theirs.shape[1]}, so the query was not projected into this atlas. Pass the atlas that "
+            "you used, or run `sct.tl.project` with this one."
+        )
     if _io.differs_from(reference, name, query.uns.get(key, {}).get("reference_map")):
         warn(
-            f"The reference's {name} has changed since the query was placed in it. Run "
-            "`sct.tl.project` again."
+            f"The reference's {name} has changed since the query was placed in it, so the new "
+            "cells may be drawn over the wrong cells of the atlas. Run `sct.tl.project` again."
         )
     if color is None:
         defaults = [f"{key}_{what}" for what in (params.get("labels"), "fit") if what]
         color = [name for name in defaults if name in query.obs.columns]
-    colors = [color] if isinstance(color, str) else list(color)
+    colors = as_list(color)
     where = {name: kwargs.pop(name, None) for name in _WHERE}
     both = _side_by_side(query, reference, colors, key, params.get("labels"), where)
 
@@ -76,14 +116,17 @@ def project(
     canvas = draw_embedding(both, basis, color=colors, ax=ax, **front | kwargs)
     back: dict[str, Any] = {
         "alpha": _FADED,
+        "size": min(dot_size(both.n_obs, PANEL), _LARGEST_BEHIND),
         "zorder": 0.5,
         "legend_loc": "none",
         "colorbar_loc": None,
     }
     back |= {"title": [panel.get_title() for panel in canvas.axes], "na_color": "darkgrey"}
     both.obsm[basis] = np.vstack([theirs, np.full_like(own, np.nan)])
-    kwargs.pop("size", None)
     draw_embedding(both, basis, color=colors, ax=canvas.axes, **kwargs | back)
+    for panel in canvas.axes:
+        if panel.name != "3d":
+            panel.set_xlabel(f"{panel.get_xlabel()}\n(outlined: query; faded: reference atlas)")
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="project")
 
 
@@ -91,7 +134,8 @@ def _only_projection(query: _io.Data) -> str:
     keys = [key for key in _io.recorded_maps(query).values() if query.uns[key]["tool"] == "project"]
     if len(keys) > 1:
         raise ValueError(
-            f"The query has several projections: {', '.join(keys)}. Name one as `key`."
+            f"The query has several projections: {', '.join(keys)}. Choose the one to plot, for "
+            f"example with `key={keys[0]!r}`."
         )
     return keys[0] if keys else "locomds"
 
@@ -115,7 +159,10 @@ def _side_by_side(
         column = _stacked([theirs, own], [reference.n_obs, query.n_obs])
         both.obs[name] = column
         if isinstance(column, pd.Categorical) and theirs is not None:
-            both.uns[f"{name}_colors"] = _palette(reference, source, theirs, len(column.categories))
+            colors_in_query = _io.palette_of(query, name) or {}
+            both.uns[f"{name}_colors"] = _palette(
+                reference, source, theirs, column, colors_in_query
+            )
     return both
 
 
@@ -143,11 +190,25 @@ def _stacked(parts: list[pd.Series | None], lengths: list[int]) -> pd.Categorica
     return pd.Categorical.from_codes(np.concatenate(codes), categories)
 
 
-def _palette(reference: _io.Data, name: str, column: pd.Series, count: int) -> list[str]:
-    """Return the colours that the reference's own plots use, and unused ones up to `count`."""
+def _palette(
+    reference: _io.Data,
+    name: str,
+    column: pd.Series,
+    joined: pd.Categorical,
+    colors_in_query: Mapping[Any, Any],
+) -> list[str]:
+    """Return a colour for each category of `joined`, which starts with those of the reference.
+
+    The reference's categories keep the colours of its own plots. A category that only the query
+    has keeps its colour too, unless that is taken.
+    """
     from matplotlib.colors import to_hex
 
     stored, n_own = _io.palette_of(reference, name), len(column.astype("category").cat.categories)
     used = [to_hex(color) for color in stored.values()] if stored else default_palette(n_own)
-    spare = [color for color in default_palette(SCANPY_COLORS) if color not in used]
-    return [*used, *spare, *["grey"] * count][:count]
+    preferred = {str(label): [to_hex(color)] for label, color in colors_in_query.items()}
+    spare = default_palette(SCANPY_COLORS)
+    for label in joined.categories[len(used) :]:
+        free = (color for color in [*preferred.get(label, []), *spare] if color not in used)
+        used.append(next(free, "grey"))
+    return used[: len(joined.categories)]

@@ -1,5 +1,6 @@
 """Which cells of a map to trust, on the map and by group."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ from ..core.base.arrays import Bools, Floats
 from ._beside import draw_beside
 from ._canvas import PANEL, Drawn, Save, Target, plain_axes, text_width
 from ._colors import BAD, UNSCORED
-from ._maps import Colors, draw_embedding
-from ._scatter import read_layout
+from ._maps import Colors, as_list, draw_embedding
+from ._scatter import read_layout, shown_columns
 
-_BAR = 0.19  # inches
-_MOST_BARS = 60  # about a page
+_BAR = 0.19  # inches for each group
+_LETTERS = 50  # in a line of text under the map
+_MOST_BARS = 60  # about as many as fit on a page
 _INK, _SMALLEST, _LARGEST = 4000, 0.5, 14  # square points: of all crosses, and of one
-_CAUSES = {"mostly torn": BAD[2], "mostly intruded": BAD[4], "unreliable": BAD[3]}
+_TORN, _INTRUDED = "drawn far from their neighbours", "drawn among dissimilar cells"
+_CAUSES = {_TORN: BAD[2], _INTRUDED: BAD[4], "unreliable": BAD[3]}
 
 
 @public
@@ -34,59 +37,91 @@ def reliability(
     save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
-    """Colour a map by :func:`sc_consensus.tl.reliability`, and mark the cells that fail its test.
+    """Show which cells of a map are drawn among their true neighbours, and which are not.
+
+    Run :func:`.tl.reliability` first. It compares the map with a reference, which is usually the PCA
+    that the map was computed from, and which the plot names. Cells are coloured by their score, from
+    grey (1, the cell has the same surroundings in both) to dark red (0). Crosses mark the unreliable
+    cells, whose score is below the threshold. Cells that are missing from the reference have no
+    score, and are light blue.
+
+    A few scattered crosses are normal in any map. Do not interpret a region in which they are
+    concentrated. If over a tenth of all cells or most of one cell type are unreliable, try another
+    map, and use :func:`audit` to see which gaps and contacts are false.
 
     Parameters
     ----------
     {data}
     basis
-        The map that was scored.
+        The map that was scored, as a key of `obsm`, such as `"umap"`.
     {key}
     color
-        Further panels, as in :func:`embedding`, such as `"umap_torn"` and `"umap_intruded"`.
+        Columns of `obs` or genes to show in further panels. For a UMAP, `"umap_torn"` is the share of
+        a cell's true neighbours that are drawn far away, and `"umap_intruded"` is the share of its
+        neighbours in the map that are dissimilar to it in the data.
     groupby
-        A column of `obs`. A last panel shows each group's share of unreliable cells, and why.
+        A column of `obs`, such as cell types. This adds a bar for each group with its percentage of
+        unreliable cells, split by which of those two errors is the larger. Of more than 60 groups,
+        the worst 60 are shown.
     {figure}
     **kwargs
-        As in :func:`embedding`.
+        Further options for the maps, as in :func:`embedding`.
+
+    Returns
+    -------
+    None if the figure is shown. Otherwise the axes, or the figure with `return_fig=True`.
+
+    Examples
+    --------
+    In this UMAP of blood cells, few cells are unreliable, and the bars show which types they are:
+
+    .. plot::
+        :context: close-figs
+
+        >>> import sc_consensus as sct
+        >>> adata = sct.datasets.pbmc700()
+        >>> sct.tl.reliability(adata, "umap")
+        >>> sct.pl.reliability(adata, "umap", groupby="bulk_labels")
     """
     name, layout = read_layout(data, basis)
     prefix = key or _io.short_name(name)
-    score, flag = f"{prefix}_reliability", f"{prefix}_reliable"
-    if not {score, flag} <= set(data.obs.columns):
+    score, passed = f"{prefix}_reliability", f"{prefix}_reliable"
+    if not {score, passed} <= set(data.obs.columns):
         raise _checks.UnknownKeyError(
-            f"There is no `obs[{score!r}]`. Run `sct.tl.reliability(data, {name!r})` first."
+            f"There are no reliability scores to plot: `obs` lacks {score!r} or {passed!r}. "
+            f"Run `sct.tl.reliability(data, {name!r})` first, or pass the `key_added` of that run as `key`."
         )
     _io.check_version(data, score)
     scored = _io.obs_column(data, score).notna().to_numpy()
-    doubted = scored & _io.obs_column(data, flag).eq(False).to_numpy(bool, na_value=False)
-    colors = [score, *([color] if isinstance(color, str) else color or [])]
-    kwargs.setdefault("title", "reliability")
+    unreliable = scored & _io.obs_column(data, passed).eq(False).to_numpy(bool, na_value=False)
+    colors = [score, *as_list(color)]
+    kwargs.setdefault("title", "Reliability of each cell")
     if not scored.all():
         kwargs.setdefault("na_color", UNSCORED)
     if groupby is None:
         canvas = draw_embedding(data, basis, color=colors, ax=ax, **kwargs)
     else:
         groups = _io.obs_groups(data, groupby)
-        shares = _causes(data, prefix, doubted)[scored].groupby(groups, observed=True).mean()
+        shares = _causes(data, prefix, unreliable)[scored].groupby(groups, observed=True).mean()
         worst = shares.loc[shares.sum(axis=1).sort_values(kind="stable").index[-_MOST_BARS:]]
         size = (0.8 * PANEL + text_width([*worst.index], "small"), _BAR * len(worst) + 1.2)
         canvas = draw_beside(data, basis, colors, size, ax, **kwargs)
         cut = f": the worst {len(worst)} of {len(shares):,}" if len(worst) < len(shares) else ""
-        _draw_shares(canvas.axes[-1], worst, groupby + cut)
-    judge = data.uns.get(score, {}).get("judge")
-    _mark(canvas.axes[0], layout[doubted], int((~scored).sum()), judge)
+        _draw_shares(canvas.axes[-1], worst, f"By {groupby}{cut}")
+    reference = data.uns.get(score, {}).get("judge")
+    crosses = layout[unreliable][:, shown_columns(kwargs)]
+    _mark(canvas.axes[0], crosses, int(scored.sum()), int((~scored).sum()), reference)
     return canvas.finish(show=show, return_fig=return_fig, save=save, name=score)
 
 
-def _causes(data: _io.Data, prefix: str, doubted: Bools) -> pd.DataFrame:
-    """Say why each cell is doubted, where the stored result tells."""
+def _causes(data: _io.Data, prefix: str, unreliable: Bools) -> pd.DataFrame:
+    """Say which error is the larger in each unreliable cell, if both are still in `obs`."""
     columns = [f"{prefix}_torn", f"{prefix}_intruded"]
     if not set(columns) <= set(data.obs.columns):
-        return pd.DataFrame({"unreliable": doubted})
+        return pd.DataFrame({"unreliable": unreliable})
     torn, intruded = (_io.obs_column(data, column).to_numpy(float) for column in columns)
     is_torn = torn >= intruded
-    return pd.DataFrame({"mostly torn": doubted & is_torn, "mostly intruded": doubted & ~is_torn})
+    return pd.DataFrame({_TORN: unreliable & is_torn, _INTRUDED: unreliable & ~is_torn})
 
 
 def _draw_shares(ax: Any, shares: pd.DataFrame, title: str) -> None:
@@ -100,10 +135,14 @@ def _draw_shares(ax: Any, shares: pd.DataFrame, title: str) -> None:
     plain_axes(ax)
 
 
-def _mark(ax: Any, doubted: Floats, n_unscored: int, judge: str | None) -> None:
-    size = float(np.clip(_INK / max(len(doubted), 1), _SMALLEST, _LARGEST))
+def _mark(
+    ax: Any, unreliable: Floats, n_scored: int, n_unscored: int, reference: str | None
+) -> None:
+    """Cross the unreliable cells, and count them in a legend that names the reference."""
+    size = float(np.clip(_INK / max(len(unreliable), 1), _SMALLEST, _LARGEST))
     style = {"c": BAD[4], "marker": "x", "linewidths": min(0.7, size / 5), "rasterized": size < 1}
-    marks = {f"unreliable ({len(doubted):,} cells)": ax.scatter(*doubted[:, :2].T, s=size, **style)}
+    label = f"unreliable ({len(unreliable):,} of {n_scored:,} cells)"
+    marks = {label: ax.scatter(*unreliable.T, s=size, **style)}
     if n_unscored:
         marks[f"unscored ({n_unscored:,} cells)"] = ax.scatter([], [], c=UNSCORED)
     legend = ax.legend(
@@ -112,7 +151,8 @@ def _mark(ax: Any, doubted: Floats, n_unscored: int, judge: str | None) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, -0.06),
         frameon=False,
-        title=judge and f"judged by {judge}",
+        fontsize="small",
+        title=reference and textwrap.fill(f"compared with {reference}", _LETTERS),
         title_fontsize="small",
     )
     for handle in legend.legend_handles:

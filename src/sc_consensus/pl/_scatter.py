@@ -1,4 +1,4 @@
-"""Cells as points, drawn by scanpy from a small stand-in for the user's object."""
+"""Cells as points, drawn by scanpy from a small AnnData that holds only what is plotted."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -12,12 +12,20 @@ from natsort import natsorted
 from .. import _io
 from ..core.base.arrays import Floats
 from ._canvas import PANEL
-from ._colors import MISSING, SCANPY_COLORS, bad_end, bad_range, bad_scale, default_palette
+from ._colors import (
+    MISSING,
+    SCANPY_COLORS,
+    bad_end,
+    bad_range,
+    bad_scale,
+    default_palette,
+    meaning_of,
+)
 from ._labels import tidy_names
 
 _RASTER_CELLS = 5000  # more dots make a PDF or an SVG slow to open
 _INK, _LARGEST_DOT = 4600, 6  # square points per square inch of map: of all dots, and of one
-_SMALLEST_DOT = 0.5  # square points, which still show
+_SMALLEST_DOT = 0.5  # square points; smaller dots are not visible
 COLORBAR = 0.8  # inches
 NAME_FONT = "small"
 
@@ -100,9 +108,8 @@ class Scatter:
         self._holder.obsm["X_map"] = layout
         options = self._defaults(color, options) | options
         if color and len(self.categories(color)) > SCANPY_COLORS and "palette" not in options:
-            self._holder.uns[f"{color}_colors"] = [
-                *self.palette(color).values()
-            ]  # and not all grey
+            # scanpy would draw so many categories all in grey.
+            self._holder.uns[f"{color}_colors"] = [*self.palette(color).values()]
         n_collections, n_texts = len(ax.collections), len(ax.texts)
         sc.pl.embedding(
             self._holder,
@@ -116,7 +123,10 @@ class Scatter:
         )
         for points in ax.collections[n_collections:]:
             points.set_rasterized(len(layout) > _RASTER_CELLS)
-        is_shared = len(ax.get_shared_x_axes().get_siblings(ax)) > 1  # whose limits are not its own
+            if color and self.bad_ends.get(color) and points.colorbar is not None:
+                points.colorbar.set_label(meaning_of(color), fontsize="small")
+        # The limits of shared axes cannot be changed for one panel, so its frame is changed instead.
+        is_shared = len(ax.get_shared_x_axes().get_siblings(ax)) > 1
         ax.set_aspect("equal", adjustable="box" if is_shared else "datalim")
         if ax.name == "3d":
             return
@@ -125,7 +135,7 @@ class Scatter:
             _lowest_on_top(points)
         if color and (names := ax.texts[n_texts:]):
             badges = self.palette(color, options.get("groups")) if numbered else None
-            drawn = layout[:, _shown_columns(options)]
+            drawn = layout[:, shown_columns(options)]
             side = min(ax.bbox.size) / ax.figure.dpi
             groups = dict(
                 iter(pd.DataFrame(drawn).groupby(self.values(color).array, observed=True))
@@ -141,7 +151,7 @@ class Scatter:
                 "na_in_legend": False,
             }
         if color and "NA" in self.categories(color):
-            defaults["na_in_legend"] = False  # scanpy's name for what is missing is taken
+            defaults["na_in_legend"] = False  # scanpy would add a second "NA", for missing values
         if color and (end := self.bad_ends.get(color)):
             if not given.keys() & {"cmap", "color_map"}:
                 defaults |= {"cmap": bad_scale(high_is_bad=end > 0), "na_color": MISSING}
@@ -152,11 +162,11 @@ class Scatter:
 
 
 def dot_size(n_cells: int, side: float) -> float:
-    """Return the size at which the cells cover a like share of any map of `side` inches."""
+    """Return the size at which the cells cover about the same share of any map of `side` inches."""
     return float(np.clip(_INK * side**2 / n_cells, _SMALLEST_DOT, _LARGEST_DOT * side**2))
 
 
-def _shown_columns(options: Mapping[str, Any]) -> list[int]:
+def shown_columns(options: Mapping[str, Any]) -> list[int]:
     """Return the two columns that scanpy draws."""
     if (components := options.get("components")) is not None:
         return [int(number) - 1 for number in re.findall(r"\d+", str(components))[:2]] or [0, 1]
@@ -172,7 +182,7 @@ def _lowest_on_top(points: Any) -> None:
 
 
 def _with_unscored(data: _io.Data, name: str, column: pd.Series) -> pd.Series:
-    """Give the flags of `tl.reliability` a third value, for the cells that it never scored."""
+    """Give the True or False of `tl.reliability` a third value, for cells that it could not score."""
     score = f"{name.removesuffix('_reliable')}_reliability"
     if not name.endswith("_reliable") or score not in data.obs.columns:
         return column
@@ -195,5 +205,8 @@ def read_layout(data: _io.Data, basis: _io.Key) -> tuple[str, Floats]:
     if record := _io.recorded_maps(data).get(name):
         _io.check_result(data, record)
     if layout.shape[1] < 2:
-        raise ValueError(f"{name!r} has one column, and a plot needs two. Use `n_components=2`.")
+        raise ValueError(
+            f"{name!r} has only one column, and a plot needs two. Compute it again with "
+            "`n_components=2`, or plot another embedding."
+        )
     return name, layout

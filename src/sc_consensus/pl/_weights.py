@@ -22,7 +22,7 @@ class Shares(Diagnostic):
     lowest_first = False
 
     def colors(self, values: Floats, tail: float) -> dict[str, Any]:
-        """Centre the scale on equal shares, and keep it wide enough that small differences look so."""
+        """Centre the scale on equal shares, and keep it wide, so that small differences look small."""
         equal = 1 / len(self.names)
         reach = max(np.abs(np.nanpercentile(values, [tail, 100 - tail]) - equal).max(), equal / 4)
         return {"cmap": scale(AMOUNT), "vmin": max(equal - reach, 0), "vmax": min(equal + reach, 1)}
@@ -33,7 +33,7 @@ class Shares(Diagnostic):
         return 4.2 + text_width(means.index, "small"), 0.9 + legend + 1.1 * ROW * len(means)
 
     def draw_groups(self, ax: Any, means: pd.DataFrame, options: dict[str, Any]) -> None:
-        """Split a bar per group among the views, with the groups that one view defines together."""
+        """Split a bar per group among the views, and sort the groups by their leading view."""
         means = by_leading_view(means[self.names].fillna(0))
         palette = dict(zip(self.names, view_palette(len(self.names)), strict=True))
         rows, starts = np.arange(len(means)), means.cumsum(axis=1) - means
@@ -63,6 +63,14 @@ def name_of_family(name: str) -> str:
     return f"{modality}{colon}X_rep_*" if assay and len(assay.keys) > 1 else name
 
 
+def share_labels(names: list[str]) -> list[str]:
+    """Label the columns of `by_modality`, by their modality alone if each has a different one."""
+    modalities = [name.rpartition(":")[0] for name in names]
+    if all(modalities) and len(set(modalities)) == len(names):
+        return modalities
+    return [name.replace("rep_*", "normalised counts") for name in display_names(names)]
+
+
 def by_leading_view(means: pd.DataFrame) -> pd.DataFrame:
     """Sort groups × views by the view with the largest share, from the first view to the last."""
     shares = means.to_numpy()
@@ -71,15 +79,18 @@ def by_leading_view(means: pd.DataFrame) -> pd.DataFrame:
 
 
 def global_weights(record: Mapping[str, Any], ax: Target) -> Canvas:
-    """Draw the weights of a tool that has one per view: their course if they changed, else bars."""
+    """Draw the weights of a tool that has one per view: as curves if they changed, else as bars."""
     if "weights" not in record:
         raise ValueError(
-            f"`tl.{record['tool']}` has no view weights. Give the `key` of another run."
+            f"The result of `sct.tl.{record['tool']}` has no view weights to plot. Set `key` to the "
+            "result of a tool that weights its views, such as `sct.tl.neighbors` or `sct.tl.multisne`."
         )
     names, final = display_names(record["views"]), np.asarray(record["weights"])
     order = np.argsort(-final, kind="stable")
     history = record.get("history")
-    if not isinstance(history, Mapping) or not np.ptp(history["weights"], axis=0).any():
+    if np.any(record.get("votes", 0)):
+        canvas = _two_roles(names, final, np.asarray(record["votes"]), ax)
+    elif not isinstance(history, Mapping) or not np.ptp(history["weights"], axis=0).any():
         canvas = Canvas(1, ax, size=bars_size(names))
         canvas.axes[0].barh(
             range(len(names)),
@@ -87,7 +98,7 @@ def global_weights(record: Mapping[str, Any], ax: Target) -> Canvas:
             color=INK,
             tick_label=[names[v] for v in order[::-1]],
         )
-        canvas.axes[0].set_xlabel("weight")
+        canvas.axes[0].set_xlabel("weight in the map")
     else:
         from matplotlib import colormaps
 
@@ -101,7 +112,7 @@ def global_weights(record: Mapping[str, Any], ax: Target) -> Canvas:
                 color=palette(rank % palette.N),
                 label=label,
             )
-        canvas.axes[0].set(xlabel="step", ylabel="weight")
+        canvas.axes[0].set(xlabel="step of the optimisation", ylabel="weight in the map")
         canvas.axes[0].legend(
             loc="center left",
             bbox_to_anchor=(1, 0.5),
@@ -110,4 +121,21 @@ def global_weights(record: Mapping[str, Any], ax: Target) -> Canvas:
             labelspacing=0.3,
         )
     plain_axes(canvas.axes[0])
+    return canvas
+
+
+def _two_roles(names: list[str], weights: Floats, in_ranking: Floats, ax: Target) -> Canvas:
+    """Draw both weights of `tl.consensus_map`, in which an input map may only rank neighbours."""
+    width, height = bars_size(names)
+    canvas = Canvas(1, ax, size=(width, 1.4 * height))
+    panel, rows = canvas.axes[0], np.arange(len(names))
+    roles = ("in finding neighbours and distances", "in ranking those neighbours")
+    palette = dict(zip(roles, view_palette(2), strict=True))
+    for shift, values, color in zip(
+        (-0.2, 0.2), (weights, in_ranking), palette.values(), strict=True
+    ):
+        panel.barh(rows + shift, values, 0.4, color=color)
+    panel.set_yticks(rows, names)
+    panel.set(xlabel="weight", ylim=(len(rows) - 0.5, -0.5))
+    add_legend(panel, palette, loc="lower center", bbox_to_anchor=(0.5, 1))
     return canvas
