@@ -51,7 +51,7 @@ def representations(
 
     RNA gets three representations (views), each a PCA after a different normalisation. ATAC and
     proteins get one each. From then on, the functions of this package use them by default (see
-    :ref:`default-views`). :doc:`/counts` describes the normalisations.
+    :ref:`default-views`). See :doc:`/counts` for the normalisations.
 
     Parameters
     ----------

@@ -168,25 +168,30 @@ def locomds(
     {n_components}
     percentile
         The fraction of all pairs of cells, from 0 to 1, whose distances the map tries to keep: the
-        closest pairs in each view. Smaller values keep only the distances within a cell type, and
-        leave the arrangement of the types freer. Larger values keep longer distances too, but
-        similar types may then overlap. 0.05 to 0.3 is usual. `"auto"` is 0.3 if the views are maps
-        such as UMAPs, 0.05 if they are high-dimensional representations such as PCAs, and in between
-        for a mixture or for fewer than 600 cells. Give a list of values to try each, and keep the one
-        whose map best preserves the neighbours in `use_rep`.
+        closest pairs in each view. Smaller values keep only short distances, and leave the
+        arrangement of the cell types freer. Larger values keep longer distances too, but similar
+        types may then overlap. 0.05 to 0.3 is usual. If you give several values, each is tried, and
+        the one that best preserves the neighbours in `use_rep` is used.
+
+        `"auto"` is 0.3 if the views are maps such as UMAPs, and 0.05 if they are high-dimensional
+        representations such as PCAs. It lies in between for a mixture, or for fewer than 600 cells.
     tau
         How strongly all other pairs of cells repel each other. Larger values give more compact
-        clusters with wider gaps between them. Near 0, clusters drift together and can overlap. 1 to 20
-        is usual. `"auto"` is 1 for maps, 1 / `percentile` for high-dimensional representations, and in
-        between for a mixture. A list of values is tried as for `percentile`. The units are those of
-        the paper, and not those of the R package (see :doc:`/from_r`).
+        clusters with wider gaps between them. Near 0, clusters drift together and can overlap. 1 to
+        20 is usual. If you give several values, the best is chosen as for `percentile`.
+
+        `"auto"` is 1 for maps, 1 / `percentile` for high-dimensional representations, and in
+        between for a mixture. The units are those of the paper, and not those of the R package (see
+        :doc:`/from_r`).
     reach
         The distance at which the repulsion ends, as a multiple of the longest distance that
         `percentile` keeps. Smaller values bring the clusters closer, so that they fill more of the
-        plot. Larger values leave more empty space, and distances between clusters then mean less. 2 to
-        5 is usual. `"auto"` is 3 for maps, 5 for high-dimensional representations, and in between for
-        a mixture. With None the repulsion has no limit, as in the paper, and the fit usually
-        diverges unless `tau` is as small as 0.001.
+        plot. Larger values leave more empty space, and the distances between clusters then mean
+        less. 2 to 5 is usual. With None the repulsion has no limit, as in the paper, and the fit
+        tends to diverge unless `tau` is very small, such as 0.001.
+
+        `"auto"` is 3 for maps, 5 for high-dimensional representations, and in between for a
+        mixture.
     constraint
         How the map may be rescaled before its distances are compared with those of each view: by one
         factor (`"isotropic"`), by a factor for each axis (`"indscal"`, as in the paper), along any
@@ -248,7 +253,7 @@ def locomds(
     -----
     The method is local consensus multidimensional scaling, by An & Tang (2025). Our defaults differ
     from the paper, because its unlimited repulsion diverges on single-cell data. For the published
-    objective exactly, pass `reach=None, constraint="indscal"`. :doc:`/methods` lists the differences.
+    objective exactly, pass `reach=None, constraint="indscal"`. See :doc:`/methods` for the differences.
 
     Views that are Dask arrays are read block by block, so they need not fit in memory.
 

@@ -95,7 +95,7 @@ def consensus_map(
     Notes
     -----
     If the views are Dask arrays, about 100,000 cells are fitted, and the others are placed among them
-    block by block. :doc:`/methods` describes the algorithm.
+    block by block. See :doc:`/methods` for the algorithm.
 
     Examples
     --------

@@ -151,7 +151,7 @@ def metaspec(
     `obsm["metaspec_eigenscores"]`
         How well each view agrees with the others (cells × views), as from :func:`eigenscores`.
     `obsp["metaspec_distances"]`, `obsp["metaspec_connectivities"]`
-        The neighbour graph. :doc:`/recipes` shows how to pass it to Leiden, UMAP and PAGA.
+        The neighbour graph. See :doc:`/recipes` for how to pass it to Leiden, UMAP and PAGA.
     `uns["metaspec"]`
         The settings that were used (`params`), the names of the `views`, the `mean` eigenscore of each,
         and their `ranking`, with the best first.

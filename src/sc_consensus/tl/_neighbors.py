@@ -40,7 +40,7 @@ def neighbors(
     to cluster cells by all their modalities. Cells may lack a modality. The function also reports which
     modality distinguishes each population.
 
-    :doc:`/recipes` shows how to pass the graph to scanpy's Leiden, UMAP and PAGA. Use scanpy's
+    See :doc:`/recipes` for how to pass the graph to scanpy's Leiden, UMAP and PAGA. Use scanpy's
     functions on a MuData too, since `mu.tl.umap` expects a graph in another format.
 
     Parameters

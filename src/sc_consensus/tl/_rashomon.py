@@ -227,7 +227,7 @@ def stable_neighbors(
     None, or a copy of `data` if `copy=True`. The following fields are set:
 
     `obsp["stable_distances"]`, `obsp["stable_connectivities"]`
-        The graph, whose distances are the mean scores. :doc:`/recipes` shows how to pass it to Leiden,
+        The graph, whose distances are the mean scores. See :doc:`/recipes` for how to pass it to Leiden,
         UMAP and PAGA.
     `obsm["X_stable"]`
         The map. Plot it with :func:`.pl.stable_neighbors`.
