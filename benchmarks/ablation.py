@@ -82,13 +82,13 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
         ),
         (
             "Let input maps reorder the neighbours that the representation gives each cell",
-            "core.consensus.inputs._TORN",
+            "core.consensus.inputs._LEAST_SUPPORT",
             1,
             [_MAP, on.informed_maps],
         ),
         (
             "Do not demote a neighbour because an input map draws it far away",
-            "core.consensus.inputs._TORN",
+            "core.consensus.inputs._LEAST_SUPPORT",
             0,
             [_MAP, on.false_gap],
         ),
@@ -148,7 +148,7 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
         ),
         (
             "When all inputs are maps, choose the neighbours that most of them draw close",
-            "core.consensus.inputs.elected_neighbors",
+            "core.consensus.inputs.supported_neighbors",
             lambda maps, weights, k: nearest_neighbors(side_by_side(maps, weights), k),
             [on.maps_alone],
         ),
@@ -162,7 +162,7 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
         ),
         (
             "Replace a cell's position in a view that disagrees with all the other views",
-            "core.mds.mending.Mending._trusted",
+            "core.mds.cleaning.Cleaning._trusted",
             _unchanged,
             [_MDS, on.misplaced],
         ),
@@ -175,19 +175,19 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
         ),
         (
             "Impute a cell's position in a view that lacks it",
-            "core.mds.mending.Mending._completed",
+            "core.mds.cleaning.Cleaning._completed",
             _unchanged,
             [on.missing_maps, on.few_pairs],
         ),
         (
             "Impute a missing modality only if over a fifth of the cell's neighbours have it",
-            "core.mds.mending._WIDE_QUORUM",
+            "core.mds.cleaning._WIDE_QUORUM",
             0,
             [on.few_pairs, on.noisy_pairs],
         ),
         (
             "Average each cell with its neighbours in high-dimensional views",
-            "core.mds.lens._FEWEST_DONORS",
+            "core.mds.lens._FEWEST_NEIGHBOURS",
             np.inf,
             [_MDS, on.few_pairs],
         ),

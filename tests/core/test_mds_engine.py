@@ -1,5 +1,6 @@
 """The MDS kernels against a dense NumPy twin, and the objective against the R package."""
 
+import numba
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -12,15 +13,22 @@ from helpers.measures import finite_differences, relative_error
 from sc_consensus.core.base.distances import row_distances
 from sc_consensus.core.base.landmarks import choose_landmarks
 from sc_consensus.core.base.views import Views
+from sc_consensus.core.mds.expansion import Cell, Expansion, expand
 from sc_consensus.core.mds.fit import Settings, default_start, descend
 from sc_consensus.core.mds.lens import Lens
 from sc_consensus.core.mds.model import Model
 from sc_consensus.core.mds.objective import Anchors
 from sc_consensus.core.mds.panels import as_panels, distances, padded, select, selection_scratch
+from sc_consensus.core.mds.placement import Descent
 from sc_consensus.core.mds.terms import Locality, Terms
 from sc_consensus.core.projection.modes import Modes
 
 LOCALITIES = [Locality(), Locality(0.3, 1.0, 3.0), Locality(0.2, 0.01, None)]
+
+
+@numba.njit
+def compiled_expand(anchors, cell, z, local):
+    return expand(anchors, cell, z, local)
 
 
 def dense_terms(x, locality):
@@ -152,46 +160,92 @@ def test_a_landmark_counts_as_its_mass_of_cells():
     )
 
 
+class Placing:
+    """A map of 100 cells in two views, ten new cells, and the dense twin of a new cell's loss."""
+
+    def __init__(self, locality, p):
+        rng = np.random.default_rng(0)
+        truth = rng.normal(size=(110, p))
+        views = Views.standardised([truth + 0.2 * rng.normal(size=truth.shape) for _ in range(2)])
+        anchors, mass = views.take(slice(100)), np.ones(100)
+        self.new, self.terms = (
+            views.take(slice(100, None)),
+            Terms.of(anchors.stretched(), mass, locality),
+        )
+        self.model = Model(
+            Lens.of(anchors, denoise=False),
+            Anchors(anchors.stretched(), mass, self.terms),
+            anchors.arrays[0] * self.terms.unit[0],
+            np.full(2, 0.5),
+            rng.uniform(0.8, 1.2, (2, p, 1)) * np.eye(p),
+        )
+        pairs = zip(self.terms.unit, self.new.arrays, anchors.arrays, strict=True)
+        self.targets = np.array([unit * cdist(new, old) for unit, new, old in pairs])
+
+    def by_view(self, z, cell):
+        terms, layout = self.terms, self.model.layout
+        lengths = [cdist([scaling @ z], layout @ scaling.T) for scaling in self.model.scalings]
+        views = zip(self.targets[:, cell], lengths, terms.radius, terms.repulsion, strict=True)
+        return np.array([pair_losses(*view, terms.reach).sum() for view in views])
+
+    def loss(self, z, cell):
+        return self.model.weights @ self.by_view(z, cell)
+
+    def gradient(self, z, cell):
+        return finite_differences(lambda at: self.loss(at, cell), z)
+
+
+@pytest.mark.parametrize("descent", [Descent.NEWTON, Descent.GRADIENT])
 @pytest.mark.parametrize("locality", LOCALITIES[:2])
 @pytest.mark.parametrize("p", [2, 3])
-def test_placement_finds_the_minimum_of_the_twin(locality, p):
-    rng = np.random.default_rng(0)
-    truth = rng.normal(size=(110, p))
-    views = Views.standardised([truth + 0.2 * rng.normal(size=truth.shape) for _ in range(2)])
-    anchors, new, mass = views.take(slice(100)), views.take(slice(100, None)), np.ones(100)
-    terms, scalings = (
-        Terms.of(anchors.stretched(), mass, locality),
-        rng.uniform(0.8, 1.2, (2, p, 1)) * np.eye(p),
-    )
-    layout = anchors.arrays[0] * terms.unit[0]
-    model = Model(
-        Lens.of(anchors, denoise=False),
-        Anchors(anchors.stretched(), mass, terms),
-        layout,
-        np.full(2, 0.5),
-        scalings,
-    )
-    places, stress = model.place(new)
-
-    def losses(z, cell):
-        return [
-            pair_losses(
-                terms.unit[m] * cdist(new.arrays[m][[cell]], anchors.arrays[m]),
-                cdist([scalings[m] @ z], layout @ scalings[m].T),
-                terms.radius[m],
-                terms.repulsion[m],
-                locality.reach,
-            ).sum()
-            / 99
-            for m in range(2)
-        ]
-
+def test_placement_finds_the_minimum_of_the_twin(locality, p, descent):
+    case = Placing(locality, p)
+    places, stress = case.model.place(case.new, descent)
     for cell in range(10):
-        best = minimize(
-            lambda z, cell: sum(losses(z, cell)), places[cell].astype(float), args=(cell,)
-        )
+        best = minimize(case.loss, places[cell].astype(float), args=(cell,))
         np.testing.assert_allclose(places[cell], best.x, atol=2e-3)
-        np.testing.assert_allclose(stress[cell], losses(places[cell], cell), rtol=1e-3)
+        np.testing.assert_allclose(stress[cell], case.by_view(places[cell], cell) / 99, rtol=1e-3)
+
+
+@pytest.mark.parametrize("locality", LOCALITIES)
+@pytest.mark.parametrize("p", [1, 2, 3])
+def test_the_expansion_of_a_cells_loss_matches_the_twin(locality, p):
+    case = Placing(locality, p)
+    model, local = case.model, Expansion.empty(2, p)
+    anchors = model.anchors.at(model.layout, model.scalings, model.weights)
+    targets = padded(case.targets)
+    cell = Cell(targets, 3, np.ones(2, bool), np.empty((p + 2, targets.shape[2]), np.float32))
+    z = model.layout.max(axis=0) + np.float64(
+        0.1
+    )  # clear of the anchors, where the Hessian is smoothed
+    assert compiled_expand(anchors, cell, z, local) == pytest.approx(case.loss(z, 3), rel=1e-4)
+    assert relative_error(2 * local.gradient, case.gradient(z, 3)) < 1e-4
+    steps = 1e-3 * np.eye(p)
+    hessian = [(case.gradient(z + step, 3) - case.gradient(z - step, 3)) / 2e-3 for step in steps]
+    assert relative_error(2 * local.hessian, np.array(hessian)) < 1e-3
+
+
+@pytest.mark.parametrize("locality", LOCALITIES[:2])
+def test_a_stored_map_takes_new_cells_by_the_released_steps(locality):
+    """The bound is far below the descent's tolerance, so only the same steps can meet it."""
+    case = Placing(locality, 2)
+    model = case.model
+    for cell, place in enumerate(model.place(case.new)[0]):
+        targets = case.targets[:, cell]
+        z = model.layout[(model.weights @ targets**2).argmin()].astype(float)
+        partners = np.where(targets < case.terms.radius[:, None], 1, 0.02).sum(axis=1)
+        rate = 1 / (model.weights @ (partners * np.square(model.scalings).sum(axis=(1, 2))))
+        gradient = case.gradient(z, cell)
+        while rate * (slope := np.linalg.norm(gradient)) >= 3e-4:
+            rate = min(rate, 1 / slope)
+            trial = z - rate * gradient
+            if case.loss(trial, cell) > case.loss(z, cell) and rate * slope > 0.03:
+                rate *= 0.3
+                continue
+            ahead = case.gradient(trial, cell)
+            rate /= max(1 - ahead @ gradient / slope**2, 0.09)
+            z, gradient = trial, ahead
+        np.testing.assert_allclose(place, z, atol=2e-5)
 
 
 def as_in_r(arrays, stored):

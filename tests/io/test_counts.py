@@ -176,7 +176,7 @@ def test_a_split_beside_the_whole_counts_brings_a_warning():
     adata.layers["counts"], adata.X = adata.X, split.X
     adata.layers["held_out"] = split.layers["held_out"]
     sct.tl.consensus_map(adata, sct.pp.representations(adata))
-    with pytest.warns(UserWarning, match="X_consensus_map has seen the held-out data"):
+    with pytest.warns(UserWarning, match="X_consensus_map was made from the held-out data"):
         sct.tl.evaluate(adata, "consensus_map", held_out="held_out")
     adata.layers["kept"] = split.X
     sct.tl.consensus_map(adata, sct.pp.representations(adata, layer="kept"))

@@ -258,7 +258,7 @@ def test_a_view_of_one_assay_can_judge_anothers_in_the_same_matrix(prepared):
     adata = joined(prepared)
     sct.pp.representations(adata, assays="all")
     assert sct.tl.evaluate(adata, KEYS[0], held_out="X_rep_protein")["explained"].item() > 0.5
-    with pytest.warns(UserWarning, match="X_rep_log has seen"):
+    with pytest.warns(UserWarning, match="X_rep_log was made from"):
         sct.tl.evaluate(adata, KEYS[0], held_out=KEYS[1])
 
 

@@ -138,7 +138,7 @@ def test_another_modality_judges_only_the_maps_that_never_saw_it(tmp_path):
     assert "saw it" not in section(path, "scores")
     assert "consensus_map from rna:X_pca and rna:X_umap" in section(path, "methods")
     sct.tl.consensus_map(mdata)
-    with pytest.warns(UserWarning, match="consensus_map has seen the held-out data"):
+    with pytest.warns(UserWarning, match="consensus_map was made from the held-out data"):
         sct.report(mdata, path, held_out="atac")
 
 

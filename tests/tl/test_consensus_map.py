@@ -16,7 +16,7 @@ from helpers.cells import FIVE, annotated, blobs, rotation
 from helpers.measures import cpd, mantel, nearest, purity, relative_error
 from sc_consensus.core.base.views import Views
 from sc_consensus.core.consensus.groups import Groups
-from sc_consensus.core.consensus.votes import Voters
+from sc_consensus.core.consensus.support import EdgeSupport
 from sc_consensus.core.sne.attraction import Attraction
 
 
@@ -81,10 +81,10 @@ def test_votes_match_numpy_and_a_map_abstains_from_cells_that_it_lacks():
     votes = [
         1 / (1 + (np.take_along_axis(d, others, 1) / np.sort(d)[:, [49]]) ** 2) for d in lengths
     ]
-    found = Voters.of(Views.of([a, b]), np.array([3.0, 1.0]))(slice(None), others)
+    found = EdgeSupport.of(Views.of([a, b]), np.array([3.0, 1.0]))(slice(None), others)
     np.testing.assert_allclose(found, 0.75 * votes[0] + 0.25 * votes[1], atol=1e-4)
     b[0] = np.nan
-    assert not Voters.of(Views.of([b]), np.ones(1))(slice(None), others)[0].any()
+    assert not EdgeSupport.of(Views.of([b]), np.ones(1))(slice(None), others)[0].any()
 
 
 def test_the_record_gives_each_views_role():

@@ -14,7 +14,7 @@ from helpers.pca_and_maps import TRIO, fill, in_empty_space, trio
 from helpers.storage import lazy
 from sc_consensus.core.base.outliers import Fence
 from sc_consensus.core.base.views import Views
-from sc_consensus.core.mds.dissent import ViewRanks
+from sc_consensus.core.mds.discordance import ViewRanks
 
 each_trio = pytest.mark.parametrize("source", ["simulated", "stephenson", "duo8eq"])
 MOVES = {"simulated": (1, 4), "stephenson": ("B_cell", "CD4"), "duo8eq": ("b.cells", "naive.t")}
@@ -53,10 +53,10 @@ def test_stopping_at_the_first_agreement_changes_no_verdict(monkeypatch):
     adata.obsm["X_b"][:60], adata.obsm["X_c"][30:90] = adata.obsm["X_b"][1:61].copy(), np.nan
     views, voters = Views.standardised(list(adata.obsm.values())[:5]), np.ones(5, bool)
     judge = ViewRanks(views, np.ones(900))
-    quick, ranks = judge.dissent(views, voters), judge.ranks
+    quick, ranks = judge.discordant(views, voters), judge.ranks
     monkeypatch.setattr(judge, "ranks", lambda views, voters, far: ranks(views, voters, -far))
     assert quick[:60, 2].mean() > 0.8
-    np.testing.assert_array_equal(quick, judge.dissent(views, voters))
+    np.testing.assert_array_equal(quick, judge.discordant(views, voters))
 
 
 def with_moved_cells(adata, source, key, *, clumped=False):
@@ -95,7 +95,7 @@ def test_a_type_that_one_modality_alone_sees_is_not_overruled():
     arrays = [4 * np.eye(3, 8)[labels] + rng.normal(size=(900, 8)) for _ in range(3)]
     arrays[2][:120:3, 7] += 15
     views = Views.standardised(arrays)
-    assert not ViewRanks(views, np.ones(900)).dissent(views, np.ones(3, bool))[:120:3].any()
+    assert not ViewRanks(views, np.ones(900)).discordant(views, np.ones(3, bool))[:120:3].any()
 
 
 @pytest.mark.slow

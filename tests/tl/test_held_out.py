@@ -78,7 +78,7 @@ def test_proteins_judge_a_map_of_rna_and_not_one_that_saw_them():
     assert found == pytest.approx(1 - near / pdist(x, "sqeuclidean").mean(), abs=1e-3)
     sct.pp.representations(mdata, assays="protein")
     sct.tl.consensus_map(mdata)
-    with pytest.warns(UserWarning, match="^X_consensus_map has seen the held-out data"):
+    with pytest.warns(UserWarning, match="^X_consensus_map was made from the held-out data"):
         sct.tl.evaluate(mdata, ["of_rna", "consensus_map"], held_out="prot")
 
 
@@ -97,7 +97,7 @@ def test_a_map_that_saw_the_molecules_is_named(leak):
     sct.tl.consensus_map(data, keys, key_added="X_umap")
     if leak == "a copied map":
         data.obsm["X_tsne"] = whole.obsm["X_consensus_map"]
-    with pytest.warns(UserWarning, match="has seen the held-out data"):
+    with pytest.warns(UserWarning, match="was made from the held-out data"):
         sct.tl.evaluate(data, "tsne" if leak == "a copied map" else "umap", held_out="held_out")
 
 

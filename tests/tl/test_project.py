@@ -17,7 +17,7 @@ from helpers.measures import nearest
 from helpers.pca_and_maps import TRIO, in_empty_space, trio
 from helpers.storage import FIXTURES, frozen, lazy, reopened
 from sc_consensus.core.base.views import Views
-from sc_consensus.core.projection.placement import KinSearch, NeighborPlacement
+from sc_consensus.core.projection.placement import NeighborPlacement, ReferenceSearch
 
 each_map = pytest.mark.parametrize("name", ["comds", "locomds", "multisne", "dreams"])
 
@@ -199,7 +199,7 @@ def test_placement_by_neighbours_matches_its_twin_and_can_be_pickled():
         pickle.dumps(NeighborPlacement(Views.of([x]), layout, np.ones(1), x[:, 0]))
     )
     kin, (places, _) = (
-        KinSearch(Views.of([x]), np.ones(1))(Views.of([new])),
+        ReferenceSearch(Views.of([x]), np.ones(1))(Views.of([new])),
         placement(Views.of([new])),
     )
     noise = np.square(x[:, None] - x[nearest(x)]).sum(axis=2).mean(axis=1) / 2

@@ -19,7 +19,7 @@ from ..core.mds.fit import Settings
 from ..core.mds.solver import Constraint, DivergenceError
 from ..core.mds.terms import Locality
 from ..core.mds.tuning import Tuning, tune
-from ._mds import Init, MdsRun, mend_of
+from ._mds import Init, MdsRun, cleaning_steps
 from ._modalities import default_weights
 from ._shared import LandmarkCount
 
@@ -123,7 +123,7 @@ def comds(
     with _checks.threads(n_jobs):
         shares = default_weights(inputs, weights, generator)
         return run.finish(
-            run.settings(shares, mend_of("comds", robust=robust)), generator, {"rng": rng}
+            run.settings(shares, cleaning_steps("comds", robust=robust)), generator, {"rng": rng}
         )
 
 
@@ -284,7 +284,7 @@ def locomds(
     is_high_dim = np.array([len(source.columns) > MAP_WIDTH for source in inputs.sources])
     high_dim_share = float(inputs.view_weights(weights) @ is_high_dim)
     denoised = _switch("denoise", denoise, auto=reach is not None and bool(is_high_dim.any()))
-    mend = mend_of("locomds", robust=_switch("robust", robust, auto=reach is not None))
+    cleaning = cleaning_steps("locomds", robust=_switch("robust", robust, auto=reach is not None))
     fineness = denoised * (round(high_dim_share**2, 6) if _is_auto(denoise) else 1)
     grid = _grid(percentile, tau, reach, fineness, run.n_landmarks)
     params: dict[str, Any] = {"rng": rng, "denoise": denoised}
@@ -296,7 +296,9 @@ def locomds(
         shares = default_weights(inputs, weights, generator)
         if weights is None and reach is not None:
             shares = _down_weighted(inputs, shares, is_high_dim, generator)
-        candidates = [run.settings(shares, mend, locality, denoise=denoised) for locality in grid]
+        candidates = [
+            run.settings(shares, cleaning, locality, denoise=denoised) for locality in grid
+        ]
         best, stats = 0, {}
         if tuned:
             landmarks = choose_landmarks(views, min(run.n_landmarks, LANDMARKS), generator)

@@ -1,4 +1,4 @@
-"""Scores against data that the maps never saw."""
+"""Scores against held-out data, which was not used to make the maps."""
 
 from collections.abc import Mapping
 
@@ -18,14 +18,14 @@ _QUERIES = 10_000  # as for the other measures
 
 
 def held_out_scores(
-    evidence: HeldOutData, layouts: Mapping[str, tuple[Ints, Floats]], k: int, seed: int
+    held_out: HeldOutData, layouts: Mapping[str, tuple[Ints, Floats]], k: int, seed: int
 ) -> pd.DataFrame:
     """Score layouts, each given as its cells in the object and their rows."""
     from scipy.stats import rankdata
 
-    samples = {name: _sample(evidence, name, *own, k, seed) for name, own in layouts.items()}
+    samples = {name: _sample(held_out, name, *own, k, seed) for name, own in layouts.items()}
     cells = np.unique(np.concatenate([near.ravel() for near, _, _ in samples.values()]))
-    held, rows = evidence.read(cells, np.random.default_rng(seed))
+    held, rows = held_out.read(cells, np.random.default_rng(seed))
     table = pd.DataFrame(np.nan, list(layouts), ["explained", "held_out_cpd"])
     for name, (near, paired, y) in samples.items() if held.has_signal else ():
         near, paired = (rows[np.searchsorted(cells, own)] for own in (near, paired))
@@ -34,29 +34,33 @@ def held_out_scores(
     if table["explained"].isna().all():
         table[:] = np.nan
         warn(
-            f"There is nothing to explain in {evidence.name!r}: its cells differ by no more than depth "
-            "and chance. The held-out scores are NaN."
+            f"There is nothing to explain in {held_out.name!r}: its cells differ only by sequencing "
+            "depth and noise. The held-out scores are therefore NaN, and any clusters in the maps are "
+            "not supported by this data."
         )
     return table
 
 
-def warn_of_seen(evidence: HeldOutData, names: list[str]) -> None:
+def warn_of_seen(held_out: HeldOutData, names: list[str]) -> None:
     """Warn that some views were made from the held-out data, if any were."""
     if names:
         warn(
-            f"{', '.join(names)} {'has' if len(names) == 1 else 'have'} seen the held-out data, "
-            f"{evidence.name!r}, which flatters the held-out scores. Make the views without it, as "
-            "after `sct.pp.split_counts`."
+            f"{', '.join(names)} {'was' if len(names) == 1 else 'were'} made from the held-out data, "
+            f"{held_out.name!r}, so the held-out scores are too high. Make the views and maps without "
+            "that data, for example after `sct.pp.split_counts`."
         )
 
 
 def _sample(
-    evidence: HeldOutData, name: str, cells: Ints, y: Floats, k: int, seed: int
+    held_out: HeldOutData, name: str, cells: Ints, y: Floats, k: int, seed: int
 ) -> tuple[Ints, Ints, Floats]:
     """Return some cells, each followed by its neighbours; and fewer of them, with their rows."""
-    has, rng = evidence.rows[cells] >= 0, np.random.default_rng(seed)
+    has, rng = held_out.rows[cells] >= 0, np.random.default_rng(seed)
     if has.sum() < FEWEST_CELLS:
-        raise ViewsError(f"{name!r} shares only {has.sum()} cells with {evidence.name!r}.")
+        raise ViewsError(
+            f"{name!r} shares only {has.sum()} cells with {held_out.name!r}, too few to be scored "
+            "against it. Use held-out data that was measured in the same cells."
+        )
     cells, y = (cells, y) if has.all() else (cells[has], y[has])
     rows = sample_rows(len(y), _QUERIES, rng)
     paired = rows[sample_rows(len(rows), metrics.PAIRED_CELLS, rng)]

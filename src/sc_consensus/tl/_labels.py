@@ -10,7 +10,7 @@ from .. import _io
 from ..core.base.arrays import Floats, Ints
 from ..core.base.sampling import keeping_rare
 from ..core.base.views import Cells, Views
-from ..core.projection.placement import KinSearch
+from ..core.projection.placement import ReferenceSearch
 
 _OUR_COLUMNS = ("fit", "confidence", "stress", "kl", "displacement", "landmark_mass")
 _MOST_CLUSTERS = 200  # whole numbers with more distinct values are a count, such as of genes
@@ -81,7 +81,7 @@ class LabelTransfer:
 
     def __init__(self, reference: Views, weights: Floats, values: np.ndarray) -> None:
         known = np.flatnonzero(_is_known(values))
-        self._search, self._values = KinSearch(reference.take(known), weights), values[known]
+        self._search, self._values = ReferenceSearch(reference.take(known), weights), values[known]
 
     def __call__(self, block: Views) -> tuple[np.ndarray, Floats]:
         """Return the code with the most weight, or the mean of floats, and the confidence."""

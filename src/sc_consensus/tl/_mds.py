@@ -12,9 +12,9 @@ from ..core.base.distances import PAIRS_PER_SECOND
 from ..core.base.landmarks import Landmarks, choose_landmarks
 from ..core.base.mosaic import cell_weights
 from ..core.base.views import Cells
+from ..core.mds.cleaning import Cleaning, CleaningSteps
 from ..core.mds.fit import Settings, automatic_count, fit
 from ..core.mds.lens import Lens
-from ..core.mds.mending import Mend, Mending
 from ..core.mds.model import Model
 from ..core.mds.objective import Anchors
 from ..core.mds.solver import Constraint, DivergenceError
@@ -23,7 +23,8 @@ from ._shared import LandmarkCount, landmark_count
 
 Init = str | np.ndarray
 
-_STEPS, _MOST_HOURS = 50, 1.0  # a typical LoCoMDS of duo8eq; and a wait that nobody asks for
+_STEPS = 50  # of a typical LoCoMDS of duo8eq, for the estimate of an exact fit's time
+_MOST_HOURS = 1.0  # a longer fit is refused, since it was probably not intended
 
 
 class MdsRun:
@@ -56,7 +57,8 @@ class MdsRun:
         if hours > _MOST_HOURS:
             raise ValueError(
                 f"An exact fit of {self.n_landmarks:,} cells would take about {hours:,.0f} hours on two "
-                "cores. Use `n_landmarks='auto'`, which ends within 0.5% of the exact objective."
+                "cores. Use `n_landmarks='auto'`, which fits a sample of the cells, places the others "
+                "among them, and ends within 0.5% of the exact objective."
             )
         self._init = init if isinstance(init, str) else "array"
         self._start = None if self._init in ("auto", "random") else self._read_start(init)
@@ -64,14 +66,14 @@ class MdsRun:
     def settings(
         self,
         weights: Floats,
-        mend: Mend,
+        steps: CleaningSteps,
         locality: Locality | None = None,
         *,
         denoise: bool = False,
     ) -> Settings:
         """Return the settings of a fit."""
         shape = (self._n_components, self._constraint)
-        return Settings(weights, *shape, locality or Locality(), denoise, self._max_iter, mend)
+        return Settings(weights, *shape, locality or Locality(), denoise, self._max_iter, steps)
 
     def finish(
         self,
@@ -87,14 +89,21 @@ class MdsRun:
             found = fit(views, landmarks, settings, self._starting_layout(landmarks, rng))
         except DivergenceError:
             raise DivergenceError(
-                "The published LoCoMDS (`reach=None`) diverged: its unbounded repulsion blew the layout "
-                "apart. Use the bounded default, `reach=3.0`, or a far smaller `tau`, such as 0.001."
+                "The published LoCoMDS (`reach=None`) diverged: its repulsion has no limit, and kept "
+                "pushing the cells apart, so there is no map. Use the default `reach=3.0`, which limits "
+                "the repulsion, or a far smaller `tau`, such as 0.001."
             ) from None
         solution, terms = found.solution, found.model.anchors.terms
         if solution.ending == "out of steps":
-            warn(f"The map was still improving after `max_iter={self._max_iter}` steps. Raise it.")
+            warn(
+                f"The map was still improving after `max_iter={self._max_iter}` steps, so it may not "
+                "be final. Run it again with a larger `max_iter`."
+            )
         elif solution.ending == "stalled":
-            warn("The solver stalled before it reached a minimum. Try another `init`.")
+            warn(
+                "The optimisation stalled before it reached a minimum, so the map may fit the views "
+                "less well than it could. Try another starting layout with `init`."
+            )
         mass = np.zeros(views.n_cells, np.float32)
         mass[landmarks.cells] = landmarks.mass
         by_view = np.nanmean(found.view_stress, axis=0, dtype=np.float64)
@@ -105,7 +114,7 @@ class MdsRun:
             "n_landmarks": len(landmarks.cells),
             "init": self._init,
             "max_iter": self._max_iter,
-            "robust": settings.mend != "nothing",
+            "robust": settings.cleaning != "nothing",
         }
         measured = {
             "weights": settings.weights,
@@ -137,10 +146,16 @@ class MdsRun:
             else np.asarray(init, np.float64)
         )
         if x.ndim != 2 or len(x) != data.n_obs or x.shape[1] < p:
-            raise ValueError(f"`init` must have shape ({data.n_obs}, {p}), not {x.shape}.")
+            raise ValueError(
+                f"`init` must have shape ({data.n_obs}, {p}), not {x.shape}: it needs a row for each "
+                "cell and a column for each axis of the map."
+            )
         x = x[self._inputs.cells, :p]
         if not np.isfinite(x).all() or not np.ptp(x, axis=0).all():
-            raise ValueError("`init` must place every cell, and vary along every axis. Use 'auto'.")
+            raise ValueError(
+                "`init` must place every cell, and vary along every axis, but it has missing or "
+                "infinite values, or a constant column. Give another layout, or use `init='auto'`."
+            )
         return x
 
     def _starting_layout(self, landmarks: Landmarks, rng: np.random.Generator) -> Floats | None:
@@ -151,11 +166,11 @@ class MdsRun:
         return None
 
 
-def mend_of(tool: str, *, robust: bool) -> Mend:
-    """Return what `robust` mends. CoMDS is the plain mean of its views, so it overrules none."""
+def cleaning_steps(tool: str, *, robust: bool) -> CleaningSteps:
+    """Return what `robust` cleans. CoMDS is the plain mean of its views, so it drops no row."""
     if not robust:
         return "nothing"
-    return "dissent too" if tool == "locomds" else "gaps and outliers"
+    return "discordant rows too" if tool == "locomds" else "gaps and outliers"
 
 
 def cell_stress(view_stress: Floats, weights: Floats) -> Floats:
@@ -166,10 +181,10 @@ def cell_stress(view_stress: Floats, weights: Floats) -> Floats:
 def reopened_model(record: Mapping[str, Any], landmarks: Landmarks, layout: Floats) -> Model:
     """Rebuild a stored fit from its record, its landmarks and their places."""
     params, weights = record["params"], np.array(record["weights"])
-    mend = mend_of(record["tool"], robust=params.get("robust", False))
-    mending = Mending(landmarks, weights, mend)
-    landmarks = mending.landmarks
+    steps = cleaning_steps(record["tool"], robust=params.get("robust", False))
+    cleaning = Cleaning(landmarks, weights, steps)
+    landmarks = cleaning.landmarks
     lens = Lens.of(landmarks.views, denoise=bool(params.get("denoise", False)))
     terms = Terms(**record["terms"], reach=params.get("reach"))
     anchors = Anchors(lens(landmarks.views), landmarks.mass, terms)
-    return Model(lens, anchors, layout, weights, np.array(record["scalings"]), mending)
+    return Model(lens, anchors, layout, weights, np.array(record["scalings"]), cleaning)

@@ -12,7 +12,7 @@ from .._io.query.sources import query_sources
 from .._io.query.views import check_renamed
 from ..core.base.sampling import sample_rows
 from ..core.base.views import Cells, Views
-from ..core.projection.agreement import stray_share
+from ..core.projection.agreement import misplaced_share
 
 _QUERY_CELLS, _REFERENCE_CELLS = 1000, 20_000  # sample sizes for the comparison
 # The largest share of misplaced cells at which a map still counts as being in the reference's
@@ -87,7 +87,7 @@ def _mismatched_maps(
     own = _sample(query, _QUERY_CELLS).among(places, np.diff(theirs.bounds).tolist())
 
     def are_confirmed(view: int, others: list[int], most: float) -> bool:
-        return any(stray_share(theirs, own, view, guide) <= most for guide in others)
+        return any(misplaced_share(theirs, own, view, guide) <= most for guide in others)
 
     confirmed = []
     for view in maps:

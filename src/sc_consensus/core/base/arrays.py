@@ -13,7 +13,7 @@ Scalar = Any  # a number inside a kernel, whose width numba infers
 TINY = 1e-30  # keeps a divisor above zero, in float32 too
 TRACE = 1e-9  # added to weights, so that they count alike if all are zero
 FLAT = 1e-4  # of the widest direction's spread, below which a direction is rounding error
-_ALIGNED = 0.99  # a cosine (8°) from which a column is its own principal axis
+_ALIGNED = 0.99  # a cosine (8°) from which a column is its own principal axis; not tuned
 
 
 def principal_axes(x: Floats, n_components: int) -> Floats:

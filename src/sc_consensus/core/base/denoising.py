@@ -58,7 +58,10 @@ class Directions:
 
 
 def denoised(views: Views) -> Views:
-    """Shrink each wide view to its signal, and give it a variance of 1 again. Graphs stay as they are."""
+    """Down-weight each high-dimensional view's noisy components, and give it a variance of 1 again.
+
+    Graphs stay as they are.
+    """
     arrays = list(views.arrays)
     for view, x in enumerate(arrays):
         if x.shape[1] >= _FEWEST_COLUMNS and view not in views.links:

@@ -9,7 +9,8 @@ from .arrays import TINY, Floats, Ints
 from .leaves import nearest_centre
 from .views import Cells, Views
 
-LANDMARKS = 2000  # whose fit is all but the exact one
+LANDMARKS = 2000  # a prototype's CoMDS of stuart from this many was 0.07% above the exact loss
+# The other two are not tuned. Any values leave the sums unbiased, and change only their noise.
 _LANDMARKS_PER_STRATUM = 8  # so that a stratum's core and rim both get some
 _REMOTE = 0.2  # of the draws seek rare cells. The rest go by number, which bounds the masses.
 

@@ -7,8 +7,10 @@ import numpy as np
 from .arrays import Floats, Ints
 from .parallel import BLOCK, kernel, map_blocks, map_rows
 
-LEAF_SIZE = 192  # smaller leaves find more neighbours, and larger ones make faster matrix products
-_BRANCHES = 256  # per split, since each further level loses neighbours
+# Chosen on 100,000 and a million cells drawn from stephenson. Smaller leaves find more neighbours
+# among as many candidates, and larger ones make faster matrix products.
+LEAF_SIZE = 192
+_BRANCHES = 256  # per split; with 64, the search among a million cells loses 4% of its recall
 LARGEST_LEAF = LEAF_SIZE * 3 // 2  # anything larger splits into two or more
 _CACHED_CELLS = 30_000  # whose map fits a processor's cache, so that their order does not matter
 _SAMPLED_PER_CENTRE, _ROUNDS = 32, 4  # of k-means, which need not converge to give compact groups

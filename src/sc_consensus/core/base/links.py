@@ -12,7 +12,7 @@ from .graph import edge_matrix
 from .neighbors import Neighbors
 from .parallel import BLOCK, kernel, map_rows
 
-# Of stand-in coordinates.
+# Of the coordinates that stand in for a graph; not tuned.
 _COLUMNS, _EDGES = 40, 15  # about a PCA's width, from about scanpy's number of neighbours
 _DAMPING = 0.05  # keeps pieces of the graph at a finite distance
 _STEPS = 20  # of the randomised SVD: more than its default, since a graph's spectrum falls slowly

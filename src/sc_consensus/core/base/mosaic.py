@@ -1,4 +1,4 @@
-"""Stand-ins for the views that a cell lacks, borrowed from cells that have them."""
+"""Imputing the views that a cell lacks, from its neighbours among the cells that have them."""
 
 import numpy as np
 
@@ -8,17 +8,19 @@ from .links import Links
 from .neighbors import Effort, Neighbors, mean_over, nearest_neighbors, reranked
 from .views import Views
 
-_DONORS = 3  # a mean of more is so smooth that cells which lack a view would find only each other
-_CONTEXT = 0.2  # enough to keep a narrow view from mixing the rare types of another
-_STRANGER = 100.0  # times a piece's own distances, at which an edge's weight vanishes
-_CELLS_PER_DONOR = 20  # so that a small view's donors are still near
+# A mean of more neighbours is so much smoother than a measured row that imputed cells are nearest to
+# each other. With a tenth of multiome's cells paired, mixing is 0.5 with three and 0.2 with ten.
+_NEIGHBOURS = 3
+_CONTEXT = 0.2  # on cbmc_cite, any share from 0.05 up stops the proteins from mixing rare types
+_UNLINKED = 100.0  # times a piece's own distances, at which an edge's weight vanishes
+_CELLS_PER_NEIGHBOUR = 20  # so that the neighbours in a small view are still near; not tuned
 _GUIDES = 2  # more views would need a search for every pattern of them
 
 
 def filled(views: Views) -> Views:
-    """Give each missing row the mean of the cell's nearest donors: cells that have the view.
+    """Give each missing row the mean of the cell's nearest neighbours among those with the view.
 
-    Nearness is measured in up to two views that the cell shares with its donors. A view that shares
+    Nearness is measured in up to two views that the cell shares with those cells. A view that shares
     no cells with the cell's own is reached in a later round, through the rows filled before.
     """
     if views.present.all():
@@ -29,18 +31,18 @@ def filled(views: Views) -> Views:
         for target in range(len(views)):
             lacking = np.flatnonzero(~before[:, target])
             for pattern, rows in by_pattern(_best_guides(before, lacking, target)):
-                cells, (shared, donors) = lacking[rows], _donors(before, pattern, target)
+                cells, (shared, sources) = lacking[rows], _sources(before, pattern, target)
                 if not shared:
                     continue
                 own = np.hstack([arrays[m][cells] for m in shared])
-                theirs = np.hstack([arrays[m][donors] for m in shared])
-                k = int(np.clip(len(donors) // _CELLS_PER_DONOR, 1, _DONORS))
-                nearest = donors[nearest_neighbors(theirs, k, query=own).indices]
+                theirs = np.hstack([arrays[m][sources] for m in shared])
+                k = int(np.clip(len(sources) // _CELLS_PER_NEIGHBOUR, 1, _NEIGHBOURS))
+                nearest = sources[nearest_neighbors(theirs, k, query=own).indices]
                 arrays[target][cells] = mean_over(arrays[target], nearest)
                 known[cells, target] = True
         if known.all():
             break
-    return views.with_arrays([np.nan_to_num(x, copy=False) for x in arrays])  # no donor: the centre
+    return views.with_arrays([np.nan_to_num(x, copy=False) for x in arrays])  # or else the centre
 
 
 def by_pattern(present: Bools) -> list[tuple[Bools, Ints]]:
@@ -54,7 +56,8 @@ def view_neighbors(
 ) -> tuple[Ints, Neighbors]:
     """Return a view's cells, and up to `k` neighbours of each, numbered among all cells.
 
-    A small piece of a graph lists its cells repeatedly or, if they must be `distinct`, far strangers.
+    A small piece of a graph lists its cells repeatedly or, if they must be `distinct`, other cells
+    at a great distance.
     """
     cells, x = views.observed(view)
     if view in views.links:
@@ -76,10 +79,10 @@ def _linked(links: Links, cells: Ints, x: Floats, k: int, *, distinct: bool) -> 
         found.indices[rows], found.distances[rows] = cells[near.indices], near.distances
     repeats = (found.indices[:, 1:] == found.indices[:, :1]).any(axis=1)
     if distinct and len(rows := np.flatnonzero(repeats)):
-        strangers = cells[nearest_neighbors(x, k, rows=rows).indices]
+        unlinked = cells[nearest_neighbors(x, k, rows=rows).indices]
         found.indices[rows], found.distances[rows] = reranked(
-            [found.indices[rows], strangers],
-            lambda at, others: links.lengths(cells[rows[at]], others, np.array(_STRANGER)),
+            [found.indices[rows], unlinked],
+            lambda at, others: links.lengths(cells[rows[at]], others, np.array(_UNLINKED)),
             k,
         )
     return found
@@ -118,8 +121,8 @@ def _best_guides(known: Bools, cells: Ints, target: int) -> Bools:
     return (ranked & (ranked.cumsum(axis=1) <= _GUIDES))[:, np.argsort(order)]
 
 
-def _donors(known: Bools, pattern: Bools, target: int) -> tuple[list[int], Ints]:
-    """Choose views of `pattern` to search in, as many as leave enough donors that have them all."""
+def _sources(known: Bools, pattern: Bools, target: int) -> tuple[list[int], Ints]:
+    """Choose views of `pattern` to search in, as many as leave enough cells that have them all."""
     has = known[:, target]
     overlap = known[has].sum(axis=0) * pattern
     enough = max(1, overlap.max() // 2)

@@ -1,4 +1,4 @@
-"""Drawing in the cells that lie far outside the rest."""
+"""Clipping outliers: the cells that lie far outside the rest."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,9 +8,12 @@ import numpy as np
 from .arrays import Floats
 from .views import Views
 
-_FEW, _FEWEST_CELLS, _MOST = 0.02, 5, 0.1  # a few cells: this share, or so many up to that share
+# A few cells are 2%; among fewer than 250 they are five, or at most 10%. Not tuned.
+_FEW, _FEWEST_CELLS, _MOST = 0.02, 5, 0.1
 _REACH = 2  # times the radius that holds all but a few cells, which ordinary views stay within
-_TAIL, _TAIL_REACH = 0.25, 1.5  # a tail may hold whole types, which would crowd all the others
+# A tail starts at one and a half times the radius that holds three quarters of the cells. That leaves
+# genomes alone. From 90%, stephenson's B cells, monocytes and platelets still crowd all others.
+_TAIL, _TAIL_REACH = 0.25, 1.5
 _LEEWAY = 0.25  # of the fence's radius: enough to keep the order of the cells beyond it
 
 
@@ -36,19 +39,19 @@ class Fence:
         return cls(centre, reach * float(rim) or np.inf)
 
     def __call__(self, x: Floats) -> Floats:
-        """Return `x` with its far rows drawn in along their radii, and any NaN rows as they are."""
+        """Return `x` with its far rows moved inwards along their radii, and any NaN rows as they are."""
         radii = np.linalg.norm(x - self.centre, axis=1, keepdims=True)
         if not len(far := np.flatnonzero(radii > self.radius)):
             return x
         excess, room = radii[far] - self.radius, _LEEWAY * self.radius
-        drawn_in = x.copy()
+        clipped = x.copy()
         shrink = (self.radius + room * excess / (room + excess)) / radii[far]
-        drawn_in[far] = self.centre + (x[far] - self.centre) * shrink
-        return drawn_in
+        clipped[far] = self.centre + (x[far] - self.centre) * shrink
+        return clipped
 
 
 def without_tail(x: Floats) -> Floats:
-    """Draw in the cells that would stretch a picture of `x` until the others crowd into a corner."""
+    """Clip the cells that would stretch a picture of `x` until the others crowd into a corner."""
     return Fence.around(x, tail=True)(x)
 
 

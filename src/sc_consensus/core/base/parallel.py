@@ -32,7 +32,7 @@ _BLAS_CALLERS = 32
 _MAX_THREADS: int = core_limit(min(numba.config.NUMBA_NUM_THREADS, _BLAS_CALLERS))
 _thread_count: ContextVar[int] = ContextVar("thread_count", default=_MAX_THREADS)
 
-# Usual sizes for `map_blocks`: enough work to hide Python's overhead, in little memory.
+# Usual sizes for `map_blocks`, not tuned: enough work to hide Python's overhead, in little memory.
 BLOCK, HEAVY_BLOCK = 512, 256
 
 

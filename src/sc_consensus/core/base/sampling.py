@@ -1,4 +1,4 @@
-"""Samples of cells that only need to be seen, and so carry no weights as landmarks do."""
+"""Plain samples of cells, which carry no weights as landmarks do."""
 
 import numpy as np
 

@@ -1,1 +1,1 @@
-"""The consensus map: t-SNE on voted neighbours, pulled towards the ranks of the true distances."""
+"""The consensus map: t-SNE on re-ranked neighbours, pulled towards the ranks of the true distances."""

@@ -1,6 +1,6 @@
 """A few hundred groups of alike cells, and the layout in which their distances rank as in the data.
 
-Working on groups keeps the cost from growing with the cells, and flings no single cell out. Ranks,
+Working on groups keeps the cost from growing with the cells, and moves no single cell far out. Ranks,
 unlike the distances themselves, keep remote cells from stretching the map.
 """
 
@@ -12,17 +12,19 @@ from ..base.arrays import TINY, Floats, Ints
 from ..base.leaves import group_centres, nearest_centre
 from ..base.parallel import kernel
 
+# These two were chosen on the six benchmark sets that have a PCA and labels, together.
 _GROUPS, _CELLS_PER_GROUP = 256, 15  # more groups add no CPD
+# In fewer steps, or with other springs, the branches of packer_neurons more often end up crossed.
 _STEPS, _RATE, _SPRINGS, _FLATTENING = 300, 0.7, 0.3, 0.25
 _PULL, _MOST_PULL = 0.35, 0.6  # of the way to the targets in a step: per strength, and at most
-_STRAY = 0.01  # a share of edges, below which a link is doublets and no bridge
+_WEAK_LINK = 0.01  # a share of edges; a weaker link is put down to doublets
 _TIES, _SLACK = 0.2, 2.0  # a spring's rate, and its rest length in those of the mean link
 
 
 class Groups:
     """The stress Σ m_a m_b (d_ab − α − β·T_ab)², where T is the quantile of two groups' distance.
 
-    α and β follow the layout, so that the stress judges its shape and not its size.
+    α and β follow the layout, so that the stress measures its shape and not its size.
     """
 
     def __init__(self, x: Floats, nearest: Ints) -> None:
@@ -67,7 +69,7 @@ class Groups:
         return places[self.of_cell, :-1]
 
     def _capped(self, gradient: Floats, strength: float) -> Floats:
-        """Up to the default `strength`, pull no group harder than the mean, or a type's end tears off."""
+        """Up to the default `strength`, pull no group harder than the mean, or a type's end breaks off."""
         sizes = np.linalg.norm(gradient, axis=1, keepdims=True)
         return gradient * np.minimum(1, max(1, 2 * strength) * (self.mass @ sizes) / (sizes + TINY))
 
@@ -135,7 +137,7 @@ def _leverages(links: Floats) -> Floats:
 
     No group's sum is over 2, which keeps the springs stable.
     """
-    inverse = np.linalg.inv(np.diag(links.sum(axis=1) + _STRAY) - links)
+    inverse = np.linalg.inv(np.diag(links.sum(axis=1) + _WEAK_LINK) - links)
     own = inverse.diagonal()
     found = links * (own[:, None] + own - 2 * inverse)
     excess = np.maximum(found.sum(axis=1) / 2, 1)

@@ -1,4 +1,4 @@
-"""What the consensus map is drawn from: large distances, and neighbours in the order of their votes."""
+"""What the consensus map is drawn from: large distances, and each cell's ranked neighbours."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,36 +11,36 @@ from ..base.graph import edge_matrix
 from ..base.neighbors import nearest_neighbors
 from ..base.parallel import map_blocks
 from ..base.views import Views
-from .votes import Voters, elected_neighbors
+from .support import EdgeSupport, supported_neighbors
 
 _NEIGHBOURS, _CELLS_PER_NEIGHBOUR = 90, 8  # the second keeps a neighbourhood local among few cells
-_TORN = 0.5  # the vote for an edge as long as the way to a cell's 50th neighbour
+_LEAST_SUPPORT = 0.5  # that of an edge as long as the distance to a cell's 50th neighbour
 _RANK_OFFSET = 3  # with less, a sparse end of a type comes off; with more, detail is lost
 
 
 @dataclass(frozen=True)
 class MapInputs:
-    """The space `x` of the large distances, and any `maps` with their `votes`.
+    """The space `x` of the large distances, and any `maps` with their `weights`.
 
-    If `x` is only those maps side by side, they elect the neighbours; otherwise they reorder its own.
+    If `x` is only those maps side by side, they choose the neighbours; otherwise they reorder its own.
     """
 
     x: Floats
     maps: Views | None
-    votes: Floats
+    weights: Floats
     is_of_maps: bool = False
 
     def take(self, cells: slice) -> Self:
-        """Return the evidence on some of the cells."""
+        """Return the inputs for some of the cells."""
         return replace(self, x=self.x[cells], maps=self.maps and self.maps.take(cells))
 
     def nearest(self, k: int) -> Ints:
-        """Return each cell's `k` neighbours, the most credible first."""
+        """Return each cell's `k` neighbours, the best supported first."""
         if self.maps and self.is_of_maps:
-            return elected_neighbors(self.maps, self.votes, k).indices
+            return supported_neighbors(self.maps, self.weights, k).indices
         nearest = nearest_neighbors(self.x, k, effort="rough").indices
         if self.maps:
-            _reorder(nearest, Voters.of(self.maps, self.votes))
+            _reorder(nearest, EdgeSupport.of(self.maps, self.weights))
         return nearest
 
 
@@ -63,17 +63,21 @@ def _by_rank(k: int) -> Floats:
     return (weights / weights.sum()).astype(np.float32)
 
 
-def _reorder(nearest: Ints, voters: Voters) -> None:
-    """Sort the edges by weight times votes, of which the representation has one.
+def _reorder(nearest: Ints, support_of: EdgeSupport) -> None:
+    """Sort the edges by affinity times support, counting 1 for the representation and up to 1 per map.
 
-    An edge that the maps tear keeps its rank, or their false gaps would be copied.
+    An edge whose cells the maps draw far apart keeps its rank, or their false gaps would be copied.
     """
 
     def reorder(start: int, stop: int) -> None:
         own = nearest[start:stop]
-        votes = voters(slice(start, stop), own)
-        belief = _by_rank(own.shape[1]) * (1 + len(voters.maps) * votes) * (votes > _TORN)
-        ranks, order = (np.argsort(x, axis=1, kind="stable") for x in (belief == 0, -belief))
+        support = support_of(slice(start, stop), own)
+        scores = (
+            _by_rank(own.shape[1])
+            * (1 + len(support_of.maps) * support)
+            * (support > _LEAST_SUPPORT)
+        )
+        ranks, order = (np.argsort(x, axis=1, kind="stable") for x in (scores == 0, -scores))
         np.put_along_axis(own, ranks, np.take_along_axis(own, order, 1), 1)
 
     map_blocks(reorder, len(nearest), 1024)

@@ -1,7 +1,7 @@
 """The consensus map: one loss, and one schedule.
 
-The loss is t-SNE's, with an attraction that is soft nearby and never lets go, plus the stress and the
-springs of `Groups`. The benchmarks say on which data the constants were chosen.
+The loss is t-SNE's, with an attraction that is weak nearby and does not vanish far away, plus the
+stress and the springs of `Groups`. The benchmarks say on which data the constants were chosen.
 """
 
 from dataclasses import replace
@@ -28,21 +28,21 @@ _LINKED = 15  # neighbours that link groups, and about the affinities' perplexit
 
 
 def consensus_layout(
-    evidence: MapInputs, n_components: int, strength: float, rng: np.random.Generator
+    inputs: MapInputs, n_components: int, strength: float, rng: np.random.Generator
 ) -> Layout:
     """Map cells by their neighbours, and by their large distances.
 
     Of very many, a sample is mapped, and all cells then take the last steps from there.
     """
-    x, n = evidence.x, len(evidence.x)
+    x, n = inputs.x, len(inputs.x)
     stride = n // _COARSE_CELLS
     if stride >= 2:
-        coarse = consensus_layout(evidence.take(slice(0, n, stride)), n_components, strength, rng)
-        nearest = evidence.nearest(_FINE_NEIGHBOURS)
+        coarse = consensus_layout(inputs.take(slice(0, n, stride)), n_components, strength, rng)
+        nearest = inputs.nearest(_FINE_NEIGHBOURS)
         start = _beside_sample(x, nearest, coarse.embedding * stride**_MAP_POWER, stride)
         problem = Problem.single(rank_affinities(nearest), _LINKED)
         return optimise(problem, start, None, schedule=_schedule(n)[-_CALM - _RELEASE :])
-    nearest = evidence.nearest(neighbour_count(n))
+    nearest = inputs.nearest(neighbour_count(n))
     affinities, groups = rank_affinities(nearest), Groups(x, nearest[:, :_LINKED])
     start = groups.layout(principal_components(x, n_components + 1))
     pull = _Pull(groups, affinities, strength)
@@ -78,7 +78,7 @@ def _schedule(n_cells: int) -> list[Step]:
     """Return the steps.
 
     The types gather, the exaggeration eases, and the map grows and calms down. In the last few steps
-    the tail lets go, and cells that noisy edges had held back settle among their neighbours.
+    the long-range attraction is off, and cells that noisy edges had held back settle among their neighbours.
     """
     size = max(1, n_cells / SMALL_MAP)
     last = np.interp(np.log(n_cells), np.log(_SIZES), _LAST_EXAGGERATIONS)

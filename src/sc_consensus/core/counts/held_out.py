@@ -1,4 +1,4 @@
-"""Distances in data that a map never saw, and how much of them its neighbours explain."""
+"""Distances in held-out data, and how much of them a map's neighbours explain."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -19,7 +19,7 @@ _TESTED_CELLS, _TESTED_FEATURES = 2000, 3000  # for whether features vary togeth
 def thinned(
     counts: sparse.csr_matrix, share: float, rng: np.random.Generator
 ) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
-    """Deal each molecule to the first matrix with chance `share`, and else to the second.
+    """Assign each molecule to the first matrix with chance `share`, and else to the second.
 
     Fractional counts are first rounded at random, which keeps their means.
     """
@@ -40,9 +40,9 @@ def is_whole(counts: sparse.csr_matrix) -> bool:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """Two readings of the same cells. A squared distance is (aᵢ − aⱼ)·(bᵢ − bⱼ).
+    """Two measurements of the same cells. A squared distance is (aᵢ − aⱼ)·(bᵢ − bⱼ).
 
-    Noise that the readings do not share cancels in it.
+    Noise that the two do not share cancels in it.
     """
 
     a: Any
@@ -62,7 +62,7 @@ class HeldOut:
 
     @classmethod
     def of_view(cls, x: Floats) -> Self:
-        """Take a view as both readings. Counts, as of proteins, become logs less the cell's mean."""
+        """Take a view as both measurements. Counts, as of proteins, become logs less the cell's mean."""
         if x.min() >= 0 and (x == np.rint(x)).all():
             x = centred_log_counts(x)
         x = x - x.mean(axis=0)

@@ -18,7 +18,7 @@ from .pairs import FAR_CURVATURE, Anchored
 
 _MAX_STEPS = 60  # a guard against a cell that never settles
 _MAX_STEP = 1.0  # a cell without neighbours must not leap away
-_BACKTRACK = 0.3  # of a step that failed
+_BACKTRACK = 0.3  # of a step that failed; not tuned
 _NEGLIGIBLE_STEP = 3e-4  # too short to be worth another pass
 _SAFE_NEWTON_STEP, _SAFE_GRADIENT_STEP = 0.02, 0.03  # so short that the loss need not be checked
 

@@ -11,8 +11,8 @@ from ..base.arrays import Floats
 from ..base.landmarks import LANDMARKS, Landmarks
 from ..base.mosaic import joint_components
 from ..base.views import Cells, Views
+from .cleaning import Cleaning, CleaningSteps, variances
 from .lens import Lens
-from .mending import Mend, Mending, variances
 from .model import Model
 from .objective import Anchors, Objective
 from .placement import Descent
@@ -20,8 +20,8 @@ from .solver import Constraint, Solution, solve
 from .terms import Locality, Terms
 
 _ALL_FITTED = 3000  # cells, up to which fitting all takes about as long as fitting and placing
-_TOLERANCE = 2e-4  # of the stress, so that a fit ends no higher than the R package's
-_START_STEPS, _START_TOLERANCE = 30, 1e-2  # LoCoMDS's start need only be roughly right
+_TOLERANCE = 2e-4  # of the stress; on duo8eq the fit then ends at or below the R package's
+_START_STEPS, _START_TOLERANCE = 30, 1e-2  # LoCoMDS's start need only be roughly right; not tuned
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Settings:
     locality: Locality = Locality()  # noqa: RUF009  (frozen)
     denoise: bool = False
     max_iter: int = 500
-    mend: Mend = "nothing"
+    cleaning: CleaningSteps = "nothing"
 
 
 @dataclass(frozen=True)
@@ -54,15 +54,15 @@ def automatic_count(n_cells: int) -> int:
 
 def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | None = None) -> Fit:
     """Map all cells, given where the landmarks start, or from the `default_start`."""
-    mending = Mending(landmarks, settings.weights, settings.mend)
-    given, landmarks = landmarks.views, mending.landmarks
+    cleaning = Cleaning(landmarks, settings.weights, settings.cleaning)
+    given, landmarks = landmarks.views, cleaning.landmarks
     start = default_start(landmarks, settings) if start is None else start
     lens = Lens.of(landmarks.views, denoise=settings.denoise)
     objective = objective_of(lens(landmarks.views), landmarks.mass, settings)
     with progress("Fitting the map", None) as advance:
         solution = descend(objective, start, settings, advance)
     layout = solution.layout.astype(np.float32)
-    model = Model(lens, objective.anchors, layout, settings.weights, solution.scalings, mending)
+    model = Model(lens, objective.anchors, layout, settings.weights, solution.scalings, cleaning)
     if len(layout) == cells.n_cells:
         return Fit(layout, model.stress(given, layout), model, solution)
     embedding, view_stress = cells.map(
@@ -72,9 +72,11 @@ def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | 
     return Fit(embedding, view_stress, model, solution)
 
 
-def objective_of(seen: Views, mass: Floats, settings: Settings) -> Objective:
+def objective_of(views: Views, mass: Floats, settings: Settings) -> Objective:
     """Set up F for views as a `Lens` gives them."""
-    return Objective(Anchors(seen, mass, Terms.of(seen, mass, settings.locality)), settings.weights)
+    return Objective(
+        Anchors(views, mass, Terms.of(views, mass, settings.locality)), settings.weights
+    )
 
 
 def descend(

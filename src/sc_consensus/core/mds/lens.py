@@ -1,9 +1,9 @@
-"""How the engine sees a view: as coordinates, plus a last column that stretches each cell.
+"""Views in the form that the objective takes: coordinates, and a last column that stretches each cell.
 
 The distance between two cells is the Euclidean one times both their stretches. The published
-methods stretch nothing. Wide views need more: noise in many columns makes all near distances
-alike, and leaves the noisiest cells without any neighbour. So `denoise` replaces a cell by a mean
-of its nearest landmarks, and measures distances in units of the local spread.
+methods stretch nothing. High-dimensional views need more: noise in many columns makes all near
+distances alike, and leaves the noisiest cells without any neighbour. So `denoise` replaces a cell by
+a mean of its nearest landmarks, and measures distances in units of the local spread.
 """
 
 from dataclasses import dataclass
@@ -18,36 +18,37 @@ from ..base.parallel import BLOCK, kernel, map_rows
 from ..base.views import MAP_WIDTH, Views
 from .panels import REMOTE, TILE, as_panels, select, selection_scratch, squares
 
-_DONORS = 15  # landmarks that a cell is averaged over
+# Chosen, with LoCoMDS's settings for denoised views, on eight of the benchmark sets together.
+_NEIGHBOURS = 15  # landmarks that a cell is averaged over
 _SPREAD_QUANTILE = 0.1  # the share of the cells whose radius is a cell's local spread
-# Guards for few cells and for duplicates.
-_LANDMARKS_PER_DONOR, _FEWEST_DONORS, _LEAST_SPREAD = 20, 2, 0.1
+# Guards for few cells and for duplicates; not tuned.
+_LANDMARKS_PER_NEIGHBOUR, _FEWEST_NEIGHBOURS, _LEAST_SPREAD = 20, 2, 0.1
 
 
 @dataclass(frozen=True)
 class Lens:
     """Per view, the landmarks that cells are averaged over, as panels and as stretched rows, or None."""
 
-    donors: tuple[tuple[Floats, Floats] | None, ...]
+    landmarks: tuple[tuple[Floats, Floats] | None, ...]
 
     @classmethod
     def of(cls, landmarks: Views, *, denoise: bool) -> Self:
-        """Prepare to denoise the wide views, or none."""
-        seen = (landmarks.observed(view)[1] for view in range(len(landmarks)))
-        return cls(tuple(_donors(x) if denoise else None for x in seen))
+        """Prepare to denoise the high-dimensional views, or none."""
+        arrays = (landmarks.observed(view)[1] for view in range(len(landmarks)))
+        return cls(tuple(_prepared(x) if denoise else None for x in arrays))
 
     def __call__(self, views: Views) -> Views:
         """Return the views of any cells, with their stretch as a last column."""
-        seen = views.stretched()
-        for view, donors in enumerate(self.donors):
-            if donors is not None and views.present[:, view].any():
+        stretched = views.stretched()
+        for view, landmarks in enumerate(self.landmarks):
+            if landmarks is not None and views.present[:, view].any():
                 cells, x = views.observed(view)
-                seen.arrays[view][cells] = _blend(x, *donors)
-        return seen
+                stretched.arrays[view][cells] = _blend(x, *landmarks)
+        return stretched
 
 
-def _donors(x: Floats) -> tuple[Floats, Floats] | None:
-    is_wide = x.shape[1] > MAP_WIDTH and len(x) >= _FEWEST_DONORS * _LANDMARKS_PER_DONOR
+def _prepared(x: Floats) -> tuple[Floats, Floats] | None:
+    is_wide = x.shape[1] > MAP_WIDTH and len(x) >= _FEWEST_NEIGHBOURS * _LANDMARKS_PER_NEIGHBOUR
     if not is_wide:
         return None
     panels = as_panels(x, REMOTE)
@@ -58,21 +59,21 @@ def _donors(x: Floats) -> tuple[Floats, Floats] | None:
 @kernel
 def _blend(x: Floats, panels: Floats, values: Floats) -> Floats:
     """Average `values` over each cell's k nearest landmarks, with weights D²_k − D² that fade to zero."""
-    k = min(_DONORS, len(values) // _LANDMARKS_PER_DONOR) + 1
+    k = min(_NEIGHBOURS, len(values) // _LANDMARKS_PER_NEIGHBOUR) + 1
     tile, scratch = np.empty((TILE, len(panels) * LANES), np.float32), selection_scratch(panels)
     nearest, out = np.empty(k, np.int64), np.zeros((len(x), values.shape[1]), np.float32)
     for i in range(len(x)):
         if i % TILE == 0:
-            squares(x, i, panels, np.int64(0), x.shape[1], tile)
+            squares(x, i, panels, np.int64(0), x.shape[1], tile)  # a plain 0 would compile it anew
         squared, mean, weights = tile[i % TILE], out[i], np.float32(0)
         select(squared, nearest, scratch)
         for rank in range(k):
             # The nearest weighs as the second does, or a landmark would count mostly itself.
             weight = max(squared[nearest[-1]] - squared[nearest[max(rank, 1)]], np.float32(1e-12))
             weights += weight
-            donor = values[nearest[rank]]
+            neighbour = values[nearest[rank]]
             for c in range(len(mean)):
-                mean[c] += weight * donor[c]
+                mean[c] += weight * neighbour[c]
         for c in range(len(mean)):
             mean[c] /= weights
     return out

@@ -7,8 +7,8 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.parallel import BLOCK, map_rows
 from ..base.views import Views
+from .cleaning import Cleaning
 from .lens import Lens
-from .mending import Mending
 from .objective import Anchors
 from .placement import Descent, place_cells
 
@@ -22,17 +22,18 @@ class Model:
     layout: Floats
     weights: Floats
     scalings: Floats
-    mending: Mending | None = None
+    cleaning: Cleaning | None = None
 
     def place(self, views: Views, descent: Descent = Descent.GRADIENT) -> tuple[Floats, Floats]:
         """Return each cell's best place with the map held still, and its stress in each view.
 
-        The place is that of the mended rows, and the stress that of the rows as given.
+        The place is that of the cleaned rows, and the stress that of the rows as given. The default
+        `descent` is the one by which stored maps take new cells.
         """
-        mended = self.mending(views) if self.mending else views
+        cleaned = self.cleaning(views) if self.cleaning else views
         places = np.empty((views.n_cells, self.layout.shape[1]), np.float32)
-        stress = self._run(mended, places, descent)
-        pairs = zip(mended.arrays, views.arrays, strict=True)
+        stress = self._run(cleaned, places, descent)
+        pairs = zip(cleaned.arrays, views.arrays, strict=True)
         differs = [(new != old).any(axis=1) for new, old in pairs if new is not old]
         if len(changed := np.flatnonzero(np.any(differs, axis=0))):
             stress[changed] = self.stress(views.take(changed), places[changed])

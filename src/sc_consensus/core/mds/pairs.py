@@ -17,7 +17,7 @@ from ..base.arrays import Floats, Ints, Scalar
 from ..base.parallel import subkernel
 from ..base.simd import Vector, repeated, where
 
-EVERYTHING = 1e30  # a radius that holds every pair, since no kernel may see inf
+EVERYTHING = 1e30  # a radius that holds every pair, since inf must reach no kernel
 FAR_CURVATURE = 0.02  # of a pair that only repels, beside a neighbour's; a rough guess
 
 

@@ -1,6 +1,6 @@
 """Distances from any cell to every landmark, and the nearest landmarks among them.
 
-The landmarks are few and every cell meets them all, so they need no index. They are kept as
+The landmarks are few and every cell is compared with them all, so they need no index. They are kept as
 *panels*: `panels[b, c]` holds coordinate c of the b-th `LANES` landmarks, so that a pass over all
 of them reads memory in order.
 """
@@ -26,8 +26,8 @@ from ..base.simd import (
 
 TILE = 8  # cells whose distances are found together, so that each panel is read once for all
 REMOTE = 1e12  # a coordinate beyond any cell's, whose squares float32 can still sum
-_HANDS = 4 * WIDTH  # at least twice the most that `select` is asked for
-_BEYOND = 1e37  # any squared distance
+_GROUPS = 4 * WIDTH  # at least twice the most that `select` is asked for
+_BEYOND = 1e37  # greater than any squared distance
 
 
 def padded(x: Floats, fill: float = 0) -> Floats:
@@ -95,7 +95,7 @@ def count_below(values: Floats, length: int, bound: Scalar) -> int:
 @kernel
 def selection_scratch(panels: Floats) -> tuple[Floats, Ints]:
     """Return the room that `select` works in."""
-    size = len(panels) * LANES + _HANDS
+    size = len(panels) * LANES + _GROUPS
     return np.empty(size, np.float32), np.empty(size, np.int64)
 
 
@@ -103,8 +103,8 @@ def selection_scratch(panels: Floats) -> tuple[Floats, Ints]:
 def select(values: Floats, nearest: Ints, scratch: tuple[Floats, Ints]) -> None:
     """Fill `nearest` with the places of the least `values`, in order. Of equal ones the first leads.
 
-    The values are dealt into a few hands. The k-th least of the hands' minima is a bound that
-    at least k values meet, and seldom many more. Only those are ranked.
+    The values are split into a few interleaved groups. The k-th least of the groups' minima is a
+    bound that at least k values meet, and seldom many more. Only those are ranked.
     """
     (kept, places), k = scratch, len(nearest)
     minima = (repeated(_BEYOND), repeated(_BEYOND), repeated(_BEYOND), repeated(_BEYOND))
@@ -113,8 +113,8 @@ def select(values: Floats, nearest: Ints, scratch: tuple[Floats, Ints]) -> None:
     for at in range(len(minima)):
         store(kept, at * WIDTH, minima[at])
     bound = np.float32(0)
-    for j in range(_HANDS):
-        bound = max(bound, kept[j] * np.float32(count_below(kept, _HANDS, kept[j]) < k))
+    for j in range(_GROUPS):
+        bound = max(bound, kept[j] * np.float32(count_below(kept, _GROUPS, kept[j]) < k))
     found = 0
     for j in range(0, len(values), WIDTH):
         hits = bits(load(values, j) <= bound)

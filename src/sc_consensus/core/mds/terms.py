@@ -60,7 +60,7 @@ class Terms:
 
 def _measure(x: Floats, mass: Floats, locality: Locality) -> tuple[float, float, float]:
     pairs = (mass.sum() ** 2 - mass @ mass) / 2
-    if len(x) < 2 or np.ptp(x, axis=0).max() == 0:  # the landmarks saw nothing of this view
+    if len(x) < 2 or np.ptp(x, axis=0).max() == 0:  # the landmarks do not differ in this view
         return 1.0, EVERYTHING, 0.0
     share = locality.percentile
     distances = _PairDistances(x, mass)

@@ -9,9 +9,9 @@ from ..._progress import progress
 from ..base.arrays import Floats, Ints
 from ..base.landmarks import Landmarks
 from ..measures.metrics import lcmc_curves
+from .cleaning import Cleaning
 from .fit import Settings, default_start, descend, objective_of
 from .lens import Lens
-from .mending import Mending
 from .solver import DivergenceError
 
 _FLAT = 1e-3  # of a layout's length: a narrower one has collapsed to a line
@@ -32,7 +32,7 @@ class Tuning:
 def tune(landmarks: Landmarks, reference: Floats, grid: Sequence[Settings]) -> Tuning:
     """Fit the landmarks under every setting, and compare each layout with their `reference` rows."""
     known = ~np.isnan(reference[:, 0])
-    landmarks = Mending(landmarks, grid[0].weights, grid[0].mend).landmarks
+    landmarks = Cleaning(landmarks, grid[0].weights, grid[0].cleaning).landmarks
     layouts = {}
     with progress("Tuning", len(grid)) as advance:
         for index, settings in enumerate(grid):
@@ -56,9 +56,9 @@ def tune(landmarks: Landmarks, reference: Floats, grid: Sequence[Settings]) -> T
 def _attempt(landmarks: Landmarks, settings: Settings) -> Floats | None:
     """Return a layout, unless it diverges or flattens in a way that its start had not."""
     start = default_start(landmarks, settings)
-    seen = Lens.of(landmarks.views, denoise=settings.denoise)(landmarks.views)
+    views = Lens.of(landmarks.views, denoise=settings.denoise)(landmarks.views)
     try:
-        layout = descend(objective_of(seen, landmarks.mass, settings), start, settings).layout
+        layout = descend(objective_of(views, landmarks.mass, settings), start, settings).layout
     except DivergenceError:
         return None
     before, after = (np.linalg.svd(x - x.mean(axis=0), compute_uv=False) for x in (start, layout))

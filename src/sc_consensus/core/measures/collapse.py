@@ -8,8 +8,9 @@ from ..base.arrays import Floats, principal_components
 from ..base.outliers import without_tail
 from .metrics import GRID, squares_of
 
-_MOST_CELLS = 0.9  # so that strays cannot hide a collapse
-# Too few squares for a share of the cells. The smaller share finds a point with long spikes.
+_MOST_CELLS = 0.9  # so that a few outliers cannot hide a collapse; not tuned
+# Too few squares for a share of the cells. On the benchmark sets, a PCA or a force layout takes twice
+# as many, and a UMAP far more. The smaller share finds multi-LLE's point with long spikes.
 _TOO_FEW_SQUARES = {_MOST_CELLS: 12, 0.75: 4}
 _FEWEST_CELLS, _AMPLE_CELLS = 20, 240  # between which those numbers shrink in proportion
 _THIN = 0.5 / GRID  # half a square of the grid

@@ -13,7 +13,7 @@ from . import metrics
 
 # Samples large enough that a share is right to about 0.005, in a second or less; not tuned.
 _QUERIES, _SILHOUETTE_CELLS, _TRIPLETS = 10_000, 5000, 50_000
-_STAND_IN_CLASSES = 20  # about as many as a data set has cell types
+_STAND_IN_CLASSES = 20  # about as many as a data set has cell types; not tuned
 _RANKED_CELLS, _RANKS = 10_000, 4_000_000  # a quarter of a second for each layout
 _TORN_QUANTILE = 0.2  # of a map's distances: a neighbour that is farther lies in another region
 

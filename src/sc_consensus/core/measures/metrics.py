@@ -11,7 +11,7 @@ from ..base.parallel import map_blocks, map_rows
 
 PAIRED_CELLS = 1000  # as in Kobak & Berens's definition of CPD
 GRID = 50  # squares along each side, about as many as a figure shows apart
-_FEWEST_CELLS = 50  # of a type, below which a few strays would count as its breaking
+_FEWEST_CELLS = 50  # of a type, below which a few misplaced cells would count as a split
 _ROWS = 32  # in a block, which is small since each row ranks all cells
 _MOST_CLASSES, _SAMPLED_TRIPLETS = 100, 100_000  # 161,700 triplets; a sample errs by under 0.002
 _K_MEANS_STARTS = 10  # scikit-learn's former default; one start may miss a cluster

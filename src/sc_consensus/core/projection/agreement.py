@@ -7,12 +7,13 @@ from ..base.neighbors import distances_to, nearest_neighbors
 from ..base.sampling import sample_rows
 from ..base.views import Views
 
-_KIN = 10
-_USUAL, _SLACK = 0.95, 1.5  # a stray's gap is this multiple of that quantile of the reference's own
+_NEIGHBOURS = 10
+# A cell is misplaced if its gap exceeds this quantile of the reference cells' gaps by this factor.
+_USUAL, _SLACK = 0.95, 1.5
 _SAMPLE = 1000  # reference cells, for the quantile
 
 
-def stray_share(reference: Views, query: Views, view: int, guide: int) -> float:
+def misplaced_share(reference: Views, query: Views, view: int, guide: int) -> float:
     """Return the share of query cells that `view` puts far from all their neighbours in `guide`.
 
     A view that is its own guide gives the share in empty space. Without cells to compare it is 1.
@@ -23,11 +24,11 @@ def stray_share(reference: Views, query: Views, view: int, guide: int) -> float:
     )
     if theirs.n_cells < 2 or not own.n_cells:
         return 1.0
-    x, k = theirs.arrays[guide], min(_KIN, theirs.n_cells - 1)
+    x, k = theirs.arrays[guide], min(_NEIGHBOURS, theirs.n_cells - 1)
     rows = sample_rows(len(x), _SAMPLE, np.random.default_rng(0))
 
-    def gaps(places: Floats, kin: Ints) -> Floats:
-        return distances_to(places, theirs.arrays[view], kin).min(axis=1)
+    def gaps(places: Floats, nearest: Ints) -> Floats:
+        return distances_to(places, theirs.arrays[view], nearest).min(axis=1)
 
     usual = gaps(theirs.arrays[view][rows], nearest_neighbors(x, k, rows=rows).indices)
     found = gaps(own.arrays[view], nearest_neighbors(x, k, query=own.arrays[guide]).indices)

@@ -2,7 +2,7 @@
 
 A cell's residual is its offset from the mean of its nearest reference cells. It is measured against
 the residuals of the whole reference, not those nearby: a batch shift adds the same to all cells, and
-would make the cells of dense regions look the strangest.
+would make the cells of dense regions seem to fit worst.
 """
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..base.mosaic import cell_weights
 from ..base.neighbors import Index, mean_over, nearest_neighbors
 from ..base.views import MAP_WIDTH, Views
 
+# None of these is tuned.
 _NEIGHBOURS = 10  # their mean has a tenth of one cell's noise, and still lies in a small type
 _SAMPLE = 4000  # residuals: half fit the covariance, which is 40 for each of 50 columns
 _LEAST_UNIT = 1e-6  # the rounding of a view, for a reference whose cells are mostly copies

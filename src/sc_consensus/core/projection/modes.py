@@ -1,4 +1,4 @@
-"""Where t-SNE's attraction to a cell's kin balances."""
+"""The point at which t-SNE's attraction to a cell's neighbours balances."""
 
 import numpy as np
 
@@ -6,13 +6,16 @@ from ..base.arrays import Floats, Ints
 from ..base.neighbors import nearest_neighbors
 from ..base.parallel import HEAVY_BLOCK, kernel, map_rows, subkernel
 
-_STARTS = 5  # the nearest kin, so that one stray among them cannot lead a cell away
-_STEPS = 20  # each lowers the loss, from a start that already lies among the kin
-_SPACING_RANK, _SPACING_SAMPLE = 10, 2000  # the unit of length, as in a t-SNE
+# Neither is tuned.
+_STARTS = 5  # the nearest neighbours, so that one misplaced cell among them does not decide
+_STEPS = 20  # each lowers the loss, from a start that already lies among the neighbours
+# The unit of length. In a t-SNE, the tenth neighbour is about 1 away. Twice that unit puts 0.01 more of
+# paul15's cells among their own type, and 0.02 fewer of genomes'.
+_SPACING_RANK, _SPACING_SAMPLE = 10, 2000
 
 
 class Modes:
-    """Finds the mode of a cell's kin, among the reference's `rows`.
+    """Finds the mode of a cell's neighbours, among the reference's `rows`.
 
     A cell between two clusters thus joins one, where a mean would lie in empty space.
     """
@@ -37,7 +40,7 @@ class Modes:
 
 @kernel
 def _settle(rows: Floats, nearest: Ints, pulls: Floats) -> Floats:
-    """Minimise Σ_j pull_j · log(1 + ‖y − rows_j‖²), from the best of the first kin's rows."""
+    """Minimise Σ_j pull_j · log(1 + ‖y − rows_j‖²), from the best of the nearest neighbours' rows."""
     (n, k), width = nearest.shape, rows.shape[1]
     out = np.empty((n, width), np.float32)
     around, holds = np.empty((width, k), np.float32), np.empty(k, np.float32)

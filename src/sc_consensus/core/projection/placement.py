@@ -1,4 +1,4 @@
-"""New cells among their nearest reference cells, whose places and labels they take on."""
+"""Placing and labelling new cells by their nearest reference cells."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,8 @@ from ..base.views import MAP_WIDTH, Views
 from ..sne.affinities import NEIGHBOURS_PER_PERPLEXITY, conditionals
 from .modes import Modes
 
-_PERPLEXITY = 15  # a narrower vote is noisy, and a wider one outnumbers rare types
+_PERPLEXITY = 15  # 10 mislabels more cells of duo8eq, and with more, rare types are outnumbered
+# The other constants are not tuned.
 _NEIGHBOURS = NEIGHBOURS_PER_PERPLEXITY * _PERPLEXITY
 _CANDIDATES = 2 * _NEIGHBOURS  # since taking off their noise reorders them
 _NOISE_NEIGHBOURS = 10  # so near that they differ from a cell mostly by noise
@@ -20,7 +21,7 @@ _SAME_CELL = 1e-5  # a distance, ten times the rounding of a view
 
 
 @dataclass(frozen=True)
-class Kin:
+class ReferenceNeighbors:
     """Each new cell's `nearest` reference cells, and their `shares` of its affinity."""
 
     nearest: Ints
@@ -31,7 +32,7 @@ class Kin:
         return (values[self.nearest] * self.shares).sum(axis=1)
 
     def vote(self, codes: Ints) -> tuple[Ints, Floats]:
-        """Return the code with the largest share among each cell's kin, and that share."""
+        """Return the code with the largest share among each cell's neighbours, and that share."""
         theirs, rows = codes[self.nearest], np.arange(len(self.nearest))
         support = np.column_stack(
             [((theirs == column[:, None]) * self.shares).sum(axis=1) for column in theirs.T]
@@ -46,11 +47,11 @@ class Kin:
         return mean, np.clip(1 - left / (values.var() or np.inf), 0, 1)
 
 
-class KinSearch:
-    """Finds new cells' kin, in those of the views with any weight that each cell has.
+class ReferenceSearch:
+    """Finds new cells' nearest reference cells, in the views that each has and that have any weight.
 
-    In a wide view, a squared distance holds both cells' noise, so the quietest reference cells are
-    near to everything. Each one's own noise is therefore taken off.
+    In a high-dimensional view, a squared distance includes both cells' noise, so the least noisy
+    reference cells are near to everything. Each reference cell's own noise is therefore subtracted.
     """
 
     def __init__(self, reference: Views, weights: Floats, effort: Effort = "usual") -> None:
@@ -58,15 +59,17 @@ class KinSearch:
         self._weights, self._effort = weights, effort
         self._indexes: dict[bytes, tuple[Ints, Index]] = {}
 
-    def __call__(self, query: Views) -> Kin:
-        """Return the kin. A cell equal to one of the reference gives it the whole share."""
+    def __call__(self, query: Views) -> ReferenceNeighbors:
+        """Return the neighbours. A reference cell that is equal to the new one gets the whole share."""
         k = min(_NEIGHBOURS, len(self._present))
-        kin = Kin(np.empty((query.n_cells, k), np.int32), np.empty((query.n_cells, k), np.float32))
+        found = ReferenceNeighbors(
+            np.empty((query.n_cells, k), np.int32), np.empty((query.n_cells, k), np.float32)
+        )
         for pattern, cells in by_pattern(query.present):
             weights = pattern * (self._weights if self._weights[pattern].any() else 1.0)
             own = _joined(query.arrays, cells, weights)
-            kin.nearest[cells], kin.shares[cells] = self._search(own, weights, k)
-        return kin
+            found.nearest[cells], found.shares[cells] = self._search(own, weights, k)
+        return found
 
     def _search(self, own: Floats, weights: Floats, k: int) -> tuple[Ints, Floats]:
         if weights.tobytes() not in self._indexes:
@@ -83,7 +86,7 @@ class KinSearch:
         return nearest, shares
 
     def _measured(self, views: Bools, fewest: int) -> Ints:
-        """Return the cells that have one of `views`, and not only stand-ins for them."""
+        """Return the cells that have one of `views`, and not only imputed rows for them."""
         cells = np.flatnonzero(self._present[:, views].any(axis=1))
         return cells if len(cells) >= fewest else np.arange(len(self._present))
 
@@ -99,7 +102,7 @@ class KinSearch:
 
 
 class NeighborPlacement:
-    """Puts each cell at the mode of its kin's places in any map, with the mean of their `values`."""
+    """Puts each cell at the mode of its neighbours' places in a map, with the mean of their `values`."""
 
     def __init__(
         self,
@@ -109,13 +112,13 @@ class NeighborPlacement:
         values: Floats,
         effort: Effort = "usual",
     ) -> None:
-        self._kin, self._modes = KinSearch(known, weights, effort), Modes(layout)
+        self._search, self._modes = ReferenceSearch(known, weights, effort), Modes(layout)
         self._values = values
 
     def __call__(self, block: Views) -> tuple[Floats, Floats]:
         """Return the places and values of a block of cells."""
-        kin = self._kin(block)
-        return self._modes(kin.nearest, kin.shares), kin.mean(self._values)
+        found = self._search(block)
+        return self._modes(found.nearest, found.shares), found.mean(self._values)
 
 
 def _joined(arrays: tuple[Floats, ...], cells: Ints, weights: Floats) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.outliers import without_tail
 
-_REFIT_EVERY = 10  # steps; the decoder changes slowly
+_REFIT_EVERY = 10  # steps; the decoder changes slowly. Not tuned.
 
 
 class TowardReference:

@@ -13,7 +13,7 @@ from .tree import OPENINGS, Tree, build
 TREE_DIMENSIONS = max(OPENINGS)  # beyond which hardly any node is far
 _EXACT_CELLS = 1500  # up to which all pairs take hardly longer
 _FEWEST_MESH_POINTS = 8 * 8  # float32 cannot resolve a smaller layout
-# The tree costs about as much per cell as the mesh does per two points.
+# The tree costs about as much per cell as the mesh does per two points; timed on stephenson.
 _MESH_POINTS_PER_CELL, _MESH_OVERHEAD = 2, 10_000
 
 

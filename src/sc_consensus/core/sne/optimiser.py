@@ -22,7 +22,8 @@ JITTER = 0.01  # of the start's spread: parts duplicates, and opens a flat axis
 _EQUAL_STEPS = 100  # before weights are learned, as in the multi-SNE paper
 _REWEIGH_EVERY = 50  # steps; the paper does so at each, but the weights change slowly
 _STALE_WEIGHTS = 0.02  # of an equal share; a smaller change is not worth mixing the views again
-_THINNED_CELLS, _EDGES_PER_PERPLEXITY = 3000, 8  # on more cells, a sample of the edges does as well
+# On more cells, the edges are sampled. That keeps half of stephenson's edges, and its KNN.
+_THINNED_CELLS, _EDGES_PER_PERPLEXITY = 3000, 8
 
 
 class Penalty(Protocol):

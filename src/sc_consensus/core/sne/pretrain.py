@@ -11,7 +11,7 @@ _KEPT_VARIANCE = 0.8  # the paper's
 _RIDGE = 0.2  # of the largest variance; enough for the paper's simulation of three noisy views
 # Components are uncorrelated by construction, and the raw views of digits are far beyond this.
 _RAW_WIDTH, _RAW_CORRELATION = 30, 0.1
-_SAMPLED_CELLS, _SAMPLED_COLUMNS = 5000, 200  # enough to tell
+_SAMPLED_CELLS, _SAMPLED_COLUMNS = 5000, 200  # enough to tell; not tuned
 
 Maps = Sequence[Floats | None]
 

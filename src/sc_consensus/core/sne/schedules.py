@@ -28,7 +28,9 @@ class Step:
 # DREAMS's and steering's strengths, and multi-SNE's learned weights, are defined along these steps.
 PUBLISHED = [Step(EXAGGERATION)] * 250 + [Step()] * 500
 
-_RELEASE, _SPREAD, _SETTLE = 60, 85, 25  # with fewer steps the loss ends above the published one
+# Chosen on stephenson, genomes, packer_neurons and 100,000 cells drawn from stephenson. With fewer
+# steps the loss ends above that of the published schedule.
+_RELEASE, _SPREAD, _SETTLE = 60, 85, 25
 _BRISK_MOMENTUM, _BRISK_GAINS = 0.9, {"rise": 0.5, "decay": 0.9}
 # Steps at full exaggeration unroll a folded sheet, such as the Swiss roll. Few cells can afford many.
 _GATHER_CELL_STEPS, _FEWEST_GATHER, _MOST_GATHER = 300_000, 30, 200

@@ -14,7 +14,7 @@ from ..base.neighbors import nearest_neighbors
 from ..base.parallel import BLOCK, kernel, map_rows
 from .dreams import TowardReference
 
-# With these, the default strength aligns a map and stays within the Rashomon set.
+# With these, the default strength aligns duo8eq, genomes and stephenson within the Rashomon set.
 _DIRECTION_RATE, _PLACE_RATE, _CONCEPT_RATE = 0.001, 0.01, 0.014
 _EVERY = 5  # steps between two moves, which keeps steering's cost below half of t-SNE's
 _YIELDING_STRENGTH = 10.0  # at which t-SNE's own step is halved; far above the default

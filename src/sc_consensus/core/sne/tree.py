@@ -11,7 +11,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints, Scalar
 from ..base.parallel import kernel, map_blocks
 
-_LEAF, _GROUP = 12, 96  # the most cells in a leaf, and that share a list
+_LEAF, _GROUP = 12, 96  # the most cells in a leaf, and that share a list; timed on stephenson
 # By dimension: a node is far if its radius is this share of the distance. Forces stay within 2%.
 OPENINGS = {1: 0.1, 2: 0.21, 3: 0.25}
 _ZERO, _ONE = np.float32(0), np.float32(1)

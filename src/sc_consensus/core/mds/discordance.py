@@ -1,4 +1,4 @@
-"""Finding the view that is alone in where it puts a cell.
+"""Finding the cells whose position in one view disagrees with all the other views.
 
 Two views agree on a cell if its nearest landmarks in each are near in the other too. Nearness is a
 rank, the share of cells that are nearer, so it means the same in every view.
@@ -13,10 +13,14 @@ from ..base.simd import WIDTH, load, repeated, store, total, where
 from ..base.views import MAP_WIDTH, Views
 from .panels import REMOTE, TILE, as_panels, count_below, padded, select, selection_scratch, squares
 
-_RANKED = 700  # ranks need no more, and all landmarks would cost as much as placing the cells
-_NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = 10, 30  # as in KNN, and fewer among few landmarks
-_FEWEST_NEIGHBOURS = 5  # the ranks of fewer are chance, so below 150 cells no view is overruled
-# A dissenter ranks the others' neighbours beyond this share, and so much farther than they do.
+_RANKED = 700  # landmarks. Ranks need no more, and all would cost as much as placing the cells.
+# As in KNN, and fewer among few landmarks; not tuned.
+_NEIGHBOURS, _LANDMARKS_PER_NEIGHBOUR = 10, 30
+_FEWEST_NEIGHBOURS = 5  # the ranks of fewer are chance, so below 150 cells no row is dropped
+# A discordant view ranks a cell's neighbours in the other views beyond this share of the cells, and
+# three times as far as those views rank each other's. On six data sets with a PCA, a UMAP and a t-SNE,
+# this finds cells that were moved to another type, and few others. Noise alone gives ranks of 0.2 in a
+# high-dimensional view.
 _FAR_IN_A_MAP, _FAR_IN_A_WIDE_VIEW, _CONTRAST = 0.05, 0.25, 3
 _ROUNDING = 1e-4  # ranks often tie, and the views' order must not decide
 _UNKNOWN, _NOWHERE = np.float32(-1), np.float32(1e30)
@@ -37,31 +41,34 @@ class ViewRanks:
         least = np.where(self._is_wide, _FAR_IN_A_WIDE_VIEW, _FAR_IN_A_MAP)
         self._far = np.maximum(least, _CONTRAST * self._k / landmarks.n_cells)
 
-    def ranks(self, views: Views, voters: Bools, far: Floats) -> Floats:
+    def ranks(self, views: Views, counted: Bools, far: Floats) -> Floats:
         """Return cells × u × v: how view v ranks the cell's neighbours in view u, or NaN.
 
         A cell's ranks are left incomplete once each view has agreed with another, within its `far`.
         """
         ranks = np.full((views.n_cells, len(views), len(views)), _UNKNOWN)
-        rows, present = views.joined(), np.ascontiguousarray(views.present & voters)
+        rows, present = views.joined(), np.ascontiguousarray(views.present & counted)
         _cross_ranks(rows, present, self._landmarks, self._k, far, ranks)
         return np.where(ranks == _UNKNOWN, np.nan, ranks)
 
-    def dissent(self, views: Views, voters: Bools) -> Bools:
-        """Return cells × views: whether the view differs from all other `voters`, while they agree.
+    def discordant(self, views: Views, counted: Bools) -> Bools:
+        """Return cells × views: whether the view differs from all other `counted` ones, which agree.
 
-        A map dissents if it tears a cell from its neighbours, or puts it among strangers. A wide
-        view must do both, since a type that only one modality sees is torn away too.
+        A map is discordant if it puts a cell far from its neighbours in the other views, or near
+        cells that are far in those. A high-dimensional view must do both, since a type that only
+        one modality distinguishes is also far from its neighbours in the others.
         """
-        found = np.zeros(views.present.shape, bool)
-        if voters.sum() < 3 or self._k < _FEWEST_NEIGHBOURS:
-            return found
-        ranks = self.ranks(views, voters, self._far)
-        torn, intruded = np.fmin.reduce(ranks, axis=1), np.fmin.reduce(ranks, axis=2)
-        distance = np.where(self._is_wide, np.minimum(torn, intruded), np.maximum(torn, intruded))
-        discord = np.fmin(ranks, ranks.transpose(0, 2, 1))
+        if counted.sum() < 3 or self._k < _FEWEST_NEIGHBOURS:
+            return np.zeros(views.present.shape, bool)
+        # With the cells last, since NumPy is slow to reduce over a short last axis.
+        ranks = np.ascontiguousarray(self.ranks(views, counted, self._far).transpose(1, 2, 0))
+        separated, mixed = np.fmin.reduce(ranks, axis=0).T, np.fmin.reduce(ranks, axis=1).T
+        distance = np.where(
+            self._is_wide, np.minimum(separated, mixed), np.maximum(separated, mixed)
+        )
+        discord = np.fmin(ranks, ranks.swapaxes(0, 1))
         summed, pairs = (
-            x.sum(axis=(1, 2))[:, None] - 2 * x.sum(axis=1)  # over the pairs of other views
+            (x.sum(axis=(0, 1)) - 2 * x.sum(axis=0)).T  # over the pairs of other views
             for x in (np.nan_to_num(discord), ~np.isnan(discord))
         )
         return (
@@ -90,7 +97,7 @@ def _cross_ranks(
         for is_thorough in (False, True):
             is_settled = True
             for u in range(n_views):
-                torn = intruded = _NOWHERE
+                separated = mixed = _NOWHERE
                 for turn in range(n_views if present[i, u] else 0):
                     v = (turn + (u ^ 1)) % n_views  # views in pairs, so that two share their ranks
                     if v == u or not present[i, v]:
@@ -99,10 +106,10 @@ def _cross_ranks(
                         if out[i, a, b] == _UNKNOWN:
                             out[i, a, b] = _rank_of(tiles[b, row], shares, b, nearest, a, ordered)
                     if min(out[i, u, v], out[i, v, u]) != _UNKNOWN:
-                        torn, intruded = min(torn, out[i, v, u]), min(intruded, out[i, u, v])
-                    if not is_thorough and max(torn, intruded) <= far[u]:
+                        separated, mixed = min(separated, out[i, v, u]), min(mixed, out[i, u, v])
+                    if not is_thorough and max(separated, mixed) <= far[u]:
                         break
-                is_settled &= not present[i, u] or max(torn, intruded) <= far[u]
+                is_settled &= not present[i, u] or max(separated, mixed) <= far[u]
             if is_settled:
                 break
 
