@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Scalar
 from ..base.distances import squared_distances
 from ..base.lanes import LANES
 from ..base.parallel import BLOCK, kernel, map_rows
@@ -62,9 +62,10 @@ def _blend(x: Floats, panels: Floats, values: Floats) -> Floats:
     k = min(_NEIGHBOURS, len(values) // _LANDMARKS_PER_NEIGHBOUR) + 1
     tile, scratch = np.empty((TILE, len(panels) * LANES), np.float32), selection_scratch(panels)
     nearest, out = np.empty(k, np.int64), np.zeros((len(x), values.shape[1]), np.float32)
+    first: Scalar = np.int64(0)  # for a literal 0, numba would compile `squares` a second time
     for i in range(len(x)):
         if i % TILE == 0:
-            squares(x, i, panels, np.int64(0), x.shape[1], tile)  # a plain 0 would compile it anew
+            squares(x, i, panels, first, x.shape[1], tile)
         squared, mean, weights = tile[i % TILE], out[i], np.float32(0)
         select(squared, nearest, scratch)
         for rank in range(k):
