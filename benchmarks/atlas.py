@@ -25,17 +25,22 @@ Cells = Callable[[int, int], ad.AnnData]  # so many, from a seed
 
 
 def dask_locomds() -> Iterator[Row]:
-    yield from _growth("locomds", "simulated × 4", lambda n, seed: simulated_embeddings(n, 4, seed))
+    yield from _growth(
+        "locomds", "simulated cells with 4 maps", lambda n, seed: simulated_embeddings(n, 4, seed)
+    )
 
 
 def dask_consensus_map() -> Iterator[Row]:
-    yield from _growth("consensus_map", "like stephenson × 50, and a map", like_stephenson)
+    yield from _growth(
+        "consensus_map", "cells like stephenson with a PCA and a map", like_stephenson
+    )
 
 
 def _growth(tool: str, about: str, cells: Cells) -> Iterator[Row]:
     (small, base), (large, peak) = (_run(tool, cells, n) for n in (1_000_000, 10_000_000))
-    yield costs(f"`{tool}` from zarr, 10,000,000 {about}", large, "1,000,000", small, 10, PURITY)
-    yield grows("The same: a worker's peak memory", peak, "1,000,000", base, "flat", 1.25)
+    case = f"`{tool}` from zarr, 10,000,000 {about}"
+    yield costs(case, large, "1,000,000 cells", small, 10, PURITY)
+    yield grows(f"{case}: a worker's peak memory", peak, "1,000,000 cells", base, "< 1.25×", 1.25)
 
 
 def _run(tool: str, cells: Cells, n: int) -> tuple[Timed, float]:

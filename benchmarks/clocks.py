@@ -58,7 +58,7 @@ def costs(case: str, ours: Timed, base: str, theirs: Timed, aim: float, score: S
     ratio = ours.seconds / theirs.seconds
     quality = score if isinstance(score, str) else score(ours, theirs)
     times = _times(ours, base, theirs)
-    return Row(case, *times, f"{ratio:.2f}× its time", f"≤ {aim:g}×", ratio <= aim, quality)
+    return Row(case, *times, f"{ratio:.2f}× as long", f"≤ {aim:g}×", ratio <= aim, quality)
 
 
 def within(case: str, value: float, limit: float, unit: str) -> Row:

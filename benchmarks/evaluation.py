@@ -1,4 +1,4 @@
-"""Scoring against held-out molecules, beside the making of the map that is scored."""
+"""Scoring against held-out counts, compared with the time to make the map that is scored."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -18,9 +18,11 @@ def evaluate_held_out() -> Iterator[Row]:
     for cells in (split[:2000].copy(), split):  # the first run imports and compiles
         mapping = timed(partial(sct.tl.consensus_map, cells))
         scoring = timed(partial(sct.tl.evaluate, cells, held_out="held_out"))
-    case = "`evaluate(held_out=)`, 300,000 like pbmc10k_cite, three representations and a map"
+    case = "`evaluate(held_out=)`, 300,000 cells like pbmc10k_cite with three representations and a map"
     explained = scoring.result.loc["X_consensus_map", "explained"]
-    yield costs(case, scoring, "that map", mapping, 2, f"Explained by the map {explained:.3f}")
+    yield costs(
+        case, scoring, "making that map", mapping, 2, f"Explained by the map {explained:.3f}"
+    )
 
 
 CASES = [evaluate_held_out]

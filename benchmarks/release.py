@@ -22,7 +22,7 @@ from common import EIGHT, MissingDataError, annotated, public
 from scores import PURITY, drawn
 from simulated import like_stephenson
 
-_COMMIT = "ae29623"
+_RELEASE, _COMMIT = "0.2.0", "ae29623"
 _AIMS = {"comds": 1.5, "locomds": 2}
 Runner = Callable[[str, AnnData], Timed]
 
@@ -37,11 +37,11 @@ def mds_beside_release() -> Iterator[Row]:
             for run in (_run, earlier):
                 run(tool, large[:4000].copy())
             case = partial(_compared, tool, earlier)
-            yield case("1,600 cells × 8 views", small, rounds=5, aim=1.5)
-            yield case(
-                "200,000 like stephenson, a PCA and two maps", large[:200_000].copy(), 1, aim
-            )
-            yield case("1,000,000 of the same", large, 1, aim)
+            yield case("1,600 cells of duo8eq with 8 maps", small, rounds=5, aim=1.5)
+            for cells in (large[:200_000].copy(), large):
+                yield case(
+                    f"{cells.n_obs:,} cells like stephenson with a PCA and two maps", cells, 1, aim
+                )
 
 
 def _compared(
@@ -52,7 +52,7 @@ def _compared(
         Timed(float(np.median([run.seconds for run in own])), drawn(cells, own[-1].result))
         for own in runs
     )
-    return faster(f"`{tool}`, {name}", ours, f"release {_COMMIT}", theirs, aim, PURITY)
+    return faster(f"`{tool}`, {name}", ours, f"release {_RELEASE}", theirs, aim, PURITY)
 
 
 def _run(tool: str, cells: AnnData) -> Timed:

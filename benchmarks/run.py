@@ -75,7 +75,7 @@ SECTIONS = {
         ablation,
     )
 }
-_HEADER = ["Case", "Ours", "Beside", "Ratio", "Aim", "Quality: ours / beside"]
+_HEADER = ["Case", "Ours", "Compared with", "Ratio", "Aim", "Quality: ours / the other"]
 _PEERS = (
     "numba",
     "scikit-learn",

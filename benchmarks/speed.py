@@ -33,8 +33,8 @@ def mds_small() -> Iterator[Row]:
         rounds=5,
     )
     for name, ours, aim in [("comds", comds, 10), ("locomds", locomds, 4)]:
-        peer = "scikit-learn's `smacof`, one view"
-        yield faster(f"`{name}`, 1,600 cells × 8 views", ours, peer, theirs, aim, CPD)
+        peer = "scikit-learn's `smacof` of one view"
+        yield faster(f"`{name}`, 1,600 cells of duo8eq with 8 maps", ours, peer, theirs, aim, CPD)
 
 
 def mds_stuart() -> Iterator[Row]:
@@ -46,7 +46,12 @@ def mds_stuart() -> Iterator[Row]:
     (work := mapped("locomds", adata, EIGHT))()
     ours, theirs = race(work, lambda: drawn(adata, UMAP().fit_transform(x)), warm_up=False)
     yield faster(
-        "`locomds`, stuart (30,672 × 8)", ours, "UMAP of the views side by side", theirs, 5, PURITY
+        "`locomds`, stuart (30,672 cells, 8 maps)",
+        ours,
+        "UMAP of the concatenated maps",
+        theirs,
+        5,
+        PURITY,
     )
 
 
@@ -63,7 +68,7 @@ def eigenscores_million() -> Iterator[Row]:
 
 def multisne_memory() -> Iterator[Row]:
     sct.tl.multisne(simulated_cells(100_000, {"pca": 50, "other": 50}))
-    yield memory("`multisne`, 100,000 simulated × 2 views", 2)
+    yield memory("`multisne`, 100,000 simulated cells with 2 views", 2)
 
 
 def multisne_views() -> Iterator[Row]:
@@ -71,7 +76,9 @@ def multisne_views() -> Iterator[Row]:
         eight, one = race(
             *(mapped("multisne", public(name), keys) for keys in (EIGHT, "umap")), rounds=2
         )
-        yield costs(f"`multisne`, {name}, 8 views", eight, "one view", one, 3, PURITY)
+        yield costs(
+            f"`multisne`, {name} with 8 maps", eight, "`multisne` of one map", one, 3, PURITY
+        )
 
 
 def steering() -> Iterator[Row]:
@@ -83,10 +90,10 @@ def steering() -> Iterator[Row]:
         *(mapped("steer", adata, toward=toward) for toward in ("pca", "stage")),
         rounds=2,
     )
-    for toward, both in zip(("pca", "stage"), steered, strict=True):
+    for name, both in zip(("the PCA", "ordered labels"), steered, strict=True):
         own = Timed(both.seconds - plain.seconds + affinities.seconds, both.result)
-        case = f"`steer` toward {toward}, stephenson, less its unsteered run"
-        yield costs(case, own, "that run", plain, 1.5, KNN)
+        case = f"`steer` toward {name}, stephenson, without the time of its unsteered map"
+        yield costs(case, own, "the unsteered map", plain, 1.5, KNN)
 
 
 def metaspec_small() -> Iterator[Row]:
@@ -102,14 +109,19 @@ def metaspec_small() -> Iterator[Row]:
 
     ours, theirs = race(mapped("metaspec", adata, EIGHT, method=None), dense)
     yield faster(
-        "`metaspec` scores and graph, duo8eq (3,994 × 8)", ours, "dense NumPy", theirs, 20, PURITY
+        "`metaspec` scores and graph, duo8eq (3,994 cells, 8 maps)",
+        ours,
+        "dense NumPy",
+        theirs,
+        20,
+        PURITY,
     )
 
 
 def metaspec_kazer() -> Iterator[Row]:
     adata = public("kazer")
     (ours,) = race(mapped("metaspec", adata, method=None), rounds=1)
-    case = "`metaspec` scores and graph, kazer (59,286 × 15)"
+    case = "`metaspec` scores and graph, kazer (59,286 cells, 15 views)"
     yield memory(case, 1.5)
     graph, start, rng = (
         adata.obsp["map_connectivities"],
@@ -118,7 +130,7 @@ def metaspec_kazer() -> Iterator[Row]:
     )
     umap_layout(graph[:2000][:, :2000], start[:2000], rng)
     theirs = timed(partial(umap_layout, graph, start, rng))
-    yield costs("The same", ours, "UMAP's layout of that graph", theirs, 1, "Two steps of one map")
+    yield costs(case, ours, "UMAP's layout of that graph", theirs, 1, "")
 
 
 def joint_graph() -> Iterator[Row]:
@@ -129,7 +141,9 @@ def joint_graph() -> Iterator[Row]:
 
     ours = work(partial(sct.tl.neighbors, n_neighbors=21), "consensus_distances")
     ours, theirs = race(ours, work(weighted_neighbors, "distances"), rounds=1)
-    yield faster("`neighbors`, multiome (10,412 × 2)", ours, "muon's WNN", theirs, 10, PURITY)
+    yield faster(
+        "`neighbors`, multiome (10,412 cells, 2 modalities)", ours, "muon's WNN", theirs, 10, PURITY
+    )
 
 
 def joint_graph_growth() -> Iterator[Row]:
@@ -140,8 +154,8 @@ def joint_graph_growth() -> Iterator[Row]:
         )
         small()
         times = race(large, small, rounds=2, warm_up=False)
-        case = f"`neighbors`, 100,000 simulated × 2 views of {width} columns"
-        yield costs(case, times[0], "10,000", times[1], 15, PURITY)
+        case = f"`neighbors`, 100,000 simulated cells with 2 views of {width} columns"
+        yield costs(case, times[0], "10,000 cells", times[1], 15, PURITY)
 
 
 def joint_graph_memory() -> Iterator[Row]:
@@ -153,9 +167,11 @@ def manifold() -> Iterator[Row]:
     for name in ("multille", "multiisomap"):
         run = timed(mapped(name, adata))
         yield Row(
-            f"`{name}`, 50,000 simulated × 2 views", f"{run.seconds:.1f} s", quality=PURITY(run)
+            f"`{name}`, 50,000 simulated cells with 2 views",
+            f"{run.seconds:.1f} s",
+            quality=PURITY(run),
         )
-    yield memory("Both of them", 2)
+    yield memory("`multille` and `multiisomap`, 50,000 simulated cells with 2 views", 2)
 
 
 def stable_graph() -> Iterator[Row]:
@@ -170,9 +186,9 @@ def stable_graph() -> Iterator[Row]:
         mapped("stable_neighbors", adata, layout=None), search, rounds=1, warm_up=False
     )
     yield costs(
-        "`stable_neighbors` graph, 100,000 simulated × 10",
+        "`stable_neighbors` graph, 100,000 simulated cells with 10 maps",
         ours,
-        "its neighbour search",
+        "its neighbour search alone",
         theirs,
         2,
         PURITY,
@@ -189,7 +205,14 @@ def _added_memory(name: str, cells: Callable[[int], AnnData], **options: None) -
         getattr(sct.tl, name)(cells(n), **options)
         peaks.append(peak_gigabytes())
     half, whole = peaks[1] - peaks[0], peaks[2] - peaks[0]
-    return grows(f"`{name}`, 100,000 simulated: added memory", whole, "50,000", half, "linear", 2.2)
+    return grows(
+        f"`{name}`, 100,000 simulated cells: added memory",
+        whole,
+        "50,000 cells",
+        half,
+        "linear",
+        2.2,
+    )
 
 
 def _with_embeddings(n: int) -> AnnData:
@@ -203,8 +226,9 @@ def _growth(
 ) -> Iterator[Row]:
     (small,) = race(work(simulated_embeddings(100_000, 8)), rounds=1)
     large = timed(work(simulated_embeddings(1_000_000, 8)))
-    peak = memory("The same", 2)
-    yield costs(f"`{name}`, 1,000,000 simulated × 8", large, "100,000", small, 10, score)
+    case = f"`{name}`, 1,000,000 simulated cells with 8 maps"
+    peak = memory(case, 2)
+    yield costs(case, large, "100,000 cells", small, 10, score)
     yield peak
 
 

@@ -42,7 +42,7 @@ def tables() -> Iterator[str]:
         ]
         for (what, name, aim), values in found.items()
     ]
-    yield markdown(["Figure", "Set", "Median", "Range", "Aim"], rows)
+    yield markdown(["Measure", "Data set", "Median", "Range", "Aim"], rows)
 
 
 def _scored(adata: AnnData, tool: str, keys: object = None, **options: object) -> pd.Series:
@@ -51,17 +51,21 @@ def _scored(adata: AnnData, tool: str, keys: object = None, **options: object) -
 
 
 def _scores(adata: AnnData, key: str) -> pd.Series:
-    judge = "X_pca" if "X_pca" in adata.obsm else key
-    return sct.tl.evaluate(adata, key, use_rep=judge, groupby="label").iloc[0]
+    reference = "X_pca" if "X_pca" in adata.obsm else key
+    return sct.tl.evaluate(adata, key, use_rep=reference, groupby="label").iloc[0]
 
 
 def _digits(adata: AnnData, seed: int) -> Figures:
     """Measure against the multi-SNE paper, which gives each method at its best neighbourhood."""
     keys = list(adata.obsm)
-    yield "`multisne`: NMI", _scored(adata, "multisne", keys, rng=seed)["nmi"], 0.88
+    yield (
+        "`multisne`: NMI of k-means clusters with the labels",
+        _scored(adata, "multisne", keys, rng=seed)["nmi"],
+        0.88,
+    )
     for tool, k, published in [("multille", 20, 0.645), ("multiisomap", 15, 0.631)]:
         yield (
-            f"`{tool}`: NMI",
+            f"`{tool}`: NMI of k-means clusters with the labels",
             _scored(adata, tool, keys, n_neighbors=k, rng=seed)["nmi"],
             published,
         )
@@ -73,24 +77,33 @@ def _dreams(adata: AnnData, seed: int) -> Figures:
     yield "`dreams`: CPD (published: 0.78)", scores["cpd"], 0.765
     adata.obsm["theirs"] = peers.opentsne(adata.obsm["X_pca"], seed)
     ours = _scored(adata, "dreams", "X_pca", strength=0, rng=seed)
-    yield "Our t-SNE: KNN over openTSNE's", ours["knn"] / _scores(adata, "theirs")["knn"], 0.99
+    yield (
+        "Our t-SNE: its KNN divided by that of openTSNE",
+        ours["knn"] / _scores(adata, "theirs")["knn"],
+        0.99,
+    )
 
 
 def _of_maps(adata: AnnData, seed: int) -> Figures:
     best = max(_scores(adata, key)["purity"] for key in EIGHT)
     purity = _scored(adata, "consensus_map", EIGHT, rng=seed)["purity"]
-    yield "`consensus_map` of eight maps: purity less the best one's", purity - best, -0.005
+    yield (
+        "`consensus_map` of eight maps: its purity minus that of the best input map",
+        purity - best,
+        -0.005,
+    )
     if "X_pca" in adata.obsm:
         purity = _scored(adata, "dreams", EIGHT, reference="comds", rng=seed)["purity"]
-        yield "`dreams` toward their CoMDS: the same", purity - best, 0
+        case = "`dreams` of eight maps with `reference='comds'`"
+        yield f"{case}: its purity minus that of the best input map", purity - best, 0
 
 
-def _mending(adata: AnnData, seed: int) -> Figures:
+def _robustness(adata: AnnData, seed: int) -> Figures:
     keys = ["X_pca", "X_umap", "X_tsne"]
-    mended, plain = (_scored(adata, "locomds", keys, robust=r, rng=seed) for r in (True, False))
+    robust, plain = (_scored(adata, "locomds", keys, robust=r, rng=seed) for r in (True, False))
     yield (
-        "`locomds` on clean data: purity less that with `robust=False`",
-        (mended - plain)["purity"],
+        "`locomds` on data without faults: its purity minus that with `robust=False`",
+        (robust - plain)["purity"],
         -0.003,
     )
 
@@ -98,7 +111,11 @@ def _mending(adata: AnnData, seed: int) -> Figures:
     adata.obsm["more"] = np.random.default_rng(seed).normal(x, 0.3 * x.var(axis=0).mean() ** 0.5)
     sct.tl.locomds(adata, [*keys, "more"], rng=seed)
     alike = mantel(before.obsm["X_locomds"][::4], adata.obsm["X_locomds"][::4])
-    yield "`locomds` with a second, noisier PCA: Mantel correlation with the map before", alike, 0.9
+    yield (
+        "`locomds`: Mantel correlation of the maps with and without a noisier copy of the PCA",
+        alike,
+        0.9,
+    )
 
 
 def _steering(adata: AnnData, seed: int) -> Figures:
@@ -108,12 +125,17 @@ def _steering(adata: AnnData, seed: int) -> Figures:
         _scored(adata, "steer", "X_pca", rng=seed, **o) for o in ({"strength": 0}, {})
     )
     gain = steered["triplet_pca"] - plain["triplet_pca"]
-    yield "`steer` toward the PCA: gain in `triplet_pca`", gain, 0
-    yield "`steer` toward the PCA: share of KNN kept", steered["knn"] / plain["knn"], 0.93
+    yield "`steer` toward the PCA: `triplet_pca` minus that of the unsteered map", gain, 0
+    yield (
+        "`steer` toward the PCA: KNN divided by that of the unsteered map",
+        steered["knn"] / plain["knn"],
+        0.93,
+    )
     steered = _scored(adata, "steer", "X_pca", toward="stage", rng=seed)
     order = spearmanr(adata.obsm["map"][:, 0], stage.cat.codes)[0]
-    yield "`steer` toward labels on a tenth of the cells: their order", order, 0.8
-    yield "`steer` toward those: share of KNN kept", steered["knn"] / plain["knn"], 0.93
+    case = "`steer` toward ordered labels on a tenth of the cells"
+    yield f"{case}: rank correlation of the first axis with all labels", order, 0.8
+    yield f"{case}: KNN divided by that of the unsteered map", steered["knn"] / plain["knn"], 0.93
 
 
 def _modalities(adata: AnnData, seed: int) -> Figures:
@@ -122,9 +144,17 @@ def _modalities(adata: AnnData, seed: int) -> Figures:
     tsne = _scored(adata, "dreams", better, strength=0, rng=seed)["purity"]
     for tool, aim in [("consensus_map", -0.025), ("multisne", -0.03)]:
         gain = _scored(adata, tool, keys, rng=seed)["purity"] - tsne
-        yield f"`{tool}`: purity less the better modality's t-SNE's", gain, aim
+        yield (
+            f"`{tool}` of all modalities: its purity minus that of the best modality's t-SNE",
+            gain,
+            aim,
+        )
     both, one = (_scored(adata, "locomds", views, rng=seed)["purity"] for views in (keys, better))
-    yield "`locomds`: purity less the better modality's own", both - one, -0.03
+    yield (
+        "`locomds` of all modalities: its purity minus that of the best modality's `locomds`",
+        both - one,
+        -0.03,
+    )
 
 
 def _odd_one_out(adata: AnnData, seed: int) -> Figures:
@@ -139,8 +169,12 @@ def _odd_one_out(adata: AnnData, seed: int) -> Figures:
         [adata.obsm[k][cells] for k in keys],
     )
     quiet = disagreement(Views.of(clean), codes).score.max(axis=1) < NOTABLE
-    yield "`pl.view_stress`: share of types without a remark in a clean run", quiet.mean(), 0.95
-    for where, reach in [("onto another", 1), ("into empty space", 2.5)]:
+    yield (
+        "`pl.view_stress`: share of cell types that are not marked when nothing was moved",
+        quiet.mean(),
+        0.95,
+    )
+    for where, reach in [("onto another type", 1), ("into empty space", 2.5)]:
         found = []
         for view, x in enumerate(clean):
             centres = np.array([np.median(x[codes == c], axis=0) for c in range(codes.max() + 1)])
@@ -150,14 +184,18 @@ def _odd_one_out(adata: AnnData, seed: int) -> Figures:
             faulty = [*clean[:view], x + np.outer(codes == moved, step), *clean[view + 1 :]]
             scores = disagreement(Views.of(faulty), codes).score[moved]
             found.append(scores.argmax() == view and scores[view] >= NOTABLE)
-        yield f"`pl.view_stress`: share found of types moved {where}", np.mean(found), 0.9
+        yield (
+            f"`pl.view_stress`: share of moved cell types that are marked, when moved {where}",
+            np.mean(found),
+            0.9,
+        )
 
 
 _TARGETS: dict[Callable[[AnnData, int], Figures], tuple[str, ...]] = {
     _digits: ("digits",),
     _dreams: ("genomes",),
     _of_maps: ("duo8eq", "stuart"),
-    _mending: ("duo8eq",),
+    _robustness: ("duo8eq",),
     _steering: ("duo8eq", "stephenson"),
     _odd_one_out: ("paul15", "packer_neurons", "genomes"),
     _modalities: _OF_MODALITIES,

@@ -22,14 +22,16 @@ def tsne() -> Iterator[Row]:
     adata = public("stephenson")
     umap = adata.obsm[sct.pp.candidates(adata, "umap")[0]]
     adata.obsm = {"X_pca": adata.obsm["X_pca"], "X_umap": umap}
-    yield from _beside_intelex(adata, "stephenson (10,000)", rounds=5, aim=4)
+    yield from _beside_intelex(adata, "stephenson (10,000 cells)", rounds=5, aim=4)
     for name, peer in {"scranpy": _scranpy, "openTSNE": _opentsne}.items():
         ours, theirs = race(_plain(adata), peer(adata), rounds=1, warm_up=False)
-        yield faster(f"{_PLAIN}, stephenson", ours, name, theirs, None, KNN)
+        yield faster(f"{_PLAIN}, stephenson (10,000 cells)", ours, name, theirs, None, KNN)
 
 
 def tsne_large() -> Iterator[Row]:
-    yield from _beside_intelex(like_stephenson(100_000), "100,000 like stephenson", rounds=2, aim=6)
+    yield from _beside_intelex(
+        like_stephenson(100_000), "100,000 cells like stephenson", rounds=2, aim=6
+    )
 
 
 def consensus_beside_umap() -> Iterator[Row]:
@@ -38,8 +40,8 @@ def consensus_beside_umap() -> Iterator[Row]:
     small.obsm = {"X_pca": small.obsm["X_pca"], "X_umap": umap}
     mapped("consensus_map", small)()
     cases = [
-        ("stephenson (10,000)", small, 3),
-        ("100,000 like stephenson", like_stephenson(100_000), 1),
+        ("stephenson (10,000 cells)", small, 3),
+        ("100,000 cells like stephenson", like_stephenson(100_000), 1),
     ]
     for name, adata, rounds in cases:
         sides = mapped("consensus_map", adata), _manifolds_rs(adata)
@@ -53,17 +55,17 @@ def consensus_million() -> Iterator[Row]:
     before, whole, after = (
         timed(mapped("consensus_map", cells)) for cells in (small, large, small)
     )
-    case = "`consensus_map`, 1,000,000 like stephenson × 50, and a map"
+    case = "`consensus_map`, 1,000,000 cells like stephenson with a PCA and a map"
     yield memory(case, 4)
     tenth = Timed((before.seconds + after.seconds) / 2, after.result)
-    yield costs("The same", whole, "100,000", tenth, 10, PURITY)
+    yield costs(case, whole, "100,000 cells", tenth, 10, PURITY)
     sheets.draw("million", large, [sheets.Panel("consensus_map", whole.result.uns["map"])])
-    for effort, k, user in [("rough", 90, "t-SNE's"), ("usual", 14, "a graph's")]:
+    for effort, k, user in [("rough", 90, "t-SNE"), ("usual", 14, "a graph")]:
         recalls = (f"{_recall(cells.obsm['X_pca'], k, effort):.3f}" for cells in (large, small))
         yield Row(
-            f"Recall of {user} {k} neighbours, 1,000,000",
+            f"Share of the true {k} nearest neighbours found for {user}, 1,000,000 cells",
             next(recalls),
-            f"100,000: {next(recalls)}",
+            f"100,000 cells: {next(recalls)}",
         )
 
 

@@ -42,9 +42,9 @@ def start_up() -> Iterator[Row]:
         (_, cold), (imported, cached) = (
             map(float, _python(_FIRST_CALL, cache).split()) for _ in range(2)
         )
-    yield within("Import, beyond anndata's", imported, 1, "s")
+    yield within("Importing the package, after anndata has been imported", imported, 1, "s")
     yield within("First `locomds` after installing (compiles)", cold, 20, "s")
-    yield Row("First `locomds` in a later process", f"{cached:.1f} s")
+    yield Row("First `locomds` in a later process (already compiled)", f"{cached:.1f} s")
 
 
 def first_example() -> Iterator[Row]:
@@ -57,7 +57,7 @@ def first_example() -> Iterator[Row]:
             [[float(_python(s, cache)) for s in sides] for _ in range(3)], axis=0
         )
     yield within("The README's first example, imports included (compiles)", first, 30, "s")
-    row = within("The same in a later process", later, 5, "s")
+    row = within("The README's first example in a later process, imports included", later, 5, "s")
     yield replace(row, peer=f"`import scanpy` alone: {floor:.3g} s")
 
 
@@ -67,7 +67,7 @@ def candidates() -> Iterator[Row]:
         sides = partial(_candidates, adata), partial(_umap, adata)
         ours, theirs = race(*sides, rounds=2, warm_up=name == "stephenson")
         score = Score("KNN of the UMAP", KNN.of)
-        case = f"`pp.candidates`, {name} ({adata.n_obs:,})"
+        case = f"`pp.candidates`, {name} ({adata.n_obs:,} cells)"
         yield costs(case, ours, "one `sc.tl.umap`", theirs, 1.5, score)
     calls = [("sct.pp.candidates(adata)", "X_cand_umap15"), ("sc.tl.umap(adata)", "X_umap")]
     ours, theirs = race(*(partial(_python, _SMALL.format(*call)) for call in calls), rounds=1)
