@@ -177,24 +177,44 @@ CONTROLS = [
     Control(
         "Leiden's clusters in Poisson noise", partial(noise, dispersion=0), ["unsupported"], 0.99
     ),
-    Control("In overdispersed noise", partial(noise, dispersion=0.5), ["unsupported"], 0.99),
     Control(
-        "In noise of 300 genes", partial(noise, dispersion=0.1, n_genes=300), ["unsupported"], 0.99
+        "Leiden's clusters in overdispersed noise",
+        partial(noise, dispersion=0.5),
+        ["unsupported"],
+        0.99,
     ),
     Control(
-        "In noise of 14 features, as in an antibody panel",
+        "Leiden's clusters in noise of 300 genes",
+        partial(noise, dispersion=0.1, n_genes=300),
+        ["unsupported"],
+        0.99,
+    ),
+    Control(
+        "Leiden's clusters in noise of 14 features, as in an antibody panel",
         partial(noise, dispersion=0.2, n_genes=14),
         ["unsupported"],
         0.99,
     ),
-    Control("In ercc_droplets", droplets, ["unsupported"], 0.9),
+    Control(
+        "Leiden's clusters in droplets without cells (ercc_droplets)",
+        droplets,
+        ["unsupported"],
+        0.9,
+    ),
     Control("Random halves of a real type", partial(halves, kept=1), ["unsupported"], 0.9),
-    Control("One half thinned to 25%", partial(halves, kept=0.25), ["unsupported"], 0.9),
-    Control("Cuts of a straight gradient", partial(gradient, curved=False), _NO_GAP, 0.95),
-    Control("Cuts of a curved gradient", partial(gradient, curved=True), _NO_GAP, 0.95),
+    Control(
+        "Random halves of a real type, one thinned to 25% of its counts",
+        partial(halves, kept=0.25),
+        ["unsupported"],
+        0.9,
+    ),
+    Control(
+        "Cuts of a simulated straight gradient", partial(gradient, curved=False), _NO_GAP, 0.95
+    ),
+    Control("Cuts of a simulated curved gradient", partial(gradient, curved=True), _NO_GAP, 0.95),
     Control("Six simulated types, down to 30 of 2,000 cells", six_types, ["distinct"], 1),
     Control("Labelled types of the five count sets", partial(labelled, fewest=1), _SUPPORTED, 0.9),
-    Control("Those of 30 cells or more", partial(labelled, fewest=30), _SUPPORTED, 0.9),
+    Control("Labelled types of 30 cells or more", partial(labelled, fewest=30), _SUPPORTED, 0.9),
 ]
 
 
@@ -263,7 +283,7 @@ def only_in_proteins(seed: int) -> list[bool]:
 NAMINGS = {
     "A type of kang_donors, cut by donor: `untested`, and the donor is named": cut_by_donor,
     "Types of pbmc_integrations: supported if a batch holds both, and only then": across_batches,
-    "A simulated type that only RNA or only ATAC sees: that one alone is named": simulated_modalities,
+    "A simulated type that differs only in RNA or only in ATAC: that modality alone is named": simulated_modalities,
     "CD4 and CD8 T cells with shuffled RNA: the proteins alone are named": only_in_proteins,
 }
 
@@ -312,26 +332,38 @@ def _foretold(obs: pd.DataFrame) -> float:
 
 _QUALITY = {"ari": "ARI", "f1": "Type F1"}
 _GAINS = {
-    "ari_gain": "ARI, less Leiden's at 1",
-    "f1_gain": "Type F1, less Leiden's at 1",
-    "ari_coarse": "ARI, less Leiden's at 0.3",
-    "f1_coarse": "Type F1, less Leiden's at 0.3",
+    "ari_gain": "Gain in ARI over Leiden at resolution 1",
+    "f1_gain": "Gain in type F1 over Leiden at resolution 1",
+    "ari_coarse": "Gain in ARI over Leiden at resolution 0.3",
+    "f1_coarse": "Gain in type F1 over Leiden at resolution 0.3",
 }
 
 
 def tables() -> Iterator[str]:
-    header = ["Pairs of", "Pairs", *(f"`{own}`" for own in _VERDICTS), "Aim"]
-    header += ["A t-test finds markers", "`clusters` finds the truth"]
+    header = [
+        "The clusters that are tested",
+        "Pairs, over ten seeds",
+        *(f"`{own}`" for own in _VERDICTS),
+        "Aim",
+    ]
+    header += [
+        "Pairs for which a t-test finds markers",
+        "Seeds in which `clusters` finds the true clusters",
+    ]
     yield f"### Verdicts\n\n{markdown(header, list(map(_control_row, CONTROLS)))}"
     rows = list(map(_naming_row, NAMINGS))
-    yield f"### Batches and modalities\n\n{markdown(['Case', 'Right'], rows)}"
+    yield f"### Batches and modalities\n\n{markdown(['Case, and the right answer', 'Answered rightly'], rows)}"
     table = pd.DataFrame({name: against_leiden(name) for name, _ in available(SETS)}).T
     table, gains = by_half(table, CHOSEN_ON), [*_GAINS.items()]
-    columns = _QUALITY | {"foretold": "AUROC of the confidence"}
+    columns = _QUALITY | {
+        "foretold": "AUROC of `clusters_confidence` for a correctly clustered cell"
+    }
     yield marked("`clusters` against the published labels", table, columns)
     aims = ("All", {"Must": [0.06, -0.01], "Goal": [0.12, 0]})
     yield marked("`clusters` against scanpy's Leiden", table, dict(gains[:2]), "+", aims)
-    yield marked("The same, with Leiden as coarse as our start", table, dict(gains[2:]), "+")
+    yield marked(
+        "`clusters` against Leiden at our starting resolution", table, dict(gains[2:]), "+"
+    )
 
 
 def _clustered(n_cells: int) -> AnnData:

@@ -75,19 +75,30 @@ def test_the_discriminant_is_scikit_learns():
     x = rng.normal(size=(400, 4)) @ rng.normal(size=(4, 4)) + is_second[:, None]
     # Their (1 − s) S + s tr(S) / p is our S + 0.1 tr(S) / p, up to a factor.
     theirs = LinearDiscriminantAnalysis("lsqr", shrinkage=1 / 11).fit(x, is_second).coef_[0]
-    ours = contrast_of(is_second).discriminant(x, 4)
+    ours = contrast_of(is_second).discriminant(x)
     np.testing.assert_allclose(
         ours / np.linalg.norm(ours), theirs / np.linalg.norm(theirs), atol=1e-6
     )
 
 
-def test_agreement_is_the_least_correlation_of_normal_scores():
+def test_agreement_is_the_least_correlation_of_clipped_scores():
     rng, is_second = np.random.default_rng(0), np.arange(200) >= 120
     parts = rng.normal(size=(2, 200, 1)) + 3 * is_second[:, None]
-    scores = [stats.norm.ppf((stats.rankdata(part[:, 0]) - 0.5) / 200) for part in parts]
+    scores = [part[:, 0].clip(*np.percentile(part, [5, 95])) for part in parts]
     expected = np.sqrt(199) * np.corrcoef([*scores, is_second]).min()
     assert z_of(parts, is_second) == pytest.approx(expected)
     assert expected > REPLICATED
+
+
+def test_a_rare_type_that_lies_apart_replicates_by_a_wide_margin():
+    rng, is_second = np.random.default_rng(0), np.arange(100) >= 80
+    assert z_of(rng.normal(size=(2, 100, 5)) + 3 * is_second[:, None], is_second) > 1.5 * REPLICATED
+
+
+def test_a_few_outliers_in_one_cluster_do_not_replicate():
+    parts, is_second = np.random.default_rng(0).normal(size=(2, 200, 5)), np.arange(200) >= 160
+    parts[:, -4:] += 50
+    assert z_of(parts, is_second) < REPLICATED
 
 
 def test_a_cut_through_both_parts_of_noise_does_not_replicate():
@@ -123,7 +134,9 @@ def test_the_lowest_density_is_that_of_a_plain_count():
 
     def bound(at):
         v, p = held[at], min(max(held[: at + 1]), max(held[at:]))
-        return optimize.brentq(lambda r: r * p - v - 3 * np.sqrt(v + r * r * p), 0, 10)
+        if p - v <= 3 * np.sqrt(p + v):
+            return 1
+        return optimize.brentq(lambda r: r * p - v - 2 * np.sqrt(v + r * r * p), 0, 10)
 
     expected = min(bound(at) for at in range(8, 41))
     assert lowest_density(first, second) == pytest.approx(expected)
@@ -160,6 +173,12 @@ def test_a_gap_depends_neither_on_units_nor_on_which_cluster_is_first():
     assert 0 < expected < GAP
     assert valley_of(x, ~is_second) == pytest.approx(expected)
     assert valley_of(1e4 * x + 7, is_second) == pytest.approx(expected)
+
+
+def test_a_rare_type_has_a_gap_although_two_cells_lie_in_it():
+    common = stats.norm.ppf((np.arange(900) + 0.5) / 900)
+    rare = stats.norm.ppf((np.arange(30) + 0.5) / 30, 7)
+    assert lowest_density(np.r_[common, 4, 4.2], rare) < GAP
 
 
 def test_copies_of_one_cell_and_tiny_clusters_show_no_gap():

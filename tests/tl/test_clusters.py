@@ -165,6 +165,14 @@ def test_the_modality_that_sees_a_split_is_named():
     assert "2: p" in table.loc[("0", "2"), "markers"]
 
 
+def test_the_total_of_an_antibody_panel_is_depth_only_if_there_is_no_other():
+    mdata = one_sees_each()
+    assert by_pair(sct.tl.audit_clusters(mdata, "type")).loc[("0", "2"), "confounder"] == ""
+    proteins = mdata["prot"].copy()
+    proteins.obs["type"] = mdata.obs["type"]
+    assert "depth" in sct.tl.audit_clusters(proteins, "type")["confounder"].tolist()
+
+
 def test_clusters_of_a_mudata_are_stored_on_it(types):
     prot = with_proteins(types)
     prot.obsm["X_pca"] = np.log1p(prot.X)

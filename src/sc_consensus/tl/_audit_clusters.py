@@ -140,8 +140,8 @@ def audited_clusters(
     present, pairs = np.unique(labels[labels >= 0]), []
     with _checks.threads(n_jobs):
         if len(present) > 1:
-            pairs = audit(measured.evidence(labels, generator))
-    pairs.sort(key=lambda pair: [*MEANINGS].index(pair.judgement.verdict))
+            pairs = audit(measured.clustered(labels, generator))
+    pairs.sort(key=lambda pair: [*MEANINGS].index(pair.comparison.verdict))
     names, batches = [str(name) for name in groups.categories], " + ".join(measured.batch_columns)
     context = measured.names, [*measured.features], batches
     rows = [
@@ -196,7 +196,7 @@ def _feature_names(measured: Measured, symbols: str | None) -> list[list[str]]:
 
 def _row(words: Wording, features: Sequence[list[str]]) -> list[Any]:
     pair = words.pair
-    difference = pair.judgement.difference
+    difference = pair.comparison.difference
     markers = "; ".join(
         f"{name}: {', '.join(features[modality][at] for modality, at in own)}"
         for name, own in zip(words.names, pair.markers, strict=True)
@@ -204,12 +204,12 @@ def _row(words: Wording, features: Sequence[list[str]]) -> list[Any]:
     )
     return [
         *words.names,
-        pair.judgement.verdict,
+        pair.comparison.verdict,
         words.confounder,
         markers,
         *(_supports(pair, modality) for modality in range(len(words.modalities))),
         np.fmax.reduce(difference.z),
-        pair.judgement.valley,
+        pair.comparison.valley,
         difference.batches.first.sum(),
         difference.batches.second.sum(),
         words.sentence,
@@ -235,7 +235,9 @@ def _only_row(name: str, size: int, n_modalities: int) -> list[Any]:
 
 def _supports(pair: Pair, modality: int) -> Any:
     """Return whether a modality supports the split. Without a test, only a gap of its own can tell."""
-    judgement = pair.judgement
-    if not np.isnan(judgement.difference.z[modality]):
-        return judgement.difference.supports[modality]
-    return True if judgement.verdict == "distinct" and judgement.valleys[modality] < GAP else pd.NA
+    comparison = pair.comparison
+    if not np.isnan(comparison.difference.z[modality]):
+        return comparison.difference.supports[modality]
+    return (
+        True if comparison.verdict == "distinct" and comparison.valleys[modality] < GAP else pd.NA
+    )

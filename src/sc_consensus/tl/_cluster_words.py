@@ -42,14 +42,14 @@ class Wording:
             "unsupported": self._unsupported,
             "untested": self._untested,
         }
-        finding, advice = verdicts[self.pair.judgement.verdict]()
+        finding, advice = verdicts[self.pair.comparison.verdict]()
         first, second = self.names
         subject = f"{'Clusters ' * (first + second).isdigit()}{first} and {second}"
         remarks = f" ({', and '.join(self._remarks)})" if self._remarks else ""
         return f"{subject} {finding}{remarks}: {advice}."
 
     def _distinct(self) -> tuple[str, str]:
-        if self.pair.judgement.difference.supports.any():
+        if self.pair.comparison.difference.supports.any():
             finding = f"differ{self._where}, and a gap lies between them"
         else:
             finding = f"have a gap between them, though {self._obstacle} to test the difference"
@@ -65,7 +65,7 @@ class Wording:
 
     def _unsupported(self) -> tuple[str, str]:
         finding = f"show no difference that replicates{self._within}"
-        if self.pair.judgement.has_gap:
+        if self.pair.comparison.has_gap:
             advice = "merge them, unless a marker that you trust explains the gap"
             return f"{finding}, although a gap lies between them", advice
         if self._smaller < _SMALL:
@@ -73,7 +73,7 @@ class Wording:
         return finding, "merge them, unless other evidence tells them apart"
 
     def _untested(self) -> tuple[str, str]:
-        batches = self.pair.judgement.difference.batches
+        batches = self.pair.comparison.difference.batches
         if batches.are_apart:
             held = "enough cells of both" if batches.matched.any() else "both"
             return (
@@ -88,7 +88,7 @@ class Wording:
     @property
     def _remarks(self) -> list[str]:
         remarks = []
-        if self._has_batch and not self.pair.judgement.difference.batches.are_apart:
+        if self._has_batch and not self.pair.comparison.difference.batches.are_apart:
             remarks.append(f"they come largely from different batches of {self.batch}")
         if self._has_depth:
             modality, ratio = self._depth
@@ -109,7 +109,7 @@ class Wording:
     @property
     def _where(self) -> str:
         """The modalities that support the split, if there is a choice, and the batches."""
-        difference = self.pair.judgement.difference
+        difference = self.pair.comparison.difference
         if len(self.modalities) < 2:
             return self._within
         names = np.array(self.modalities)
@@ -135,17 +135,17 @@ class Wording:
     @property
     def _uncounted(self) -> str:
         """The modalities that might hold the difference, but have no counts."""
-        unread = compress(self.modalities, self.pair.judgement.difference.is_unread)
+        unread = compress(self.modalities, self.pair.comparison.difference.is_unread)
         return " or ".join(name for name in unread if name not in self.counted)
 
     @property
     def _smaller(self) -> int:
-        batches = self.pair.judgement.difference.batches
+        batches = self.pair.comparison.difference.batches
         return int(min(batches.first.sum(), batches.second.sum()))
 
     @property
     def _has_batch(self) -> bool:
-        batches = self.pair.judgement.difference.batches
+        batches = self.pair.comparison.difference.batches
         return batches.are_apart or batches.differ
 
     @property

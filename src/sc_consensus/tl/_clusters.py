@@ -90,7 +90,7 @@ def clusters(
         resolutions = resolution, max(_FINE, 2 * resolution)
         coarse, fine = leiden(graph, resolutions, int(generator.integers(2**31)))
         split = finding.split_at_gaps(measured.spaces, graph, coarse, fine)
-        merged, tests = finding.merge_unsupported(measured.evidence(split, generator))
+        merged, tests = finding.merge_unsupported(measured.clustered(split, generator))
         labels = finding.by_size(merged)
         confidence = finding.confidence(graph, labels)
     if apart := sum(test.batches.are_apart for test in tests):

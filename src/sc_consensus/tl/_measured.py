@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .. import _io
 from .._feedback import say, warn
-from .._io.base.assays import assay_of_view
+from .._io.base.assays import PROTEIN, assay_of_view
 from .._io.base.columns import batch_codes
 from .._io.base.containers import holders
 from .._io.base.origins import origin_of
@@ -81,14 +81,14 @@ class Measured:
     def spaces(self) -> list[Floats]:
         """Where to look for gaps: in all views together and, if there are several, in each.
 
-        They stand side by side with equal weights, so that what only a weak one sees is not lost.
+        They stand side by side with equal weights, so that what shows only in a weak one is not lost.
         """
         count = len(self.views)
         joint = [side_by_side(self.views, np.full(count, 1 / count))] if count > 1 else []
         return [*joint, *self.views.arrays]
 
-    def evidence(self, labels: Ints, rng: np.random.Generator) -> ClusteredCells:
-        """Gather the evidence on some clusters, with the modalities in the order of `names`."""
+    def clustered(self, labels: Ints, rng: np.random.Generator) -> ClusteredCells:
+        """Gather what is known of some clusters, with the modalities in the order of `names`."""
         modalities = [self._modality(name) for name in self.names] or [self._modality(None)]
         return ClusteredCells.of(self.spaces[0], labels, self.batch_of, modalities, rng)
 
@@ -96,7 +96,12 @@ class Measured:
         owners = [self._owners[first] for first in self.inputs.families.firsts]
         views = [x for x, owner in zip(self.views.arrays, owners, strict=True) if owner == name]
         if name in self.features:
-            return Modality(views, partial(_take, self.features[name], self.inputs.cells))
+            features = self.features[name]
+            # The total of an antibody panel differs between most cell types, so it says little about
+            # sequencing depth where another modality gives that.
+            is_panel = features.assay is PROTEIN and len(self.features) > 1
+            unknown = np.zeros(len(self.inputs.cells)) if is_panel else None
+            return Modality(views, partial(_take, features, self.inputs.cells), unknown)
         depths = stated_depths(self.inputs.data, name)
         return Modality(views, depths=None if depths is None else depths[self.inputs.cells])
 

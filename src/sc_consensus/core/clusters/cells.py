@@ -1,4 +1,4 @@
-"""All that is known of some cells, arranged so that any two clusters of them can be judged."""
+"""All that is known of some cells, arranged so that any two clusters of them can be compared."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -34,7 +34,7 @@ class Modality:
     read
         Returns the counts of some cells, with an empty row for a cell that lacks them.
     depths
-        Each cell's sequencing depth, if the counts do not give it.
+        Each cell's sequencing depth, if the counts do not give it. It is 0 where it is unknown.
     """
 
     views: Sequence[Floats] = ()
@@ -99,7 +99,7 @@ class ClusteredCells:
         return [np.flatnonzero(self.labels[self.sample] == label) for label in pair]
 
     def merged(self, pair: Labels) -> Self:
-        """Return the same evidence, with the second cluster as part of the first."""
+        """Return the same cells, with the second cluster as part of the first."""
         return replace(self, labels=np.where(self.labels == pair[1], pair[0], self.labels))
 
 

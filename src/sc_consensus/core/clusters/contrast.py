@@ -5,10 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from ..base.arrays import TINY, Bools, Floats, Ints, principal_axes
+from ..base.arrays import TINY, Bools, Floats, Ints
 from ..base.sampling import ranks_in_groups
 
-_MOST_UNEVEN = 4  # cells of one cluster for each of the other; more would drown a rare type
+_MOST_UNEVEN = 4  # cells of one cluster for each of the other; more would hide a rare type
+# The labels were made from the same data, so with more components the discriminant would find
+# differences and gaps between clusters of noise. Chosen on simulated noise and rare types.
+LEADING = 5
 _SHRINKAGE = 0.1  # of the mean variance, which is added to that of every direction
 
 
@@ -65,17 +68,21 @@ class Contrast(Batched):
         """1 for the second cluster and 0 for the first, less the mean of the cell's batch."""
         return self.centred(self.is_second.astype(np.float64))
 
-    def discriminant(self, x: Floats, n_components: int) -> Floats:
-        """Return the direction in `x` that best tells the second cluster from the first.
-
-        It is Fisher's linear discriminant within batches, among the leading principal components of
-        these cells. The labels have no say in those, so few of them leave little room to overfit.
-        """
+    def discriminant(self, x: Floats) -> Floats:
+        """Return the :func:`linear_discriminant` of the two clusters in `x`, within batches."""
         centred, label = self.centred(x[self.cells]), self.label
-        axes = principal_axes(centred, min(n_components, x.shape[1]))
-        scores = centred @ axes
-        shift = label @ scores / (label @ label)
-        residuals = scores - np.outer(label, shift)
-        within = residuals.T @ residuals
-        ridge = _SHRINKAGE * np.trace(within) / len(within) + 1e-9 * (shift @ shift) + TINY
-        return axes @ np.linalg.solve(within + ridge * np.eye(len(within)), shift)
+        shift = label @ centred / (label @ label)
+        residuals = centred - np.outer(label, shift)
+        return linear_discriminant(shift, residuals.T @ residuals / (label @ label))
+
+
+def linear_discriminant(shift: Floats, within: Floats) -> Floats:
+    """Return the direction that best tells two clusters apart, whose means differ by `shift`.
+
+    It is Fisher's linear discriminant among the leading principal components of both clusters together.
+    `within` is the scatter within the clusters, on a scale on which shift·shiftᵀ is that between them.
+    """
+    axes = np.linalg.eigh(within + np.outer(shift, shift))[1][:, -LEADING:]
+    shift, within = shift @ axes, axes.T @ within @ axes
+    ridge = _SHRINKAGE * np.trace(within) / len(within) + 1e-9 * (shift @ shift) + TINY
+    return axes @ np.linalg.solve(within + ridge * np.eye(len(within)), shift)

@@ -54,21 +54,21 @@ def _rejoined(spaces: Sequence[Floats], pieces: list[Ints], edges: Floats) -> li
     return [piece for piece in pieces if len(piece)]
 
 
-def merge_unsupported(evidence: ClusteredCells) -> tuple[Ints, list[Difference]]:
+def merge_unsupported(clustered: ClusteredCells) -> tuple[Ints, list[Difference]]:
     """Merge the least supported neighbours until none are unsupported, and return the last tests."""
     tested: dict[Labels, Difference] = {}
     while True:
-        tested |= _tested(evidence, [pair for pair in evidence.pairs if pair not in tested])
-        weak = [pair for pair in evidence.pairs if tested[pair].is_unsupported]
+        tested |= _tested(clustered, [pair for pair in clustered.pairs if pair not in tested])
+        weak = [pair for pair in clustered.pairs if tested[pair].is_unsupported]
         if not weak:
-            return evidence.labels, [tested[pair] for pair in evidence.pairs]
+            return clustered.labels, [tested[pair] for pair in clustered.pairs]
         weakest = min(weak, key=lambda pair: np.nanmax(tested[pair].z))
-        evidence = evidence.merged(weakest)
+        clustered = clustered.merged(weakest)
         tested = {pair: own for pair, own in tested.items() if not {*weakest} & {*pair}}
 
 
-def _tested(evidence: ClusteredCells, pairs: list[Labels]) -> dict[Labels, Difference]:
-    found = map_blocks(lambda at, _: Difference.of(evidence, pairs[at]), len(pairs), 1)
+def _tested(clustered: ClusteredCells, pairs: list[Labels]) -> dict[Labels, Difference]:
+    found = map_blocks(lambda at, _: Difference.of(clustered, pairs[at]), len(pairs), 1)
     return dict(zip(pairs, found, strict=True))
 
 

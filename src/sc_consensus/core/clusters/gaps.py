@@ -3,16 +3,16 @@
 import numpy as np
 
 from ..base.arrays import Floats, Ints
-from .contrast import Contrast
+from .contrast import linear_discriminant
 
-# The constants were chosen on simulated gradients and on the first half of the benchmark's sets.
+# The constants were chosen on simulated noise, gradients and rare types, and on the first half of the
+# benchmark's sets.
 GAP = 0.6  # of the lower peak's density
-_SURE = 3.0  # Poisson standard errors
+_SURE = 3.0  # Poisson standard errors, by which a window must be emptier than the peaks beside it
+_MARGIN = 2.0  # standard errors, which are added to its share of the lower peak
 _WINDOW = 0.25  # of the distance between the clusters' medians
 _BORDER, _CORRIDOR = 0.2, 0.75  # of the smaller cluster, and of the cells at the border
 _KEPT = 30  # cells of each cluster that the corridor holds at least; a rare type has none to spare
-_COMPONENTS = 10
-_FITTED = 1000  # cells of each cluster, for the direction; all of them are counted
 _FEWEST_CELLS = 10  # fewer can never fill a window by three standard errors
 _CENTRES = np.linspace(-_WINDOW, 1 + _WINDOW, 49)  # of the windows, with the medians at 0 and 1
 
@@ -26,17 +26,23 @@ def valley(x: Floats, first: Ints, second: Ints) -> float:
     if min(len(first), len(second)) < _FEWEST_CELLS:
         return 1.0
     own, other = x[first], x[second]
-    direction, step = _discriminant(own, other), other.mean(axis=0) - own.mean(axis=0)
+    step = other.mean(axis=0, dtype=np.float64) - own.mean(axis=0, dtype=np.float64)
+    # Both clusters get the same weight, or a rare type would have no component of its own.
+    direction = linear_discriminant(step, 2 * (_covariance(own) + _covariance(other)))
     if not direction @ step > 0:
         return 1.0
-    return lowest_density(*_in_corridor(own, other, direction / (direction @ step), step))
+    direction /= direction @ step
+    return lowest_density(
+        *_in_corridor(own, other, direction.astype(x.dtype), step.astype(x.dtype))
+    )
 
 
 def lowest_density(first: Floats, second: Floats) -> float:
     """Do as `valley` for cells on a line, on which the second cluster lies higher.
 
     A window between the medians holds v cells, and the fullest windows on its two sides at least p.
-    The bound is the least r for which r·p − v is three standard errors, each √(v + r²·p).
+    The standard error of r·p − v is √(v + r²·p). A window counts only if p − v is three of them, and
+    its bound is the least r for which r·p − v is two.
     """
     low, high = np.median(first), np.median(second)
     if not high > low:
@@ -45,20 +51,15 @@ def lowest_density(first: Floats, second: Floats) -> float:
     starts, stops = np.searchsorted(places, [_CENTRES - _WINDOW / 2, _CENTRES + _WINDOW / 2])
     counts = (stops - starts).astype(np.float64)
     peaks = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
-    can_tell = (_CENTRES >= 0) & (_CENTRES <= 1) & (peaks > _SURE**2)
-    v, p = counts[can_tell], peaks[can_tell]
-    bounds = (v + _SURE * np.sqrt(v * (p + v - _SURE**2) / p)) / (p - _SURE**2)
+    is_dip = (_CENTRES >= 0) & (_CENTRES <= 1) & (peaks - counts > _SURE * np.sqrt(peaks + counts))
+    v, p = counts[is_dip], peaks[is_dip]
+    bounds = (v + _MARGIN * np.sqrt(v * (p + v - _MARGIN**2) / p)) / (p - _MARGIN**2)
     return float(bounds.min(initial=1))
 
 
-def _discriminant(first: Floats, second: Floats) -> Floats:
-    # A fixed shuffle, since the cells may be sorted by sample.
-    own, other = (
-        x[np.random.default_rng(0).permutation(len(x))[:_FITTED]] for x in (first, second)
-    )
-    rows = np.arange(len(own) + len(other))
-    contrast = Contrast.of(rows[: len(own)], rows[len(own) :], np.zeros_like(rows))
-    return contrast.discriminant(np.vstack([own, other]), _COMPONENTS)
+def _covariance(x: Floats) -> Floats:
+    centred = x - x.mean(axis=0, dtype=np.float64)
+    return centred.T @ centred / len(x)
 
 
 def _in_corridor(first: Floats, second: Floats, direction: Floats, step: Floats) -> list[Floats]:
@@ -67,7 +68,7 @@ def _in_corridor(first: Floats, second: Floats, direction: Floats, step: Floats)
     It runs along `step`. Without it, cells would pile up where a trajectory bends away, or where two
     clusters widen beyond a narrow border, and the border would look empty beside them.
     """
-    places = [x @ direction.astype(x.dtype) for x in (first, second)]
+    places = [x @ direction for x in (first, second)]
     aside = [x - np.outer(along, step) for x, along in zip((first, second), places, strict=True)]
     count = max(_FEWEST_CELLS, int(_BORDER * min(len(first), len(second))))
     borders = np.argsort(places[0])[-count:], np.argsort(places[1])[:count]

@@ -11,9 +11,9 @@ from ..base.arrays import TINY, Floats, whitened
 from ..base.parallel import map_blocks
 from ..counts.matrix import Normalised, depths_of, per_entry, totals_of, with_values
 from ..counts.pca import principal_axes, times
+from .contrast import LEADING
 
 FEWEST_FEATURES = 6  # a half of fewer than three has almost nothing left beside its total
-LEADING = 5  # components, on which two clusters are compared
 _COMPONENTS = 50
 _SURE = 4.0  # standard deviations, so that hardly one of those components is confirmed by chance
 _LEAST_VARIANCE = 0.02  # in counts², so that a feature that few cells have is not blown up

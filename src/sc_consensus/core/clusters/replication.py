@@ -10,19 +10,21 @@ from itertools import combinations
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..base.arrays import TINY, Bools, Floats, Ints
 from ..base.neighbors import nearest_neighbors
-from .contrast import Batched, Contrast
-from .halves import LEADING
+from .contrast import LEADING, Batched, Contrast
 from .pairs import membership
 
 # By chance, the best of all directions in two sets of 5 components reach a z of about 2√5.
 REPLICATED = 4.5
-# A perfect separation of m cells reaches only 1.55 √m. So a small cluster fails only below half of that.
+# Two clusters of m cells reach at most √(2m). So a small cluster fails only well below that.
 _FAILED_PER_ROOT = 0.8
 _LEAST_FREEDOM = 4 * LEADING
+# The share of scores that is clipped at each end, so that a few outliers cannot make a correlation.
+# Ranks would hide how far a rare type lies from the rest. Chosen on simulated noise, and on types of
+# zheng_sorted and packer_counts that were cut down to 20 cells.
+_CLIPPED = 0.05
 _TYPICAL = 0.9  # the share of a pair's own cells that look like it; chosen on simulated noise
 
 
@@ -82,25 +84,23 @@ def replication(
 def agreement(first: Floats, second: Floats, contrast: Contrast, around: Batched) -> float:
     """Return the least z, √cells × the correlation within batches, among u, v and the label.
 
-    u and v are the cells' normal scores on the discriminant in each part. They must also correlate in
+    u and v are the cells' clipped scores on the discriminant in each part. They must also correlate in
     the cells `around`, which adds those of other clusters that both parts take for these two. Clusters
     cut from noise leave the cells on which the parts disagree to their neighbours, and that alone would
     make the parts agree on the rest.
     """
-    directions = [(x, contrast.discriminant(x, LEADING)) for x in (first, second)]
-    u, v = (_normal_scores(contrast, *own) for own in directions)
-    wider = (_normal_scores(around, *own) for own in directions)
+    directions = [(x, contrast.discriminant(x)) for x in (first, second)]
+    u, v = (_clipped_scores(contrast, *own) for own in directions)
+    wider = (_clipped_scores(around, *own) for own in directions)
     label = contrast.label
     return min(
         _z(contrast, u, v), _z(contrast, u, label), _z(contrast, v, label), _z(around, *wider)
     )
 
 
-def _normal_scores(among: Batched, x: Floats, direction: Floats) -> Floats:
-    from scipy.stats import rankdata
-
+def _clipped_scores(among: Batched, x: Floats, direction: Floats) -> Floats:
     along = among.centred(x[among.cells] @ direction)
-    return among.centred(ndtri((rankdata(along) - 0.5) / len(along)))
+    return among.centred(along.clip(*np.quantile(along, [_CLIPPED, 1 - _CLIPPED])))
 
 
 def _z(among: Batched, *scores: Floats) -> float:

@@ -27,18 +27,18 @@ class Difference:
     is_unread: Bools
 
     @classmethod
-    def of(cls, evidence: ClusteredCells, pair: Labels) -> Self:
+    def of(cls, clustered: ClusteredCells, pair: Labels) -> Self:
         """Test two clusters."""
-        cells = evidence.cells(pair)
-        batches = Batches.of(*(evidence.batch_of[own] for own in cells))
+        cells = clustered.cells(pair)
+        batches = Batches.of(*(clustered.batch_of[own] for own in cells))
         z = (
-            np.full(len(evidence.modalities), np.nan)
+            np.full(len(clustered.modalities), np.nan)
             if batches.are_apart
-            else evidence.replication(pair)
+            else clustered.replication(pair)
         )
         holds_both = [
             any(all((~np.isnan(x[own, 0])).any() for own in cells) for x in modality.views)
-            for modality in evidence.modalities
+            for modality in clustered.modalities
         ]
         return cls(batches, z, np.isnan(z) & np.array(holds_both, bool))
 
@@ -49,7 +49,7 @@ class Difference:
 
     @property
     def fails(self) -> Bools:
-        """Whether each modality was tested in vain."""
+        """Whether each modality was tested, and the difference did not replicate."""
         return self.z < REPLICATED
 
     @property
@@ -59,7 +59,7 @@ class Difference:
 
 
 @dataclass(frozen=True)
-class Judgement:
+class Comparison:
     """The `difference` of two clusters, and the `valley` between them, also in each modality alone."""
 
     difference: Difference
@@ -67,20 +67,20 @@ class Judgement:
     valleys: Floats
 
     @classmethod
-    def of(cls, evidence: ClusteredCells, pair: Labels) -> Self:
-        """Judge two clusters."""
-        difference, cells = Difference.of(evidence, pair), evidence.cells(pair)
+    def of(cls, clustered: ClusteredCells, pair: Labels) -> Self:
+        """Compare two clusters."""
+        difference, cells = Difference.of(clustered, pair), clustered.cells(pair)
         batches = difference.batches
         if batches.differ and not batches.are_apart:  # or the gap might be that between batches
-            cells = [own[evidence.batch_of[own] == batches.matched.argmax()] for own in cells]
-        joint = valley(evidence.x, *cells)
+            cells = [own[clustered.batch_of[own] == batches.matched.argmax()] for own in cells]
+        joint = valley(clustered.x, *cells)
         valleys = np.array(
             [
                 min(
-                    (joint if x is evidence.x else valley(x, *cells) for x in own.views),
+                    (joint if x is clustered.x else valley(x, *cells) for x in own.views),
                     default=1.0,
                 )
-                for own in evidence.modalities
+                for own in clustered.modalities
             ]
         )
         # A gap does not count for a modality in which the difference failed, nor for all together
