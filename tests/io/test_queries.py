@@ -11,6 +11,7 @@ import sc_consensus as sct
 from helpers.counts import counts, with_proteins
 from helpers.measures import mantel
 from helpers.storage import frozen
+from sc_consensus._io.read import counts as read_counts
 
 IDS = [f"ENSG{j:011d}" for j in range(400)]
 
@@ -181,3 +182,15 @@ def test_without_a_key_the_only_map_is_taken(query, reference):
         sct.tl.project(query, several)
     sct.tl.locomds(several)
     assert "X_locomds" in sct.tl.project(query, several, copy=True).obsm
+
+
+def test_a_query_without_padding_is_read_once(query, reference, monkeypatch):
+    passes, blocks = [], read_counts._blocks
+    monkeypatch.setattr(read_counts, "_blocks", lambda x: passes.append(x.shape) or blocks(x))
+    placed(query, reference)
+    assert passes == [query.shape]
+
+
+def test_a_query_must_be_an_anndata_or_a_mudata(query, reference):
+    with pytest.raises(TypeError, match="AnnData or a MuData, not ndarray"):
+        placed(query.X.toarray(), reference)

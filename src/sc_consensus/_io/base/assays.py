@@ -1,16 +1,19 @@
 """The assays that we prepare from counts, and how to recognise their features."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
+from ...core.base.arrays import Bools
 from ...core.counts.genes import GeneModel
 from ...core.counts.model import CountModel
 from ...core.counts.peaks import PeakModel
 from ...core.counts.proteins import ProteinModel
-from .containers import Data, copied_table
+from .containers import Data, copied_table, is_mudata
 from .matrices import spaced
 from .slots import REPRESENTATIONS
 
@@ -111,7 +114,8 @@ def kind_of_name(modality: str | None) -> str:
 def feature_kinds(var: pd.DataFrame, modality: str | None = None) -> np.ndarray:
     """Return each feature's assay by name, or else `TAGS`, `OTHER` or `UNMARKED`.
 
-    A column of feature types speaks first, then a name that is a genomic range, then the modality's.
+    A column of feature types decides first, then a name that is a genomic range, and then the name
+    of the modality.
     """
     by_name, names = kind_of_name(modality), var.index.astype(str)
     if by_name == TAGS:
@@ -133,6 +137,11 @@ def kinds_in(holder: Data, modality: str | None) -> set[str]:
     return set(kinds) or {kind_of_name(modality)}
 
 
+def holds_only_tags(holder: Data, modality: str | None) -> bool:
+    """Return whether an AnnData holds nothing but hashtags or guides."""
+    return not is_mudata(holder) and kinds_in(holder, modality) == {TAGS}
+
+
 def _marked(var: pd.DataFrame) -> np.ndarray:
     """Read the first column with any known feature type. CELLxGENE's holds gene biotypes instead."""
     for column in var.columns.intersection(_TYPE_COLUMNS, sort=False):
@@ -143,9 +152,16 @@ def _marked(var: pd.DataFrame) -> np.ndarray:
     return np.full(len(var), UNMARKED, object)
 
 
-def _are_ranges(names: pd.Index) -> np.ndarray:
-    def match(some: pd.Index) -> np.ndarray:
-        return np.array([bool(RANGE.match(name)) for name in some], bool)
+def _are_ranges(names: pd.Index) -> Bools:
+    sample = _match_ranges(names[spaced(np.arange(len(names)))].tolist())
+    if sample.sum() <= _RANGES * len(sample):
+        return np.zeros(len(names), bool)
+    return _match_all_ranges(tuple(names.tolist())).copy()
 
-    sample = match(names[spaced(np.arange(len(names)))])
-    return match(names) if sample.sum() > _RANGES * len(sample) else np.zeros(len(names), bool)
+
+def _match_ranges(names: Sequence[str]) -> Bools:
+    return np.array([bool(RANGE.match(name)) for name in names], bool)
+
+
+# One call asks about the same peaks many times. The key is the names, so it cannot go out of date.
+_match_all_ranges = lru_cache(maxsize=2)(_match_ranges)

@@ -1,4 +1,4 @@
-"""A kilobyte by which to know a matrix's rows again: in any order, in a subset, or after a file."""
+"""A 1 kB checksum that recognises a matrix's rows in any order, in a subset, or after saving."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ class Fingerprint:
         return cls(int(fields["count"]), int(fields["total"]), fields["marks"])
 
     def match(self, hashes: Hashes) -> Match:
-        """Say how the rows of today relate to those that were summarised."""
+        """Say how the current rows relate to those that were summarised."""
         now = self.of(hashes)
         if now.count >= self.count:
             return "same" if (now.count, now.total) == (self.count, self.total) else "changed"

@@ -14,7 +14,7 @@ from ...core.base.arrays import Floats, Ints
 from ...core.base.views import Moments
 
 FEWEST_CELLS = 3  # two have only one distance, which any map keeps
-_SAMPLE_ROWS, _SAMPLE_COLUMNS = 500, 2000  # few, since each call judges every entry; not tuned
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 500, 2000  # few, since each call checks every entry; not tuned
 _NUMBERS_PER_READ = 2**24  # 134 MB in float64
 
 
@@ -119,10 +119,15 @@ def sample_of(matrix: Any, rows: Ints | None = None) -> Floats:
     return as_numbers(by_position[rows], columns, "obsm")
 
 
+def are_whole_counts(values: Floats) -> bool:
+    """Return whether all values are whole numbers from 0 up."""
+    return bool((values >= 0).all() and (values == np.rint(values)).all())
+
+
 def holds_counts(matrix: Any) -> bool:
     """Return whether a sample of a matrix has only whole numbers from 0 up, and not only zeros."""
     x = sample_of(matrix)
-    return bool(x.any() and x.min() >= 0 and (x == np.rint(x)).all())
+    return bool(x.any()) and are_whole_counts(x)
 
 
 def _head(matrix: Any, columns: Ints) -> Floats:

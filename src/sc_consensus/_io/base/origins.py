@@ -16,7 +16,7 @@ from .fingerprints import Fingerprint, row_hashes
 from .matrices import loaded_record
 from .slots import is_ours
 
-_HASHED = np.arange(1)  # the columns of its first view by which a run is known again
+_HASHED = np.arange(1)  # the columns of its first view by which a run is recognised
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ..base.matrices import holds_counts, loaded_record
 from ..base.slots import is_our_map, is_our_matrix
 from .defaults import UNREDUCED, default_keys, unreduced, verdicts
 from .keys import OWN_METRICS, Key, Keys, Source, View, resolve_one
-from .roles import STRANGER, main_entries, names_a_correction, our_entries
+from .roles import UNRELATED, main_entries, names_a_correction, our_entries
 from .user_graphs import UserGraph, user_graphs
 
 _MOST_NAMES = 6  # for one reason, so that the line stays a line
@@ -125,7 +125,7 @@ def view_of(data: Data, key: str, graph: UserGraph, *, graphs: bool, columns: bo
 
 
 def announced(data: Data, keys: Sequence[Key], *, against: Sequence[Key] = ()) -> list[Key]:
-    """Say in one line that we chose `keys`, perhaps to judge `against` others, and return them."""
+    """Say in one line that we chose `keys`, perhaps to compare `against` others, and return them."""
     keys = list({name_of(data, key): key for key in keys}.values())
     reference = f", compared with {' + '.join(described(data, against))}" if against else ""
     left_out = _left_out(data, [*keys, *against])
@@ -165,9 +165,9 @@ def _left_out(data: Data, taken: Iterable[Key]) -> dict[str, list[str]]:
 
 
 def _may_be_missed(left_out: Mapping[str, list[str]]) -> bool:
-    """Return whether a modality, an odd view or a second batch correction was left out."""
-    rivals = left_out.get("representation, not needed", [])
-    return bool(left_out.keys() & {UNREDUCED, STRANGER}) or any(map(names_a_correction, rivals))
+    """Return whether a modality, an unrelated view or a second batch correction was left out."""
+    unused = left_out.get("representation, not needed", [])
+    return bool(left_out.keys() & {UNREDUCED, UNRELATED}) or any(map(names_a_correction, unused))
 
 
 def _some(keys: list[str]) -> str:

@@ -2,7 +2,7 @@
 
 from ..._checks import ViewsError
 from ...core.base.views import MAP_WIDTH
-from ..base.assays import ATAC, PROTEIN, TAGS, kinds_in
+from ..base.assays import ATAC, PROTEIN, holds_only_tags, kinds_in
 from ..base.containers import Data, check_container, holders, is_mudata, modalities
 from ..base.matrices import holds_counts
 from ..base.slots import is_our_map
@@ -94,7 +94,7 @@ def unreduced(data: Data) -> dict[str, str]:
     for name, holder in holders(data).items():
         if is_mudata(holder):
             continue
-        if _holds_tags(holder, name):
+        if holds_only_tags(holder, name):
             found[name] = TAGGED
         elif not roles.sole_entries(holder):
             found[name] = "no matrix" if _lacks_matrix(holder) else UNREDUCED
@@ -104,7 +104,7 @@ def unreduced(data: Data) -> dict[str, str]:
 def _of_modalities(data: Data, *, required: bool, with_tags: bool) -> list[str]:
     keys = []
     for name, holder in holders(data).items():
-        if is_mudata(holder) or (_holds_tags(holder, name) and not with_tags):
+        if is_mudata(holder) or (holds_only_tags(holder, name) and not with_tags):
             continue
         if entries := roles.sole_entries(holder):
             keys += [f"{name}:{entry}" for entry in entries]
@@ -115,10 +115,6 @@ def _of_modalities(data: Data, *, required: bool, with_tags: bool) -> list[str]:
 
 def _lacks_matrix(holder: Data) -> bool:
     return not holder.n_vars or (not holder.isbacked and holder.X is None)
-
-
-def _holds_tags(holder: Data, name: str) -> bool:
-    return not is_mudata(holder) and kinds_in(holder, name) == {TAGS}
 
 
 def _no_main(holder: Data, modality: str | None) -> ViewsError:
@@ -154,12 +150,15 @@ def _our_maps(data: Data) -> list[str]:
 def verdicts(
     data: Data, *, every: bool = False, with_tags: bool = False
 ) -> dict[str, roles.Verdict]:
-    """Judge the entries of the object and of its modalities. Unless `every` counts, some give way."""
+    """Return the role of each entry of the object and of its modalities.
+
+    Unless `every` is set, an entry that the main representation supersedes has no role.
+    """
     check_container(data)
     found: dict[str, roles.Verdict] = {}
     for prefix, holder in [("", data), *((f"{name}:", h) for name, h in holders(data).items())]:
         own = roles.verdicts(holder)
-        if own and prefix and not (every or with_tags) and _holds_tags(holder, prefix[:-1]):
+        if own and prefix and not (every or with_tags) and holds_only_tags(holder, prefix[:-1]):
             own = dict.fromkeys(own, roles.Verdict(None, TAGGED))
         elif not every:
             own |= {key: roles.Verdict(None, why) for key, why in roles.superseded(holder).items()}

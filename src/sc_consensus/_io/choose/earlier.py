@@ -1,4 +1,4 @@
-"""The views that earlier releases chose, for a call that today's choice does not fit.
+"""The views that earlier releases chose, for a call that the current choice does not fit.
 
 These rules are frozen, since programs were written against them.
 """
@@ -64,19 +64,19 @@ def _names(data: Data, keys: Any) -> list[str]:
 
 
 def _third_release(data: Data, tool: str, given: dict[str, Any]) -> dict[str, Callable]:
-    """Take today's views, and beside them those of any modality of hashtags or guides."""
+    """Take the current views, and beside them those of any modality of hashtags or guides."""
     rules = _second_release(data, tool, given)
 
     def recorded(name: str) -> list[Any]:
         if defaults.TAGGED not in defaults.unreduced(data).values():
-            raise ValueError("that release chose today's views")
+            raise ValueError("that release chose the current views")
         return as_recorded(data, rules[name]())
 
     return {name: partial(recorded, name) for name in rules}
 
 
 def _second_release(data: Data, tool: str, given: dict[str, Any]) -> dict[str, Callable]:
-    """Take today's entries, but with all their columns, Euclidean, and one judge for every map."""
+    """Take the current entries, with all their columns, Euclidean, and one reference for every map."""
 
     def keys() -> list[str]:
         if tool in ("reliability", "audit"):

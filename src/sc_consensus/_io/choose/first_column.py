@@ -12,7 +12,7 @@ from ...core.base.arrays import Floats, Ints
 from ...core.base.views import MAP_WIDTH
 from ..base.columns import obs_column
 from ..base.containers import Data, is_mudata
-from ..base.matrices import in_memory, sample_of, spaced
+from ..base.matrices import are_whole_counts, in_memory, sample_of, spaced
 from . import roles
 
 # What scanpy, muon, Signac, ArchR, SnapATAC2 and Cell Ranger call a cell's depth.
@@ -35,7 +35,7 @@ def is_trivial(entry: str, matrix: Any) -> bool:
 
 def warn_of_depth(holder: Data, entry: str, name: str) -> None:
     """Warn if an LSI's first column tracks depth, or if there is no depth to check."""
-    if not roles.says(entry, ["lsi"]) or roles.names_a_picture(entry):
+    if not roles.says(entry, ["lsi"]) or roles.names_a_map(entry):
         return
     matrix = holder.obsm[entry]
     rows = spaced(np.arange(holder.n_obs), at_start=not in_memory(matrix))
@@ -80,5 +80,5 @@ def _depths(holder: Data, rows: Ints) -> Iterator[Floats]:
         if matrix is not None and in_memory(matrix):
             counts = matrix[rows]
             values = counts.data if hasattr(counts, "nnz") else np.asarray(counts, float)
-            if (values >= 0).all() and (values % 1 == 0).all():  # TF-IDF values are no depth
+            if are_whole_counts(values):  # the sum of TF-IDF values is not a depth
                 yield np.asarray(counts.sum(axis=1), float).ravel()

@@ -128,14 +128,14 @@ class Source:
 
     @property
     def role(self) -> roles.Role:
-        """Whether the view describes the cells, or is a picture of them."""
+        """Whether the view is a high-dimensional representation or a map."""
         describes = self.in_obsp or self.entry == "X"
         return "representation" if describes else roles.role_by_width(len(self.columns))
 
     @property
     def is_picture(self) -> bool:
         """Whether the key names a method for drawing cells."""
-        return roles.names_a_picture(self.entry)
+        return roles.names_a_map(self.entry)
 
     @property
     def is_named_embedding(self) -> bool:

@@ -1,4 +1,4 @@
-"""The views that judge a map when the user names none: those that it was made from."""
+"""The views that a map is compared with by default: those that it was made from."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -33,8 +33,8 @@ class ReferenceViews:
 def main_reference_views(
     data: Data, *, required: bool = True, graphs: bool = False
 ) -> ReferenceViews:
-    """Return the judge of several maps: the main representation, as the user's graph read it."""
-    keys = [_not_a_picture(data, key) for key in main_keys(data, required=required)]
+    """Return the reference for several maps: the main representation, as the user's graph read it."""
+    keys = [_uncut(data, key) for key in main_keys(data, required=required)]
     caveats = [
         _caveat(holder, graph, source.entry)
         for source in (resolve_one(data, key, advise=False) for key in keys)
@@ -58,24 +58,26 @@ def own_reference_views(data: Data, name: str) -> ReferenceViews:
     graph = UserGraph.of(holder, record) if record else None
     if graph and graph.entry and not (graph.is_bbknn and roles.chosen_entry(holder)):
         view = view_of(data, prefix + graph.entry, graph, graphs=False, columns=True)
-        judge = ReferenceViews([view], _caveat(holder, graph, graph.entry))
+        reference = ReferenceViews([view], _caveat(holder, graph, graph.entry))
     elif entries := _entries_behind(holder, is_modality=bool(prefix)):
-        plain = [_not_a_picture(data, prefix + entry) for entry in entries]
-        judge = ReferenceViews(as_recorded(data, plain, columns=True))
+        plain = [_uncut(data, prefix + entry) for entry in entries]
+        reference = ReferenceViews(as_recorded(data, plain, columns=True))
     else:
-        judge = main_reference_views(data, required=False)
-    if graph and graph.layer and judge.keys:
-        judge = replace(judge, caveat=_caveat(holder, graph, name_of(data, judge.keys[0])))
-    keys = [key for key in judge.keys if name_of(data, key) != name]
+        reference = main_reference_views(data, required=False)
+    if graph and graph.layer and reference.keys:
+        reference = replace(
+            reference, caveat=_caveat(holder, graph, name_of(data, reference.keys[0]))
+        )
+    keys = [key for key in reference.keys if name_of(data, key) != name]
     if not roles.plain_name(source.entry).startswith(_OF_GRAPHS):
         keys = [_in_its_columns(data, key, source) for key in keys]
-    return replace(judge, keys=keys)
+    return replace(reference, keys=keys)
 
 
 def default_reference_views(data: Data, name: str) -> ReferenceViews:
-    """Return a map's own judge, or else any other representations, or else the other embeddings."""
-    if (judge := own_reference_views(data, name)).keys:
-        return judge
+    """Return a map's own reference, or else other representations, or else the other embeddings."""
+    if (reference := own_reference_views(data, name)).keys:
+        return reference
     keys = [key for key in main_keys(data, required=False) if key != name]
     return ReferenceViews([*(keys or (key for key in embedding_keys(data) if key != name))])
 
@@ -87,7 +89,7 @@ def _entries_behind(holder: Data, *, is_modality: bool) -> list[str]:
     return roles.sole_entries(holder) if is_modality else []
 
 
-def _not_a_picture(data: Data, key: str) -> str:
+def _uncut(data: Data, key: str) -> str:
     """Return `.X` in place of a PCA that has cut a few features down to two or three columns."""
     source = resolve_one(data, key, advise=False)
     holder = holder_of(data, source.modality)
@@ -130,7 +132,7 @@ def _record_behind(holder: Data, source: Source) -> str | None:
 
 
 def _describes_cells(holder: Data, graph: UserGraph) -> bool:
-    """Return whether a graph may lie behind a map: it is not one of a picture or of positions."""
+    """Return whether a graph may lie behind a map: it is not itself made from a map or positions."""
     return not graph.entry or roles.can_be_main(holder, graph.entry)
 
 
@@ -187,7 +189,7 @@ def _representations(data: Data, record: Mapping[str, Any], prefix: str) -> list
     main, keys = main_keys(data, required=False), []
     weights = np.asarray(record.get("weights", np.ones(len(record["views"]))))
     for view, weight in zip(stored_views(record), weights, strict=True):
-        if not weight or roles.names_a_picture(view.key) or view.dims is None:
+        if not weight or roles.names_a_map(view.key) or view.dims is None:
             continue
         if view.metric not in OWN_METRICS:
             return []

@@ -1,7 +1,7 @@
 """The one rule for what an entry of `obsm` is: a representation, a map, or neither.
 
-The whole words of its name speak first, in any case, and then a sample of its numbers. The less the
-name vouches for an entry, the more its numbers must show.
+The whole words of its name are checked first, in upper or lower case, and then a sample of its
+numbers. The less its name suggests an embedding, the stricter the checks of its numbers.
 """
 
 # ruff: noqa: SIM905  (lists of words read best as text)
@@ -26,18 +26,18 @@ from .user_graphs import has_narrow_x, user_graphs
 
 Role: TypeAlias = Literal["representation", "map"]
 
-_PICTURES = """umap densmap tsne sne fitsne opentsne artsne phate pacmap localmap trimap mde mds fa fle
-    draw diffmap isomap lle""".split()
+_MAP_METHODS = """umap densmap tsne sne fitsne opentsne artsne phate pacmap localmap trimap mde mds fa
+    fle draw diffmap isomap lle""".split()
 _BASES = ["lsi", "pca", "spectral"]  # in order of preference, as are the corrections
 _CORRECTIONS = """harmony scanvi scvi totalvi multivi peakvi poissonvi sysvi scpoli scanorama mnn fastmnn
     liger inmf combat rpca cca glue scglue symphony corrected integrated""".split()
 _TOPICS = "topic topics lda cistopic nmf".split()
 _FACTORS = "mofa ica svd glmpca latent emb embed embedding embeddings scgpt geneformer".split()
 _MODALITIES = "rna gex atac adt prot protein".split()
-_METHODS = [*_PICTURES, *_BASES, *_CORRECTIONS, *_TOPICS, *_FACTORS]
+_METHODS = [*_MAP_METHODS, *_BASES, *_CORRECTIONS, *_TOPICS, *_FACTORS]
 _NEGATIONS = "no non not pre before without uncorrected unintegrated".split()
 _NEVER = "velocity velocities delta variance loadings qzv".split()  # even as `velocity_umap`
-# These two kinds are no embedding, unless the name also has a method, as `spatial_pca` does.
+# These two kinds are not embeddings, unless the name also has a method, as `spatial_pca` does.
 _POSITIONS = "spatial xy coords centroid centroids".split()
 _TABLES = """covs covariates membership memberships probabilities probs proportions abundance fate
     lineages indices distances knn neighbors counts expression normalized denoised imputed score
@@ -47,7 +47,7 @@ _CELLS_PER_CODE = 10  # a column that repeats its values so often holds codes, s
 _ROUNDED_SUM = 0.01  # probabilities that were saved with few digits sum to 1 within this
 # Unrelated views share 2% of 10 neighbours among 500 cells, and stay within four deviations of that.
 _NEIGHBOURS, _DEVIATIONS, _FEWEST_CELLS = 10, 4, 50
-STRANGER = "unrelated to every other view"
+UNRELATED = "unrelated to every other view"
 
 
 @dataclass(frozen=True)
@@ -79,9 +79,9 @@ def names_a_method(key: str) -> bool:
     return assay_of_view(key) is not None or says(key, _METHODS)
 
 
-def names_a_picture(key: str) -> bool:
+def names_a_map(key: str) -> bool:
     """Return whether a name is that of a method for drawing cells."""
-    return says(key, _PICTURES)
+    return says(key, _MAP_METHODS)
 
 
 def names_a_correction(key: str) -> bool:
@@ -90,17 +90,17 @@ def names_a_correction(key: str) -> bool:
 
 
 def verdicts(holder: Data) -> dict[str, Verdict]:
-    """Judge every entry of `obsm`, but for a MuData's masks."""
+    """Return the role of every entry of `obsm`, except a MuData's masks."""
     entries = {key: x for key, x in holder.obsm.items() if key not in modalities(holder)}
     trusted = _behind_graphs(holder)
     faults = {key: "" if key in trusted else _fault(holder, key) for key in entries}
     views = {key: x for key, x in entries.items() if not faults[key]}
-    doubted = [key for key, x in views.items() if key not in trusted and _is_doubted(key, x)]
-    strangers = _strangers(views, doubted)
-    if len(views) - len(strangers) == 1:  # one view is no majority against an `X_...`
-        strangers = [key for key in strangers if not _is_vouched_for(key)]
-    if len(strangers) < len(views):
-        faults |= dict.fromkeys(strangers, STRANGER)
+    to_check = [key for key, x in views.items() if key not in trusted and _needs_checking(key, x)]
+    unrelated = _unrelated(views, to_check)
+    if len(views) - len(unrelated) == 1:  # one view alone is not enough to rule out an `X_...`
+        unrelated = [key for key in unrelated if not _is_named_as_embedding(key)]
+    if len(unrelated) < len(views):
+        faults |= dict.fromkeys(unrelated, UNRELATED)
     return {
         key: Verdict(None, fault) if fault else Verdict(role_by_width(entries[key].shape[1]))
         for key, fault in faults.items()
@@ -118,7 +118,7 @@ def corrected_entry(holder: Data) -> str | None:
         key
         for word in _CORRECTIONS
         for key in sorted(holder.obsm, key=lambda key: (len(key), key))
-        if says(key, [word]) and not says(key, [*_PICTURES, *_NEGATIONS])
+        if says(key, [word]) and not says(key, [*_MAP_METHODS, *_NEGATIONS])
         if not _fault(holder, key) and holder.obsm[key].shape[1] > MAP_WIDTH
     ]
     return next(iter(corrected), None)
@@ -158,8 +158,8 @@ def own_entries(holder: Data) -> list[str]:
     if has_narrow_x(holder):
         return ["X"]
     found = [key for key, verdict in verdicts(holder).items() if verdict.role == "representation"]
-    found = [key for key in found if not names_a_picture(key) and not assay_of_view(key)]
-    return [key for key in found if _is_vouched_for(key)] or found
+    found = [key for key in found if not names_a_map(key) and not assay_of_view(key)]
+    return [key for key in found if _is_named_as_embedding(key)] or found
 
 
 def main_entries(holder: Data) -> list[str]:
@@ -170,13 +170,13 @@ def main_entries(holder: Data) -> list[str]:
 
 
 def sole_entries(holder: Data) -> list[str]:
-    """Return the `main_entries` if they are one description of the cells, and not several rivals."""
+    """Return the `main_entries` if they are one description of the cells, and not alternatives."""
     found = main_entries(holder)
     return found if len(found) == 1 or our_entries(holder) else []
 
 
 def superseded(holder: Data) -> dict[str, str]:
-    """Return the entries that give way to the main representation, each with the reason."""
+    """Return the entries that the main representation supersedes, each with the reason."""
     ours, main = our_entries(holder), chosen_entry(holder)
     passed_over = [key for origin in origins(holder) for key in origin.keys if key not in ours]
     found = dict.fromkeys(passed_over, "not batch-corrected")
@@ -185,7 +185,7 @@ def superseded(holder: Data) -> dict[str, str]:
         if is_corrected(holder, ours[0]):
             plain = [key for key in holder.obsm if is_corrected(holder, key) is False]
         return dict.fromkeys(plain, "superseded by X_rep_*") | found
-    if main in (None, "X") or plain_name(str(main)) in _BASES or names_a_picture(str(main)):
+    if main in (None, "X") or plain_name(str(main)) in _BASES or names_a_map(str(main)):
         return found
     named = [word for word in _BASES if says(str(main), [word])]
     basis = _basis(holder, named or ["pca", *_BASES])
@@ -206,25 +206,25 @@ def _behind_graphs(holder: Data) -> list[str]:
 
 
 def can_be_main(holder: Data, key: str) -> bool:
-    """Return whether the input of a graph describes the cells, and is no picture or position."""
+    """Return whether the input of a graph describes the cells, and is not a map or positions."""
     if key not in holder.obsm:
         return key == "X" and has_narrow_x(holder)
     matrix = holder.obsm[key]
     is_position = says(key, _POSITIONS) and not names_a_method(key)
     if not _is_numeric(matrix) or is_our_matrix(holder, key) or is_position:
         return False
-    return matrix.shape[1] > MAP_WIDTH or not names_a_picture(key)
+    return matrix.shape[1] > MAP_WIDTH or not names_a_map(key)
 
 
 def _fault(holder: Data, key: str) -> str:
-    """Say why an entry, taken by itself, is no embedding. Return "" if it may be one."""
+    """Say why an entry, taken by itself, is not an embedding. Return "" if it may be one."""
     matrix = holder.obsm[key]
     if is_our_matrix(holder, key):
         return "a result of sc_consensus"
-    is_table = says(key, _POSITIONS + _TABLES) and not says(key, [*_PICTURES, *_BASES, *_TOPICS])
+    is_table = says(key, _POSITIONS + _TABLES) and not says(key, [*_MAP_METHODS, *_BASES, *_TOPICS])
     if key.startswith("_") or says(key, _NEVER) or is_table or not _is_numeric(matrix):
         return "not an embedding"
-    if not _is_vouched_for(key) and (hasattr(matrix, "columns") or hasattr(matrix, "nnz")):
+    if not _is_named_as_embedding(key) and (hasattr(matrix, "columns") or hasattr(matrix, "nnz")):
         return "a table"
     return _fault_in_numbers(key, matrix)
 
@@ -234,7 +234,7 @@ def _fault_in_numbers(key: str, matrix: Any) -> str:
     if not len(x):
         return "empty" if in_memory(matrix) else ""
     if not np.isfinite(x).all():  # an error says more of an embedding that is broken
-        return "" if _is_vouched_for(key) else "has NaN or inf"
+        return "" if _is_named_as_embedding(key) else "has NaN or inf"
     is_whole, steps = (x == np.rint(x)).all(), np.diff(x, axis=1)
     if x.min() >= 0:
         may_be_shares = says(key, [*_TOPICS, *_MODALITIES]) or plain_name(key) in _METHODS
@@ -247,7 +247,9 @@ def _fault_in_numbers(key: str, matrix: Any) -> str:
     if (x == x[0]).all() and in_memory(matrix) and not names_a_method(key):
         return "constant"
     has_codes = any(1 < len(np.unique(column)) <= len(x) / _CELLS_PER_CODE for column in x.T)
-    if (has_codes and _is_doubted(key, matrix)) or (is_whole and not _is_prefixed_or_named(key)):
+    if (has_codes and _needs_checking(key, matrix)) or (
+        is_whole and not _is_prefixed_or_named(key)
+    ):
         return "category codes or counts"
     return ""
 
@@ -263,25 +265,28 @@ def _is_prefixed_or_named(key: str) -> bool:
     return key.lower().startswith("x_") or names_a_method(key)
 
 
-def _is_vouched_for(key: str) -> bool:
+def _is_named_as_embedding(key: str) -> bool:
     return _is_prefixed_or_named(key) or says(key, _MODALITIES)
 
 
-def _is_doubted(key: str, matrix: Any) -> bool:
-    """Whether an entry must prove itself. A wide `X_...` need not: weak ATAC could not."""
+def _needs_checking(key: str, matrix: Any) -> bool:
+    """Return whether an entry counts only if it shares neighbours with another view.
+
+    A high-dimensional `X_...` is exempt, since weak ATAC would fail that check.
+    """
     is_named = names_a_method(key) or says(key, _MODALITIES)
-    return not is_named and (matrix.shape[1] <= MAP_WIDTH or not _is_vouched_for(key))
+    return not is_named and (matrix.shape[1] <= MAP_WIDTH or not _is_named_as_embedding(key))
 
 
-def _strangers(views: Mapping[str, Any], doubted: list[str]) -> list[str]:
-    """Return the `doubted` views that can be compared with others, and are like none of them."""
+def _unrelated(views: Mapping[str, Any], to_check: list[str]) -> list[str]:
+    """Return those views `to_check` that can be compared with others, and resemble none."""
     loaded = {key: x for key, x in views.items() if in_memory(x)}
 
     @cache
     def sample(key: str) -> Floats:
         return sample_of(loaded[key], spaced(np.arange(loaded[key].shape[0])))
 
-    def is_stranger(key: str) -> bool:
+    def is_unrelated(key: str) -> bool:
         answers = set()
         for other in loaded.keys() - {key}:
             answers.add(_share_neighbours(sample(key), sample(other)))
@@ -289,7 +294,7 @@ def _strangers(views: Mapping[str, Any], doubted: list[str]) -> list[str]:
                 return False
         return False in answers
 
-    return [key for key in doubted if key in loaded and is_stranger(key)]
+    return [key for key in to_check if key in loaded and is_unrelated(key)]
 
 
 def _share_neighbours(a: Floats, b: Floats) -> bool | None:

@@ -29,16 +29,15 @@ def views_from_counts(
         return {}
     try:
         if theirs.is_corrected:
-            raise _CorrectedError(
+            raise _CannotComputeError(
                 "The reference's representations were batch-corrected by Harmony, and that "
                 "correction cannot be applied to new cells. Concatenate the reference and the "
                 "query, run `sct.pp.representations(both, batch=...)`, and split them again. Then "
                 "make the map of the reference, and project the query."
             )
         counts = query.counts() if theirs.is_of_one_assay else find_counts(query.holder, None)
-        model = theirs.model()
-        match = _matched(counts, theirs, model, gene_symbols)
-    except (_CorrectedError, NoCountsError, _UnmatchedError) as error:
+        views = _computed(counts, theirs, gene_symbols)
+    except (NoCountsError, _CannotComputeError) as error:
         if own.keys and (own.record is None or own.is_same_run(theirs)):
             _warn_of_unknown_run(own.keys)
             return {}
@@ -46,9 +45,6 @@ def views_from_counts(
             return {}
         needs = "The query needs counts, from which to compute the reference's representations. "
         raise ValueError(needs * isinstance(error, NoCountsError) + str(error)) from None
-    columns = match.columns[match.is_found]
-    is_same = np.array_equal(columns, np.arange(len(counts.var)))
-    views = counts.views(model.without_some(match.is_found), None if is_same else columns)
     return dict(zip(theirs.assay.keys, views, strict=True))
 
 
@@ -57,12 +53,8 @@ def reference_features(theirs: Origin) -> Names:
     return theirs.features().completed(Names.of(copied_table(theirs.holder.var)))
 
 
-class _CorrectedError(ValueError):
-    pass
-
-
-class _UnmatchedError(ValueError):
-    pass
+class _CannotComputeError(ValueError):
+    """The reference's views cannot be computed for the query, whether or not it has counts."""
 
 
 def _warn_of_unknown_run(keys: list[str]) -> None:
@@ -74,36 +66,62 @@ def _warn_of_unknown_run(keys: list[str]) -> None:
     )
 
 
-def _matched(counts: Counts, theirs: Origin, model: CountModel, gene_symbols: str | None) -> Match:
-    """Find the reference's features in the query, and say how many are missing."""
-    assay = theirs.assay
-    names = Names.of(counts.var, gene_symbols if assay is RNA else None)
-    match = matched(names, reference_features(theirs))
-    is_known = bool(match.is_found.sum() >= _KNOWN * len(names))
-    if n_padded := np.count_nonzero(
-        (is_padded := _padded(counts, match, model, theirs))[model.used]
-    ):
-        match = match.without(is_padded)
+def _computed(counts: Counts, theirs: Origin, gene_symbols: str | None) -> list[Floats]:
+    """Return the query's cells in the reference's views.
+
+    Only the totals of all cells show which features are padding. Most queries have none, so the
+    totals are taken while the views are computed, and the views are computed again if need be.
+    """
+    model = theirs.model()
+    names = Names.of(counts.var, gene_symbols if theirs.assay is RNA else None)
+    by_name = matched(names, reference_features(theirs))
+
+    def views_by(match: Match, totals: Floats | None = None) -> list[Floats]:
+        columns = match.columns[match.is_found]
+        is_same = np.array_equal(columns, np.arange(len(counts.var)))
+        reduced = model.without_some(match.is_found)
+        return counts.views(reduced, None if is_same else columns, totals=totals)
+
+    views, totals = [], np.zeros(len(counts.var))
+    if _has_enough(by_name, model):
+        views = views_by(by_name, totals)
+    else:  # it will be refused, and the error counts the padded features too
+        for block in counts.blocks():
+            totals += totals_of(block)
+    is_padded = _padded(totals[by_name.columns], by_name, model, theirs)
+    n_padded = int(np.count_nonzero(is_padded[model.used]))
+    match = by_name.without(is_padded) if n_padded else by_name
+    is_known = bool(by_name.is_found.sum() >= _KNOWN * len(names))
+    _check_match(counts, match, model, theirs.assay, n_padded=n_padded, is_known=is_known)
+    return views_by(match) if n_padded else views
+
+
+def _has_enough(match: Match, model: CountModel) -> bool:
+    return bool(match.is_found[model.used].mean() >= FEWEST_FEATURES)
+
+
+def _check_match(
+    counts: Counts, match: Match, model: CountModel, assay: Assay, *, n_padded: int, is_known: bool
+) -> None:
+    """Say how many of the reference's features are missing, and refuse a query that has too few."""
     lack = f"lacks {match.missing(model.used, assay.features)}"
     if n_padded:
         lack += (
             f" ({n_padded:,} of them are listed in `var` but are zero in every cell, as after an "
             "outer concatenation)"
         )
-    if match.is_found[model.used].mean() < FEWEST_FEATURES:
-        raise _UnmatchedError(f"The query {lack}. {_advice(assay, is_known=is_known)}")
+    if not _has_enough(match, model):
+        raise _CannotComputeError(f"The query {lack}. {_advice(assay, is_known=is_known)}")
     say(f"using the query's {counts.description}, matched {match.how}; it {lack}")
     if not match.is_found[model.used].all():
         warn(
             f"The query {lack}. Its cells are placed using the remaining {assay.features}, which "
             "may be less accurate."
         )
-    return match
 
 
-def _padded(counts: Counts, match: Match, model: CountModel, theirs: Origin) -> Bools:
-    """Return the features without any count in the query, if they cannot have been measured."""
-    totals = sum(map(totals_of, counts.blocks()), np.zeros(len(counts.var)))[match.columns]
+def _padded(totals: Floats, match: Match, model: CountModel, theirs: Origin) -> Bools:
+    """Return the features whose `totals` in the query are zero because they were not measured."""
     found, least = match.is_found, theirs.least_shares()
     is_zero = found & (totals == 0) & (model.shares > 0)
     if theirs.assay is PROTEIN:  # every antibody binds a little to every cell

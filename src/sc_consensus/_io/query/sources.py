@@ -7,10 +7,18 @@ import numpy as np
 
 from ... import _checks
 from ..._feedback import say, warn
-from ..base.assays import RNA, TAGS, UNMARKED, Assay, assay_of_view, kinds_in
-from ..base.containers import Data, copied_table, holder_of, is_mudata, rows_by_name
+from ..base.assays import RNA, UNMARKED, Assay, assay_of_view, holds_only_tags, kinds_in
+from ..base.containers import (
+    Data,
+    check_container,
+    copied_table,
+    holder_of,
+    is_mudata,
+    rows_by_name,
+)
 from ..base.features import Names, matched
 from ..base.origins import Origin
+from ..choose.choice import name_of
 from ..choose.keys import Source, View, resolve_one
 from ..read.measurements import Measurement, matrices_of, measurements_in
 from ..store.stored import width_of
@@ -42,18 +50,19 @@ def query_sources(
     views: Sequence[Source],
     named: Mapping[str, str],
     gene_symbols: str | None,
-) -> dict[str, Source]:
-    """Return, by the reference's key, the query's source of each of the `views` that it has."""
+) -> list[Source | None]:
+    """Return the query's source for each of the reference's `views`, or None where it has none."""
+    check_container(query)
+    named = {name_of(reference, key): own for key, own in named.items()}
     found = {view.key: _stored(query, named[view.key]) for view in views if view.key in named}
     found |= {
         view.key: stored
         for view in views
-        if view.key not in named and (stored := _stored_if_there(query, view.key))
+        if view.key not in named and (stored := stored_if_there(query, view.key))
     }
     parts = _parts(reference, views)
     failures = {}
-    for part in parts:
-        own = _counterpart(query, part, parts)
+    for part, own in zip(parts, _counterparts(query, parts), strict=True):
         unnamed = [view for view in part.views if view.key not in named]
         if own is None or not unnamed:
             continue
@@ -69,22 +78,21 @@ def query_sources(
         warn(f"The query is placed without the reference's {name}. {failure}")
     absent = [part for part in parts if not _has_any(found, part) and part.name not in failures]
     _name_the_absent(query, absent, found)
-    return {
-        view.key: in_their_order(query, found[view.key], reference, view)
-        if found[view.key].is_stored
-        else found[view.key]
+    return [
+        in_their_order(query, source, reference, view) if source and source.is_stored else source
         for view in views
-        if view.key in found
-    }
+        for source in [found.get(view.key)]
+    ]
 
 
-def _stored(query: Data, key: str) -> Source:
-    return resolve_one(query, View(key, dims=slice(None)))
+def _stored(data: Data, key: str) -> Source:
+    return resolve_one(data, View(key, dims=slice(None)))
 
 
-def _stored_if_there(query: Data, key: str) -> Source | None:
+def stored_if_there(data: Data, key: str) -> Source | None:
+    """Return all columns of an entry, or None if the object lacks it."""
     try:
-        return _stored(query, key)
+        return _stored(data, key)
     except _checks.UnknownKeyError:
         return None
 
@@ -106,24 +114,38 @@ def _parts(reference: Data, views: Sequence[Source]) -> list[_Part]:
     return list(found.values())
 
 
-def _counterpart(query: Data, part: _Part, parts: list[_Part]) -> Measurement | None:
-    """Find the same assay in the query: by the modality's name, by its features, or as the only one."""
-    theirs, known = part.theirs, matrices_of(query)
+def _counterparts(query: Data, parts: list[_Part]) -> list[Measurement | None]:
+    """Find each of the reference's assays in the query, or None where it is absent."""
     if is_mudata(query):
-        names = [name for name in known if name == theirs.modality]
-        names += [name for name in known if str(name).lower() == str(theirs.modality).lower()]
-        alike = [name for name, holder in known.items() if _has(holder, name, theirs.assay)]
-        is_sole = sum(other.theirs.assay is theirs.assay for other in parts) == 1
-        if is_sole and len(alike) == 1 and _is_recognised(theirs):
-            names += alike
-        return Measurement(known[names[0]], names[0], theirs.assay) if names else None
-    own = Measurement(query, None, theirs.assay)
-    if len(parts) == 1 and theirs.modality is None and theirs.assay is RNA:
-        return own
-    if kinds_in(query, None) != {UNMARKED}:
-        rivals = [other for other in parts if _has(query, None, other.theirs.assay)]
-        parts = [other for other in rivals if other.theirs.assay is theirs.assay]
-    return own if parts and _likeliest(query, parts) is part else None
+        return [_same_modality(query, part, parts) for part in parts]
+    held = _held_by(query, parts)
+    return [
+        Measurement(query, None, part.theirs.assay) if any(part is own for own in held) else None
+        for part in parts
+    ]
+
+
+def _same_modality(query: Data, part: _Part, parts: list[_Part]) -> Measurement | None:
+    """Find an assay in a MuData: by the modality's name, or as the only one with such features."""
+    theirs, known = part.theirs, matrices_of(query)
+    names = [name for name in known if name == theirs.modality]
+    names += [name for name in known if str(name).lower() == str(theirs.modality).lower()]
+    alike = [name for name, holder in known.items() if _has(holder, name, theirs.assay)]
+    is_sole = sum(other.theirs.assay is theirs.assay for other in parts) == 1
+    if is_sole and len(alike) == 1 and _is_recognised(theirs):
+        names += alike
+    return Measurement(known[names[0]], names[0], theirs.assay) if names else None
+
+
+def _held_by(query: Data, parts: list[_Part]) -> list[_Part]:
+    """Return the parts that an AnnData holds: one for each kind of feature, or one if unmarked."""
+    if len(parts) == 1 and parts[0].theirs.modality is None and parts[0].theirs.assay is RNA:
+        return parts
+    kinds = kinds_in(query, None)
+    groups = [parts]
+    if kinds != {UNMARKED}:
+        groups = [[part for part in parts if part.theirs.assay.name == kind] for kind in kinds]
+    return [best for group in groups if group and (best := _likeliest(query, group))]
 
 
 def _has(holder: Data, modality: str | None, assay: Assay) -> bool:
@@ -175,7 +197,7 @@ def _from_counterpart(
                 modality=own.modality,
                 key=own.prefix + view.entry,
             )
-        elif view.key not in found and (stored := _stored_if_there(query, own.prefix + view.entry)):
+        elif view.key not in found and (stored := stored_if_there(query, own.prefix + view.entry)):
             can_match = names_of(query, stored) or width_of(stored) == width_of(view)
             sources |= {view.key: stored} if can_match else {}
     return sources
@@ -189,7 +211,7 @@ def _name_the_absent(query: Data, absent: list[_Part], found: Mapping[str, Sourc
     unused = [
         repr(name)
         for name, holder in matrices_of(query).items()
-        if name not in used and name is not None and kinds_in(holder, name) != {TAGS}
+        if name not in used and name is not None and not holds_only_tags(holder, name)
     ]
     names = " and ".join(part.name for part in absent)
     if unused:

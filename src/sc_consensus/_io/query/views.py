@@ -1,6 +1,6 @@
 """The views of a stored run, read again from the reference or from a query."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +12,10 @@ from ...core.base.views import Cells, Moments
 from ..base.containers import Data, check_container
 from ..base.matrices import is_sparse
 from ..choose.choice import frames_of, stored_views
-from ..choose.keys import Source, View, resolve_one
+from ..choose.keys import Source, resolve_one
 from ..read.views import Inputs, open_sources
 from ..store.stored import describe_views, width_of
+from .sources import stored_if_there
 
 
 def with_coordinates(data: Data, record: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -36,7 +37,10 @@ def with_coordinates(data: Data, record: Mapping[str, Any]) -> Mapping[str, Any]
 
 def read_as_recorded(data: Data, record: Mapping[str, Any]) -> Inputs[Cells]:
     """Read again all the views of a run, in the run's own frames."""
-    places, sources, moments = _matching(data, record, {}, "reference", {})
+    check_container(data)
+    _check_coordinates(record)
+    found = [stored_if_there(data, view.key) for view in stored_views(record)]
+    places, sources, moments = _in_recorded_frames(record, found, "reference")
     if lost := [str(name) for place, name in enumerate(record["views"]) if place not in places]:
         raise _checks.UnknownKeyError(
             f"The reference no longer has {', '.join(lost)}, which its map was made from and which "
@@ -61,12 +65,12 @@ def read_query(
     data: Data,
     record: Mapping[str, Any],
     renamed: Mapping[str, str],
-    supplied: Mapping[str, Source],
+    supplied: Sequence[Source | None],
     only: Sequence[int] | None = None,
 ) -> tuple[Inputs[Cells], list[int]]:
-    """Read those views of a run that other cells have or are `supplied`, and say which they are."""
+    """Read the sources that `query_sources` has `supplied`, and say which of a run's views they are."""
     keys = [view.key for view in stored_views(record)]
-    places, sources, moments = _matching(data, record, renamed, "query", supplied, only)
+    places, sources, moments = _in_recorded_frames(record, supplied, "query", renamed, only)
     inputs = open_sources(data, sources, moments) if places else None
     if inputs is None or not len(inputs.cells):
         raise _checks.UnknownKeyError(
@@ -77,39 +81,33 @@ def read_query(
     return inputs, places
 
 
-def _matching(
-    data: Data,
-    record: Mapping[str, Any],
-    renamed: Mapping[str, str],
-    role: str,
-    supplied: Mapping[str, Source],
-    only: Sequence[int] | None = None,
-) -> tuple[list[int], list[Source], list[Moments]]:
-    """Return which of a run's views `data` has, their sources, and the run's moments for them."""
-    check_container(data)
-    places, sources, moments = [], [], []
-    for place, (view, frame) in enumerate(
-        zip(stored_views(record), frames_of(record), strict=True)
-    ):
-        if only is not None and place not in only:
-            continue
+def _check_coordinates(record: Mapping[str, Any]) -> None:
+    """Refuse a run that read any view as a neighbour graph."""
+    for frame in frames_of(record):
         if frame.get("graph"):
             raise ValueError(
-                f"The map was made from {view.key!r} as a neighbour graph, so there are no "
+                f"The map was made from {str(frame['key'])!r} as a neighbour graph, so there are no "
                 "coordinates to find new cells in. Make the map again from embeddings such as "
                 "`X_pca`, with `tl.multisne`, `tl.dreams` or `tl.locomds`."
             )
-        key = renamed.get(view.key, view.key)
-        try:
-            whole = (
-                replace(supplied[view.key], metric=view.metric)
-                if view.key in supplied
-                else resolve_one(data, View(key, dims=slice(None), metric=view.metric))
-            )
-        except _checks.UnknownKeyError:
-            if view.key in renamed:
-                raise
-            log(f"the {role} has no {key}")
+
+
+def _in_recorded_frames(
+    record: Mapping[str, Any],
+    found: Sequence[Source | None],
+    role: str,
+    renamed: Container[str] = (),
+    only: Sequence[int] | None = None,
+) -> tuple[list[int], list[Source], list[Moments]]:
+    """Return which of a run's views were `found`, their sources, and the run's moments for them."""
+    places, sources, moments = [], [], []
+    for place, (view, frame, whole) in enumerate(
+        zip(stored_views(record), frames_of(record), found, strict=True)
+    ):
+        if only is not None and place not in only:
+            continue
+        if whole is None:
+            log(f"the {role} has no {view.key}")
             continue
         if width_of(whole) != frame["width"]:
             raise ValueError(
@@ -119,7 +117,8 @@ def _matching(
                 "own model can give them."
             )
         places.append(place)
+        columns = np.asarray(frame["columns"])
         name = whole.name if view.key in renamed else str(record["views"][place])
-        sources.append(replace(whole, name=name, columns=np.asarray(frame["columns"])))
+        sources.append(replace(whole, name=name, columns=columns, metric=view.metric))
         moments.append(Moments(record["n_cells"], np.asarray(frame["centre"]), frame["scale"]))
     return places, sources, moments

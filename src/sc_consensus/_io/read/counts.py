@@ -11,7 +11,7 @@ from scipy import sparse
 from ..._progress import progress
 from ...core.base.arrays import Bools, Floats, Ints
 from ...core.base.parallel import map_blocks
-from ...core.counts.matrix import with_values
+from ...core.counts.matrix import totals_of, with_values
 from ...core.counts.model import CountModel
 from ...core.counts.recovery import WHOLE, are_cut_sites, recovered
 from ..base.matrices import is_dask, is_sparse, spaced
@@ -89,18 +89,26 @@ class Counts:
         """Return the counts of a few hundred cells."""
         return self.checked(some_rows(self.matrix))
 
-    def views(self, model: CountModel, columns: Ints | None = None) -> list[Floats]:
-        """Return every cell in each of a model's views, given the `columns` that it reads."""
+    def views(
+        self, model: CountModel, columns: Ints | None = None, *, totals: Floats | None = None
+    ) -> list[Floats]:
+        """Return every cell in each of a model's views, given the `columns` that it reads.
+
+        In the same pass, each feature's counts are added to its entry of `totals`, if that is given.
+        """
         n_cells, done = self.matrix.shape[0], 0
         found: list[Floats] = []
 
-        def transform(start: int, stop: int) -> list[Floats]:
+        def transform(start: int, stop: int) -> tuple[list[Floats], Floats | None]:
             counts = self.checked(block[start:stop])
-            return model(counts if columns is None else counts[:, columns])
+            sums = None if totals is None else totals_of(counts)
+            return model(counts if columns is None else counts[:, columns]), sums
 
         with progress("Normalising", n_cells) as advance:
             for block in _blocks(self.matrix):
-                for part in map_blocks(transform, block.shape[0], _THREAD_ROWS):
+                for part, sums in map_blocks(transform, block.shape[0], _THREAD_ROWS):
+                    if totals is not None and sums is not None:
+                        totals += sums
                     found = found or [np.empty((n_cells, x.shape[1]), np.float32) for x in part]
                     for out, x in zip(found, part, strict=True):
                         out[done : done + len(x)] = x

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...core.base.arrays import Floats, Ints
-from ..base.assays import TAGS, Assay, kinds_in
+from ..base.assays import Assay, holds_only_tags
 from ..base.columns import obs_column
 from ..base.containers import Data, holders, rows_by_name
 from .counts import Counts, NoCountsError, some_rows
@@ -60,11 +60,11 @@ class Features:
 
 
 def find_features(data: Data, layer: str | None) -> list[Features]:
-    """Return every assay that has counts or normalised values. Hashtags and guides are none."""
+    """Return every assay that has counts or normalised values. Hashtags and guides are skipped."""
     measurements = [
         own
         for name, holder in matrices_of(data).items()
-        if kinds_in(holder, name) != {TAGS}
+        if not holds_only_tags(holder, name)
         for own in measurements_in(holder, name)
     ]
     found = []

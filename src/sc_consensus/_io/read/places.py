@@ -28,7 +28,7 @@ def find_counts(adata: AnnData, layer: str | None, chooser: Chooser | None = Non
 
     They come from the first usual place that has counts; or else from the first that has values
     from which they can be recovered; or else from the only other layer with counts. A place that
-    lacks some cells, as after an outer concatenation, gives way to one that has them.
+    lacks some cells, as after an outer concatenation, is passed over for one that has them.
     """
     if layer is not None and layer not in adata.layers:
         raise _checks.unknown("layer", layer, filter(None, adata.layers))

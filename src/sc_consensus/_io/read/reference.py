@@ -30,7 +30,7 @@ def read_reference_view(data: Data, use_rep: Keys, *, neighbors: int = 0) -> tup
     """Return the reference's name, and it as one view, which with `neighbors` may be a graph.
 
     Several keys, as a MuData has by default, stand side by side, modalities weighted by their signal.
-    A cell that lacks some borrows them from its neighbours. A cell that lacks all has a NaN row.
+    Those that a cell lacks are imputed from its neighbours. A cell that lacks all has a NaN row.
     """
     keys = announced(data, as_recorded(data, main_keys(data))) if use_rep is None else use_rep
     inputs = load_sources(data, resolve(data, keys), neighbors=neighbors)
@@ -81,20 +81,20 @@ def read_with_reference(
     any, without the reference itself.
     """
     is_chosen = use_rep is None
-    judge = (
+    chosen = (
         main_reference_views(data, graphs=neighbors > 0)
         if is_chosen
         else ReferenceViews(listed(data, use_rep))
     )
-    name, reference = read_reference_view(data, judge.keys, neighbors=neighbors)
+    name, reference = read_reference_view(data, chosen.keys, neighbors=neighbors)
     if keys is None:
         found = (all_maps and map_keys(data, with_results=True)) or embedding_keys(data)
         others = [key for key in found if key not in name.split(" + ")]
-        keys = announced(data, others or found, against=judge.keys)
+        keys = announced(data, others or found, against=chosen.keys)
     elif is_chosen:
-        announced(data, keys := listed(data, keys), against=judge.keys)
-    if judge.caveat:
-        warn(judge.caveat)
+        announced(data, keys := listed(data, keys), against=chosen.keys)
+    if chosen.caveat:
+        warn(chosen.caveat)
     inputs = read_views(data, keys, linked=False, fewest_views=fewest_views)
     inputs = inputs.restricted_to(reference.arrays[0], name)
-    return inputs, Reference(name, judge.keys, reference.keep(inputs.cells))
+    return inputs, Reference(name, chosen.keys, reference.keep(inputs.cells))

@@ -49,17 +49,17 @@ class Inputs(Generic[V]):
     @property
     def measurements(self) -> Bools:
         """Whether each view is a representation or, beside one, all that its modality gives."""
-        wide = np.array([source.role == "representation" for source in self.sources])
+        is_representation = np.array([source.role == "representation" for source in self.sources])
         owners = Counter(source.modality for source in self.sources)
         alone = [
             source.modality is not None and owners[source.modality] == 1 and not source.is_picture
             for source in self.sources
         ]
-        return wide | (np.array(alone) & wide.any())
+        return is_representation | (np.array(alone) & is_representation.any())
 
     @property
     def are_modalities(self) -> bool:
-        """Whether the views are several measurements, and not pictures of one."""
+        """Whether the views are several measurements, and not maps of one."""
         return len(set(self.families.of_view[self.measurements])) > 1
 
     @property
@@ -244,16 +244,16 @@ def _warn_of_batches(data: Data, sources: list[Source]) -> None:
 
 def _warn_of_separate_runs(data: Data, sources: list[Source]) -> None:
     """Warn of our views if they may have been joined from runs that each had axes of their own."""
-    doubted, is_sound = [], {}
+    unconfirmed, is_confirmed = [], {}
     for source in sources:
         holder = holder_of(data, source.modality)
         if origin := origin_of(holder, source.entry):
-            if (run := (source.modality, origin.assay.name)) not in is_sound:
-                is_sound[run] = origin.is_from_one_run()
-            doubted += [] if is_sound[run] else [source.name]
-    if doubted:
+            if (run := (source.modality, origin.assay.name)) not in is_confirmed:
+                is_confirmed[run] = origin.is_from_one_run()
+            unconfirmed += [] if is_confirmed[run] else [source.name]
+    if unconfirmed:
         warn(
-            f"It cannot be confirmed that all cells got {', '.join(doubted)} from one run of "
+            f"It cannot be confirmed that all cells got {', '.join(unconfirmed)} from one run of "
             "`sct.pp.representations`: its record in `uns` is missing or does not match the "
             "cells, as happens after `anndata.concat`. Separate runs have different axes, so "
             "their cells would look like different batches. Run `sct.pp.representations` again on "

@@ -101,7 +101,7 @@ def _keep_access(old: Path, new: Path) -> None:
 
 
 def _counterpart(old: Path, entry: Path) -> Path:
-    """Return the namesake of `entry` in `old`, or else another file there, or else `old`."""
+    """Return the entry of the same name in `old`, or else another file there, or else `old`."""
     if (old / entry.name).exists():
         return old / entry.name
     if entry.is_file() and old.is_dir():

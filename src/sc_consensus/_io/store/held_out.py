@@ -1,4 +1,4 @@
-"""The data that `held_out` names, and whether a view has seen it."""
+"""The data that `held_out` names, and whether it was used to make a view."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -38,9 +38,9 @@ def split_record(whole: AnnData, params: Mapping[str, Any]) -> dict[str, Any]:
     keys = [
         key for key, verdict in verdicts(whole).items() if verdict.role or is_our_map(whole, key)
     ]
-    seen = {str(place): fingerprint_of(whole, key) for place, key in enumerate(keys)}
+    earlier = {str(place): fingerprint_of(whole, key) for place, key in enumerate(keys)}
     return storable(
-        {"tool": SPLIT, "format_version": FORMAT_VERSION, "params": params, "seen": seen}
+        {"tool": SPLIT, "format_version": FORMAT_VERSION, "params": params, "seen": earlier}
     )
 
 

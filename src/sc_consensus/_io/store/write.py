@@ -77,12 +77,12 @@ class Output:
             _warn_of_collapse(result.embedding, self.tool, result.params)
         data = self.inputs.data
         names = data.obs_names if is_mudata(data) else None
-        rows, evidence = self.inputs.rows, self._fingerprints(result)
+        rows, checksums = self.inputs.rows, self._fingerprints(result)
         target = writable(data, copy=self.copy)
         if names is not None:
             rows = take_rows(rows, rows_by_name(names, target.obs_names, "The result"), fill=-1)
         slots, record = self._lay_out(result, rows, target)
-        record["fingerprints"] = storable(evidence)
+        record["fingerprints"] = storable(checksums)
 
         earlier = target.uns.get(self.record)
         changes: dict[tuple[str, str], Any] = {}
