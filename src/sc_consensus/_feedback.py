@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
-_prints_choices = ContextVar("prints_choices", default=False)
+_printed: ContextVar[set[str] | None] = ContextVar("printed", default=None)
 
 
 def scanpy_n_jobs() -> int | None:
@@ -32,8 +32,10 @@ def log(message: str) -> None:
 
 def say(message: str, *, is_surprising: bool = False) -> None:
     """Tell the user of a choice made for them. At scanpy's default verbosity, only if it may surprise."""
-    if _prints_choices.get():
-        print(message)
+    if (printed := _printed.get()) is not None:
+        if message not in printed:
+            printed.add(message)
+            print(message)
     elif not is_surprising:
         log(message)
     elif scanpy := sys.modules.get("scanpy"):
@@ -44,12 +46,15 @@ def say(message: str, *, is_surprising: bool = False) -> None:
 
 @contextmanager
 def choices_printed() -> Iterator[None]:
-    """Make `say` print, so that a command's standard error holds only warnings and errors."""
-    token = _prints_choices.set(True)
+    """Make `say` print, so that a command's standard error holds only warnings and errors.
+
+    Each line is printed once, since drawing a figure may run the tool a second time.
+    """
+    token = _printed.set(set())
     try:
         yield
     finally:
-        _prints_choices.reset(token)
+        _printed.reset(token)
 
 
 class ConsensusWarning(UserWarning):

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ from helpers.marks import slow
 from helpers.modalities import split
 from helpers.storage import frozen, reopened
 from sc_consensus._io.store import atomic
+from sc_consensus.cli import _flags, _tools
 
 TOOLS = ["candidates", *sct.tl.__all__]
 
@@ -187,3 +189,64 @@ def test_the_installed_command(source):
     assert "warning: `perplexity=500` is too large" in done.stderr
     done = subprocess.run([command, "tsne"], capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+
+
+@pytest.mark.parametrize("tool", _tools.TOOLS)
+def test_the_help_describes_every_flag_in_plain_text(tool, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "5000")
+    with pytest.raises(SystemExit, match="0"):
+        run(tool, "--help")
+    text = capsys.readouterr().out
+    assert text.startswith(f"usage: sc-consensus {tool} INPUT OUTPUT")
+    assert not re.search(r"`|:(ref|func|class|doc):|%%|>>>", text)
+    flags = re.findall(r"^  (--[\w-]+)(?: \S+)*\s{2,}(\S*)", text, flags=re.MULTILINE)
+    assert len(flags) > 1
+    assert [flag for flag, word in flags if word.startswith(("(", "--")) or not word] == []
+
+
+def test_a_second_paragraph_hides_no_later_parameter():
+    def tool():
+        pass
+
+    tool.__doc__ = (
+        "Summary.\n\nParameters\n----------\na\n    First, 5%.\n\n    Detail.\nb, c\n"
+        "    See :ref:`the rules <rules>` and :func:`.tl.comds`.\n\nReturns\n-------\na\n    No.\n"
+    )
+    later = "See the rules and comds."
+    assert _flags._descriptions(tool) == {"a": "First, 5%.", "b": later, "c": later}
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--keys", "a", "in.h5ad", "out.h5ad"], "put the two files before the options"),
+        (["in.h5ad", "out.h5ad", "--nothing"], "--nothing (see `sc-consensus comds --help`)"),
+    ],
+)
+def test_a_bad_command_line_says_what_to_do(words, message, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        run("comds", *words)
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+
+
+def test_a_value_that_must_be_a_pair_is_explained(source, capsys):
+    assert run("project", source, source, "--reference", source, "--keys", "a") == 1
+    assert "REFERENCE_KEY=QUERY_KEY, which 'a' is not" in capsys.readouterr().err
+    assert run("representations", source, source, "--assays", "rna", "--assays", "b=atac") == 1
+    assert "MODALITY=ASSAY, which 'rna' is not" in capsys.readouterr().err
+
+
+def test_a_colour_without_a_figure_is_pointed_out(source, capsys):
+    assert run("eigenscores", source, source, "--color", "label") == 0
+    assert "warning: --color only affects the figure" in capsys.readouterr().err
+
+
+def test_a_figure_that_runs_the_tool_again_repeats_no_message(rich, tmp_path, capsys):
+    rich.obsm["X_a"][:3] = np.nan
+    reopened(rich, source := tmp_path / "in.h5ad")
+    options = ["--basis", "a", "--groupby", "label", "--figure", tmp_path / "audit.png"]
+    assert run("audit", source, tmp_path / "out.csv", *options) == 0
+    for text in capsys.readouterr():
+        lines = text.splitlines()
+        assert len(set(lines)) == len(lines) > 0

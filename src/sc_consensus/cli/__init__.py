@@ -5,6 +5,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import Any, NoReturn
 
 from .._feedback import ConsensusWarning, choices_printed
@@ -21,7 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The libraries' notices are not for a pipeline.
         with warnings.catch_warnings(action="ignore"), choices_printed():
             warnings.simplefilter("always", ConsensusWarning)
-            warnings.showwarning = lambda message, *_: _say("warning", message)
+            warn_once = cache(partial(_say, "warning"))  # a figure may run the tool a second time
+            warnings.showwarning = lambda message, *_: warn_once(str(message))
             run(options)
     except KeyboardInterrupt:
         _say("error", "interrupted")

@@ -91,12 +91,25 @@ def arguments(
         read = _view if name in _VIEW_FLAGS else str if name in _TEXT_FLAGS else _value
         is_list = name in _LIST_FLAGS or _is_repeatable(name, parameter)
         texts = given[name] if is_list else [given[name]]
-        if name == "assays" and all("=" in text for text in texts):
+        if name == "assays" and any("=" in text for text in texts):
+            _check_pairs("--assays", texts, "MODALITY=ASSAY")
             found[name] = dict(text.rsplit("=", 1) for text in texts)
             continue
         if parameter.default is not None or name == "key_added" or not is_none(texts, names):
             found[name] = read(texts[0]) if len(texts) == 1 else [read(text) for text in texts]
     return found
+
+
+def renamed_keys(texts: list[str]) -> dict[str, str]:
+    """Read the `--keys` of `project`."""
+    _check_pairs("--keys", texts, "REFERENCE_KEY=QUERY_KEY")
+    return dict(text.partition("=")[::2] for text in texts)
+
+
+def _check_pairs(flag: str, texts: list[str], form: str) -> None:
+    for text in texts:
+        if "=" not in text:
+            raise ValueError(f"Write each value of {flag} as {form}, which {text!r} is not.")
 
 
 def _is_repeatable(name: str, parameter: inspect.Parameter) -> bool:
@@ -147,6 +160,6 @@ def _plain(text: str) -> str:
     text = " ".join(text.split())
     text = re.sub(r":\w+:`([^`]+?) <[^`]+>`", r"\1", text)  # a link with a text of its own
     text = text.replace(":ref:`default-views`", '"Which views are used by default" in the manual')
-    text = re.sub(r":(?:ref|doc):`/?([^`]+)`", r'"\1" in the manual', text)
+    text = re.sub(r":(?:ref|doc):`[^`]+`", "the manual", text)
     text = re.sub(r":\w+:`~?(?:[\w.]+\.)?(\w+)`", r"\1", text)
     return re.sub(r"\*\*(.+?)\*\*", r"\1", text).replace("`", "")

@@ -3,7 +3,7 @@
 import argparse
 import inspect
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .. import __version__
 from . import _flags
@@ -50,12 +50,22 @@ _PROJECT_HELP = {
     "reference": "The file of the reference atlas, with the map in which to place the input's cells.",
     "keys": "Views that have another name in the input than in the reference atlas, each written as "
     "REFERENCE_KEY=QUERY_KEY.",
+    "key_added": "The name under which to store the result. By default, that of the reference's map.",
 }
 
 
 class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Refuse unknown arguments here, so that the error points to the tool's own help."""
+        options, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            self.error(f"unrecognized arguments: {' '.join(unknown)}")
+        return options, unknown
+
     def error(self, message: str) -> NoReturn:
         """Exit with one line, and without the usage."""
+        if "required: INPUT" in message or "required: OUTPUT" in message:
+            message += "; put the two files before the options"
         self.exit(2, f"sc-consensus: error: {message} (see `{self.prog} --help`)\n")
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import anndata
 
+from .._feedback import warn
 from .._io import Data
 from .._io.store.atomic import atomic, place
 from . import _figures, _flags, _paths
@@ -24,6 +25,8 @@ from ._tools import NEW_OBJECT, OBJECT, PAGE, TOOLS, Run
 def run(options: argparse.Namespace) -> None:
     """Do what the parsed `options` ask."""
     _check_paths(options)
+    if TOOLS[options.tool].draw and options.color and not options.figure:
+        warn("--color only affects the figure, and none is drawn. Add --figure FILE to draw one.")
     with ExitStack() as drafts:  # nothing is replaced until everything is written and checked
         figure = drafts.enter_context(atomic(options.figure)) if options.figure else None
         if TOOLS[options.tool].output is OBJECT:
@@ -78,7 +81,7 @@ def _compute(options: argparse.Namespace, data: Data, figure: Path | None) -> An
     arguments = _flags.arguments(tool.function, given, names)
     if options.tool == "project":
         pairs = given["keys"] if "keys" in arguments else []
-        arguments |= {"reference": reference, "keys": dict(p.partition("=")[::2] for p in pairs)}
+        arguments |= {"reference": reference, "keys": _flags.renamed_keys(pairs)}
     if tool.output is PAGE:
         arguments["path"] = options.output
     result = tool.function(data, **arguments)
