@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import TINY, Bools, Floats, skew_signs
 from ..base.denoising import Directions
 
-_DEEP = 0.9  # the quantile of depth from which cells count alike, so that a few cannot rule the fit
+_DEEP = 0.9  # the quantile of depth from which cells count alike, so that a few cannot dominate
 _NOISY = 0.3  # the share of components, at the end, that show how noise falls with depth
 _NOISE_REACH, _LEAST_REACH = 3, 1e-12  # in standard deviations; and for a component without noise
 _RIDGE = 0.05  # so that an axis whose features a query mostly lacks is not blown up from the rest
@@ -64,7 +64,7 @@ class EqualNoise:
 
 
 def denoising(scores: Floats, depths: Floats) -> tuple[Floats, EqualNoise]:
-    """Return the square matrix that shrinks centred scores to their signal, and the step after it."""
+    """Return the square matrix that down-weights noisy components, and the step that follows it."""
     found = Directions.of(scores)
     turn = _filter(found)
     turn = (turn * skew_signs(scores @ turn)).astype(np.float32)
@@ -75,7 +75,7 @@ def denoising(scores: Floats, depths: Floats) -> tuple[Floats, EqualNoise]:
 
 
 def _filter(found: Directions) -> Floats:
-    """Shrink once more the components that neighbours do not confirm.
+    """Down-weight once more the components that neighbours do not confirm.
 
     Noise lifts some a little above the floor. A rare type's is too far above it to lose much.
     """

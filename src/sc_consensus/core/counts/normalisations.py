@@ -1,4 +1,4 @@
-"""Three normalisations of gene counts that are free of sequencing depth.
+"""Three normalisations of gene counts that are corrected for sequencing depth.
 
 Scaling to a common total is not enough. The mean of a log, or of a clipped value, still rises with
 depth, and a shallow cell's logs respond less to a change in expression. So each value is multiplied

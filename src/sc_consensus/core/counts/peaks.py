@@ -18,9 +18,8 @@ from .matrix import Normalised, depths_of, totals_of, with_values
 from .model import Limits
 from .pca import leading_eigenvectors, times, transposed_times
 
-_MOST_COMPONENTS = (
-    30  # as in Signac and SnapATAC2; 50 cost purity on buenrostro_atac and snare_counts
-)
+# As in Signac and SnapATAC2. With 50, purity was lower on buenrostro_atac and snare_counts.
+_MOST_COMPONENTS = 30
 _BLOCK = 1024  # cells
 
 

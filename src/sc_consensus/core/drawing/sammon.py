@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from ..base.arrays import Floats
 
-_STOPPING = {"maxiter": 100, "gtol": 0, "ftol": 1e-6}  # the steps of R's MASS::sammon
+_STOPPING = {"maxiter": 100, "gtol": 0, "ftol": 1e-6}  # the steps of R's MASS::sammon; not tuned
 
 
 def sammon(x: Floats, start: Floats) -> Floats:

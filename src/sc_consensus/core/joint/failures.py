@@ -19,12 +19,14 @@ from ..base.leaves import nearest_centre
 from ..base.parallel import map_blocks, map_rows
 from ..base.views import Views
 
+# These were chosen on `datasets.multiome` and on simulated cell types, with one view replaced by
+# noise in half of the cells.
 _COLUMNS = 20  # later components would add more noise than evidence
 _SAMPLE = 8000  # over 250 cells for each state
 _CELLS_PER_STATE, _MOST_STATES = 100, 30  # enough for a state's variances, and for a tissue's types
 _BLUR, _PRIOR_CELLS = 0.02, 2.0  # keep a state of few or equal cells from collapsing
-_STEPS, _FIRST_SIGNAL = 20, 0.8  # of expectation-maximisation, from a hopeful start
-_NATS_RANGE = (-3, 10)  # so that no one cell sways its state's mean
+_STEPS, _FIRST_SIGNAL = 20, 0.8  # of expectation-maximisation, starting from mostly signal
+_NATS_RANGE = (-3, 10)  # so that no one cell dominates its state's mean
 _GOOD_QUANTILE, _LEAST_NATS = 0.75, 1.5  # a view's good cells; if they tell less, little is lost
 _HALF_TRUST, _STEEPNESS = 0.5, 12  # a half at half their information, and 0.05 at a quarter
 _TOO_FAR = 1e-4  # a cell that noise would reach so seldom may be of a rare type, and is trusted

@@ -1,7 +1,7 @@
 """Groups of cells that one modality sets apart by an empty gap, and the noise of the others hides.
 
-A rare type adds almost nothing to a view's variance, so the view's weight cannot speak for it. The
-gap is what tells it from a heavy tail, whose cells trail back to the rest.
+A rare type adds almost nothing to a view's variance, so it does not raise the view's weight. The
+gap distinguishes it from a heavy tail, whose cells are continuous with the rest.
 """
 
 import numpy as np
@@ -17,13 +17,26 @@ _SAMPLE = 20_000  # holds ten cells of a type that is one in 2,000
 _CELLS_PER_DIRECTION = 20  # with more directions, a few cells of pure noise can be set apart
 _SEEDS = 48  # remote ones find rare groups, and as many random ones find the common
 _STEPS = 8  # of two-means, which only has to settle in a gap
-_GAP, _MOST_IN_GAP = 3, 0.15  # within so many standard deviations of a group lie so few other cells
-_RARE, _COMMON_GAP = 0.02, 4.5  # a larger group needs a wider gap: many cells show narrow ones
-_MOST_SPREAD = 3  # times the other cells'; a wider group is the end of a tail
-_OFF_CENTRE = 0.1  # of the other views' variance; a common group that is nearer is a batch
-_LEAK = 0.02  # of a group's joint neighbours are strangers, or a wall would only strand doublets
-_NEIGHBOURS, _TESTED_CELLS = 60, 200  # for that test: four times a graph's lists
-_APART, _KIN = 5.0, 15  # a wall's squared height, in squared distances to so near a member
+# Within this many standard deviations of a group, other cells may number only this share of its size.
+# The far half of a normal or a uniform distribution has over 0.6 there, and a group that lies 7
+# deviations out has almost none.
+_GAP, _MOST_IN_GAP = 3, 0.15
+# A group of more than this share of the cells needs a wider gap. Many cells reveal narrow gaps too,
+# such as those that topic models create in pbmc_multiome.
+_RARE, _COMMON_GAP = 0.02, 4.5
+# A group's spread, as a multiple of the other cells'. A wider group is the end of a tail, like one in
+# scicar_a549.
+_MOST_SPREAD = 3
+# A common group must also lie away from the centre of another view, by this share of its variance.
+# Otherwise it is a batch: the ATAC of snare_cortex separates twelve such groups.
+_OFF_CENTRE = 0.1
+# A group gets a column only if over this share of its cells' joint neighbours lie outside it, since
+# a column that is not needed turns doublets into islands.
+_LEAK = 0.02
+_NEIGHBOURS, _TESTED_CELLS = 60, 200  # for that test: four times a graph's lists; not tuned
+# The column's squared height, in squared distances from a member to its 15th nearest member. A fixed
+# height, or a sharp step, would turn the doublets of cbmc_cite into islands.
+_APART, _SPACING_RANK = 5.0, 15
 _MEMBER = 0.5  # the membership of a cell halfway across the gap
 
 
@@ -56,7 +69,7 @@ def marked(views: Views, strengths: Floats, searched: Bools, rng: np.random.Gene
 
 def _spacing(members: Floats) -> float:
     rows = np.arange(len(members))[:: len(members) // _TESTED_CELLS + 1]
-    found = nearest_neighbors(members, min(_KIN, len(members) - 1), rows=rows)
+    found = nearest_neighbors(members, min(_SPACING_RANK, len(members) - 1), rows=rows)
     return float(np.median(found.distances[:, -1]))
 
 
@@ -93,7 +106,7 @@ def separated_groups(x: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _seeds(x: Floats, rng: np.random.Generator) -> Floats:
-    """Return, as columns, the means of some cells' neighbours, which a lone outlier cannot sway."""
+    """Return, as columns, the means of some cells' neighbours, which one outlier barely moves."""
     means = mean_over(x, nearest_neighbors(x, _FEWEST_CELLS - 1).indices)
     remote = np.argsort(-np.einsum("ic,ic->i", x, means), kind="stable")[:_SEEDS]
     return means[np.append(remote, rng.integers(len(x), size=_SEEDS))].T

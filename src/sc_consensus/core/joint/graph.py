@@ -12,10 +12,15 @@ from ..base.neighbors import Neighbors, distances_to, mean_over, nearest_neighbo
 from ..base.views import Views
 from .failures import trust
 
-_STAND_IN = 0.2  # of a view's weight, to replace it: a few proteins can, and weak ATAC cannot
+# A failed view is dropped only if another has this share of its weight. When this was chosen, ten
+# proteins had 0.4 of RNA's weight, and weak ATAC had 0.01.
+_STAND_IN = 0.2
 _LEAST_TRUST = 1e-4  # so that a cell in which every view failed keeps the views' own weights
-_NO_SHIFT = 0.003  # which noise gives, in a view of variance 1
-_LIST_SPAN = 0.15  # the squared distance of a graph's last neighbour; more crowds out other views
+# A shift this small, in a view of variance 1, is what noise gives in `datasets.multiome`.
+_NO_SHIFT = 0.003
+# The squared distance of a graph's last neighbour. At twice this value, the graph displaces the other
+# view's neighbours in cbmc_cite, `datasets.multiome` and pbmc_multiome, and purity falls.
+_LIST_SPAN = 0.15
 
 
 @dataclass(frozen=True)
@@ -79,9 +84,9 @@ def _shifts(views: Views, weights: Floats, own: list[Ints], nearest: Ints) -> Fl
     shifts = []
     for view, x in enumerate(views.arrays):
         others = np.delete(np.arange(len(views)), view)
-        votes = _shares(weights[others] + TRACE)
+        shares = _shares(weights[others] + TRACE)
         expected = sum(
-            vote * mean_over(x, own[other]) for other, vote in zip(others, votes, strict=True)
+            share * mean_over(x, own[other]) for other, share in zip(others, shares, strict=True)
         )
         shift = mean_over(mean_over(x - expected, nearest), nearest)
         shifts.append(np.square(shift).sum(axis=1) + _NO_SHIFT)

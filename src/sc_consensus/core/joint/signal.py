@@ -1,4 +1,4 @@
-"""The one estimate of how much signal a view holds. It needs no labels, and is blind to width.
+"""The one estimate of how much signal a view holds. It needs no labels, at any dimension.
 
 Along each of a view's principal directions, the signal is the larger of two shares of the variance:
 what another view confirms, and what both stands above the view's noise floor and is bimodal or
@@ -19,15 +19,22 @@ from ..base.neighbors import mean_over, nearest_neighbors
 from ..base.views import MAP_WIDTH, Cells, Views
 
 # A view counts in full if this share of its variance is signal, and if that fills so many directions.
+# They were chosen on five multimodal benchmark data sets, where every RNA view reached the first and
+# the richest reached the second. Ten proteins fell short of the second, and weak ATAC far short of both.
 _AMPLE_SHARE, _AMPLE_DIRECTIONS = 0.3, 8
-_CLEAN = 0.5  # however few its directions, a wide view counts by its share of signal, up to this
+# However few its directions, a high-dimensional view counts by its share of signal, up to this.
+_CLEAN = 0.5
 _LEAST = 0.02  # of a full view's signal. Less is chance, so views of pure noise count alike.
 _SAMPLE = 4000  # cells per view, which give a share to about 0.01
 _NEIGHBOURS = 15  # scanpy's default; the estimate is unbiased for any number
-_CELLS_PER_NEIGHBOUR = 4  # among few cells, a neighbourhood must stay local
+_CELLS_PER_NEIGHBOUR = 4  # among few cells, a neighbourhood must stay local; not tuned
 _FEWEST_DIRECTIONS = 4  # in fewer, the median direction is no noise floor
 _SUPPORT_SAMPLE, _CHANCE = 500, 0.05  # cells, and the agreement that they show by chance
-_FULL_SUPPORT, _LEAST_SUPPORT, _STEEPNESS = 0.6, 0.1, 4  # of the typical agreement; mutes noise
+_FULL_SUPPORT, _LEAST_SUPPORT, _STEEPNESS = (
+    0.6,
+    0.1,
+    4,
+)  # of the typical agreement; down-weights noise
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,10 @@ def eigenscores(cells: Cells, landmarks: Landmarks) -> Eigenscores:
 
 
 def _score(columns: Floats, views: Views) -> tuple[Floats, ...]:
-    seen = views.stretched()
-    grams = _grams(seen.joined(), np.ascontiguousarray(views.present), columns, seen.bounds)
+    stretched = views.stretched()
+    grams = _grams(
+        stretched.joined(), np.ascontiguousarray(views.present), columns, stretched.bounds
+    )
     norms = np.sqrt(np.einsum("ikk->ik", grams)) + 1e-30
     power = grams / (norms[:, :, None] * norms[:, None, :])
     # The entries are positive, so a high power leaves the leading eigenvector.

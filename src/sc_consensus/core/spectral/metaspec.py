@@ -14,7 +14,7 @@ from ..base.parallel import kernel, map_rows
 from ..base.views import Views
 from .eigenscores import Eigenscores
 
-_CANDIDATES_PER_NEIGHBOUR = 4  # which hold nearly all of the exact neighbours
+_CANDIDATES_PER_NEIGHBOUR = 4  # on stuart, these hold nearly all of the exact neighbours
 
 
 class MetaDistance:
@@ -32,8 +32,8 @@ class MetaDistance:
         factors = np.nan_to_num(weights * scores / found.norms * np.sqrt(len(views) / counts))
         self._halves = np.ascontiguousarray(factors / 2, dtype=np.float32)
         self._views = filled(views)
-        seen = self._views.stretched()
-        self._rows, self._bounds = seen.joined(), seen.bounds
+        stretched = self._views.stretched()
+        self._rows, self._bounds = stretched.joined(), stretched.bounds
 
     def to(self, cells: Ints) -> Callable[[Ints | slice], Floats]:
         """Return a function that gives any cells' distances to these `cells`."""
