@@ -129,7 +129,7 @@ def test_a_filtered_reference_still_serves():
 
 def test_errors_name_the_next_step():
     reference, query = fitted("locomds", blobs()), blobs()
-    with pytest.raises(KeyError, match="Results here: locomds"):
+    with pytest.raises(KeyError, match="Results in this object: locomds"):
         sct.tl.project(query, reference, "comds")
     with pytest.raises(ValueError, match=r"cannot place new cells.* functions: comds"):
         sct.tl.project(query, fitted("multiisomap", blobs(), n_neighbors=40), "multiisomap")
