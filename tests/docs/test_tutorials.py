@@ -1,10 +1,14 @@
-"""The tutorial that the manual shows from stored outputs, and the README's examples, still run."""
+"""The tutorials and the README's examples run, and give the results that their text describes."""
 
 import json
 import re
+import tempfile
 from pathlib import Path
 
+import pandas as pd
 import pytest
+
+import sc_consensus as sct
 
 ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
@@ -17,12 +21,65 @@ def downloads(data_file, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def _without_side_effects(monkeypatch, tmp_path):
+    """Keep the tutorials' files in the test's folder, and undo their change of a setting."""
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(sct.settings, "progress_bar", sct.settings.progress_bar)
+    with pd.option_context("display.max_colwidth", 50):
+        yield
+
+
+def code_cells(name):
+    cells = json.loads((ROOT / "tutorials" / name).read_text("utf-8"))["cells"]
+    return [cell for cell in cells if cell["cell_type"] == "code"]
+
+
+def run(cells):
+    """Run the cells of a notebook, and return its variables."""
+    exec("\n".join("".join(cell["source"]) for cell in cells), names := {})
+    return names
+
+
+@pytest.mark.parametrize("name", sorted(p.name for p in (ROOT / "tutorials").glob("*.ipynb")))
+def test_a_tutorial_is_stored_with_its_figures(name):
+    plots = [cell for cell in code_cells(name) if ".pl." in "".join(cell["source"])]
+    assert plots
+    for cell in plots:
+        assert any("image/png" in output.get("data", {}) for output in cell["outputs"])
+
+
 def test_the_multiome_tutorial_runs(downloads):
-    cells = json.loads((ROOT / "tutorials" / "2_multiome.ipynb").read_text())["cells"]
-    code = [cell for cell in cells if cell["cell_type"] == "code"]
-    assert all(cell["outputs"] for cell in code if "sct.pl." in "".join(cell["source"]))
-    exec("\n".join("".join(cell["source"]) for cell in code), names := {})
+    names = run(code_cells("2_multiome.ipynb"))
     assert names["cite"].uns["consensus_map"]["views"][-1] == "prot:X_rep_protein"
+
+
+@pytest.mark.slow
+def test_only_the_fit_reveals_the_type_that_the_atlas_tutorial_removes():
+    names = run(code_cells("4_atlas.ipynb")[:-1])  # the last cell is a separate example, of Dask
+    table = names["summary"](names["query"])
+    assert table["fit"].idxmin() == "CD56+ NK"
+    assert table.loc["CD56+ NK", "confidence"] > 0.8
+
+
+@pytest.mark.slow
+def test_the_donors_tutorial_recovers_what_it_simulates():
+    names = run(code_cells("5_donors.ipynb"))
+    adata, t_cells = names["adata"], names["t_cells"]
+
+    def verdicts(data, groupby):
+        return set(sct.tl.audit_clusters(data, groupby, batch="donor")["verdict"])
+
+    def divided_types(data, groupby):
+        n_clusters = pd.crosstab(data.obs[groupby], data.obs["truth"]).idxmax(axis=1).value_counts()
+        return list(n_clusters.index[n_clusters > 1])
+
+    assert (adata.obs["cell_type"].astype(str) == adata.obs["truth"].astype(str)).mean() > 0.98
+    assert verdicts(adata, "cell_type") == {"distinct"}
+    assert verdicts(adata, "kmeans") == {"distinct", "continuous", "unsupported"}
+    assert divided_types(adata, "merged") == ["CD8 T"]
+    assert divided_types(t_cells, "subclusters") == ["CD8 T"]
+    assert verdicts(t_cells, "subclusters") == {"distinct", "continuous"}
 
 
 def test_the_readmes_examples_run_on_real_counts(downloads):
