@@ -112,8 +112,12 @@ def _check_match(
         )
     if not _has_enough(match, model):
         raise _CannotComputeError(f"The query {lack}. {_advice(assay, is_known=is_known)}")
-    say(f"using the query's {counts.description}, matched {match.how}; it {lack}")
-    if not match.is_found[model.used].all():
+    has_all = match.is_found[model.used].all()
+    found = f"has all {len(model.used):,} {assay.features} that the reference uses"
+    say(
+        f"using the query's {counts.description}, matched {match.how}; it {found if has_all else lack}"
+    )
+    if not has_all:
         warn(
             f"The query {lack}. Its cells are placed using the remaining {assay.features}, which "
             "may be less accurate."
