@@ -196,7 +196,7 @@ def test_a_query_needs_only_counts(tool, said, tmp_path):
         return found.obsm[f"X_{tool}"]
 
     expected = placed(query)
-    assert "it lacks 0 of the 400 genes" in said()[-2]
+    assert "it has all 400 genes" in said()[-2]
     others = ad.AnnData(np.ones((200, 30)), query.obs, pd.DataFrame(index=[*map(str, range(30))]))
     shuffled = ad.concat([others, query[:, ::-1]], axis=1, merge="first")
     np.testing.assert_allclose(placed(shuffled), expected, atol=1e-2)
