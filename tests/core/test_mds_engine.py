@@ -65,7 +65,7 @@ def test_distances_match_their_twin(width):
     x, stretch = rng.normal(size=(70, width)), rng.uniform(0.5, 2, 70)
     rows = np.column_stack([x, stretch]).astype(np.float32)
     expected = cdist(x, x) * np.outer(stretch, stretch)
-    tile, row = np.empty((72, 72), np.float32), np.empty(70, np.float32)
+    tile, row = padded(np.zeros((72, 70))), np.empty(70, np.float32)
     distances(rows, 0, as_panels(rows), 0, width + 1, tile)
     np.testing.assert_allclose(tile[:70, :70], expected, atol=1e-5, rtol=1e-5)
     row_distances(rows[3], np.ascontiguousarray(rows.T), 0, width + 1, row)
