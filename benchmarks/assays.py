@@ -217,8 +217,9 @@ def peaks_from_zarr() -> Iterator[Row]:
             ad.io.sparse_dataset(store["X"]).append(chunk)
         zarr.consolidate_metadata(path)
         seconds = timed(partial(_our_view, ad.experimental.read_lazy(path))).seconds
-    yield Row(f"{_OURS} from zarr, 100,000 cells × 150,000 peaks", f"{seconds:.0f} s")
-    yield memory("The same", 4)
+    case = f"{_OURS} from zarr, 100,000 cells × 150,000 peaks"
+    yield Row(case, f"{seconds:.0f} s")
+    yield memory(case, 4)
 
 
 def cite_seq() -> Iterator[Row]:

@@ -40,7 +40,8 @@ def from_counts() -> Iterator[Row]:
     yield costs(case, views, "scanpy's one PCA", theirs, 1.5, _IN_THE_VIEW)
     _map(adata[:5000].copy())
     ours, theirs = race(partial(_map, adata), partial(_scranpy, adata), warm_up=False)
-    yield faster("The same, and `consensus_map`", ours, "scranpy's PCA and UMAP", theirs, 5, PURITY)
+    case = "`pp.representations` and `consensus_map`, 50,000 cells like pbmc10k_cite × 3,000 genes"
+    yield faster(case, ours, "scranpy's PCA and UMAP", theirs, 5, PURITY)
 
 
 def counts_million() -> Iterator[Row]:
@@ -56,8 +57,9 @@ def counts_million() -> Iterator[Row]:
             ad.io.sparse_dataset(store["X"]).append(chunk.X)
         zarr.consolidate_metadata(path)
         seconds = timed(partial(sct.pp.representations, ad.experimental.read_lazy(path))).seconds
-    yield Row("`pp.representations` from zarr, 1,000,000 × 3,000 genes", f"{seconds:.0f} s")
-    yield memory("The same", 4)
+    case = "`pp.representations` from zarr, 1,000,000 cells × 3,000 genes"
+    yield Row(case, f"{seconds:.0f} s")
+    yield memory(case, 4)
 
 
 def _views(adata: ad.AnnData) -> ad.AnnData:

@@ -113,10 +113,10 @@ def _scaling(name: str, tool: Callable[[AnnData], Any], score: Score) -> Iterato
     tool(_mapped(30_000))
     small, large = (partial(tool, _mapped(n)) for n in (100_000, 1_000_000))
     tenth, whole = race(small, large, warm_up=False)
-    case = f"`{name}`, 1,000,000 simulated × 50"
+    case = f"`{name}`, 1,000,000 simulated cells with 50 PCs"
     yield within(case, whole.seconds, 120, "s")
-    yield costs("The same", whole, "100,000", tenth, 10, score)
-    yield memory("The same", 2)
+    yield costs(case, whole, "100,000 cells", tenth, 10, score)
+    yield memory(case, 2)
 
 
 def _mapped(n: int) -> AnnData:
