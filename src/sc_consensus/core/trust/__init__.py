@@ -1,1 +1,1 @@
-"""Where a map tells the truth about the data: cell by cell, and group by group."""
+"""Where a map agrees with the data: cell by cell, and group by group."""

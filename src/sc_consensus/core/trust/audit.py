@@ -12,11 +12,14 @@ from ..base.leaves import grouped
 from ..base.sampling import keeping_rare
 from .ties import Ties, continuity
 
-_FEWEST_CELLS, _LEAST_SHARE = 10, 0.01  # of a group on a further island; fewer are strays
-_MOST_CELLS, _KEPT_PER_PIECE = 20_000, 200  # bound the time, and keep rare pieces
+# Of a group on a further island, below which they get no finding. Chosen with the thresholds below.
+_FEWEST_CELLS, _LEAST_SHARE = 10, 0.01
+_MOST_CELLS, _KEPT_PER_PIECE = 20_000, 200  # bound the time, and keep rare pieces; not tuned
 _MOST = 2 / 3  # of all cells
 _DIGITS = 4  # of a distance that orders findings, so that rounding error does not
 _NEAREST_GAPS = 12  # real gaps listed per piece, so that the table grows with groups and not pairs
+# These four were chosen on UMAPs and t-SNEs of stephenson, paul15 and duo8eq, with and without
+# planted faults.
 INTERLEAVED = 0.4  # mixing; a random split has 1
 _CONTINUOUS = 0.6  # a cut through an even spread has about 1, and two normals 4 sd apart have 0.4
 _EXAGGERATED = 4  # a map's mixing over the data's; a faithful map mixes no more than the data does
@@ -34,10 +37,10 @@ class Piece:
 
 @dataclass(frozen=True)
 class Finding:
-    """A gap or a contact between two pieces, with its evidence.
+    """A gap or a contact between two pieces, with its measurements.
 
     The `seam` has the cells of each that touch in the map, or else in the data; or else all.
-    `by_view` says whether each of several judges gives the same verdict alone.
+    `by_view` says whether each of several references gives the same verdict alone.
     """
 
     first: Piece
@@ -100,10 +103,10 @@ def audit(
     pairs = _Pairs(pieces, cells, owner[cells], layout, x, other_maps)
     alone = [_Pairs(pieces, cells, owner[cells], layout, view, []) for view in views]
     by_subject = defaultdict(list)
-    for a, b in pairs.worth_judging():
+    for a, b in pairs.worth_checking():
         first, second = pieces[a].group, pieces[b].group
-        if (finding := pairs.judge(a, b)) and (finding.is_contact or can_part[first, second]):
-            verdicts = (other and other.verdict for other in (own.judge(a, b) for own in alone))
+        if (finding := pairs.check(a, b)) and (finding.is_contact or can_part[first, second]):
+            verdicts = (other and other.verdict for other in (own.check(a, b) for own in alone))
             finding = replace(finding, by_view=tuple(v == finding.verdict for v in verdicts))
             by_subject[first, second, b if first == second else -1].append(finding)
     findings = [max(found, key=_claim) for found in by_subject.values()]
@@ -113,7 +116,7 @@ def audit(
 def _can_part(layout: Floats, groups: Ints, rng: np.random.Generator) -> Bools:
     """Return groups × groups: whether the map can show a gap between two, or within one.
 
-    Groups that are interleaved have none. Nor has a group that is dealt over all islands by chance.
+    Groups that are interleaved have none. Nor has a group that is spread over all islands by chance.
     """
     sizes = np.bincount(groups + 1)[1:]
     cells = keeping_rare(groups, _MOST_CELLS, _KEPT_PER_PIECE, rng)
@@ -134,7 +137,7 @@ def _rank(finding: Finding) -> tuple[float, bool, float]:
 
 
 class _Pairs:
-    """Holds the evidence on all pairs of pieces, and judges one pair at a time."""
+    """Holds the measurements on all pairs of pieces, and checks one pair at a time."""
 
     def __init__(
         self,
@@ -153,7 +156,7 @@ class _Pairs:
         centres = np.array([np.median(layout[rows], axis=0) for rows in self.members])
         self.distances = cdist(centres, centres)
 
-    def worth_judging(self) -> Iterator[list[int]]:
+    def worth_checking(self) -> Iterator[list[int]]:
         """Yield the pairs that are tied in the data or the map, are near, or are of one group."""
         groups = np.array([piece.group for piece in self.pieces])
         wanted = self.data.touch | self.shown.touch | (groups == groups[:, None])
@@ -161,12 +164,14 @@ class _Pairs:
         np.put_along_axis(wanted, nearest, True, axis=1)
         yield from np.argwhere(np.triu(wanted | wanted.T, 1)).tolist()
 
-    def judge(self, a: int, b: int) -> Finding | None:
+    def check(self, a: int, b: int) -> Finding | None:
         """Return the finding, or None if the map shows neither a contact nor a gap beyond chance."""
         first, second = self.pieces[a], self.pieces[b]
         in_data, in_map = float(self.data.mixing[a, b]), float(self.shown.mixing[a, b])
         on_one_island = first.island == second.island
-        is_mingled = min(in_map, in_data) >= INTERLEAVED  # a tiny piece may lack the witnesses
+        is_mingled = (
+            min(in_map, in_data) >= INTERLEAVED
+        )  # a tiny piece may have too few cells to touch
         is_contact = on_one_island and (bool(self.shown.touch[a, b]) or is_mingled)
         is_tied = bool(self.data.touch[a, b])
         level = self._continuity(a, b) if is_tied else 0.0
@@ -180,12 +185,12 @@ class _Pairs:
             is_false = is_tied and (in_data >= INTERLEAVED or level >= _CONTINUOUS)
         if is_false == is_contact and not self.data.apart[a, b]:
             return None  # a false contact and a real gap both say that the data parts them
-        votes = [t.touch[a, b] == is_contact for t in self.others if t.sizes[[a, b]].all()]
-        agree = float(np.mean(votes)) if votes else np.nan
-        evidence = in_data, level, in_map, float(self.distances[a, b]), agree
+        agreements = [t.touch[a, b] == is_contact for t in self.others if t.sizes[[a, b]].all()]
+        agree = float(np.mean(agreements)) if agreements else np.nan
+        measured = in_data, level, in_map, float(self.distances[a, b]), agree
         near_a, near_b = self._seam(self.shown if is_contact else self.data, a, b)
         seam = self.cells[near_a], self.cells[near_b]
-        return Finding(first, second, seam, is_contact, is_false, *evidence)
+        return Finding(first, second, seam, is_contact, is_false, *measured)
 
     def _seam(self, ties: Ties, a: int, b: int) -> tuple[Ints, Ints]:
         first, second = self.members[a], self.members[b]

@@ -9,7 +9,8 @@ from ..base.neighbors import nearest_neighbors
 from ..base.sampling import sample_rows
 from .neighborhoods import NEIGHBORS, Neighborhoods
 
-_FEWEST_POINTS = 3  # one or two are strays
+# None of these is tuned.
+_FEWEST_POINTS = 3  # one or two points are no island
 _POINTS_PER_NEIGHBOUR = 4  # among few points, a neighbourhood must fit on an island
 _MOST_POINTS = 20_000  # with more, cracks too fine to see would count as gaps
 
@@ -18,7 +19,7 @@ def islands(layout: Floats, rng: np.random.Generator) -> Ints:
     """Return each cell's island, numbered from the largest.
 
     An island is a connected part of the graph of mutual neighbours. That needs no unit of length,
-    so dense and sparse islands are found alike. Stray points go to the nearest island.
+    so dense and sparse islands are found alike. Isolated points go to the nearest island.
     """
     sample = layout[sample_rows(len(layout), _MOST_POINTS, rng)]
     points = np.unique(sample, axis=0)  # a pile of duplicates would have no neighbour but itself
@@ -33,8 +34,8 @@ def islands(layout: Floats, rng: np.random.Generator) -> Ints:
 def _parts(graph: sparse.csr_matrix, k: int) -> tuple[Ints, Bools]:
     """Return each point's part, and whether that is an island.
 
-    One-way edges would bridge narrow gaps. They only tell a crumb on the rim of an island, which
-    has some to it, from a tiny island, which has none.
+    One-way edges would bridge narrow gaps. They only tell a few points on the rim of an island, which
+    have some to it, from a tiny island, which has none.
     """
     tight = connected_components(graph.multiply(graph.T), directed=False)[1]
     loose = connected_components(graph, directed=False)[1]

@@ -14,6 +14,8 @@ from ..base.parallel import HEAVY_BLOCK, map_blocks, map_rows
 from .islands import islands
 from .neighborhoods import Neighborhoods
 
+# Chosen on UMAPs and t-SNEs of stephenson, paul15, packer_neurons, duo8eq and worm_l2_neurons, with
+# and without planted faults, and on simulated types that hold most of the cells.
 _NEAR_IN_DATA, _NEAR_IN_OTHER_MAPS, _NEAR_IN_MAP = 0.1, 0.2, 0.3  # shares of all cells
 _ROUNDS = 4  # of averaging with neighbours, which removes noise and keeps types and trajectories
 _NOISE = 0.4  # times the radius of a cell's neighbourhood
@@ -27,21 +29,21 @@ _LIGHT_BLOCK = 32_768  # rows: each block also makes an array as long as the num
 class InData:
     """Two cells are far if their `smooth` rows are beyond the `reach` of both.
 
-    A reach holds a fixed share of all cells, or more if those differ only by noise: the share `kin`.
+    A reach holds a fixed share of all cells, or more if those differ only by noise: the share `alike`.
     Nor are cells far within one `cloud`, a piece of the graph that has no structure to show.
     """
 
     neighbors: Neighborhoods
     smooth: Floats
     reach: Floats
-    kin: Floats
+    alike: Floats
     cloud: Ints
 
     @classmethod
-    def of(cls, x: Floats, k: int, yardsticks: Ints, *, of_maps: bool) -> Self:
-        """Measure the rows of `x`, with shares taken among the cells `yardsticks`.
+    def of(cls, x: Floats, k: int, sampled: Ints, *, of_maps: bool) -> Self:
+        """Measure the rows of `x`, with shares taken among the cells `sampled`.
 
-        If `x` is made `of_maps`, its finer order is no truer than the judged map's, and counts less.
+        If `x` is made `of_maps`, its finer order is no truer than the checked map's, and counts less.
         """
         found = Neighborhoods.of(x, k)
         graph = found.graph() + sparse.identity(len(x), np.float32, "csr")
@@ -50,8 +52,8 @@ class InData:
             x = graph @ x
         noise = _NOISE * found.radius
         share = max(_NEAR_IN_OTHER_MAPS if of_maps else _NEAR_IN_DATA, 2 * k / len(x))
-        reach, kin = extents(x, yardsticks, np.full(len(x), share), noise)
-        return cls(found, x, np.maximum(reach, noise), kin, _clouds(x, graph))
+        reach, alike = extents(x, sampled, np.full(len(x), share), noise)
+        return cls(found, x, np.maximum(reach, noise), alike, _clouds(x, graph))
 
     def are_far(self, others: Ints) -> Bools:
         """Return whether each cell is far from each in its row of `others`."""
@@ -74,11 +76,11 @@ class InMap:
 
     @classmethod
     def of(
-        cls, layout: Floats, k: int, yardsticks: Ints, kin: Floats, rng: np.random.Generator
+        cls, layout: Floats, k: int, sampled: Ints, alike: Floats, rng: np.random.Generator
     ) -> Self:
-        """Measure a map. A cell's reach has room for all its `kin`."""
-        shares = np.maximum(kin, max(_NEAR_IN_MAP, 2 * k / len(layout)))
-        reach = extents(layout, yardsticks, shares, np.zeros(len(layout), np.float32))[0]
+        """Measure a map. A cell's reach has room for the share of cells that are `alike` in the data."""
+        shares = np.maximum(alike, max(_NEAR_IN_MAP, 2 * k / len(layout)))
+        reach = extents(layout, sampled, shares, np.zeros(len(layout), np.float32))[0]
         found = Neighborhoods.of(layout, k)
         tied, is_piled = np.flatnonzero(found.radius < _ROUNDING), np.zeros(len(layout), bool)
         _, pile, sizes = np.unique(layout[tied], axis=0, return_inverse=True, return_counts=True)
@@ -119,10 +121,10 @@ def _beyond(x: Floats, others: Ints, reach: Floats) -> Bools:
     return distances_to(x, x, others) > _ROUNDING_FACTOR * larger + _ROUNDING
 
 
-def extents(x: Floats, yardsticks: Ints, shares: Floats, radii: Floats) -> tuple[Floats, Floats]:
-    """Return the radius that holds each cell's share of `yardsticks`, and the share in its radius."""
-    places = np.minimum(shares * len(yardsticks), len(yardsticks) - 1).astype(np.intp)
-    others = x[yardsticks]
+def extents(x: Floats, sampled: Ints, shares: Floats, radii: Floats) -> tuple[Floats, Floats]:
+    """Return the radius that holds each cell's share of `sampled`, and the share in its radius."""
+    places = np.minimum(shares * len(sampled), len(sampled) - 1).astype(np.intp)
+    others = x[sampled]
 
     def block(at: slice) -> tuple[Floats, Floats]:
         ordered = np.sort(squared_distances(x[at], others), axis=1)

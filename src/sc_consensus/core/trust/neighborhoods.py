@@ -11,7 +11,7 @@ from ..base.neighbors import nearest_neighbors
 from ..base.views import MAP_WIDTH
 
 NEIGHBORS = 14  # scanpy's default of 15, which counts the cell itself
-_SLACK = 1.5  # keeps the rims of clusters attached
+_SLACK = 1.5  # keeps the rims of clusters attached, in stephenson's PCA and in its maps
 _JUMP = 4  # a radius is twice that of the nearest quarter in a plane, and more only across a gap
 _MANY = 50_000  # cells, among which the rough search's neighbours are still very near
 _NUDGE = 1e-9  # far below the rounding of a view
@@ -21,8 +21,8 @@ _NUDGE = 1e-9  # far below the rounding of a view
 class Neighborhoods:
     """Each cell's nearest cells, the `radius` that holds them, and whether each one `counts`.
 
-    A type of five cells must fill its lists with strangers. So a neighbour counts only if the cell
-    lies in or near that neighbour's own radius.
+    A type of five cells must fill its lists with cells of other types. So a neighbour counts only if
+    the cell lies in or near that neighbour's own radius.
     """
 
     indices: Ints

@@ -10,8 +10,11 @@ from ..base.neighbors import distances_to
 from ..base.sampling import sample_rows
 from .nearness import InData, InMap
 
-_YARDSTICKS = 1000  # random cells, which place a quantile of distances to about 1%
-_USUAL_GAP, _MOST_FOR_DRIFT = 1.5, 0.2  # so that drift ranks a cell, but alone does not flag it
+_SAMPLED = 1000  # random cells, which place a quantile of distances to about 1%
+_USUAL_GAP, _MOST_FOR_DRIFT = (
+    1.5,
+    0.2,
+)  # so that drift ranks a cell, but alone does not make it unreliable
 _SAME = 1e-6  # the rounding of a view
 _ALMOST_ONE = 1 - 1e-6  # which float32 still tells from 1
 
@@ -33,9 +36,9 @@ def reliability(
     layout: Floats, x: Floats, k: int, rng: np.random.Generator, *, of_maps: bool
 ) -> tuple[Faults, Faults]:
     """Return the faults of `layout` as a map of `x`, and in any order those of it shuffled."""
-    order, yardsticks = local_order(x), sample_rows(len(x), _YARDSTICKS, rng)
-    data = InData.of(x[order], k, yardsticks, of_maps=of_maps)
-    shown = InMap.of(layout[order], k, yardsticks, data.kin, rng)
+    order, sampled = local_order(x), sample_rows(len(x), _SAMPLED, rng)
+    data = InData.of(x[order], k, sampled, of_maps=of_maps)
+    shown = InMap.of(layout[order], k, sampled, data.alike, rng)
     found, back = _faults(data, shown), np.argsort(order)
     return Faults(found.torn[back], found.intruded[back]), _faults(data, shown.shuffled(rng))
 
@@ -62,7 +65,7 @@ def _faults(data: InData, shown: InMap) -> Faults:
 def _drift(data: InData, shown: InMap) -> Floats:
     """Return from 0 to 1 how much farther a cell lies from its true neighbours than they from theirs.
 
-    This sees a cell in the next type, which is not yet far.
+    This detects a cell in the next type, which is not yet far.
     """
     true = data.neighbors
     quarter = true.indices.shape[1] // 4

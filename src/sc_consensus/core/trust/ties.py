@@ -10,8 +10,9 @@ from scipy.special import bdtr, pdtrc
 from ..base.arrays import TINY, Bools, Floats, Ints
 from .neighborhoods import NEIGHBORS, Neighborhoods
 
+# The thresholds in audit.py were chosen with the first five of these values in place.
 _CELLS_PER_NEIGHBOUR = 6  # among few cells, a neighbourhood must fit inside a group
-_WITNESSES = 5  # cells on each side, so that a stray or a doublet makes no contact
+_FEWEST_TOUCHING = 5  # cells on each side, so that one misplaced cell or doublet makes no contact
 _FEWEST_AT_SEAM = 50  # cells on each side, below which a density is mostly noise
 _BANDWIDTH = 0.25  # in half the distance between the two sides' means
 _PLACES = 21  # at which the density is read, less than half a bandwidth apart
@@ -73,7 +74,7 @@ class Ties:
         chance = 2 * np.outer(sizes, sizes) / np.maximum(both * (both - 1), 1)
         total = edges + within + within[:, None]
         mixing = edges / np.maximum(chance * total, TINY)
-        enough = (member.T @ links.sign()).toarray() >= np.clip(sizes, 1, _WITNESSES)[:, None]
+        enough = (member.T @ links.sign()).toarray() >= np.clip(sizes, 1, _FEWEST_TOUCHING)[:, None]
         # Most edges are mutual, so two count as one draw.
         apart = bdtr(edges // 2, np.ceil(total / 2).astype(int), chance) < _RISK / edges.size
         expected = graph.nnz * (sizes / len(owner)) ** 2
