@@ -1,4 +1,7 @@
-"""The time and size of a report on a million cells."""
+"""What a report says of ordinary UMAPs, and its time and size on a million cells.
+
+`python benchmarks/report.py` prints the table of docs/report.md.
+"""
 
 import tempfile
 from collections.abc import Iterator
@@ -6,12 +9,68 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import scanpy as sc
+from anndata import AnnData
 
 import sc_consensus as sct
 from clocks import Row, timed, within
+from common import available, markdown
+from sc_consensus._io.read.light import light_copy
+from sc_consensus._report.answer import answer_for
+from sc_consensus._report.audits import Audit
+from sc_consensus._report.words import percent
+from sc_consensus.pl._explore.views import References
 from simulated import simulated_cells
 
 _SECONDS, _MEGABYTES = 30, 15
+_REPRESENTATIONS = {
+    "paul15": "X_pca",
+    "packer_neurons": "X_pca",
+    "pbmc_multiome": "X_rna",
+    "duo8eq": "X_pca",
+    "worm_l2_neurons": "X_pca",
+    "cbmc_cite": "X_rna",
+    "stephenson": "X_pca",
+    "snare_cortex": "X_rna",
+    "pbmc_integrations": "X_harmony",
+}
+_HEADER = [
+    "Data set",
+    "Cells",
+    "Groups",
+    "Unreliable cells",
+    "Serious or notable findings",
+    "Correlation of distances",
+    "Answer",
+]
+
+
+def ordinary_umaps() -> str:
+    """Return the table from which `sc_consensus._report.normal` takes its figures."""
+    rows = []
+    for name, public in available(_REPRESENTATIONS):
+        adata = AnnData(
+            obs=public.obs[["label"]], obsm={"X_pca": public.obsm[_REPRESENTATIONS[name]]}
+        )
+        sc.pp.neighbors(adata, use_rep="X_pca")
+        sc.tl.umap(adata)
+        rows.append([name, *_checked(adata)])
+    return markdown(_HEADER, rows)
+
+
+def _checked(adata: AnnData) -> list[str]:
+    references = References.of(adata, [], [])
+    light = light_copy(adata, np.arange(adata.n_obs), [])
+    sct.tl.reliability(light, "umap", references.keys)
+    audit = Audit.of(light, "umap", "X_umap", references, "label", "cells", {})
+    return [
+        f"{adata.n_obs:,}",
+        str(adata.obs["label"].nunique()),
+        percent(audit.share_unreliable),
+        str(len(audit.important)),
+        f"{sct.tl.evaluate(adata, 'umap')['cpd'].item():.2f}",
+        answer_for(audit),
+    ]
 
 
 def report(n: int = 1_000_000) -> Iterator[Row]:
@@ -30,7 +89,10 @@ def report(n: int = 1_000_000) -> Iterator[Row]:
         time = timed(partial(sct.report, adata, path, groupby="label")).seconds
         size = path.stat().st_size / 1e6
     yield within(case, time, _SECONDS, "s")
-    yield within("The same: the file", size, _MEGABYTES, "MB")
+    yield within(f"{case}: size of the file", size, _MEGABYTES, "MB")
 
 
 CASES = [report]
+
+if __name__ == "__main__":
+    print(ordinary_umaps())

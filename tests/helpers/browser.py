@@ -4,6 +4,7 @@ import io
 import os
 import shutil
 from contextlib import contextmanager
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ FLAGS = [
     "--disable-sync",
     "--no-first-run",
 ]
+PHONE = {"viewport": {"width": 390, "height": 750}, "is_mobile": True, "has_touch": True}
 MODEL = "name => Bokeh.documents[0].get_model_by_name(name)"
 
 
@@ -33,9 +35,11 @@ def chromium():
 
 
 @contextmanager
-def opened(browser, path):
+def opened(browser, path, **screen):
     """Yield a reader of a file, and check that its page made no error and no request."""
-    context = browser.new_context(offline=True, viewport={"width": 1000, "height": 800})
+    context = browser.new_context(
+        offline=True, **{"viewport": {"width": 1000, "height": 800}} | screen
+    )
     page, faults = context.new_page(), []
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(error))
@@ -87,10 +91,25 @@ class Reader:
             self.page.mouse.move(*corner, steps=4)
         self.page.mouse.up()
 
-    def colors_at(self, panel, cells):
-        """Return the colour that the screen shows at each cell."""
-        x, y = self.pixels(panel, self.places(panel)[cells]).astype(int).T
+    def swipe(self, panel, corners):
+        """Move a finger along some points of a panel."""
+        session, corners = self.page.context.new_cdp_session(self.page), self.pixels(panel, corners)
+        points = np.vstack([np.linspace(*ends, 8) for ends in pairwise(corners)])
+        for step, (x, y) in enumerate(points):
+            touch = {
+                "type": "touchMove" if step else "touchStart",
+                "touchPoints": [{"x": x, "y": y}],
+            }
+            session.send("Input.dispatchTouchEvent", touch)
+        session.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+    def settle(self):
         self.frame.evaluate(
             "() => Bokeh.index.roots[0].ready.then(() => new Promise(requestAnimationFrame))"
         )
+
+    def colors_at(self, panel, cells, shift=(0, 0)):
+        """Return the colour that the screen shows at each cell, or some pixels beside it."""
+        x, y = (self.pixels(panel, self.places(panel)[cells]) + shift).astype(int).T
+        self.settle()
         return imread(io.BytesIO(self.page.screenshot()))[y, x, :3]

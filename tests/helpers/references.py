@@ -20,7 +20,7 @@ def two_structures(n=600):
 
 
 def judged(data, basis="umap", *keys):
-    """Return the judge's name, and the share of cells that it flags."""
+    """Return the reference's name, and the share of cells that are unreliable against it."""
     stem = basis.replace(":", "_")
     record = sct.tl.reliability(data, basis, *keys, copy=True).uns[f"{stem}_reliability"]
     return record["judge"], 1 - record["share_reliable"]

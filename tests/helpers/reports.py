@@ -19,5 +19,6 @@ def split_umap(n=600):
 
 def section(path, name):
     """Return the plain text of one section."""
-    found = re.search(f'<section id="{name}">(.*?)</section>', path.read_text("utf-8"), re.S)
+    page = re.sub("<script.*?</script>", "", path.read_text("utf-8"), flags=re.S)
+    found = re.search(f'<section id="{name}"[^>]*>(.*?)</section>', page, re.S)
     return found and " ".join(html.unescape(re.sub("<[^>]*>", " ", found[1])).split())

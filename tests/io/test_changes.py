@@ -1,4 +1,4 @@
-"""A stored result is noticed to be out of date when, and only when, what it rests on has changed."""
+"""A stored result is noticed to be out of date when, and only when, what it was computed from has changed."""
 
 import re
 
@@ -83,6 +83,7 @@ READERS = {
     "evaluate": sct.tl.evaluate,
     "evaluate by name": lambda adata: sct.tl.evaluate(adata, ["locomds", "a"]),
     "audit": lambda adata: sct.tl.audit(adata, "locomds", groupby="label"),
+    "scoring reliability": lambda adata: sct.tl.reliability(adata, "locomds", copy=True),
     "the audit's plot": lambda adata: sct.pl.audit(adata, "locomds", show=False),
     "explore": sct.pl.explore,
     "project": lambda adata: sct.tl.project(adata.copy(), adata),
@@ -107,18 +108,19 @@ def test_every_reader_warns_of_a_change(analysed, reader):
         READERS[reader](adata)
 
 
-def test_only_the_map_that_is_judged_is_said_to_be_out_of_date_and_only_once(analysed):
+def test_only_the_map_that_is_checked_is_said_to_be_out_of_date_and_only_once(analysed):
     adata = analysed.copy()
     _redo_a_view(adata)
     sct.tl.evaluate(adata, ["a", "b"])
     sct.tl.audit(adata, "b")
-    for reader in ("evaluate", "audit"):
+    sct.tl.reliability(adata, "b")
+    for reader in ("evaluate", "audit", "scoring reliability"):
         with pytest.warns(UserWarning, match="'locomds' is out of date") as caught:
             READERS[reader](adata)
         assert [warning.filename for warning in caught] == [__file__]
 
 
-@pytest.mark.parametrize("tool", [sct.tl.evaluate, sct.tl.audit])
+@pytest.mark.parametrize("tool", [sct.tl.evaluate, sct.tl.audit, sct.tl.reliability])
 def test_a_modalitys_own_map_can_be_out_of_date(tool):
     mdata = paired(_two_views())
     sct.tl.comds(mdata["rna"], "X_pca")
@@ -136,18 +138,18 @@ def test_a_record_without_fingerprints_is_read_without_a_warning(analysed):
     assert READERS["compare"](adata) is not None
 
 
-def in_doubt(adata, path):
+def percent_unreliable(adata, path):
     sct.report(adata, path, basis="umap")
-    return int(re.search(r"umap: (?:under )?(\d+)% of its cells", section(path, "summary"))[1])
+    return int(re.search(r"(\d+)% of its cells are unreliable", section(path, "answer"))[1])
 
 
-def test_a_report_judges_a_shuffled_map_anew(tmp_path):
+def test_a_report_checks_a_shuffled_map_anew(tmp_path):
     adata = split_umap()
     adata.obsm["X_umap"] = adata.obsm["X_pca"][:, :2].copy()
     sct.tl.reliability(adata, "umap")
     assert adata.obs["umap_reliable"].mean() > 0.9
     adata.obsm["X_umap"] = RNG.permutation(adata.obsm["X_umap"])
-    assert in_doubt(adata, tmp_path / "report.html") > 95
+    assert percent_unreliable(adata, tmp_path / "report.html") > 95
 
 
 def test_a_report_on_a_reanalysed_subset_says_what_a_fresh_run_does(tmp_path):
@@ -159,7 +161,7 @@ def test_a_report_on_a_reanalysed_subset_says_what_a_fresh_run_does(tmp_path):
     stored = 1 - adata.obs["umap_reliable"].mean()
     fresh = 1 - sct.tl.reliability(adata, "umap", copy=True).obs["umap_reliable"].mean()
     assert fresh > stored + 0.2
-    assert in_doubt(adata, tmp_path / "report.html") == round(100 * fresh)
+    assert percent_unreliable(adata, tmp_path / "report.html") == round(100 * fresh)
 
 
 def test_a_query_is_placed_by_a_references_redone_view_as_it_now_is():

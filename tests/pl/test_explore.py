@@ -160,15 +160,15 @@ def test_default_colours_are_scanpys(n_types):
     assert default_palette(n_types) == [to_hex(color) for color in adata.uns["label_colors"]]
 
 
-def test_a_sample_keeps_rare_groups_and_flagged_cells():
+def test_a_sample_keeps_rare_groups_and_unreliable_cells():
     codes = np.r_[np.zeros(99_000, int), np.ones(990, int), np.full(10, 2)]
-    flagged = np.arange(100_000) % 400 == 0
-    sample = Sample.draw(2000, [codes], flagged, np.random.default_rng(0))
+    unreliable = np.arange(100_000) % 400 == 0
+    sample = Sample.draw(2000, [codes], unreliable, np.random.default_rng(0))
     assert len(np.unique(sample.rows)) == 2000
     assert np.bincount(codes[sample.rows])[2] == 10
     assert np.bincount(codes[sample.rows])[1] >= 200
-    assert flagged[sample.rows].sum() == 250
-    assert flagged[np.setdiff1d(sample.rows, sample.extra)].mean() < 0.01
+    assert unreliable[sample.rows].sum() == 250
+    assert unreliable[np.setdiff1d(sample.rows, sample.extra)].mean() < 0.01
 
 
 def test_a_sample_of_a_mosaic_stays_aligned_and_says_so():

@@ -31,7 +31,7 @@ def test_a_lasso_or_a_group_reaches_the_cells_outside_the_sample(panel):
     adata = blobs(900, spread=40)
     maps = sct.pl.explore(adata, ["a", "pca"], color="label", live=True, max_cells=150)
     labels, selection = adata.obs["label"].to_numpy(), maps._selection
-    shown = labels[adata.obs_names.get_indexer(selection.cast.names)]
+    shown = labels[adata.obs_names.get_indexer(selection.shown.names)]
 
     def selected(types, **cause):
         event = {"cells": np.flatnonzero(np.isin(shown, types)).tolist(), **cause}

@@ -150,7 +150,7 @@ def test_the_audit_names_the_normalisation_under_which_a_finding_fails():
         "verdict == 'real_gap'"
     )
     np.testing.assert_allclose(table["views_agree"], [2 / 3] * 5)
-    assert table["sentence"].str.endswith("X_rep_scaled alone does not say so.").all()
+    assert table["sentence"].str.endswith("when X_rep_scaled alone is the reference.").all()
 
 
 @pytest.mark.slow

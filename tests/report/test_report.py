@@ -36,22 +36,29 @@ def written(tmp_path_factory):
 def test_it_opens_with_the_users_map_and_names_no_winner(written):
     adata, path = written
     summary = section(path, "summary")
-    assert summary.startswith(f"{MAP[2:]}: ")
-    may, may_not, worst = re.split("Do not read|Worst drawn", summary)
-    assert f"serious The split of “{AWKWARD[0]}” into 2 pieces. Treat it as one" in may_not
-    assert "in every group but the worst drawn" in may
+    assert section(path, "answer").startswith(f"No. {MAP[2:]} places too many cells wrongly.")
+    right, wrong, worst = re.split("is misleading|Groups with many unreliable cells", summary)
+    assert f"false split, serious The 200 cells of “{AWKWARD[0]}” are drawn as 2 separate" in wrong
+    assert "Treat these pieces as one population" in wrong
+    assert "next to similar cells in 2 of the 3 groups" in right
     assert re.match(rf" {re.escape(AWKWARD[0])} \d\d+%", worst)
+    assert "No best map can be named." in summary
     assert "sample" not in summary
     assert "Confidential" not in path.read_text("utf-8")
     leading, folded = section(path, "scores").split("More measures")
     table = sct.tl.evaluate(adata, MAP, labels=TYPE)
-    assert "not independent" in leading
+    assert "cannot show which is best" in leading
     assert 'class="best"' not in path.read_text("utf-8")
-    assert len(re.findall(r"\d\.\d{3} in (the data itself|a flat PCA)", leading)) == 5
-    assert re.search(rf" cpd [^.]+\. {table['cpd'].item():.3f}", leading)
     assert (
-        f"correlate at {'only ' * (table['cpd'].item() < 0.8)}{table['cpd'].item():.2f}" in summary
+        len(
+            re.findall(
+                r"\d\.\d{3} in (the data itself|the first two principal components)", leading
+            )
+        )
+        == 5
     )
+    assert re.search(rf" cpd [^.]+\. {table['cpd'].item():.3f}", leading)
+    assert f"correlation of {table['cpd'].item():.2f} with those in pca." in summary
     assert " knn " in folded
     assert "eigenscore" not in folded
     methods = section(path, "methods")
@@ -65,7 +72,7 @@ def test_in_a_browser_a_finding_selects_its_cells_and_text_stays_text(written):
     adata, path = written
     with chromium() as browser, opened(browser, path) as reader:
         assert reader.page.title() == reader.find("h1").inner_text() == TITLE
-        reader.find("#findings .finding", has_text="serious split").first.click()
+        reader.find("#findings .finding", has_text="false split, serious").first.click()
         reader.until_status("200 of 600 cells selected")
         assert list(reader.column("name")[reader.selected()]) == list(adata.obs_names[::3])
         assert AWKWARD[0] in reader.find("#caption").inner_text()
@@ -74,7 +81,7 @@ def test_in_a_browser_a_finding_selects_its_cells_and_text_stays_text(written):
         reader.find("#summary a").first.click()
         reader.until_status("200 of 600 cells selected")
         reader.find("#summary .bars a").first.click()
-        reader.find("#caption", has_text="that are in doubt").wait_for()
+        reader.find("#caption", has_text="that are unreliable").wait_for()
         assert not np.any(np.array(reader.selected()) % 3)
         assert reader.find("b").count() == 0
         for width in (1300, 380):
@@ -89,15 +96,16 @@ def test_a_sample_is_stated_and_islands_stand_in_for_groups(tmp_path):
     del adata.obs["label"]
     sct.tl.reliability(adata, "umap", "pca")
     sct.report(adata, tmp_path / "report.html", basis="umap", max_cells=450)
-    assert "added for being flagged, were not scored" in section(
+    assert "had been marked as unreliable, and were left out" in section(
         tmp_path / "report.html", "methods"
     )
     summary = section(tmp_path / "report.html", "summary")
-    assert "a sample of 450 of the 900 cells" in summary
-    assert "The gap between “island" in summary
+    counts = re.search(r"a sample of (\d+) of the 900 cells.* also show (\d+) further", summary)
+    assert int(counts[1]) + int(counts[2]) == 450
+    assert re.search("false gap, serious “island .” and “island", summary)
 
 
-def test_a_types_splits_are_one_finding_and_strays_are_no_island(tmp_path):
+def test_a_types_splits_are_one_finding_and_misplaced_cells_are_no_island(tmp_path):
     rng, labels = np.random.default_rng(0), np.arange(1800) % 3
     pca, islands = 12 * np.eye(10)[labels] + rng.normal(size=(1800, 10)), labels.copy()
     islands[::3] = rng.choice([0, 3, 4, 5], 600)
@@ -106,11 +114,11 @@ def test_a_types_splits_are_one_finding_and_strays_are_no_island(tmp_path):
     adata = annotated({"pca": pca, "umap": 15 * corners + pca[:, 3:5]}, labels)
     sct.report(adata, path := tmp_path / "report.html", basis="umap")
     summary, findings = section(path, "summary"), section(path, "findings")
-    assert summary.count("“0”") == findings.count("“0” is drawn in 4 pieces") == 1
-    assert "strays" not in summary
-    assert "slight strays 15 strays of “1” lie away from its 585 other cells" in findings
+    assert summary.count("of “0” are") == findings.count("“0” are drawn as 4 separate pieces") == 1
+    assert "misplaced" not in summary
+    assert "misplaced cells, slight 15 of the 600 cells of “1” are drawn away" in findings
     sentences = sct.tl.audit(adata, "umap", groupby="label")["sentence"]
-    assert sentences.str.startswith("15 strays of 1 and 585 of its other cells").any()
+    assert sentences.str.startswith("15 misplaced cells of 1 and 585 other cells").any()
 
 
 def test_held_out_molecules_come_first_and_may_name_a_winner(tmp_path):
@@ -118,24 +126,28 @@ def test_held_out_molecules_come_first_and_may_name_a_winner(tmp_path):
     sct.pp.representations(split)
     split.obsm["X_umap"] = np.random.default_rng(0).normal(size=(split.n_obs, 2))
     sct.report(split, path := tmp_path / "report.html")
-    assert "which they never saw, consensus_map tells most" in section(path, "summary")
+    assert "consensus_map is the best map." in section(path, "summary")
     scores, table = section(path, "scores"), sct.tl.evaluate(split, "umap", held_out="held_out")
-    assert scores.index("an independent judge") < scores.index("not independent")
-    shown = re.search(r" explained How[^.]+\. (\S+) \S+ \S+ in rep_log", scores)[1]
+    assert scores.index("Independent scores, on the held-out") < scores.index(
+        "cannot show which is best"
+    )
+    shown = re.search(r"Random neighbours give 0\. (\S+) \S+ \S+ in rep_log", scores)[1]
     assert float(shown) == pytest.approx(table["explained"].item(), abs=0.05)
 
 
 @pytest.mark.slow
-def test_another_modality_judges_only_the_maps_that_never_saw_it(tmp_path):
+def test_another_modality_scores_only_the_maps_that_were_made_without_it(tmp_path):
     made, path = split_umap(), tmp_path / "report.html"
     other = made.obsm["X_pca"] + np.random.default_rng(1).normal(size=(600, 10))
     mdata = paired(annotated({"rna": made.obsm["X_pca"], "atac": other}, made.obs["label"].array))
     mdata["rna"].obsm["X_umap"] = made.obsm["X_umap"]
     sct.report(mdata, path, max_cells=400)
-    assert "rna:umap never saw atac:pca" in section(path, "summary")
-    assert re.search(r"is chance\. 0\.[789]\d\d saw it", section(path, "scores"))
+    assert "No best map can be named. Only rna:umap could be scored on atac:pca" in section(
+        path, "summary"
+    )
+    assert re.search(r"give 0\. 0\.[789]\d\d not scored", section(path, "scores"))
     sct.report(mdata, path, held_out="atac")
-    assert "saw it" not in section(path, "scores")
+    assert "not scored" not in section(path, "scores")
     assert "consensus_map from rna:X_pca and rna:X_umap" in section(path, "methods")
     sct.tl.consensus_map(mdata)
     with pytest.warns(UserWarning, match="consensus_map was made from the held-out data"):
@@ -157,11 +169,12 @@ def test_modalities_get_their_contributions(tmp_path):
     assert "rna atac 0" in section(tmp_path / "report.html", "contributions")
 
 
-def test_maps_alone_are_held_against_each_other(tmp_path):
+def test_maps_alone_are_compared_with_each_other(tmp_path):
     adata = blobs()
     del adata.obsm["X_pca"]
     sct.report(adata, tmp_path / "report.html", ["a", "b"], basis="c")
-    assert "not the data behind them" in section(tmp_path / "report.html", "summary")
+    assert "not the data behind them" in section(tmp_path / "report.html", "answer")
+    assert "as far as the other maps can tell" in section(tmp_path / "report.html", "answer")
 
 
 @pytest.mark.parametrize(
@@ -171,7 +184,7 @@ def test_maps_alone_are_held_against_each_other(tmp_path):
         ("missing/report.html", {}, "does not exist"),
         ("report.html", {"groupby": "lable"}, "Did you mean 'label'"),
         ("report.html", {"keys": "tsne"}, "no view 'tsne'"),
-        ("report.html", {"held_out": "prot"}, "no layer and no view"),
+        ("report.html", {"held_out": "prot"}, "neither a layer nor an embedding"),
         ("report.html", {"max_cells": 0}, "`max_cells`"),
     ],
 )
@@ -196,7 +209,7 @@ def test_the_command_replaces_a_report_and_keeps_its_mode(tmp_path):
     flags += ["--batch", "1"]
     assert main(["report", str(source), str(target), *flags]) == 0
     assert "<h1>2024</h1>" in target.read_text("utf-8")
-    assert "3 groups of cluster" in target.read_text("utf-8")
+    assert "3 groups in “cluster”" in target.read_text("utf-8")
     assert "Batch mixing" in section(target, "scores")
     assert target.stat().st_mode == mode
     assert main(["report", str(source), str(source)]) == 1
@@ -212,7 +225,7 @@ def test_a_mudata_of_samples_keeps_its_axis(axis, tmp_path):
     mdata = md.MuData({name: part.copy() for name, part in parts.items()}, axis=axis)
     mdata.obsm["X_scVI"], mdata.obsm["X_umap"] = made.obsm["X_pca"], made.obsm["X_umap"]
     sct.report(mdata, path := tmp_path / "report.html", groupby="label")
-    assert "The split of “0”" in section(path, "summary")
+    assert "“0” are drawn as 2 separate pieces" in section(path, "summary")
     assert sct.pl.explore(mdata, color="label") is not None
 
 

@@ -1,4 +1,4 @@
-"""A map is judged by what it was made from, and no verdict is one that chance explains."""
+"""A map is compared with what it was made from, and no verdict is one that chance explains."""
 
 import warnings
 
@@ -29,7 +29,7 @@ def record_graph(adata, x, key=None, **params):
     adata.uns[key or "neighbors"] = {**names, "params": params}
 
 
-def test_a_map_is_judged_by_the_columns_of_its_graph(said):
+def test_a_map_is_compared_with_the_columns_of_its_graph(said):
     adata = two_structures()
     assert judged(adata) == ("X_pca", pytest.approx(1, abs=0.1))
     record_graph(adata, adata.obsm["X_pca"][:, :5], n_pcs=5)
@@ -48,7 +48,7 @@ def test_of_two_graphs_each_map_gets_its_own(tmp_path):
     assert judged(adata)[0] == "X_pca (first 5 of 10 columns)"
     assert judged(adata, "umap_of_all")[0] == "X_pca"
     sct.report(adata, path := tmp_path / "report.html")
-    assert "in doubt, judged by pca (first 5 of 10 columns)" in section(path, "summary")
+    assert "is measured in pca (first 5 of 10 columns)" in section(path, "answer")
 
 
 def test_scanpys_own_record_is_followed(public):
@@ -69,7 +69,7 @@ def test_default_views_follow_a_recorded_metric_or_say_that_they_cannot():
 
 
 @pytest.mark.parametrize("has_graph", [True, False])
-def test_ten_proteins_are_judged_by_themselves_and_not_by_their_picture(has_graph):
+def test_ten_proteins_are_compared_with_themselves_and_not_with_their_picture(has_graph):
     made = two_structures()
     adata = ad.AnnData(x := made.obsm["X_pca"], obs=made.obs)
     adata.obsm["X_umap"], adata.obsm["X_pca"] = made.obsm["X_umap_of_all"], x[:, :2].copy()
@@ -111,18 +111,18 @@ def test_a_modalitys_map_is_not_blamed_for_what_another_holds(tmp_path):
         assert judged(mdata, "rna:umap", ["rna", "atac"])[1] > 0.9
     with pytest.warns(UserWarning, match="share almost no structure"):
         sct.report(mdata, path := tmp_path / "report.html")
-    assert "what its input never held" in section(path, "summary")
+    assert "rna:umap does not show all modalities" in section(path, "summary")
 
 
-def test_after_bbknn_the_judge_is_called_uncorrected(tmp_path):
+def test_after_bbknn_the_reference_is_called_uncorrected(tmp_path):
     adata = two_structures()
     record_graph(adata, adata.obsm["X_pca"][:, :5], use_rep="X_pca", bbknn={"trim": 0})
     for tool in (sct.tl.reliability, sct.tl.audit):
-        with pytest.warns(UserWarning, match="the judge, X_pca, is uncorrected"):
+        with pytest.warns(UserWarning, match="X_pca, which is uncorrected"):
             tool(adata, "umap")
-    with pytest.warns(UserWarning, match="is uncorrected"):
+    with pytest.warns(UserWarning, match="uncorrected"):
         sct.report(adata, path := tmp_path / "report.html")
-    assert section(path, "summary").startswith("Read this first. BBKNN")
+    assert section(path, "answer").startswith("Read this first. BBKNN")
 
 
 def test_a_report_lists_the_modalities_and_cells_that_it_left_out(tmp_path):
@@ -133,7 +133,7 @@ def test_a_report_lists_the_modalities_and_cells_that_it_left_out(tmp_path):
     with warnings.catch_warnings(action="ignore"):
         sct.report(md.MuData({"rna": rna, "atac": peaks}), path := tmp_path / "report.html")
     summary = section(path, "summary")
-    assert "Left out: the modality atac (no reduction such as X_pca)" in summary
+    assert "left out: the modality atac (no reduction such as X_pca)" in summary
     assert "500 of the 600 cells in rna:umap" in summary
 
 
@@ -147,7 +147,7 @@ def test_labels_dealt_at_random_have_no_gaps_and_no_false_verdict(public, source
 
 
 @pytest.mark.parametrize("order", ["as they are", "reversed", "shuffled"])
-def test_cells_parked_at_one_point_are_flagged_in_any_order(order):
+def test_cells_parked_at_one_point_are_unreliable_in_any_order(order):
     adata = two_structures()
     adata = adata[adata.obs["label"].argsort(kind="stable")].copy()
     adata.obs["parked"] = np.arange(N) < 0.8 * N

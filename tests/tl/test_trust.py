@@ -27,7 +27,13 @@ CASTS = {
     "paul15": ("Erythrocyte", "Neutrophils", ("Neutrophils", "Erythrocyte"), "Monocytes"),
     "duo8eq": ("cd14.monocytes", "b.cells", ("b.cells", "cd56.nk"), "cd56.nk"),
 }
-LEAST_FLAGGED = {"large split": 0.55, "small split": 0.9, "tear": 0.8, "overlay": 0.8, "moved": 0.9}
+LEAST_UNRELIABLE = {
+    "large split": 0.55,
+    "small split": 0.9,
+    "tear": 0.8,
+    "overlay": 0.8,
+    "moved": 0.9,
+}
 each_set = pytest.mark.parametrize("name", CASTS)
 
 
@@ -71,7 +77,7 @@ def plant(adata, name, fault):
     return affected
 
 
-def flagged(adata, basis="umap", *keys, **options):
+def unreliable(adata, basis="umap", *keys, **options):
     sct.tl.reliability(adata, basis, *keys, **options)
     return ~adata.obs[f"{basis}_reliable"].to_numpy()
 
@@ -91,12 +97,12 @@ def test_radii_and_shares_match_their_twins():
     np.testing.assert_allclose(within, (distances <= 3).mean(axis=1))
 
 
-def test_many_cells_in_any_order_get_their_own_flags():
+def test_many_cells_in_any_order_get_their_own_verdicts():
     adata = clusters((20_000, 15_000, 12_000, 4000, 500), width=8)
     adata = adata[np.random.default_rng(1).permutation(adata.n_obs)].copy()
     affected = plant(adata, "simulated", "small split")
-    found = flagged(adata)
-    assert found[affected].mean() >= LEAST_FLAGGED["small split"]
+    found = unreliable(adata)
+    assert found[affected].mean() >= LEAST_UNRELIABLE["small split"]
     assert found[~affected].mean() <= 0.01
 
 
@@ -118,12 +124,12 @@ def test_islands_are_found_at_any_density_and_with_duplicates():
 
 
 @each_set
-@pytest.mark.parametrize("fault", LEAST_FLAGGED)
-def test_a_planted_fault_is_flagged_and_named_first(mapped, name, fault):
+@pytest.mark.parametrize("fault", LEAST_UNRELIABLE)
+def test_a_planted_fault_is_unreliable_and_named_first(mapped, name, fault):
     adata = mapped(name)
     before = sct.tl.audit(adata, "umap", groupby="label").query("severity > 0.1")["sentence"]
     affected = plant(adata, name, fault)
-    assert flagged(adata)[affected].mean() >= LEAST_FLAGGED[fault]
+    assert unreliable(adata)[affected].mean() >= LEAST_UNRELIABLE[fault]
     if fault == "moved":
         return
     torn, intruded = adata.obs.loc[affected, ["umap_torn", "umap_intruded"]].mean()
@@ -141,18 +147,18 @@ def test_a_planted_fault_is_flagged_and_named_first(mapped, name, fault):
 def test_a_clean_map_passes_and_late_components_do_not(mapped, name):
     adata = mapped(name)
     adata.obsm["X_late"] = adata.obsm["X_pca"][:, 8:10]
-    assert flagged(adata).mean() <= 0.1
-    assert flagged(adata, "late").mean() > 0.8
+    assert unreliable(adata).mean() <= 0.1
+    assert unreliable(adata, "late").mean() > 0.8
 
 
 def test_a_published_tsne_passes(public):
-    assert flagged(public("duo8eq"), "tsne").mean() <= 0.1
+    assert unreliable(public("duo8eq"), "tsne").mean() <= 0.1
 
 
 @pytest.mark.parametrize("width", [5, 10, 50])
-def test_a_well_placed_type_is_not_flagged_for_its_size(width):
+def test_a_well_placed_type_is_not_unreliable_for_its_size(width):
     adata = clusters((2400, 400, 60, 12, 5), width)
-    assert pd.Series(flagged(adata)).groupby(adata.obs["label"].to_numpy()).mean().max() <= 0.1
+    assert pd.Series(unreliable(adata)).groupby(adata.obs["label"].to_numpy()).mean().max() <= 0.1
 
 
 @pytest.mark.parametrize(
@@ -160,14 +166,14 @@ def test_a_well_placed_type_is_not_flagged_for_its_size(width):
     [FIVE, "X_pca", [key for key in EIGHT if key != "X_umap"], EIGHT],
     ids=["simulated", "pca", "seven", "eight"],
 )
-def test_any_judges_find_cells_moved_into_a_wrong_cluster(public, keys):
+def test_any_reference_finds_cells_moved_into_a_wrong_cluster(public, keys):
     adata = blobs(2000, n_types=5, spread=8) if keys == FIVE else public("duo8eq")
     y, rng = adata.obsm["X_a" if keys == FIVE else "X_umap"].copy(), np.random.default_rng(0)
     homes = adata.obs["label"].to_numpy() if keys == FIVE else islands(y, rng)
     moved = rng.choice(len(y), len(y) // 100, replace=False)
     y[moved] = y[[rng.choice(np.flatnonzero(homes != homes[cell])) for cell in moved]]
     adata.obsm["X_umap"], is_moved = y, np.isin(np.arange(len(y)), moved)
-    found = flagged(adata, "umap", keys)
+    found = unreliable(adata, "umap", keys)
     assert roc_auc_score(is_moved, -adata.obs["umap_reliability"]) >= 0.98
     assert found[is_moved].mean() > 0.9
     assert found[~is_moved].mean() < 0.1
@@ -177,7 +183,7 @@ def test_alpha_bounds_what_a_shuffled_map_passes():
     adata = blobs(2000)
     adata.obsm["X_umap"] = np.random.default_rng(0).permutation(adata.obsm["X_a"])
     adata.uns["umap"], alphas = {"a": 1}, np.array([0.05, 0.5, 0.9])
-    passed = np.array([1 - flagged(adata, alpha=alpha).mean() for alpha in alphas])
+    passed = np.array([1 - unreliable(adata, alpha=alpha).mean() for alpha in alphas])
     assert (passed <= 1.1 * alphas).all()
     record = adata.uns["umap_reliability"]
     assert (
@@ -189,7 +195,9 @@ def test_alpha_bounds_what_a_shuffled_map_passes():
 
 def test_a_larger_alpha_is_more_lenient():
     adata = spoiled()
-    assert (np.diff([flagged(adata, alpha=alpha).mean() for alpha in (0.05, 0.4, 0.8)]) < 0).all()
+    assert (
+        np.diff([unreliable(adata, alpha=alpha).mean() for alpha in (0.05, 0.4, 0.8)]) < 0
+    ).all()
 
 
 @pytest.mark.filterwarnings("ignore:.*almost no structure")
@@ -200,7 +208,7 @@ def test_a_failed_modality_does_not_condemn_a_good_map():
     with warnings.catch_warnings(action="ignore"):
         mdata = mudata.MuData({m: modality(x, adata.obs_names, m) for m, x in parts.items()})
     mdata.obsm["X_umap"] = adata.obsm["X_umap"]
-    assert flagged(mdata).mean() < 0.02
+    assert unreliable(mdata).mean() < 0.02
     assert mdata.uns["umap_reliability"]["params"]["weights"][1] < 0.2
     assert set(sct.tl.audit(mdata, "umap")["verdict"]) == {"real_gap"}
 
@@ -302,12 +310,12 @@ def test_bad_groups_are_refused_and_one_group_gives_an_empty_table():
 def test_the_plot_bridges_rings_and_lists():
     on_map, table = sct.pl.audit(spoiled(), "umap", groupby="label", show=False)
     assert [line.get_linestyle() for line in on_map.lines].count("--") == len(on_map.patches) == 1
-    assert sum("Two islands of 0" in text.get_text() for text in table.texts) == 1
+    assert sum("Two pieces of 0" in text.get_text() for text in table.texts) == 1
 
 
-def test_bars_show_each_groups_flagged_share_with_or_without_causes():
+def test_bars_show_each_groups_unreliable_share_with_or_without_causes():
     adata = spoiled()
-    shares = pd.Series(flagged(adata)).groupby(adata.obs["label"].to_numpy()).mean()
+    shares = pd.Series(unreliable(adata)).groupby(adata.obs["label"].to_numpy()).mean()
     for dropped in ([], ["umap_torn", "umap_intruded"]):
         adata.obs = adata.obs.drop(columns=dropped)
         bars = sct.pl.reliability(adata, "umap", groupby="label", show=False)[-1]

@@ -10,10 +10,10 @@ from .._io.store.atomic import atomic, check_replaceable
 from .._public import public
 from ..pl._explore.colorings import likely_labels
 from ..pl._explore.page import require
-from ..pl._explore.scene import Cast, color_names
+from ..pl._explore.scene import ShownCells, color_names
 from ..pl._explore.views import References, given
+from .held_out import named_held_out, not_made_from
 from .study import Request, Study
-from .unseen import blind_to, named_evidence
 
 SUFFIXES = (".html", ".htm")
 
@@ -38,66 +38,88 @@ def report(
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
 ) -> None:
-    """Write one HTML file that says what to believe in your map, and shows it linked to the others.
+    """Write an HTML report that says how far a map, such as your UMAP, can be trusted.
 
-    It opens offline, without Python. What the object lacks, such as a consensus map, is computed on
-    a copy: `data` is not changed. It needs the extra `report`. See :doc:`/report` for its sections.
+    The report answers yes, mostly or no, and gives the reason. It shows the map beside the object's
+    other maps, lists the cells and groups that are drawn wrongly, and tests the clusters. It is one
+    file that opens in any browser, offline and without Python. See :doc:`/report` for its sections.
+
+    A PCA and a UMAP are enough. Anything else that the report needs, such as a consensus map to
+    compare with, is computed on a copy, so `data` is not changed. It needs the packages that
+    `pip install 'sc-consensus[report]'` installs.
 
     Parameters
     ----------
     {data}
     path
-        The file to write, ending in `.html`.
+        The file to write, which must end in `.html`. An existing file is replaced.
     keys
-        The embeddings to show beside the consensus, and to make it from if there is none. By
-        default, the object's maps and its main representation.
+        The embeddings to show, as keys of `obsm` such as `["umap", "tsne", "pca"]`. If a consensus
+        map is computed for the report, it is made from these. By default, the object's maps and its
+        main representation are used; see :ref:`default-views`.
     groupby
-        A column of `obs` with cell types or clusters, which are tested, and whose gaps and contacts
-        are checked in each map. By default, the column of `color`, or of all, that is named most like
-        one; else each map's islands.
+        A column of `obs` with cell types or clusters. The report checks the gaps and contacts between
+        them in each map, and tests whether neighbouring ones differ. By default, a column whose name
+        suggests cell types or clusters is used, such as `cell_type` or `leiden`; if you give `color`,
+        it is looked for only there. Without any, the map's separate islands of cells are the groups.
     color
-        Further columns of `obs`, and genes, for the menu of colours.
+        Further columns of `obs`, and genes, to offer in the colour menu. Their values are stored in
+        the file.
     batch
-        A column of `obs`, to score how well each map mixes its batches, and to compare clusters
-        only within batches.
+        A column of `obs` with each cell's batch or donor. The report then also scores how well each
+        map mixes the batches, and compares clusters only within batches.
     basis
-        The map that the report is about; no consensus is then computed. By default your own UMAP or
-        t-SNE, or else the consensus map.
+        The map that the report is about, such as `"umap"`. If you name one, no consensus map is
+        computed, which is faster. By default, this is your UMAP, t-SNE or other map, or the consensus
+        map if you have none.
     {use_rep}
     {held_out}
-        By default the layer of :func:`.pp.split_counts`, or a modality that a map was not made from.
+        The report can name a best map only with such data. By default, it uses the layer that
+        :func:`.pp.split_counts` wrote, or a modality that one of the maps was not computed from.
     title
-        The page's heading.
+        The heading of the page.
     max_cells
-        Above this, a sample is drawn and judged, which keeps rare groups and flagged cells.
+        The largest number of cells to draw and check. Above it, a random sample is used that favours
+        rare groups, and cells that :func:`.tl.reliability` has marked as unreliable. More cells take
+        longer and make a larger file. 10,000 to 50,000 is usual.
     layer, use_raw, gene_symbols
-        Where to find genes, as in scanpy.
+        Where to find the genes of `color`, as in scanpy: in a layer, in `.raw`, or under the names in
+        a column of `var`.
     {rng}
     {n_jobs}
 
     Examples
     --------
-    >>> sct.report(adata, "report.html", groupby="cell_type", color=["CD3E", "sample"])
+    Check the UMAP of 700 blood cells, with a marker gene in the colour menu. Then open `report.html`
+    in a browser.
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> sct.report(adata, "report.html", basis="umap", groupby="bulk_labels", color="CST3")
     """
     require("bokeh.models")
     from .page import page
 
     path = Path(path).expanduser()
     if path.suffix.lower() not in SUFFIXES:
-        raise ValueError(f"`path` must end in .html, so that a browser opens it, and is {path}.")
+        raise ValueError(f"`path` must end in .html, so that a browser opens it, but it is {path}.")
     check_replaceable(path)
     _io.check_container(data)
     colors = color_names(data, color) if color is not None or groupby is None else []
     if groupby is None:
         groupby = next(iter(likely_labels(data, [name for name in colors if name != batch])), None)
     groupings = [*dict.fromkeys(name for name in (groupby, batch) if name is not None)]
-    run, evidence = {"rng": rng, "n_jobs": n_jobs}, named_evidence(data, held_out)
-    request = Request(data, given(data, keys), basis, groupby, batch, evidence, gene_symbols, run)
-    judges = References.of(data, request.keys, given(data, use_rep))
-    judges = replace(judges, keys=blind_to(evidence, judges.keys)) if use_rep is None else judges
-    read = [*request.keys, *judges.read, *given(data, basis)]
+    run, held = {"rng": rng, "n_jobs": n_jobs}, named_held_out(data, held_out)
+    request = Request(data, given(data, keys), basis, groupby, batch, held, gene_symbols, run)
+    references = References.of(data, request.keys, given(data, use_rep))
+    references = (
+        replace(references, keys=not_made_from(held, references.keys))
+        if use_rep is None
+        else references
+    )
+    read = [*request.keys, *references.read, *given(data, basis)]
     where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
-    cast = Cast.of(data, read, colors, max_cells, rng, where, groupings)
-    text = page(Study.of(cast, request, judges), title)
+    shown = ShownCells.of(data, read, colors, max_cells, rng, where, groupings)
+    text = page(Study.of(shown, request, references), title)
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8")

@@ -1,7 +1,8 @@
-"""What holds in one map, and which of its cells are in doubt."""
+"""What holds in one map, and which of its cells are unreliable."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
 import pandas as pd
@@ -12,75 +13,90 @@ from ..core.base.arrays import Ints
 from ..pl._explore.views import References, modalities_of
 from ..tl._audit import audited
 from .findings import REAL, SLIGHT, Finding, graded
-from .words import named
+from .normal import NORMAL
+from .words import as_printed, named
 
-SOUND = 0.1  # the most that is in doubt in a clean map; see the benchmarks of planted faults
-_FEWEST_CELLS = 10  # of a group, for its share in doubt to mean anything
+FEWEST_CELLS = 10  # of a group, for its share of unreliable cells to mean anything
+_DEFAULT_ALPHA = signature(tl.reliability).parameters["alpha"].default
 
 
 @dataclass(frozen=True)
 class Audit:
-    """A map's findings against its `judge`.
+    """A map's findings against its `reference`.
 
-    By row of the light copy, `groups` has each cell's group or island, and `is_doubted` the verdict on
-    each scored cell. For a map of one modality, `flagged_by_all` is the share in doubt against all.
+    By row of the light copy, `groups` has each cell's group or island, and `is_unreliable` the
+    verdict on each scored cell. For a map of one modality, `share_against_all` is the share of cells
+    that are unreliable against all modalities. `alpha` is that of a stored reliability, unless it
+    is the default.
     """
 
     title: str
-    judge: str
+    reference: str
     findings: list[Finding]
     groups: pd.Series
-    is_doubted: pd.Series
-    flagged_by_all: float | None
+    is_unreliable: pd.Series
+    share_against_all: float | None
+    alpha: float | None
 
     @classmethod
     def of(
         cls,
-        judged: _io.Data,
+        scored: _io.Data,
         title: str,
         key: _io.Key,
-        judges: References,
+        references: References,
         groupby: str | None,
+        word: str,
         run: Mapping[str, Any],
     ) -> "Audit":
-        """Audit a map of a light copy that has its reliability."""
-        others, rows = judges.of_map(judged, key), original_rows(judged)
-        found, by_all = audited(judged, key, others, groupby=groupby, **run), None
-        if judges.are_data and modalities_of(judged, others) < modalities_of(judged, judges.keys):
-            tl.reliability(judged, key, judges.keys, key_added="by all", **run)
-            by_all = _doubted(judged, "by all").mean()
-        is_doubted = _doubted(judged, _io.short_name(_io.name_of(judged, key)))
+        """Audit a map of a light copy that has its reliability. `word` names a count of cells."""
+        others, rows = references.of_map(scored, key), original_rows(scored)
+        found, by_all = audited(scored, key, others, groupby=groupby, **run), None
+        if references.are_data and modalities_of(scored, others) < modalities_of(
+            scored, references.keys
+        ):
+            tl.reliability(scored, key, references.keys, key_added="by all", **run)
+            by_all = _unreliable(scored, "by all").mean()
+        stem = _io.short_name(_io.name_of(scored, key))
+        alpha = scored.uns[f"{stem}_reliability"]["params"]["alpha"]
         groups = pd.Series(found.groups, rows).cat.rename_categories(str)
-        findings = graded(title, found, rows)
-        return cls(title, named(judged, others), findings, groups, is_doubted, by_all)
+        return cls(
+            title=title,
+            reference=named(scored, others),
+            findings=graded(title, found, rows, word),
+            groups=groups,
+            is_unreliable=_unreliable(scored, stem),
+            share_against_all=by_all,
+            alpha=None if alpha == _DEFAULT_ALPHA else float(alpha),
+        )
 
     @property
-    def flagged(self) -> float:
-        """The share of the scored cells that is in doubt."""
-        return float(self.is_doubted.mean())
+    def share_unreliable(self) -> float:
+        """The share of the scored cells that are unreliable."""
+        return float(self.is_unreliable.mean())
 
     @property
     def shares(self) -> pd.Series:
         """That share in each group that is large enough, the worst first."""
-        by_group = self.is_doubted.groupby(self.groups, observed=True)
-        shares = by_group.mean()[by_group.size() >= _FEWEST_CELLS]
+        by_group = self.is_unreliable.groupby(self.groups, observed=True)
+        shares = by_group.mean()[by_group.size() >= FEWEST_CELLS]
         return shares.sort_values(ascending=False, kind="stable")
 
     @property
     def worst(self) -> pd.Series:
-        """The shares that are higher than in a clean map."""
-        return self.shares[self.shares > SOUND]
+        """The shares that are higher than normal."""
+        return self.shares[self.shares.map(as_printed) > NORMAL]
 
-    def doubted(self, group: str) -> Ints:
-        """Return the rows of a group's cells that are in doubt."""
+    def unreliable(self, group: str) -> Ints:
+        """Return the rows of a group's cells that are unreliable."""
         return (
-            self.is_doubted.index[self.is_doubted]
+            self.is_unreliable.index[self.is_unreliable]
             .intersection(self.groups.index[self.groups == group])
             .to_numpy()
         )
 
     @property
-    def grave(self) -> list[Finding]:
+    def important(self) -> list[Finding]:
         """The findings that matter."""
         return [finding for finding in self.findings if finding.matters]
 
@@ -95,6 +111,6 @@ class Audit:
         return [finding for finding in self.findings if finding.grade == REAL]
 
 
-def _doubted(judged: _io.Data, stem: str) -> pd.Series:
-    table = judged.obs.set_axis(original_rows(judged))
+def _unreliable(scored: _io.Data, stem: str) -> pd.Series:
+    table = scored.obs.set_axis(original_rows(scored))
     return ~table[f"{stem}_reliable"][table[f"{stem}_reliability"].notna()].astype(bool)

@@ -19,7 +19,8 @@ from ..tl._cluster_words import MEANINGS
 from .words import in_words, named
 
 _DEPTH = (
-    "Each cell's total counts, where 3 means 1,000. A pattern that follows them may be technical."
+    "Each cell's total counts on a log10 scale, so that 3 means 1,000. A pattern in the map that "
+    "follows sequencing depth may be technical."
 )
 
 
@@ -36,7 +37,7 @@ class ClusterPair(NamedTuple):
 
 @dataclass(frozen=True)
 class Clusters:
-    """The verdicts on the neighbouring clusters and what they rest on, or the `obstacle` to any."""
+    """The verdicts on the neighbouring clusters and the data behind them, or the `obstacle` to any."""
 
     pairs: list[ClusterPair]
     views: str = ""
@@ -48,9 +49,9 @@ class Clusters:
     def of(
         cls,
         data: _io.Data,
-        judged: _io.Data,
+        scored: _io.Data,
         rows: Ints,
-        judges: References,
+        references: References,
         groupby: str | None,
         options: Mapping[str, Any],
     ) -> "Clusters":
@@ -60,20 +61,22 @@ class Clusters:
         """
         if groupby is None:
             return cls(
-                [], obstacle="Name a column of clusters or cell types as groupby to test them."
+                [],
+                obstacle="No clusters were tested. To test them, name their column of obs as groupby.",
             )
-        if not judges.are_data:
+        if not references.are_data:
             return cls(
-                [], obstacle="The object holds only maps, in which clusters cannot be tested."
+                [],
+                obstacle="Testing clusters needs a representation such as a PCA, but there are only maps.",
             )
         try:
             features = [own.among(rows) for own in find_features(data, None)]
             found = audited_clusters(
-                judged, groupby, use_rep=judges.keys, features=features, **options
+                scored, groupby, use_rep=references.keys, features=features, **options
             )
         except ValueError as error:
             return cls([], obstacle=f"The clusters could not be tested. {error}".replace("`", ""))
-        names, light_rows = found.groups.rename_categories(str), original_rows(judged)
+        names, light_rows = found.groups.rename_categories(str), original_rows(scored)
         cells = {name: light_rows[names == name] for name in names.categories}
         pairs = [
             ClusterPair(
@@ -83,9 +86,11 @@ class Clusters:
             )
             for row in found.table[found.table["n_other"] > 0].itertuples()
         ]
-        obstacle = "" if pairs else "There is only one cluster."
+        obstacle = (
+            "" if pairs else "There is only one cluster, so there is nothing to compare it with."
+        )
         return cls(
-            pairs, named(judged, judges.keys), in_words(found.counted), found.batch, obstacle
+            pairs, named(scored, references.keys), in_words(found.counted), found.batch, obstacle
         )
 
     @property

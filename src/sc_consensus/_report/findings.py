@@ -1,45 +1,50 @@
-"""The rows of `tl.audit` as a reader needs them: graded, one per type's splits, and with advice."""
+"""The rows of `tl.audit` as a reader needs them: graded, with a group's splits joined, and with advice."""
 
-import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import count
+from typing import NamedTuple
 
 from ..core.base.arrays import Ints
 from ..tl._audit import Audited
+from ..tl._audit_words import Phrasing
 from .words import in_words
 
 SERIOUS, NOTABLE, SLIGHT, REAL = "serious", "notable", "slight", "real"
 _GRADES = {SERIOUS: 0.15, NOTABLE: 0.05, SLIGHT: 0.0}  # the least severity of each
-_FEW = 0.05  # of a group: fewer strays change no one's reading of it
+_FEW = 0.05  # of a group: fewer misplaced cells change no one's reading of it
 _LISTED = 4  # sizes of pieces
 _ADVICE = {
-    "split": "Treat it as one population, unless marker genes tell the pieces apart.",
-    "strays": "Do not name them as a subtype; check them for doublets and low counts.",
-    "gap": "Call them separate only if marker genes say so.",
-    "contact": "Do not infer a transition or a likeness.",
+    "false split": "Treat these pieces as one population, unless marker genes tell them apart.",
+    "misplaced cells": "Do not call them a subtype, and check them for doublets and low counts.",
+    "false gap": "Treat them as separate only if marker genes tell them apart.",
+    "false contact": "Do not conclude that they are similar, or that one turns into the other.",
 }
 
 
 @dataclass(frozen=True)
 class Finding:
-    """Something that a map shows, with the rows in the light copy of each set of cells concerned.
+    """Something that a map shows, and the sets of `cells` that a click on it selects.
 
-    Its `name` is unique on the page. `subject` is its short wording, and `sentence` the full one.
+    The cells are rows of the light copy. The `name` is unique on the page.
     """
 
     map: str
     name: str
     kind: str
     grade: str
-    subject: str
     sentence: str
     cells: list[Ints]
 
     @property
+    def label(self) -> str:
+        """What it is, and how much it matters."""
+        return self.kind if self.grade == REAL else f"{self.kind}, {self.grade}"
+
+    @property
     def advice(self) -> str:
         """What to do about it."""
-        return "" if self.grade == REAL else _ADVICE[self.kind]
+        return _ADVICE.get(self.kind, "")
 
     @property
     def matters(self) -> bool:
@@ -47,43 +52,100 @@ class Finding:
         return self.grade in (SERIOUS, NOTABLE)
 
 
-def graded(title: str, audited: Audited, rows: Ints) -> list[Finding]:
-    """Return the findings on one map, the gravest first. `rows` places its cells in the light copy."""
+class _Split(NamedTuple):
+    """A false gap between two pieces of one group. A piece is known by its island."""
+
+    finding: Finding
+    phrasing: Phrasing
+
+    @property
+    def larger(self) -> int:
+        return self.phrasing.finding.first.island
+
+    @property
+    def smaller(self) -> int:
+        return self.phrasing.finding.second.island
+
+
+def graded(title: str, audited: Audited, rows: Ints, word: str) -> list[Finding]:
+    """Return the findings on one map, the worst first.
+
+    `rows` places its cells in the light copy, and `word` is what a count of them is called.
+    """
     findings, splits = [], defaultdict(list)
-    for place, row, sides in zip(count(), audited.table.itertuples(), audited.cells):
-        truth, kind = row.verdict.split("_")
-        grade = REAL if truth == REAL else next(g for g, s in _GRADES.items() if row.severity >= s)
-        subject = f"The {kind} between “{row.group}” and “{row.other}”"
-        cells = [rows[side] for side in sides]
-        sentence = re.sub(r": do not read [a-z ]+\.", ".", row.sentence)  # the advice says more
-        found = Finding(title, f"{title} {place}", kind, grade, subject, sentence, cells)
-        if row.group == row.other and truth != REAL:
-            splits[row.group].append((found, audited.are_strays[place]))
-        else:
-            findings.append(found)
-    findings = [_merged(group, parts) for group, parts in splits.items()] + findings
-    return sorted(findings, key=lambda finding: [*_GRADES, REAL].index(finding.grade))
-
-
-def _merged(group: str, parts: list[tuple[Finding, bool]]) -> Finding:
-    """Make one finding of a group's false splits, which come worst first."""
-    cells = [*{side.tobytes(): side for found, _ in parts for side in found.cells}.values()]
-    n_strays = sum(len(found.cells[1]) for found, are_strays in parts if are_strays)
-    strays = {found.cells[1].tobytes() for found, are_strays in parts if are_strays}
-    sizes = sorted((len(side) for side in cells if side.tobytes() not in strays), reverse=True)
-    if len(sizes) == 1:
-        grade = SLIGHT if n_strays < _FEW * sizes[0] else NOTABLE
-        grade = grade if parts[0][0].matters else SLIGHT
-        subject = f"{n_strays:,} strays of “{group}”"
-        sentence = f"{subject} lie away from its {sizes[0]:,} other cells, but not so in the data."
-        return replace(
-            parts[0][0], kind="strays", grade=grade, subject=subject, sentence=sentence, cells=cells
+    for place, (plain, sides) in enumerate(zip(audited.phrasings, audited.cells, strict=True)):
+        first, second = (f"“{name}”" for name in plain.names)
+        phrasing, found = replace(plain, names=(first, second), cells=word), plain.finding
+        grade = (
+            next(g for g, s in _GRADES.items() if found.severity >= s) if found.is_false else REAL
         )
-    counts = [f"{size:,}" for size in sizes[:_LISTED]] + ["fewer"] * (len(sizes) > _LISTED)
+        finding = Finding(
+            map=title,
+            name=f"{title} {place}",
+            kind=found.verdict.replace("_", " "),
+            grade=grade,
+            sentence=f"{phrasing.statement} {phrasing.dissent(audited.references)}".strip(),
+            cells=[rows[side] for side in sides],
+        )
+        if found.is_false and found.first.group == found.second.group:
+            splits[found.first.group].append(_Split(finding, phrasing))
+        else:
+            findings.append(finding)
+    joined = [finding for of_group in splits.values() for finding in _joined(of_group)]
+    return sorted(joined + findings, key=lambda finding: [*_GRADES, REAL].index(finding.grade))
+
+
+def _joined(splits: list[_Split]) -> Iterator[Finding]:
+    """Turn a group's false gaps, which come worst first, into as few findings as stay true.
+
+    The audit pairs each piece with at most one larger piece, so the false gaps form trees. Only the
+    pieces of one tree are known to belong together: the gap to any other piece may be real.
+    """
+    by_piece = {split.smaller: split for split in splits}
+    trees, misplaced = defaultdict(list), []
+    for split in splits:
+        path = [split]
+        while path[-1].larger in by_piece:
+            path.append(by_piece[path[-1].larger])
+        if any(step.phrasing.is_misplaced for step in path):
+            misplaced.append(split)
+        else:
+            trees[path[-1].larger].append(split)
+    yield from map(_pieces, trees.values())
+    if misplaced:
+        yield _misplaced(misplaced)
+
+
+def _pieces(tree: list[_Split]) -> Finding:
+    """Describe pieces that belong together, and say how much of their group they are."""
+    by_island = {
+        island: cells
+        for split in tree
+        for island, cells in zip((split.larger, split.smaller), split.finding.cells, strict=True)
+    }
+    pieces = sorted(by_island.values(), key=len, reverse=True)
+    worst, count = tree[0], sum(map(len, pieces))
+    name, total, word = worst.phrasing.names[0], worst.phrasing.totals[0], worst.phrasing.cells
+    sizes = in_words([f"{len(piece):,}" for piece in pieces[:_LISTED]])
+    sizes = f"the largest of {sizes}" if len(pieces) > _LISTED else f"of {sizes}"
+    subject = f"The {total:,}" if count == total else f"{count:,} of the {total:,}"
     sentence = (
-        f"“{group}” is drawn in {len(sizes)} pieces, of {in_words(counts)} cells"
-        f"{f', beside {n_strays:,} strays' * bool(n_strays)}. The data does not part them."
+        f"{subject} {word} of {name} are drawn as {len(pieces)} separate pieces, {sizes} cells, "
+        "but these pieces are not separate in the data."
     )
-    subject = f"The split of “{group}” into {len(sizes)} pieces"
-    worst = next(found for found, are_strays in parts if not are_strays)
-    return replace(worst, kind="split", subject=subject, sentence=sentence, cells=cells)
+    return replace(worst.finding, kind="false split", sentence=sentence, cells=pieces)
+
+
+def _misplaced(splits: list[_Split]) -> Finding:
+    """Describe a group's misplaced cells. A click selects them alone, so that they can be named."""
+    cells = [split.finding.cells[1] for split in splits]
+    worst, count = splits[0], sum(map(len, cells))
+    name, total, word = worst.phrasing.names[0], worst.phrasing.totals[0], worst.phrasing.cells
+    sentence = (
+        f"{count:,} of the {total:,} {word} of {name} are drawn away from the cells of that group "
+        "that they resemble in the data."
+    )
+    grade = NOTABLE if worst.finding.matters and count >= _FEW * total else SLIGHT
+    return replace(
+        worst.finding, kind="misplaced cells", grade=grade, sentence=sentence, cells=cells
+    )

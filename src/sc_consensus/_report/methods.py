@@ -1,4 +1,4 @@
-"""A report's methods paragraph, and the papers that it rests on."""
+"""A report's methods paragraph, and the papers to cite."""
 
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -39,50 +39,52 @@ _LIBRARIES = ("scanpy", "anndata", "mudata", "numpy", "numba", "bokeh")
 
 
 def paragraph(study: Study) -> str:
-    """Say how the maps were made and judged."""
-    request, sample, records = study.request, study.cast.sample, _records(study)
+    """Say how the maps were made and checked."""
+    request, sample, records = study.request, study.shown.sample, _records(study)
     sentences = [
         f"Maps of {sample.n_cells:,} cells were compared with sc_consensus {version('sc-consensus')}."
     ]
     if not sample.is_whole:
         sentences.append(
-            f"A random sample of {len(sample.rows):,} cells that favours rare groups was drawn, and "
-            "everything computed for this report was computed on it."
+            f"Everything that was computed for this report used a random sample of "
+            f"{len(sample.rows):,} cells, which favours rare groups."
         )
     if len(sample.extra):
         sentences.append(
-            f"{len(sample.extra):,} of them, added for being flagged, were not scored."
+            f"Of these, {len(sample.extra):,} were added because they had been marked as unreliable, "
+            "and were left out of the scores and findings."
         )
     new = [panel.title for panel in study.panels if panel.key == study.new]
     sentences += [_origin(title, record, is_new=title in new) for title, record in records.items()]
     if others := [panel.title for panel in study.panels if panel.title not in records]:
-        sentences.append(f"The other embeddings ({', '.join(others)}) came with the object.")
-    groups = f"the groups of “{request.groupby}”" if request.groupby else "each map's islands"
-    seed = f", with the seed {request.run['rng']}" if isinstance(request.run["rng"], int) else ""
+        sentences.append(f"The object already held {in_words(others)}.")
+    groups = f"the groups of “{request.groupby}”" if request.groupby else "its islands"
     sentences += [
-        "For display, each was rotated or mirrored to match the first, and one of over two "
-        "dimensions was reduced to its two leading principal components.",
-        f"The maps were scored against {study.judge} with tl.evaluate. Against the judge named "
-        f"beside each, their cells were tested with tl.reliability, and the gaps and contacts between "
-        f"{groups} with tl.audit{seed}. "
-        "A map that was fitted to this data is not judged independently by it.",
-        *[
-            f"Those that never saw {held.name} were scored there too."
-            for held in [study.unseen]
-            if held
-        ],
-        *[
-            "Neighbouring clusters were tested with tl.audit_clusters, for a gap in the same data"
-            + ", and for a difference that replicates between two halves of the features"
-            * bool(study.clusters.counted)
-            + "."
-        ]
-        * bool(study.clusters.pairs),
-        *["Contributions are those of the joint graph of tl.neighbors."]
-        * (study.shares is not None),
-        f"It ran on {in_words([f'{name} {version(name)}' for name in _LIBRARIES])}.",
+        "For display, each embedding was rotated or mirrored to match the first, and any with more "
+        "than two dimensions was reduced to its first two principal components.",
+        f"All maps were scored against {study.reference} with tl.evaluate.",
     ]
-    return " ".join(sentences)
+    if study.held_out:
+        sentences.append(
+            f"Maps that were not made from {study.held_out.name} were scored on it too."
+        )
+    sentences += [
+        f"The map {audit.title} was compared with {audit.reference}, using tl.reliability for its "
+        f"cells and tl.audit for the gaps and contacts between {groups}."
+        for audit in study.audits
+    ]
+    if study.clusters.pairs:
+        tests = f"a gap in {study.clusters.views}"
+        if study.clusters.counted:
+            tests += ", and for a difference that replicates between two halves of the features"
+        sentences.append(f"Neighbouring clusters were tested with tl.audit_clusters for {tests}.")
+    if study.contributions:
+        plural = study.contributions.plural
+        sentences.append(f"The contributions of the {plural} were computed with tl.neighbors.")
+    if isinstance(request.run["rng"], int):
+        sentences.append(f"The random seed was {request.run['rng']}.")
+    libraries = in_words([f"{name} {version(name)}" for name in _LIBRARIES])
+    return " ".join([*sentences, f"The analysis used {libraries}."])
 
 
 def papers(study: Study) -> list[str]:
@@ -98,7 +100,7 @@ def papers(study: Study) -> list[str]:
 
 def _records(study: Study) -> dict[str, Mapping[str, Any]]:
     """Return the record of each panel that one of our tools made."""
-    light = study.cast.light
+    light = study.shown.light
     keys = _io.recorded_maps(light)
     ours = [panel for panel in study.panels if panel.key in keys]
     return {panel.title: _io.stored_result(light, keys[panel.key], "") for panel in ours}

@@ -7,14 +7,16 @@ from .._io.read.light import original_rows
 from ..pl._colors import BAD, default_palette, ink_on, view_palette
 from ..pl._explore.colorings import Coloring
 from ..pl._explore.page import embedded
-from ..pl._explore.scene import Cast, Scene
+from ..pl._explore.scene import Scene, ShownCells
 from ..pl._explore.widgets import linked_maps
 from ..tl._cluster_words import MEANINGS
 from . import methods, summary
+from .answer import Answer
 from .clusters import depth_colorings
 from .measures import Measures
+from .normal import NORMAL
 from .study import Study
-from .words import percent
+from .words import counted, percent
 
 _LISTED = 5  # findings of a map, or groups, that are shown unfolded
 _MOST = 500  # findings in a folded list; hundreds of groups have tens of thousands of gaps
@@ -26,20 +28,30 @@ def page(study: Study, title: str) -> str:
 
     loader = PackageLoader(__package__, ".")
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
-    colors = [] if study.shares is None else view_palette(study.shares.shape[1])
+    colors = (
+        [] if study.contributions is None else view_palette(study.contributions.shares.shape[1])
+    )
     return templates.get_template("page.html").render(
         title=title,
         subtitle=_subtitle(study),
         warnings=summary.warnings(study),
+        answer=Answer.of(study),
         figure=study.figure,
-        reading=study.figure and summary.reading(study.figure, study.own_cpd),
+        reading=study.figure and summary.reading(study, study.figure),
         remarks=summary.remarks(study),
         percent=percent,
-        maps=embedded(linked_maps(Scene.of(_with_more_colors(study), study.panels, study.judges))),
-        judge=study.judge,
+        counted=counted,
+        maps=embedded(
+            linked_maps(Scene.of(_with_more_colors(study), study.panels, study.references))
+        ),
+        reference=study.reference,
+        are_data=study.references.are_data,
+        normal=NORMAL,
+        new=next((panel.title for panel in study.panels if panel.key == study.new), None),
+        has_islands=study.request.groupby is None,
         scored=list(study.scores.index),
         measures=Measures.of(study),
-        unseen=study.unseen,
+        held_out=study.held_out,
         audits=study.audits,
         unaudited=study.scores.index.drop([audit.title for audit in study.audits]).tolist(),
         clusters=study.clusters,
@@ -47,7 +59,7 @@ def page(study: Study, title: str) -> str:
         listed=_LISTED,
         most=_MOST,
         findings=_cells_of_findings(study),
-        shares=study.shares,
+        contributions=study.contributions,
         share_colors=[(color, ink_on(color)) for color in colors],
         methods=methods.paragraph(study),
         papers=methods.papers(study),
@@ -55,24 +67,24 @@ def page(study: Study, title: str) -> str:
     )
 
 
-def _with_more_colors(study: Study) -> Cast:
+def _with_more_colors(study: Study) -> ShownCells:
     """Let the reader colour by depth and, without groups, by the islands that the findings name."""
-    cast, islands = study.cast, []
+    shown, islands = study.shown, []
     for audit in study.audits if study.request.groupby is None else []:
-        column = audit.groups.reindex(range(len(cast.names))).cat
+        column = audit.groups.reindex(range(len(shown.names))).cat
         palette = dict(zip(column.categories, default_palette(len(column.categories)), strict=True))
         islands.append(
             Coloring.of_groups(f"{audit.title}: islands", column.codes.to_numpy(), palette)
         )
-    depths = depth_colorings(study.request.data, original_rows(cast.light))
-    return replace(cast, chosen=[*cast.chosen, *islands, *depths])
+    depths = depth_colorings(study.request.data, original_rows(shown.light))
+    return replace(shown, chosen=[*shown.chosen, *islands, *depths])
 
 
 def _subtitle(study: Study) -> str:
-    parts = [f"{study.cast.sample.n_cells:,} cells"]
+    parts = [f"{study.shown.sample.n_cells:,} cells"]
     if groupby := study.request.groupby:
-        parts.append(f"{len(study.cast.chosen[0].labels)} groups of {groupby}")
-    return " · ".join([*parts, f"{len(study.scores)} map{'s' * (len(study.scores) > 1)}"])
+        parts.append(f"{counted(len(study.shown.chosen[0].labels), 'group')} in “{groupby}”")
+    return " · ".join([*parts, counted(len(study.scores), "map")])
 
 
 def _cells_of_findings(study: Study) -> dict[str, Any]:
@@ -80,13 +92,17 @@ def _cells_of_findings(study: Study) -> dict[str, Any]:
     linked = {
         finding.name: finding.cells
         for audit in study.audits
-        for finding in [*audit.grave[: _LISTED + _MOST], *audit.slight[:_MOST], *audit.real[:_MOST]]
+        for finding in [
+            *audit.important[: _LISTED + _MOST],
+            *audit.slight[:_MOST],
+            *audit.real[:_MOST],
+        ]
     }
     for pairs in study.clusters.by_verdict.values():
         linked |= {pair.name: pair.cells for pair in pairs[:_MOST]}
     if figure := study.figure:
         worst = enumerate(figure.worst.index[:_LISTED])
-        linked |= {f"doubted-{place}": [figure.doubted(group)] for place, group in worst}
+        linked |= {f"unreliable-{place}": [figure.unreliable(group)] for place, group in worst}
     distinct = {rows.tobytes(): rows for sets in linked.values() for rows in sets}
     places = {key: place for place, key in enumerate(distinct)}
     groups = {name: [places[rows.tobytes()] for rows in sets] for name, sets in linked.items()}

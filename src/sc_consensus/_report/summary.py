@@ -1,145 +1,173 @@
-"""The few plain sentences that a report leads with."""
+"""What a reader should know after the answer: what the first map gets right and wrong, and the rest."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import pandas as pd
+import numpy as np
 
-from .audits import Audit
+from ..tl._cluster_words import MEANINGS
+from .audits import FEWEST_CELLS, Audit
+from .best_map import best_map
 from .clusters import Clusters
+from .contributions import Contributions
 from .findings import Finding
-from .scores import Unseen
+from .normal import CORRELATIONS, IN_ORDER, NORMAL
 from .study import Study
-from .words import in_words, percent, some_of
+from .words import Sentence, as_printed, counted, in_words, percent, some_of
 
 _NAMED = 3  # findings or groups in one sentence
 _DEFINING = 2 / 3  # a modality defines a group if it gives twice as much as the rest
-_IN_ORDER = 0.8  # a correlation of distances, from which about four pairs in five rank rightly
-_MOSTLY_DOUBTED = 0.5
-
-
-class Sentence(NamedTuple):
-    """A bold `lead`, the `rest`, and any finding that a click on it shows."""
-
-    lead: str
-    rest: str = ""
-    finding: Finding | None = None
+_MOST = 0.5  # of the cells
 
 
 class Reading(NamedTuple):
-    """What one `may` and `may_not` read from a map."""
+    """What a map gets `right` and `wrong`, its worst `findings`, and how many `more` matter."""
 
-    may: list[Sentence]
-    may_not: list[Sentence]
+    right: list[Sentence]
+    wrong: list[Sentence]
+    findings: list[Finding]
+    more: int
 
 
 def warnings(study: Study) -> list[Sentence]:
     """Return what changes the meaning of all the rest."""
-    texts = [*study.judges.caveats, *(change.replace("`", "") for change in study.changes)]
-    sentences = [Sentence("Read this first.", text) for text in texts]
-    if not study.judges.are_data:
-        lack = "So the maps judge each other, and a fault that all share goes unseen."
+    texts = [*study.references.caveats, *study.changes]
+    sentences = [Sentence("Read this first.", text.replace("`", "")) for text in texts]
+    if not study.references.are_data:
+        lack = (
+            "Each map is therefore compared with the other maps, and an error that they all share "
+            "cannot be found."
+        )
         sentences.append(Sentence("The object holds maps, but not the data behind them.", lack))
     return sentences
 
 
-def reading(audit: Audit, cpd: float) -> Reading:
-    """Sort what a map shows, from neighbours to large distances."""
-    found = Reading([], [])
-    if audit.flagged >= _MOSTLY_DOUBTED:
-        found.may_not.append(Sentence("Which cells lie together.", "Most are in doubt."))
+def reading(study: Study, audit: Audit) -> Reading:
+    """Sort what the first map shows, from neighbours to large distances."""
+    found = Reading([], [], audit.important[:_NAMED], len(audit.important[_NAMED:]))
+    if audit.share_unreliable > _MOST:
+        lead = "Which cells are drawn together is a poor guide to which cells are similar."
+        found.wrong.append(Sentence(lead, "Most cells are unreliable."))
     elif len(audit.worst) < len(audit.shares):
-        but = " but the worst drawn" * bool(len(audit.worst))
-        found.may.append(Sentence("Which cells lie together,", f"in every group{but}."))
+        found.right.append(_neighbours(audit))
     if audit.real:
-        count = f"{len(audit.real):,} of {len(audit.findings):,} are in the data too."
-        found.may.append(
-            Sentence(f"{'Its other' if audit.grave else 'Its'} gaps and contacts.", count)
-        )
-    found.may_not.extend(Sentence(f"{f.subject}.", f.advice, f) for f in audit.grave[:_NAMED])
-    if len(audit.grave) > _NAMED:
-        found.may_not.append(Sentence("", f"{len(audit.grave) - _NAMED} more are listed below."))
-    if cpd >= _IN_ORDER:
-        rest = f"Distances correlate at {cpd:.2f} with the data's."
-        found.may.append(Sentence("Roughly how far apart groups lie.", rest))
-    else:
-        rest = f"Distances correlate at only {cpd:.2f} with the data's; measure them there."
-        found.may_not.append(Sentence("How far apart groups lie.", rest))
-    found.may_not.append(Sentence("That a cluster is a cell type.", "No map can show that."))
+        count = counted(len(audit.real), "gap or contact", "gaps and contacts")
+        lead = f"{count} between groups {'is' if len(audit.real) == 1 else 'are'} real."
+        found.right.append(Sentence(lead, "The data shows the same as the map there."))
+    if not np.isnan(study.own_cpd):
+        is_kept = as_printed(study.own_cpd) >= IN_ORDER
+        (found.right if is_kept else found.wrong).append(_distances(study, audit, is_kept=is_kept))
     return found
+
+
+def _neighbours(audit: Audit) -> Sentence:
+    total = len(audit.shares)
+    good, groups = total - len(audit.worst), counted(total, "group")
+    if total < audit.groups.nunique():
+        groups += f" with at least {FEWEST_CELLS} cells"
+    where = f"in {good:,} of the {groups}" if good < total or total == 1 else f"in all {groups}"
+    return Sentence(
+        f"Cells are drawn next to similar cells {where}.",
+        f"In each of these, at most {NORMAL:.0%} of the cells are unreliable.",
+    )
+
+
+def _distances(study: Study, audit: Audit, *, is_kept: bool) -> Sentence:
+    rest = (
+        f"Distances in {audit.title} have a rank correlation of {study.own_cpd:.2f} with those in "
+        f"{audit.reference}. Ordinary UMAPs reach {CORRELATIONS[0]} to {CORRELATIONS[1]}, and "
+        f"{IN_ORDER} or more counts as good."
+    )
+    if audit.reference != study.reference:
+        rest += (
+            f" The table of scores below gives {study.scores['cpd'].iloc[0]:.3f}, because it "
+            f"compares every map with {study.reference}."
+        )
+    if is_kept:
+        return Sentence("The distances between groups are roughly right.", rest)
+    lead = "The distances between groups can be misleading."
+    return Sentence(lead, f"{rest} To compare how different groups are, use the data itself.")
 
 
 def remarks(study: Study) -> list[Sentence]:
     """Return what else a reader who stops here should know."""
-    sentences = [] if study.unseen is None else [_unseen(study.unseen)]
-    if study.clusters.pairs:
-        sentences.append(_clusters(study.clusters))
+    sentences = [best] if (best := best_map(study)) else []
     if others := [audit for audit in study.audits if audit is not study.figure]:
         sentences.append(_other_maps(others))
-    sentences += [
-        _never_held(audit) for audit in study.audits[:1] if audit.flagged_by_all is not None
-    ]
-    if study.shares is not None:
-        sentences.append(_modalities(study.shares))
+    if study.clusters.pairs:
+        sentences.append(_clusters(study.clusters))
+    if study.figure and study.figure.share_against_all is not None:
+        sentences.append(_one_modality(study.figure, study.reference))
+    if study.contributions:
+        sentences.append(_contributions(study.contributions))
     if study.left_out:
-        sentences.append(Sentence("Left out:", f"{'; '.join(study.left_out)}."))
-    if not (sample := study.cast.sample).is_whole:
-        lead = f"This rests on a sample of {len(sample.rows):,} of the {sample.n_cells:,} cells."
-        sentences.append(Sentence(lead, "It keeps rare groups."))
+        sentences.append(
+            Sentence("Some of the data was left out:", f"{'; '.join(study.left_out)}.")
+        )
+    if not (sample := study.shown.sample).is_whole:
+        count = len(sample.rows) - len(sample.extra)
+        lead = f"This report is based on a sample of {count:,} of the {sample.n_cells:,} cells."
+        rest = (
+            "The sample favours rare groups, and the numbers of cells in the findings refer to it."
+        )
+        if len(sample.extra):
+            rest += f" The maps also show {counted(len(sample.extra), 'further unreliable cell')}."
+        sentences.append(Sentence(lead, rest))
     return sentences
-
-
-def _unseen(held: Unseen) -> Sentence:
-    if not len(held.ranking):
-        return Sentence(f"There is nothing to explain in {held.name}.", "It looks like noise.")
-    shares = [f"{share:.0%} in {title}" for title, share in held.ranking.head(_NAMED).items()]
-    rest = f"A cell's neighbours explain this much of how cells differ there: {in_words(shares)}"
-    if pd.notna(yardstick := held.yardstick["explained"]):
-        rest += f", beside {yardstick:.0%} in {held.reference} itself"
-    if len(held.ranking) == 1:
-        return Sentence(f"{held.ranking.index[0]} never saw {held.name}.", f"{rest}.")
-    verdict = "no map is clearly ahead" if held.winner is None else f"{held.winner} tells most"
-    return Sentence(f"On {held.name}, which they never saw, {verdict}.", f"{rest}.")
 
 
 def _clusters(clusters: Clusters) -> Sentence:
     counts = {verdict: len(pairs) for verdict, pairs in clusters.by_verdict.items()}
-    listed = in_words([f"{n:,} {'are' if n > 1 else 'is'} {name}" for name, n in counts.items()])
-    total = len(clusters.pairs)
-    rest = f"Of {total:,} pair{'s' * (total > 1)} of neighbouring clusters, {listed}."
+    listed = [f"{counted(n, 'is', 'are')} {name} ({MEANINGS[name]})" for name, n in counts.items()]
+    rest = (
+        f"Of {counted(len(clusters.pairs), 'pair')} of neighbouring clusters, {in_words(listed)}."
+    )
     if "unsupported" in counts:
         return Sentence("Some clusters may not be real.", rest)
     if "untested" in counts:
-        return Sentence("Not all clusters could be tested.", rest)
+        why = "" if clusters.counted else " The full test needs counts, and the object has none."
+        return Sentence("Not all clusters could be tested.", rest + why)
     return Sentence("Every cluster differs from its neighbours.", rest)
 
 
 def _other_maps(audits: Sequence[Audit]) -> Sentence:
-    by_judge = defaultdict(list)
+    by_reference = defaultdict(list)
     for audit in audits:
-        worst = "".join(f" ({percent(s)} of “{group}”)" for group, s in audit.worst.head(1).items())
-        by_judge[audit.judge].append(f"{percent(audit.flagged)} in {audit.title}{worst}")
-    parts = [f"{in_words(shares)}, judged by {judge}" for judge, shares in by_judge.items()]
-    return Sentence("In doubt in the other maps:", f"{'; '.join(parts)}.")
+        worst = "".join(
+            f" (and {percent(share)} in its worst group, “{group}”)"
+            for group, share in audit.worst.head(1).items()
+        )
+        share = percent(audit.share_unreliable)
+        by_reference[audit.reference].append(f"{share} in {audit.title}{worst}")
+    parts = [
+        f"Compared with {reference}, the share of unreliable cells is {in_words(shares)}."
+        for reference, shares in by_reference.items()
+    ]
+    lead = "Other maps were checked too." if len(audits) > 1 else "Another map was checked too."
+    return Sentence(lead, " ".join(parts))
 
 
-def _never_held(audit: Audit) -> Sentence:
+def _one_modality(audit: Audit, reference: str) -> Sentence:
     return Sentence(
-        f"{audit.title} shows only {audit.judge}.",
-        f"Against all modalities, {percent(audit.flagged_by_all or 0)} of its cells would be out of "
-        "place. That counts what its input never held, which is no fault of the layout.",
+        f"{audit.title} does not show all modalities.",
+        f"It is based on {audit.reference} alone. Compared with {reference}, "
+        f"{percent(audit.share_against_all or 0)} of its cells would be unreliable. That includes "
+        "differences between cells that only another modality measures, which this map could not show.",
     )
 
 
-def _modalities(shares: pd.DataFrame) -> Sentence:
+def _contributions(found: Contributions) -> Sentence:
+    shares = found.shares
     if len(shares) == 1:
-        given = [f"{name} {share:.0%}" for name, share in shares.iloc[0].items()]
-        return Sentence("The modalities' contributions are", f"{in_words(given)}.")
+        given = [f"{share:.0%} from {name}" for name, share in shares.iloc[0].items()]
+        lead = f"Several {found.plural} were combined."
+        return Sentence(lead, f"What sets the cells apart comes {in_words(given)}.")
     parts = []
     for name, column in shares.items():
         if len(defined := column[column >= _DEFINING].sort_values(ascending=False).index):
             parts.append(f"For {some_of(defined, _NAMED)}, it is {name}.")
     if not parts:
-        return Sentence("The modalities define the groups together.", "None stands out in any.")
-    return Sentence("Some groups are defined mostly by one modality.", " ".join(parts))
+        rest = "In no group does one of them give two thirds of what sets the cells apart."
+        return Sentence(f"The {found.plural} define the groups together.", rest)
+    return Sentence(f"Some groups are defined mostly by one {found.noun}.", " ".join(parts))

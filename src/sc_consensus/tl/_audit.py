@@ -1,6 +1,5 @@
 """Which gaps and contacts of a map to believe."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,26 +13,21 @@ from ..core.base.arrays import Floats, Ints
 from ..core.base.mosaic import filled
 from ..core.base.views import Moments
 from ..core.trust import audit as auditing
-from ..core.trust.audit import INTERLEAVED, Finding, Piece
+from ..core.trust.audit import Finding
 from ..core.trust.islands import islands
-from ._compared import Judged, warn_of_old_maps
+from ._audit_words import Phrasing
+from ._compared import ComparedMap, warn_of_old_maps
 
-_MOST_GROUPS = 1000  # the evidence is held for all pairs
-_SPECK, _STRAY_SHARE = 30, 0.1  # cells, and a share of their group; these only choose words
-_EVIDENCE = ("data_mixing", "data_continuity", "map_mixing", "map_distance", "maps_agree")
+_MOST_GROUPS = 1000  # the measurements are held for all pairs
+_HANDFUL, _SMALL_SHARE = 30, 0.1  # cells, and a share of their group; these only choose words
+_MEASURED = ("data_mixing", "data_continuity", "map_mixing", "map_distance", "maps_agree")
 _COLUMNS = {
     **dict.fromkeys(("group", "other", "verdict"), str),
     "severity": float,
     **dict.fromkeys(("n_group", "n_other"), int),
-    **dict.fromkeys(_EVIDENCE, float),
+    **dict.fromkeys(_MEASURED, float),
     "views_agree": float,
     "sentence": str,
-}
-_SENTENCES = {
-    "real_gap": "{} are apart in the map, and in the data too.",
-    "false_gap": "{} are apart in the map, but {} in the data: do not read the gap as a difference.",
-    "real_contact": "{} touch in the map, and are neighbours in the data too.",
-    "false_contact": "{} {} in the map, but hardly meet in the data: do not read that as likeness.",
 }
 
 
@@ -50,48 +44,79 @@ def audit(
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """List the gaps and contacts that any map shows, and say which of them the data has too.
+    """Check whether the gaps and contacts between groups of cells in a map are also in the data.
 
-    This compares a map with a representation. It is no test of whether a cluster is a cell type.
+    A map, such as a UMAP or a t-SNE, shows a *gap* where it draws two groups apart, and a *contact*
+    where they touch or overlap. Either can be an artefact of the layout. This function compares each
+    with a high-dimensional reference, called "the data" below, which is usually the PCA that the map
+    was computed from.
+
+    It does not test whether a cluster is a cell type: a batch effect in the PCA gives a real gap too.
+    Use :func:`audit_clusters` to test clusters, :func:`reliability` to check single cells, and
+    :func:`.pl.audit` to draw the findings. See :doc:`/trust` for the method and its limits.
 
     Parameters
     ----------
     {data}
     basis
-        The map: an entry of `obsm`, such as `"X_umap"` or `"locomds"`.
+        The map to check: a key of `obsm`, such as `"X_umap"`, or `"umap"` for short.
     {judges}
     groupby
-        A column of `obs`, such as clusters or cell types. By default the groups are the map's own
-        islands, which have gaps between them but no contacts.
+        A column of `obs` with clusters or cell types, of which there may be up to 1,000. Finer groups
+        give more findings. By default, the groups are the map's islands, that is, the sets of cells
+        with empty space around them. Islands do not touch, so only gaps are then checked.
     weights
-        One weight per view. By default modalities are weighted by their signal, and others equally.
+        If the reference consists of several representations, one non-negative number for each, such
+        as `[2, 1]`. A larger weight gives that representation more influence on which cells are
+        neighbours, and only the ratios matter. By default, noisier modalities get less weight.
     {rng}
     {n_jobs}
 
     Returns
     -------
-    A table, worst finding first, whose `attrs["judge"]` names the judge. `data` is not changed.
+    A table with one row for each gap or contact, the most severe first. Its `attrs["judge"]` names
+    the reference. `data` is not changed. The columns are:
 
     `group`, `other`
-        The two groups. For two islands of one group they are equal.
+        The two groups. They are the same if the row is about two pieces of one group, which the map
+        draws on different islands.
     `verdict`
-        `real_gap`, `false_gap`, `real_contact` or `false_contact`.
+        `real_gap` or `real_contact` if the data agrees with the map, and `false_gap` or
+        `false_contact` if it does not.
     `severity`
-        From 0 to 1, how far the map's mixing is from the data's. It is 0 for what is real.
+        How strongly the map and the data disagree, from 0 to 1. It is 0 for a real gap or contact.
+        A group that is split at random, or drawn on top of another, scores 0.5 to 1. Ordinary UMAPs
+        often have a few false rows below 0.2.
     `n_group`, `n_other`
-        The number of cells of each, on the islands concerned.
+        The number of cells on each side. Only those on the islands concerned are counted, so this
+        can be less than the whole group.
     `data_mixing`, `map_mixing`
-        Neighbours across the two: 0 if there are none, and about 1 if they are one population.
+        How often cells of the two sides are nearest neighbours, in the data and in the map. It is 0
+        if they never are, and about 1 if they are as mixed as two random halves of one population.
     `data_continuity`
-        The data's density where the two meet: 0 if it is empty, and 1 if there is no valley.
+        The density of cells between the two sides in the data, relative to that within them. It is
+        0 if the space between them is empty, and 1 if the density does not drop.
     `map_distance`
-        The distance between their centres, in radii of the map.
+        The distance between the centres of the two sides in the map, relative to the map's radius.
     `maps_agree`
-        The share of the object's other maps that show the same gap or contact; NaN without any.
+        The share of the object's other maps that show the same gap or contact, or NaN if there are
+        no others. Several maps can share an artefact.
     `views_agree`
-        The share of several judges, such as normalisations, that give the verdict alone; NaN for one.
+        If the reference consists of several representations, the share of them that give the same
+        verdict when used alone. Otherwise NaN.
     `sentence`
-        The finding in plain words.
+        The finding in words.
+
+    Examples
+    --------
+    Check the UMAP of 700 blood cells, and keep the findings that the data does not support:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> findings = sct.tl.audit(adata, "umap", groupby="bulk_labels")
+    >>> findings.columns[:4].tolist()
+    ['group', 'other', 'verdict', 'severity']
+    >>> artefacts = findings[findings["verdict"].str.startswith("false")]
     """
     keys = _checks.either(use_rep=use_rep, keys=keys)
     found = audited(data, basis, keys, groupby=groupby, weights=weights, rng=rng, n_jobs=n_jobs)
@@ -104,15 +129,16 @@ class Audited:
     """The `table` of :func:`audit`, and by position in the object the cells that it is about.
 
     `cells` has each row's two sides, `seams` the parts of those that meet in the map or the data,
-    and `are_strays` whether a row's second side is a few cells of the first's group. `groups` has
-    each cell's group.
+    and `phrasings` its wording. `groups` has each cell's group, and `references` the names of the
+    views that the map was compared with.
     """
 
     table: pd.DataFrame
     cells: list[tuple[Ints, Ints]]
     seams: list[tuple[Ints, Ints]]
-    are_strays: list[bool]
+    phrasings: list[Phrasing]
     groups: pd.Categorical
+    references: list[str]
 
 
 def audited(
@@ -126,29 +152,26 @@ def audited(
     n_jobs: int | None = None,
 ) -> Audited:
     """Do as :func:`audit`, and keep the cells of each finding."""
-    judged, generator = Judged.read(data, basis, keys), _checks.generator(rng)
-    cells = judged.inputs.cells
+    compared, generator = ComparedMap.read(data, basis, keys), _checks.generator(rng)
+    cells = compared.inputs.cells
     groups = None if groupby is None else read_groups(data, groupby)
     with _checks.threads(n_jobs):
-        x, _ = judged.reference(weights, generator)
-        island = islands(judged.layout, generator)
-        groups = _named_islands(island, judged.inputs.rows) if groups is None else groups
-        codes, others = groups.codes[cells].astype(np.intp), _other_maps(data, judged)
-        views = filled(judged.inputs.views).arrays if len(judged.inputs.sources) > 1 else ()
-        findings = auditing.audit(judged.layout, x, codes, island, others, views, generator)
+        x, _ = compared.reference(weights, generator)
+        island = islands(compared.layout, generator)
+        groups = _named_islands(island, compared.inputs.rows) if groups is None else groups
+        codes, others = groups.codes[cells].astype(np.intp), _other_maps(data, compared)
+        views = filled(compared.inputs.views).arrays if len(compared.inputs.sources) > 1 else ()
+        findings = auditing.audit(compared.layout, x, codes, island, others, views, generator)
     names = [str(name) for name in groups.categories]
-    sizes = np.bincount(codes + 1, minlength=len(names) + 1)[1:]
+    totals = np.bincount(groups.codes.astype(np.intp) + 1, minlength=len(names) + 1)[1:]
     island_sizes = np.bincount(island)
-    strays = [_are_strays(finding, sizes, island_sizes) for finding in findings]
-    rows = [
-        _row(finding, names, _sentence(finding, names, sizes, are_strays=few), judged.inputs.names)
-        for finding, few in zip(findings, strays, strict=True)
-    ]
+    phrasings = [_phrasing(finding, names, totals, island_sizes) for finding in findings]
+    rows = [_row(phrasing, compared.inputs.names) for phrasing in phrasings]
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
-    table.attrs["judge"] = judged.judge
+    table.attrs["judge"] = compared.reference_name
     sides = [(cells[f.first.cells], cells[f.second.cells]) for f in findings]
     seams = [(cells[f.seam[0]], cells[f.seam[1]]) for f in findings]
-    return Audited(table, sides, seams, strays, groups)
+    return Audited(table, sides, seams, phrasings, groups, compared.inputs.names)
 
 
 def read_groups(data: _io.Data, groupby: str) -> pd.Categorical:
@@ -166,68 +189,59 @@ def read_groups(data: _io.Data, groupby: str) -> pd.Categorical:
 def _named_islands(island: Ints, rows: Ints) -> pd.Categorical:
     count = min(island.max() + 1, _MOST_GROUPS)
     if count <= island.max():
-        warn(f"The map has {island.max() + 1:,} islands. Only the largest {count:,} are audited.")
+        warn(
+            f"The map falls into {island.max() + 1:,} separate islands, and only the gaps between the "
+            f"largest {count:,} are checked. To cover all cells, name a column of clusters or cell "
+            "types as `groupby`."
+        )
     codes = np.where((rows >= 0) & (island[rows] < count), island[rows], -1)
     return pd.Categorical.from_codes(codes, [f"island {place + 1}" for place in range(count)])
 
 
-def _other_maps(data: _io.Data, judged: Judged) -> list[Floats]:
-    """Read the object's other maps. One that is broken has no vote, and stops nothing."""
+def _other_maps(data: _io.Data, compared: ComparedMap) -> list[Floats]:
+    """Read the object's other maps. One that cannot be read is skipped with a warning."""
     maps = []
     for key in _io.map_keys(data, with_results=True):
         try:
             name, layout = _io.read_matrix(data, key)
         except ValueError as error:
-            warn(f"{key!r} is left out of `maps_agree`. {error}")
+            warn(f"The map {key!r} could not be read, so it is left out of `maps_agree`. {error}")
             continue
-        layout = layout[judged.inputs.cells]
-        if name != judged.name and (moments := Moments.of(layout)).scale > 0:
+        layout = layout[compared.inputs.cells]
+        if name != compared.name and (moments := Moments.of(layout)).scale > 0:
             maps.append(moments.standardise(layout))
     return maps
 
 
-def _are_strays(finding: Finding, group_sizes: Ints, island_sizes: Ints) -> bool:
-    """Return whether a further piece of a group is a speck, or a small part of it among other cells."""
+def _phrasing(finding: Finding, names: list[str], totals: Ints, island_sizes: Ints) -> Phrasing:
+    first, second = finding.first.group, finding.second.group
+    is_few = _is_few(finding, totals, island_sizes)
+    return Phrasing(
+        finding, (names[first], names[second]), (int(totals[first]), int(totals[second])), is_few
+    )
+
+
+def _is_few(finding: Finding, group_sizes: Ints, island_sizes: Ints) -> bool:
+    """Return whether a further piece of a group is tiny, or a small part of it among other cells."""
     piece, size = finding.second, len(finding.second.cells)
     is_among_others = 2 * size < island_sizes[piece.island]
-    is_few = size < _SPECK or (is_among_others and size <= _STRAY_SHARE * group_sizes[piece.group])
+    is_few = size < _HANDFUL or (
+        is_among_others and size <= _SMALL_SHARE * group_sizes[piece.group]
+    )
     return bool(
         finding.first.group == piece.group and is_few and 2 * size < len(finding.first.cells)
     )
 
 
-def _row(finding: Finding, names: list[str], sentence: str, judges: list[str]) -> list[object]:
-    first, second = finding.first, finding.second
-    against = [judges[view] for view, agrees in enumerate(finding.by_view) if not agrees]
+def _row(phrasing: Phrasing, references: list[str]) -> list[object]:
+    finding = phrasing.finding
     return [
-        names[first.group],
-        names[second.group],
+        *phrasing.names,
         finding.verdict,
         finding.severity,
-        len(first.cells),
-        len(second.cells),
-        *(getattr(finding, column) for column in _EVIDENCE),
+        len(finding.first.cells),
+        len(finding.second.cells),
+        *(getattr(finding, column) for column in _MEASURED),
         np.mean(finding.by_view) if finding.by_view else np.nan,
-        sentence + f" {' or '.join(against)} alone does not say so." * bool(against),
+        phrasing.sentence(references),
     ]
-
-
-def _sentence(finding: Finding, names: list[str], sizes: Ints, *, are_strays: bool) -> str:
-    def called(piece: Piece) -> str:
-        name, count = names[piece.group], len(piece.cells)
-        return name if 2 * count > sizes[piece.group] else f"{count:,} cells of {name}"
-
-    first, second = finding.first, finding.second
-    subject = f"{called(first)} and {called(second)}"
-    if are_strays:
-        others = f"{len(first.cells):,} of its other cells"
-        subject = f"{len(second.cells):,} strays of {names[first.group]} and {others}"
-    elif first.group == second.group:
-        counts = f"{len(first.cells):,} and {len(second.cells):,} cells"
-        subject = f"Two islands of {names[first.group]} ({counts})"
-    if finding.is_contact:
-        how = "overlap" if finding.map_mixing >= INTERLEAVED else "touch"
-    else:
-        how = "mixed" if finding.data_mixing >= INTERLEAVED else "continuous"
-    sentence = _SENTENCES[finding.verdict].format(subject, how)
-    return re.sub(r"^island(?= \d)", "Island", sentence)

@@ -1,4 +1,4 @@
-"""A map and the views that judge it, as `reliability` and `audit` read them."""
+"""A map and the reference that it is compared with, as `reliability` and `audit` read them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -26,8 +26,8 @@ def warn_of_old_maps(data: _io.Data, keys: Iterable[_io.Key]) -> None:
 
 
 @dataclass(frozen=True)
-class Judged:
-    """A map's `name`, its standardised `layout`, and its judges, for the cells that have both."""
+class ComparedMap:
+    """A map's `name`, its standardised `layout`, and its reference, for the cells that have both."""
 
     name: str
     layout: Floats
@@ -39,35 +39,38 @@ class Judged:
         """Read the map and `keys`, by default those that it was made from."""
         name, layout = _io.read_matrix(data, basis)
         is_chosen = keys is None
-        judge = (
+        reference = (
             _io.default_reference_views(data, name)
             if is_chosen
             else _io.ReferenceViews(_io.without(data, keys, name))
         )
-        if not judge.keys:
+        if not reference.keys:
             raise _checks.ViewsError(
-                f"There is no other view to judge {name!r} by. Run `sc.pp.pca` first."
+                f"There is no other view to compare {name!r} with: checking a map needs a reference, "
+                "such as the PCA that it was computed from. Run `sc.pp.pca` first, or name a "
+                "representation as `use_rep`."
             )
         if is_chosen:
-            _io.announced(data, [name], against=judge.keys)
-        if judge.caveat:
-            warn(judge.caveat)
-        inputs = _io.read_views(data, judge.keys).restricted_to(layout, name)
+            _io.announced(data, [name], against=reference.keys)
+        if reference.caveat:
+            warn(reference.caveat)
+        inputs = _io.read_views(data, reference.keys).restricted_to(layout, name)
         layout = layout[inputs.cells]
         if (moments := Moments.of(layout)).scale == 0:
             raise ValueError(
-                f"{name!r} is constant: all cells are at one point. Name another `basis`."
+                f"{name!r} is constant: all cells are at one point, so there is nothing to check. "
+                "Compute the map again, or name another one as `basis`."
             )
-        return cls(name, moments.standardise(layout), inputs, judge.caveat)
+        return cls(name, moments.standardise(layout), inputs, reference.caveat)
 
     @property
-    def judge(self) -> str:
-        """The judges' names, with their columns and metrics."""
+    def reference_name(self) -> str:
+        """The names of the reference's views, with their columns and metrics."""
         return " + ".join(source.description for source in self.inputs.sources)
 
     def reference(
         self, weights: _checks.Weights | None, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """Return the judges side by side, so that what any tells apart is apart, and their weights."""
+        """Return the reference's views, concatenated so that each can separate cells, and their weights."""
         views, shares = self.inputs.views, default_weights(self.inputs, weights, rng)
         return filled(views).arrays[0] if len(views) == 1 else side_by_side(views, shares), shares

@@ -4,7 +4,7 @@ from .. import _checks, _io
 from .._earlier import or_earlier_views
 from .._public import public
 from ..core.trust import reliability as scoring
-from ._compared import Judged
+from ._compared import ComparedMap, warn_of_old_maps
 
 
 @or_earlier_views
@@ -23,51 +23,77 @@ def reliability(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Score how well the views support each cell's place in any map, ours or a plain UMAP.
+    """Score how reliably each cell is placed in a map, such as a UMAP, a t-SNE or a consensus map.
 
-    A map can be wrong in two ways: it can tear a cell from its true neighbours, and it can put
-    strangers beside it. Both lower the score. :func:`audit` asks the same of whole groups.
+    The map is compared with a high-dimensional reference, which is usually the PCA that it was
+    computed from. A cell's position can mislead in two ways: its nearest neighbours in the reference
+    may be drawn far away from it, or the cells drawn next to it may be far from it in the reference.
+    Both lower its score, and a cell with a low score is marked as unreliable. In an ordinary UMAP,
+    up to about 10% of the cells are unreliable.
+
+    Use :func:`.pl.reliability` to draw the result, and :func:`audit` to check whole groups of cells.
+    See :doc:`/trust` for the method and its limits.
 
     Parameters
     ----------
     {data}
     basis
-        The map: an entry of `obsm`, such as `"X_umap"` or `"locomds"`.
+        The map to check: a key of `obsm`, such as `"X_umap"`, or `"umap"` for short.
     {judges}
-    {n_neighbors}
-        Cell types with fewer cells may score low.
+    n_neighbors
+        The number of cells in the neighbourhood that is checked, including the cell itself, as in
+        scanpy. Larger values give smoother scores, but a cell type with fewer cells than this may
+        score low although it is well placed. 10 to 50 is usual.
     alpha
-        How lenient the flag is. A reliable cell scores at least `1 - sqrt(alpha)`, and no more than
-        about this share of a shuffled map's cells would score higher.
+        How lenient the threshold is, between 0 and 1: with a larger value, fewer cells are marked as
+        unreliable. It does not change the scores. A reliable cell must score above
+        `1 - sqrt(alpha)`, which is 0.78 by default. The threshold is raised if more than a share
+        `alpha` of the cells would pass it in a randomly shuffled map. 0.01 to 0.2 is usual. This
+        is not a false discovery rate.
     weights
-        One weight per view. By default modalities are weighted by their signal, and others equally.
+        If the reference consists of several representations, one non-negative number for each, such
+        as `[2, 1]`. A larger weight gives that representation more influence on which cells are
+        neighbours, and only the ratios matter. By default, noisier modalities get less weight.
     key_added
-        The prefix of the slots, in place of the map's name.
+        The prefix of the keys that are written, in place of the map's name. Use it to keep several
+        results for one map: `key_added="k"` writes `obs["k_reliability"]` and so on.
     {rng}
     {n_jobs}
     {copy}
 
     Returns
     -------
-    None, or the copy. For `basis="X_umap"` these slots are written:
+    None, or a copy of `data` if `copy=True`. For `basis="X_umap"`, these are written:
 
     `obs["umap_reliability"]`
-        `(1 - torn) * (1 - intruded)`: 1 without either fault.
+        The score, from 0 (worst) to 1 (best). It is `(1 - torn) * (1 - intruded)`.
     `obs["umap_torn"]`
-        The share of the cell's neighbours in the views that are far away in the map.
+        The share of the cell's neighbours in the reference that the map draws far away from it.
     `obs["umap_intruded"]`
-        The share of its neighbours in the map that are far away in the views.
+        The share of the cell's neighbours in the map that are far from it in the reference.
     `obs["umap_reliable"]`
-        Whether the score passes the threshold that `alpha` sets. It is False too for a cell that
-        the map or the judge lacks, whose score is NaN.
+        True if the score is above the threshold. A cell that is missing from the map or from the
+        reference has the score NaN, and is False here.
     `uns["umap_reliability"]`
-        The `judge`, the `threshold` of that flag, the `share_reliable` of the scored cells, and
-        `n_unscored`.
+        The name of the reference (under the key `judge`), the `threshold`, the share of the scored
+        cells that are reliable (`share_reliable`), and the number of cells without a score
+        (`n_unscored`).
+
+    Examples
+    --------
+    Score the UMAP of 700 blood cells, and find the share of reliable cells in each cell type:
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> sct.tl.reliability(adata, "umap")
+    >>> sorted(adata.obs.filter(like="umap_"))
+    ['umap_intruded', 'umap_reliability', 'umap_reliable', 'umap_torn']
+    >>> by_type = adata.obs.groupby("bulk_labels", observed=True)["umap_reliable"].mean()
     """
-    judged = Judged.read(data, basis, _checks.either(use_rep=use_rep, keys=keys))
-    prefix = _io.short_name(judged.name)
+    compared = ComparedMap.read(data, basis, _checks.either(use_rep=use_rep, keys=keys))
+    prefix = _io.short_name(compared.name)
     output = _io.Output(
-        judged.inputs,
+        compared.inputs,
         "reliability",
         key_added,
         copy=copy,
@@ -77,21 +103,22 @@ def reliability(
     )
     generator = _checks.generator(rng)
     alpha = _checks.number("alpha", alpha, high=1, above=True)
-    n_neighbors = _checks.neighbor_count(n_neighbors, len(judged.layout))
+    n_neighbors = _checks.neighbor_count(n_neighbors, len(compared.layout))
+    warn_of_old_maps(data, [basis])
 
     with _checks.threads(n_jobs):
-        x, shares = judged.reference(weights, generator)
+        x, shares = compared.reference(weights, generator)
         found, shuffled = scoring.reliability(
-            judged.layout,
+            compared.layout,
             x,
             n_neighbors - 1,
             generator,
-            of_maps=not judged.inputs.measurements.any(),
+            of_maps=not compared.inputs.measurements.any(),
         )
     threshold = scoring.threshold(shuffled, alpha)
     reliable = found.scores > threshold
     params = {
-        "basis": judged.name,
+        "basis": compared.name,
         "n_neighbors": n_neighbors,
         "alpha": alpha,
         "weights": shares,
@@ -101,8 +128,8 @@ def reliability(
         "threshold": threshold,
         "share_reliable": reliable.mean(),
         "n_unscored": data.n_obs - len(reliable),
-        "judge": judged.judge,
-        "caveat": judged.caveat or None,
+        "judge": compared.reference_name,
+        "caveat": compared.caveat or None,
     }
     obs = {
         "reliability": found.scores,

@@ -18,12 +18,17 @@ _SHADES = 64  # of a colour scale, which then looks smooth
 _ON_TOP = 0.1  # the share of cells that is drawn over the rest
 _MOST_LABELS = 200  # a column with more categories names cells, not groups
 _LABEL_WORDS = ("type", "label", "annot", "ident", "cluster", "leiden", "louvain")
+_TITLES = {  # in the menu, for the diagnostics whose stored names do not explain themselves
+    "torn": "lost neighbours (torn)",
+    "intruded": "false neighbours (intruded)",
+    "kl": "KL divergence",
+}
 _MEANINGS = {
-    "reliability": "How well a cell's neighbours in this map and in the data agree, both ways.",
-    "torn": "How many of a cell's neighbours in the data lie far from it in this map.",
-    "intruded": "How many of a cell's neighbours in this map lie far from it in the data.",
-    "kl": "How much a cell's neighbourhood in this map differs from that in the data.",
-    "stress": "How much a cell's distances in this map differ from those in its inputs.",
+    "reliability": "How well a cell's neighbours in this map agree with its neighbours in the data.",
+    "torn": "The share of a cell's neighbours in the data that this map draws far away from it.",
+    "intruded": "The share of a cell's neighbours in this map that are far from it in the data.",
+    "kl": "How much a cell's neighbourhood in this map differs from the one that it was fitted to.",
+    "stress": "How much a cell's distances in this map differ from those in the map's inputs.",
 }
 
 
@@ -129,13 +134,12 @@ def diagnostics(data: _io.Data, panel: Panel) -> dict[str, Coloring]:
             palette = {"reliable": BAD[0], "unreliable": BAD[3]}
             palette = palette if is_scored.all() else {"unscored": UNSCORED} | palette
             codes = np.where(is_scored, (values == 0) + len(palette) - 2, 0)
-            flags = Coloring.of_groups(f"{panel.title}: flagged cells", codes, palette)
+            flags = Coloring.of_groups(f"{panel.title}: unreliable cells", codes, palette)
             found[what] = replace(flags, salient=1)
         else:
             numbers = Coloring.of_numbers(name, values, bad_end(data, name))
-            found[what] = replace(
-                numbers, title=f"{panel.title}: {what}", meaning=_MEANINGS.get(what, "")
-            )
+            title = f"{panel.title}: {_TITLES.get(what, what)}"
+            found[what] = replace(numbers, title=title, meaning=_MEANINGS.get(what, ""))
     return {what: replace(coloring, owner=panel.title) for what, coloring in found.items()}
 
 
@@ -144,7 +148,7 @@ def _is_scored(data: _io.Data, stem: str, flags: Floats) -> Bools:
     return np.asarray(pd.notna(data.obs.get(f"{stem}_reliability", flags))) & ~np.isnan(flags)
 
 
-def flagged(data: _io.Data) -> Bools:
+def unreliable(data: _io.Data) -> Bools:
     """Return which cells any stored run of `tl.reliability` found unreliable."""
     found = np.zeros(data.n_obs, bool)
     for name in data.obs.columns:

@@ -1,10 +1,15 @@
-// The body of the one Bokeh CustomJS behind the linked maps. `parts` is made in widgets.py, and
-// `cb_obj` is the model that changed, or the event.
-const {cells, anchor, mapper, front, plots, titles, legends, scales, profiles} = parts
-const {menu, mode, reset, copy, save, status, hint, live} = parts
+// The body of the one Bokeh CustomJS behind the linked maps, after pointer.js. `parts` is made in
+// widgets.py, and `cb_obj` is the model that changed, or the event.
+const {cells, anchor, mapper, front, chosen, plots, titles, legends, scales, profiles} = parts
+const {menu, mode, reset, copy, save, status, hint, pale, live} = parts
 
 const FAR = 0.75 // the share of cells that the distance scale spans; the rest look equally far
 const [DOT, SMALLEST_DOT, LARGEST_DOT] = [0.72, 1.6, 7] // of the mean room per cell; then pixels
+const [SELECTED_DOT, LARGEST_SELECTED] = [0.25, 9] // of the room per selected cell; then pixels
+const [OUTLINED_FROM, OUTLINE] = [5, 2.5] // pixels: smaller dots would take the outline's colour
+const [INK, AMBER] = ["#1f2933", "#f08a00"] // outlines; among distances, a dark one would mean "near"
+const POINTER_REACH = 14 // pixels across the square around a cell in which its tooltip can show
+const [LASSO, MOVE, SCROLL] = [0, 1, 2] // the buttons of `mode`
 const names = cells.data.name
 const choice = Number(menu.value)
 const showsDistance = profiles != null && choice == scales.length - 1
@@ -21,6 +26,7 @@ function paint(values, {palette, low, high, on_top}) {
 
 function mark(cell) {
   const place = (column) => [column, cell == null ? [] : [cells.data[column][cell]]]
+  anchor.tags = cell == null ? [] : [cell]
   anchor.data = Object.fromEntries(Object.keys(anchor.data).map(place))
 }
 
@@ -29,22 +35,12 @@ function recolor() {
   titles.forEach((title, place) => (title.text = scales[choice].headings[place]))
   mark(null)
   if (showsDistance) {
-    cells.selected.indices = []
     paint(new Float32Array(names.length).fill(1), {...scales[choice], low: 0, high: 1})
   } else {
     paint(cells.data[`c${choice}`], scales[choice])
   }
+  emphasise()
   describeSelection()
-}
-
-function nearestCell(panel, x, y) {
-  const [xs, ys] = [cells.data[`x${panel}`], cells.data[`y${panel}`]]
-  let [nearest, least] = [null, Infinity]
-  for (let cell = 0; cell < names.length; cell++) {
-    const gap = (xs[cell] - x) ** 2 + (ys[cell] - y) ** 2
-    if (gap < least && profiles.known[cell]) [nearest, least] = [cell, gap]
-  }
-  return nearest
 }
 
 function distancesFrom(origin) {
@@ -60,15 +56,20 @@ function distancesFrom(origin) {
 }
 
 function showDistances({origin, x, y}) {
-  const cell = nearestCell(plots.indexOf(origin), x, y)
+  const cell = cellAt(cells, origin, x, y)
   if (cell == null) return
+  if (!profiles.known[cell]) {
+    recolor()
+    status.text = `${names[cell]} is missing from the data, so it has no distances. Click another cell.`
+    return
+  }
   const distances = distancesFrom(cell)
   const sorted = distances.filter((distance) => distance > 0).sort()
   const [low, high] = [sorted[0] ?? 0, sorted[Math.floor(FAR * sorted.length)] ?? 1]
   const on_top = [...names.keys()].filter((other) => distances[other] < (low + high) / 2)
   paint(distances, {...scales[choice], low, high: high > low ? high : 2 * low, on_top})
   mark(cell)
-  status.text = `Distance from ${names[cell]}`
+  describeSelection()
 }
 
 function cellsOf(groups) {
@@ -90,9 +91,15 @@ function pickGroups(legend) {
 
 function describeSelection() {
   const count = cells.selected.indices.length
-  const idle = showsDistance ? "Click a cell in any map." : hint
   const [some, all] = [count, names.length].map((n) => n.toLocaleString("en"))
-  status.text = count > 0 ? `${some} of ${all} cells selected` : idle
+  const selection = count > 0 ? `${some} of ${all} cells selected` : ""
+  if (showsDistance) {
+    const [origin] = anchor.tags
+    const distance = origin == null ? "Click a cell in any map." : `Distance from ${names[origin]}.`
+    status.text = count > 0 ? `${distance} ${selection} (outlined in orange).` : distance
+  } else {
+    status.text = selection || (mode.active == LASSO ? hint : "To select cells, choose Lasso and draw around them.")
+  }
   copy.disabled = save.disabled = count == 0
   for (const legend of legends.filter((legend) => legend.active?.length > 0)) {
     const picked = legend == legends[choice] ? cellsOf(legend.active) : null
@@ -148,21 +155,52 @@ function quoted(text, special) {
   return special.test(text) ? `"${text.replaceAll('"', '""')}"` : text
 }
 
+// Bokeh leaves a swipe to the browser only while none of these tools is active.
 function switchTools() {
   for (const plot of plots) {
     const [lasso, pan, zoom] = plot.toolbar.tools
-    ;(mode.active == 0 ? lasso : pan).active = true
-    zoom.active = mode.active == 1
+    lasso.active = pan.active = false
+    if (mode.active != SCROLL) (mode.active == LASSO ? lasso : pan).active = true
+    zoom.active = mode.active == MOVE
   }
+  describeSelection()
 }
 
-// Let the cells cover a like share of a map of any size, and stay visible.
-function resizeDots(plot) {
-  const room = plot.inner_width / Math.sqrt(names.length)
-  const size = Math.min(Math.max(DOT * room, SMALLEST_DOT), LARGEST_DOT)
-  for (const dots of plot.renderers.filter((renderer) => renderer.data_source == cells)) {
-    for (const glyph of [dots.glyph, dots.selection_glyph, dots.nonselection_glyph]) glyph.size = size
-  }
+// On a touch screen, add a mode in which a swipe scrolls the page. A phone or a tablet starts in it.
+function offerScrolling() {
+  if (mode.labels.length > SCROLL || !matchMedia("(any-pointer: coarse)").matches) return
+  mode.labels = [...mode.labels, "Scroll"]
+  if (matchMedia("(pointer: coarse)").matches) mode.active = SCROLL
+}
+
+// The `chosen` cells get the larger dots. They are the selected ones, unless the report has left in
+// `chosen.tags` this very selection and the part of it to emphasise.
+function emphasise() {
+  const [whole, part] = chosen.tags
+  const isPart = part != null && !showsDistance && String(whole) == String(cells.selected.indices)
+  chosen.indices = [...(isPart ? part : cells.selected.indices)]
+  plots.forEach(styleDots)
+}
+
+// Let the cells cover a like share of a map of any size, and draw a small selection larger.
+// Its outline is a larger dot in the layer below, so that a clump of cells keeps its colour.
+function styleDots(plot) {
+  const [all, outline, selected, onTop] = plot.renderers
+  const count = chosen.indices.length
+  const room = (count) => plot.inner_width / Math.sqrt(Math.max(count, 1))
+  const clamp = (value, least, most) => Math.min(Math.max(value, least), most)
+  const size = clamp(DOT * room(names.length), SMALLEST_DOT, LARGEST_DOT)
+  const large = clamp(SELECTED_DOT * room(count), size, LARGEST_SELECTED)
+  // Pale means "far" among distances, so there the other cells keep their colours.
+  const others = (otherwise) => (showsDistance ? all.glyph.fill_color : {value: otherwise})
+  all.glyph.setv({size: {value: size}, hit_dilation: POINTER_REACH / size})
+  all.nonselection_glyph.setv({size: {value: size}, fill_color: others(pale)})
+  onTop.glyph.size = {value: size}
+  onTop.nonselection_glyph.setv({size: {value: size}, fill_color: others(null)})
+  outline.glyph.setv({size: {value: large + OUTLINE}, fill_color: {value: showsDistance ? AMBER : INK}})
+  selected.glyph.size = {value: large}
+  selected.visible = count > 0
+  outline.visible = count > 0 && (showsDistance || large >= OUTLINED_FROM)
 }
 
 function startAgain() {
@@ -172,9 +210,12 @@ function startAgain() {
 }
 
 if (cb_obj == menu) recolor()
-else if (plots.includes(cb_obj)) resizeDots(cb_obj)
-else if (cb_obj == mode) switchTools()
+else if (plots.includes(cb_obj)) {
+  styleDots(cb_obj)
+  offerScrolling()
+} else if (cb_obj == mode) switchTools()
 else if (cb_obj == cells.selected) {
+  emphasise()
   describeSelection()
   report()
 } else if (legends.includes(cb_obj)) {

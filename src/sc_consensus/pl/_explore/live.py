@@ -13,7 +13,7 @@ from matplotlib.path import Path
 from ... import _io
 from ..._io.read.light import original_rows
 from ...core.base.arrays import Bools, Floats
-from .scene import Cast
+from .scene import ShownCells
 from .widgets import asset
 
 # What a lasso does to the selection before it. Bokeh chooses by the keys held, and does not say which.
@@ -34,7 +34,7 @@ class Selection:
     """
 
     data: _io.Data
-    cast: Cast
+    shown: ShownCells
     keys: list[_io.Key]
     layouts: list[Floats]
 
@@ -44,16 +44,16 @@ class Selection:
 
     def after(self, event: Mapping[str, Any]) -> pd.Index:
         """Take the shown `cells` that are now selected, and any `lasso` or legend's `groups` behind it."""
-        rows, found = original_rows(self.cast.light), np.zeros(len(self.names), bool)
-        shown = np.isin(np.arange(len(rows)), event["cells"])
-        if not self.cast.sample.is_whole and (lasso := event.get("lasso")):
+        rows, found = original_rows(self.shown.light), np.zeros(len(self.names), bool)
+        is_chosen = np.isin(np.arange(len(rows)), event["cells"])
+        if not self.shown.sample.is_whole and (lasso := event.get("lasso")):
             corners = np.column_stack([lasso["x"], lasso["y"]])
             inside = Path(corners).contains_points(self._places(lasso["panel"]))
             outcomes = (mode(self.is_selected, inside) for mode in _MODES)
-            found = min(outcomes, key=lambda outcome: np.sum(outcome[rows] != shown))
-        elif (groups := event.get("groups")) and groups["coloring"] in self.cast.codes:
-            found = np.isin(self.cast.codes[groups["coloring"]], groups["codes"])
-        found[rows] = shown
+            found = min(outcomes, key=lambda outcome: np.sum(outcome[rows] != is_chosen))
+        elif (groups := event.get("groups")) and groups["coloring"] in self.shown.codes:
+            found = np.isin(self.shown.codes[groups["coloring"]], groups["codes"])
+        found[rows] = is_chosen
         self.is_selected = found
         return self.names[found]
 
@@ -61,7 +61,7 @@ class Selection:
         """Return where every cell would be drawn. A panel is an affine picture of its view."""
         x = _io.read_matrix(self.data, self.keys[panel])[1]
         known = ~np.isnan(self.layouts[panel][:, 0])
-        own, drawn = x[original_rows(self.cast.light)[known]], self.layouts[panel][known]
+        own, drawn = x[original_rows(self.shown.light)[known]], self.layouts[panel][known]
         centre = own.mean(axis=0, dtype=np.float64)
         turn = np.linalg.lstsq(own - centre, drawn - drawn.mean(axis=0), rcond=None)[0]
         return (x - centre) @ turn + drawn.mean(axis=0)

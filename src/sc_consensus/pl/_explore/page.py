@@ -13,8 +13,8 @@ def require(*modules: str) -> None:
         except ImportError as error:
             package = module.partition(".")[0]
             raise ImportError(
-                f"This needs {package}. Install it with `pip install 'sc-consensus[report]'`, or "
-                f"`pip install {package}`."
+                f"Interactive maps and reports need the package {package}, which is not installed. "
+                f"Install it with `pip install 'sc-consensus[report]'`, or `pip install {package}`."
             ) from error
 
 

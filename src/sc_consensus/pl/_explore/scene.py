@@ -22,7 +22,7 @@ _HOVERED_LABELS = 3  # a longer tooltip would hide the map
 
 
 @dataclass(frozen=True)
-class Cast:
+class ShownCells:
     """The cells to show, as a `light` copy that may be written to, and the user's colours for them.
 
     `codes` has the group of every cell, shown or not, for those places in `chosen` that have groups.
@@ -44,7 +44,7 @@ class Cast:
         rng: _checks.Seed,
         where: dict[str, Any],
         groups: Sequence[str] = (),
-    ) -> "Cast":
+    ) -> "ShownCells":
         """Read the colours, choose the cells and copy them.
 
         `groups` are columns to put first, as categories even if they hold numbers. `where` says
@@ -58,7 +58,7 @@ class Cast:
             for place, color in enumerate(colors)
             if scatter.categories(color)
         }
-        sample = Sample.draw(most, [*codes.values()], colorings.flagged(data), generator)
+        sample = Sample.draw(most, [*codes.values()], colorings.unreliable(data), generator)
         light = light_copy(data, sample.rows, keys)
         rows = original_rows(light)
         names = [str(name) for name in data.obs_names[rows]]
@@ -82,20 +82,20 @@ class Scene:
     sample: Sample
 
     @classmethod
-    def of(cls, cast: Cast, panels: list[Panel], judges: References) -> "Scene":
-        """Gather the user's colours, then every diagnostic that the cast has for the panels."""
-        found, scores = [*cast.chosen], []
+    def of(cls, shown: ShownCells, panels: list[Panel], references: References) -> "Scene":
+        """Gather the user's colours, then every diagnostic that the shown cells have for the panels."""
+        found, scores = [*shown.chosen], []
         for panel in panels:
-            own = colorings.diagnostics(cast.light, panel)
+            own = colorings.diagnostics(shown.light, panel)
             scores.append([len(found)] if "reliability" in own else [])
             found += [own[what] for what in sorted(own, key=lambda what: what != "reliability")]
-        found += colorings.contributions(cast.light)
+        found += colorings.contributions(shown.light)
         if not found:
-            found = [Coloring.of_groups("nothing", np.zeros(len(cast.names), int), {"cells": INK})]
-        labels = [place for place, c in enumerate(cast.chosen) if c.labels][:_HOVERED_LABELS]
+            found = [Coloring.of_groups("nothing", np.zeros(len(shown.names), int), {"cells": INK})]
+        labels = [place for place, c in enumerate(shown.chosen) if c.labels][:_HOVERED_LABELS]
         hovered = [labels + (score or scores[0]) for score in scores]
-        profiles = _profiles(cast.light, judges.keys) if judges.are_data else None
-        return cls(cast.names, panels, found, hovered, profiles, cast.sample)
+        profiles = _profiles(shown.light, references.keys) if references.are_data else None
+        return cls(shown.names, panels, found, hovered, profiles, shown.sample)
 
 
 def color_names(data: _io.Data, color: str | Sequence[str] | None) -> list[str]:

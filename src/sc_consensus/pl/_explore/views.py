@@ -1,4 +1,4 @@
-"""Which views a page shows, and which it holds them against."""
+"""Which views a page shows, and which it compares them with."""
 
 import warnings
 from collections.abc import Sequence
@@ -18,8 +18,8 @@ _RELIABILITY = ("reliability", "reliable", "torn", "intruded")
 class References:
     """The views that stand for the data. Unless they `are_data`, they are only other maps.
 
-    `keys` judge all maps together, and `own` single ones, by name. The maps in `scored` have a
-    reliability that is still right.
+    `keys` are the reference for all maps together, and `own` has that of single maps, by name. The
+    maps in `scored` have a stored reliability that is still right.
     """
 
     keys: list[_io.Key]
@@ -34,41 +34,43 @@ class References:
 
         This reads the user's whole object, since a light copy lacks its graphs.
         """
-        wide = [key for key in keys if resolve_one(data, key, advise=False).role != "map"]
+        representations = [
+            key for key in keys if resolve_one(data, key, advise=False).role != "map"
+        ]
         common = (
-            _io.ReferenceViews(use_rep or wide)
-            if use_rep or wide
+            _io.ReferenceViews(use_rep or representations)
+            if use_rep or representations
             else _io.main_reference_views(data, required=False)
         )
-        named = [_io.name_of(data, key) for key in keys if key not in wide]
+        named = [_io.name_of(data, key) for key in keys if key not in representations]
         own, scored = {}, set()
         for name in dict.fromkeys([*_io.map_keys(data, with_results=True), *named]):
-            judge = _stored_reference_views(data, name)
-            if judge and (not use_rep or _are_same(data, judge.keys, use_rep)):
+            reference = _stored_reference_views(data, name)
+            if reference and (not use_rep or _are_same(data, reference.keys, use_rep)):
                 scored.add(name)
             else:
-                judge = None if use_rep else _io.own_reference_views(data, name)
-            if judge and judge.keys:
-                own[name] = judge
+                reference = None if use_rep else _io.own_reference_views(data, name)
+            if reference and reference.keys:
+                own[name] = reference
         caveats = [*dict.fromkeys(j.caveat for j in (common, *own.values()) if j.caveat)]
         for caveat in caveats:
             warn(caveat)
-        by_map = {name: judge.keys for name, judge in own.items()}
+        by_map = {name: reference.keys for name, reference in own.items()}
         return cls(common.keys or [*_io.map_keys(data)], bool(common.keys), by_map, scored, caveats)
 
     @property
     def read(self) -> list[_io.Key]:
-        """Every view that judges."""
+        """Every view that serves as a reference."""
         return [*self.keys, *(key for keys in self.own.values() for key in keys)]
 
     def of_map(self, data: _io.Data, key: _io.Key) -> list[_io.Key]:
-        """Return those that judge a map, which is never the map itself."""
+        """Return the reference of a map, which is never the map itself."""
         keys = self.own.get(name := _io.name_of(data, key), self.keys)
         return _io.without(data, keys, name) if keys else []
 
 
 def _stored_reference_views(data: _io.Data, name: str) -> _io.ReferenceViews | None:
-    """Return the judge of a map's stored reliability, if that is about the map as it is now."""
+    """Return the reference of a map's stored reliability, if that is about the map as it is now."""
     key = f"{_io.short_name(name)}_reliability"
     if not _io.is_unchanged(data, key) or data.uns[key]["params"]["basis"] != name:
         return None
@@ -110,7 +112,7 @@ def shown_keys(data: _io.Data, basis: _io.Key | None, keys: list[_io.Key]) -> li
     return [basis, *(key for key in keys if _io.name_of(data, key) != name)]
 
 
-def refresh(light: _io.Data, keys: list[_io.Key], judges: References, **run: Any) -> list[str]:
+def refresh(light: _io.Data, keys: list[_io.Key], references: References, **run: Any) -> list[str]:
     """Rid a light copy of the diagnostics that are out of date, for the maps that it shows.
 
     A reliability is computed again. Returns what has changed behind the other results.
@@ -127,18 +129,18 @@ def refresh(light: _io.Data, keys: list[_io.Key], judges: References, **run: Any
                 del light.obsm[slot]
     for key, name in zip(keys, names, strict=True):
         columns = [f"{_io.short_name(name)}_{what}" for what in _RELIABILITY]
-        if name not in judges.scored and columns[0] in light.obs:
+        if name not in references.scored and columns[0] in light.obs:
             light.obs = light.obs.drop(columns=columns, errors="ignore")
-            score_reliability(light, key, judges, **run)
+            score_reliability(light, key, references, **run)
     for change in changes:
         warn(f"{change} Run it again.")
     return changes
 
 
-def score_reliability(light: _io.Data, key: _io.Key, judges: References, **run: Any) -> None:
-    """Give a map of a light copy its reliability, if it has none and can be judged."""
+def score_reliability(light: _io.Data, key: _io.Key, references: References, **run: Any) -> None:
+    """Give a map of a light copy its reliability, if it has none and has a reference."""
     is_scored = f"{_io.short_name(_io.name_of(light, key))}_reliability" in light.obs
-    if not is_scored and (others := judges.of_map(light, key)):
+    if not is_scored and (others := references.of_map(light, key)):
         with quietly():
             tl.reliability(light, key, others, **run)
 

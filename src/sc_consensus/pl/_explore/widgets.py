@@ -19,7 +19,7 @@ from .colorings import Coloring, shades
 from .scene import Scene
 
 _DISTANCE = "distance in the data from a clicked cell"
-_UNSELECTED = "#eceef1"
+_UNSELECTED = "#e2e5ea"
 _LISTED = 200  # a longer legend would only slow the page
 _STEPS = 4096  # places across a map: finer than a zoomed screen, and they compress to half
 _REACH = 0.53  # of a map's span, from its centre to the frame
@@ -46,6 +46,7 @@ def linked_maps(scene: Scene, *, live: bool = False) -> models.Column:
     )
     front = models.IndexFilter(first.on_top.tolist())
     drawn = {"cells": cells, "anchor": anchor, "mapper": mapper, "front": front}
+    drawn["chosen"] = models.IndexFilter([], name="chosen")
     plots = [_plot(scene, place, **drawn) for place in range(len(scene.panels))]
     choices = [*scene.colorings, *([] if scene.profiles is None else [_distance_coloring()])]
     legends = [_legend(coloring, visible=coloring is first) for coloring in choices]
@@ -91,7 +92,10 @@ def _span(panel: Panel) -> float:
     return float(np.ptp(panel.bounds, axis=0).max()) or 1.0
 
 
-def _plot(scene: Scene, place: int, cells: Any, anchor: Any, mapper: Any, front: Any) -> Any:
+def _plot(
+    scene: Scene, place: int, cells: Any, anchor: Any, mapper: Any, front: Any, chosen: Any
+) -> Any:
+    """Draw all cells, then the `chosen` ones, then those in `front`. The script sizes their dots."""
     panel, x, y = scene.panels[place], f"x{place}", f"y{place}"
     reach = _REACH * _span(panel)
     lasso, zoom = models.LassoSelectTool(continuous=False), models.WheelZoomTool()
@@ -114,19 +118,22 @@ def _plot(scene: Scene, place: int, cells: Any, anchor: Any, mapper: Any, front:
     plot.grid.visible = False
     fill = {"field": "shown", "transform": mapper}
     dots = plot.scatter(x, y, source=cells, size=3, fill_color=fill, line_color=None)
-    dots.selection_glyph = dots.glyph.clone(line_color="#1f2933", line_alpha=0.45, line_width=0.5)
+    dots.selection_glyph = dots.glyph
     dots.nonselection_glyph = dots.glyph.clone(fill_color=_UNSELECTED)
-    on_top = dots.clone(view=models.CDSView(filter=front), name="on top")
-    on_top.visible = bool(front.indices)
-    on_top.nonselection_glyph = dots.glyph.clone(fill_color=None)
-    plot.renderers.append(on_top)
+    # WebGL gives all dots of a layer one size, so the larger ones need layers of their own.
+    for name, subset in (("outline", chosen), ("selected", chosen), ("on top", front)):
+        layer = dots.clone(view=models.CDSView(filter=subset), name=name)
+        layer.visible = bool(subset.indices)
+        layer.glyph = layer.selection_glyph = dots.glyph.clone()
+        layer.nonselection_glyph = dots.glyph.clone(fill_color=None)
+        plot.renderers.append(layer)
     plot.scatter(x, y, source=anchor, size=13, fill_color=None, line_color="#d6201f", line_width=2)
     lasso.renderers = [dots]
-    plot.add_tools(_hover(scene, place, dots))
+    plot.add_tools(_hover(scene, place, plot, dots))
     return plot
 
 
-def _hover(scene: Scene, place: int, dots: Any) -> Any:
+def _hover(scene: Scene, place: int, plot: Any, dots: Any) -> Any:
     """Show the cell's name, its labels, and its reliability in this map, or else in the first."""
     rows, formatters = [("cell", "@name")], {}
     for column in scene.hovered[place]:
@@ -135,7 +142,14 @@ def _hover(scene: Scene, place: int, dots: Any) -> Any:
         formatters[f"@c{column}"] = models.CustomJSHover(
             args={"labels": coloring.labels}, code=asset("hover.js")
         )
-    return models.HoverTool(renderers=[dots], tooltips=rows, formatters=formatters, limit=1)
+    is_pointed_at = models.CustomJS(
+        args={"cells": dots.data_source, "plot": plot},
+        code=asset("pointer.js") + asset("tooltip.js"),
+        module=False,
+    )
+    return models.HoverTool(
+        renderers=[dots], tooltips=rows, formatters=formatters, filters={"@name": is_pointed_at}
+    )
 
 
 def _controls(choices: list[Coloring]) -> dict[str, Any]:
@@ -155,7 +169,10 @@ _HINT = "Draw around some cells to find them in every map."
 
 def _distance_coloring() -> Coloring:
     palette = shades(scale(AMOUNT[::-1]))
-    meaning = "Where dark cells lie far from the red ring, that map has torn neighbours apart."
+    meaning = (
+        "Dark cells are the most similar to the clicked cell, which has a red ring. If they lie far "
+        "from the ring in a map, that map has drawn similar cells apart."
+    )
     blank = Coloring(_DISTANCE, np.empty(0), palette, np.nan, np.nan)
     return replace(blank, ends=("near", "far"), meaning=meaning)
 
@@ -204,7 +221,9 @@ def _box(children: list[Any], kind: str, model: Any = models.Row) -> Any:
 def _connect(parts: dict[str, Any]) -> None:
     """Send every event to the script, which tells them apart by their source."""
     script = models.CustomJS(
-        args={"parts": parts | {"hint": _HINT}}, code=asset("explore.js"), module=False
+        args={"parts": parts | {"hint": _HINT, "pale": _UNSELECTED}},
+        code=asset("pointer.js") + asset("explore.js"),
+        module=False,
     )
     parts["cells"].selected.js_on_change("indices", script)
     parts["menu"].js_on_change("value", script)

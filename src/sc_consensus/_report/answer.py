@@ -1,0 +1,102 @@
+"""The answer to "Can I trust this figure?": yes, mostly or no, with the reason and what is normal."""
+
+from dataclasses import dataclass
+
+from .audits import Audit
+from .findings import Finding
+from .normal import IN_ORDER, MOST_UNRELIABLE, N_SETS, N_WITH_FINDINGS, NORMAL
+from .study import Study
+from .words import as_printed, counted, percent
+
+YES, MOSTLY, NO, UNKNOWN = "Yes", "Mostly", "No", "Not known"
+_TOO_MANY = 0.25  # unreliable cells: over twice the share in any ordinary map that was measured
+_MOST_OF_A_GROUP = 0.5
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The `word` of the answer, its `headline` and `reason`, and the `background` to read them by.
+
+    The reason leads up to the `worst` finding, if there is one.
+    """
+
+    word: str
+    headline: str
+    reason: str
+    background: str = ""
+    worst: Finding | None = None
+
+    @classmethod
+    def of(cls, study: Study) -> "Answer":
+        """Answer for the first map."""
+        if (audit := study.figure) is None:
+            return cls(
+                UNKNOWN,
+                f"{study.panels[0].title} could not be checked.",
+                "The object holds nothing else to compare it with. To check a map, such as a UMAP, "
+                "name it as basis, and the representation that it was computed from as use_rep.",
+            )
+        word, are_data = answer_for(audit), study.references.are_data
+        headline = {
+            YES: f"{audit.title} shows correctly which cells are similar",
+            MOSTLY: f"{audit.title} is right for most cells, but misleading in places",
+            NO: f"{audit.title} places too many cells wrongly",
+        }[word] + ("." if are_data else ", as far as the other maps can tell.")
+        background = _background(audit, word, are_data=are_data)
+        reason = _reason(audit)
+        if word == YES and as_printed(study.own_cpd) < IN_ORDER:
+            reason += " As in most such maps, the distances between groups can still be misleading."
+        return cls(word, headline, reason, background, next(iter(audit.important), None))
+
+
+def answer_for(audit: Audit) -> str:
+    """Return `YES`, `MOSTLY` or `NO`."""
+    share = as_printed(audit.share_unreliable)
+    if share > _TOO_MANY:
+        return NO
+    has_fault = bool(audit.important) or (audit.shares > _MOST_OF_A_GROUP).any()
+    return MOSTLY if share > NORMAL or has_fault else YES
+
+
+def _reason(audit: Audit) -> str:
+    share = as_printed(audit.share_unreliable)
+    level = "normal" if share <= NORMAL else f"{'far ' * (share > _TOO_MANY)}more than normal"
+    amount = percent(audit.share_unreliable).capitalize()
+    sentences = [f"{amount} of its cells are unreliable, which is {level}."]
+    if share <= _TOO_MANY:
+        sentences += [
+            f"In “{group}”, {percent(own)} are unreliable."
+            for group, own in audit.shares.head(1).items()
+            if own > _MOST_OF_A_GROUP
+        ]
+    if count := len(audit.important):
+        sentences.append(
+            f"In {counted(count, 'place')}, it separates cells that belong together or joins cells "
+            f"that do not{'. The worst case' * (count > 1)}:"
+        )
+    elif audit.slight:
+        sentences.append("Apart from slight errors, no groups are wrongly separated or joined.")
+    elif audit.real:
+        sentences.append("No groups were found to be wrongly separated or joined.")
+    return " ".join(sentences)
+
+
+def _background(audit: Audit, word: str, *, are_data: bool) -> str:
+    text = (
+        "A cell is unreliable if the map draws it away from similar cells or among dissimilar ones. "
+        f"Similarity is measured in {audit.reference}, called “the data” here. Up to "
+        f"{NORMAL:.0%} is normal: the UMAPs of {N_SETS} public data sets had at most "
+        f"{MOST_UNRELIABLE:.0%} unreliable cells, and {N_WITH_FINDINGS} of them wrongly "
+        "separated or joined some groups."
+    )
+    if audit.alpha is not None:
+        text += (
+            f" Those figures are for the default threshold, whereas this object's cells were marked "
+            f"with alpha = {audit.alpha:g}."
+        )
+    if word == NO and are_data:
+        text += (
+            " If the map was computed from something else, such as fewer components or a batch "
+            "correction, name that as use_rep and make the report again."
+        )
+    return text
