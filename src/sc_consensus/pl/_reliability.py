@@ -19,7 +19,7 @@ _BAR = 0.19  # inches for each group
 _LETTERS = 50  # in a line of text under the map
 _MOST_BARS = 60  # about as many as fit on a page
 _INK, _SMALLEST, _LARGEST = 4000, 0.5, 14  # square points: of all crosses, and of one
-_TORN, _INTRUDED = "drawn far from their neighbours", "drawn among dissimilar cells"
+_TORN, _INTRUDED = "lost neighbours (drawn far away)", "false neighbours (dissimilar)"
 _CAUSES = {_TORN: BAD[2], _INTRUDED: BAD[4], "unreliable": BAD[3]}
 
 
@@ -57,8 +57,8 @@ def reliability(
     {key}
     color
         Columns of `obs` or genes to show in further panels. For a UMAP, `"umap_torn"` is the share of
-        a cell's true neighbours that are drawn far away, and `"umap_intruded"` is the share of its
-        neighbours in the map that are dissimilar to it in the data.
+        a cell's true neighbours that are drawn far away (lost neighbours), and `"umap_intruded"` is
+        the share of its neighbours in the map that are dissimilar to it in the data (false neighbours).
     groupby
         A column of `obs`, such as cell types. This adds a bar for each group with its percentage of
         unreliable cells, split by which of those two errors is the larger. Of more than 60 groups,
