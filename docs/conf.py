@@ -13,14 +13,17 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
 ]
-exclude_patterns = ["_build", "tables", "**/.ipynb_checkpoints"]
+exclude_patterns = ["_build", "_templates", "tables", "**/.ipynb_checkpoints"]
 default_role = "literal"
+templates_path = ["_templates"]
 html_theme = "furo"
+html_show_copyright = False
 
 autodoc_typehints = "none"
 napoleon_google_docstring = False
 napoleon_custom_sections = [("Returns", "notes_style")]  # prose and a list of slots, not a type
 napoleon_use_ivar = True
+napoleon_use_param = False  # or an entry for two names, such as "x, y", is printed twice
 
 # A `.. plot::` in a docstring is run, and shows its code above its picture.
 plot_include_source = True
