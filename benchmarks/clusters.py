@@ -283,7 +283,9 @@ def only_in_proteins(seed: int) -> list[bool]:
 NAMINGS = {
     "A type of kang_donors, cut by donor: `untested`, and the donor is named": cut_by_donor,
     "Types of pbmc_integrations: supported if a batch holds both, and only then": across_batches,
-    "A simulated type that differs only in RNA or only in ATAC: that modality alone is named": simulated_modalities,
+    "A simulated type that differs only in RNA or only in ATAC: that modality alone is named": (
+        simulated_modalities
+    ),
     "CD4 and CD8 T cells with shuffled RNA: the proteins alone are named": only_in_proteins,
 }
 

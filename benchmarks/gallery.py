@@ -18,13 +18,13 @@ import sc_consensus as sct
 from common import DATA, available
 
 FOLDER = Path(__file__).parents[1] / "docs" / "_static" / "gallery"
-_INCHES, _LEGEND, _TITLE, _DPI = 3.4, 2.4, 0.6, 105
+_INCHES, _LEGEND, _TITLE, _DPI = 3.4, 2.4, 0.8, 105
 _COLOURS = 256  # in a PNG's palette, which keeps each file under 150 kB
 _MEASURES = {
-    "explained": "held-out explained",
-    "cpd": "CPD",
+    "explained": "held-out variance explained",
+    "cpd": "distance correlation",
     "purity": "purity",
-    "mixing": "mixing",
+    "mixing": "batch mixing",
 }
 _OVERLAID = ("AVB", "IL2")  # a false contact in worm_l2_neurons' UMAP
 
@@ -125,20 +125,20 @@ def _column(name: str, column: str) -> np.ndarray:
 
 
 def _beside(
-    adata: AnnData, umaps: dict[str, np.ndarray], judge: list[str], rows: dict[str, list[str]]
+    adata: AnnData, umaps: dict[str, np.ndarray], reference: list[str], rows: dict[str, list[str]]
 ) -> Figure:
     """Draw the consensus map and `umaps`: a row per colour in `rows`, titled with its measures."""
     adata.obsm.update(umaps | {"Consensus map": adata.obsm["X_consensus_map"]})
     keys, batch = ["Consensus map", *umaps], "batch" if "batch" in rows else None
     held_out = "held_out" if "held_out" in adata.layers else None
     scores = sct.tl.evaluate(
-        adata, keys, use_rep=judge, held_out=held_out, groupby="label", batch=batch
+        adata, keys, use_rep=reference, held_out=held_out, groupby="label", batch=batch
     )
     figure, grid = _grid(len(rows), len(keys))
     for axes, (color, measures) in zip(grid, rows.items(), strict=True):
         sct.pl.compare(adata, keys[0], keys=keys[1:], color=color, ax=axes, show=False)
         for ax, key in zip(axes, keys, strict=True):
-            figures = ", ".join(f"{_MEASURES[m]} {scores.loc[key, m]:.2f}" for m in measures)
+            figures = "\n".join(f"{_MEASURES[m]} {scores.loc[key, m]:.2f}" for m in measures)
             ax.set_title(f"{key}\n{figures}".strip())
     return figure
 

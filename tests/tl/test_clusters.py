@@ -129,7 +129,7 @@ def test_a_type_cut_by_batch_cannot_be_told_from_a_batch_effect():
 def test_clusters_warns_of_uncorrected_batches():
     adata = counts(n_types=2)
     adata.obs["batch"] = adata.obs["label"]
-    with pytest.warns(ConsensusWarning, match="1 pair of neighbouring clusters share no batch"):
+    with pytest.warns(ConsensusWarning, match="1 pair of neighbouring .* share no batch"):
         sct.tl.clusters(prepared(adata), batch="batch")
     assert sct.tl.audit_clusters(adata, "clusters")["confounder"].tolist() == ["batch"]
 

@@ -63,34 +63,52 @@ def audit_clusters(
     save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
-    """Run :func:`sc_consensus.tl.audit_clusters`, and join neighbouring clusters by their verdicts.
+    """Draw clusters on a map, joined by lines that show whether they really differ.
 
-    A thick red line joins clusters that should be merged, a dark line those that are continuous, and a
-    dashed line those with a gap between them. A diamond marks a pair that depth or a batch goes with.
-    The map only shows the verdicts, and has no part in them.
+    It runs :func:`sc_consensus.tl.audit_clusters`, and joins each pair of neighbouring clusters. A
+    thick red line means that their difference does not replicate, so they should be merged. A solid
+    dark line means that they differ, but that their border is arbitrary. A dashed line means that a
+    gap lies between them, and a dotted line that they could not be tested. A diamond marks two clusters
+    that also differ in sequencing depth or in their batches. The map is only used to show the
+    verdicts, and does not affect them.
 
     Parameters
     ----------
     {data}
     basis
-        The map to draw on. By default your UMAP, or else the consensus map or another.
-    groupby, use_rep, layer, batch
-        As in :func:`sc_consensus.tl.audit_clusters`.
+        The map to draw on, such as `"umap"`. By default, it is your UMAP, or else the consensus map,
+        or else any other map.
+    groupby
+        The column of `obs` that holds the clusters. By default, they are those of
+        :func:`sc_consensus.tl.clusters`.
+    use_rep
+        The representation that you clustered, such as `"X_pca"`, in which gaps are looked for. The
+        default is that of :func:`sc_consensus.tl.audit_clusters`.
+    {cluster_counts}
     color
-        What to colour the map by, as in :func:`embedding`. By default, the clusters.
+        Genes or columns of `obs` to colour the cells by, with one panel for each. By default, the
+        cells are coloured by cluster.
     gene_symbols
-        The column of `var` that names a gene in `color`.
+        The column of `var` in which to look up the genes in `color`.
     n_findings
-        How many pairs to describe beside the map, the least supported first.
+        How many pairs to describe beside the map, the least supported first; usually 0 to 8. A larger
+        number makes the figure taller.
     {rng}
     {n_jobs}
     {figure}
     **kwargs
-        As in :func:`embedding`.
+        Further options for the map, as in :func:`embedding`.
 
     Examples
     --------
-    >>> sct.pl.audit_clusters(adata, "umap", groupby="leiden", batch="donor")
+    Draw the verdicts on the published cell types of 700 blood cells.
+
+    .. plot::
+        :context: close-figs
+
+        >>> import sc_consensus as sct
+        >>> adata = sct.datasets.pbmc700()
+        >>> sct.pl.audit_clusters(adata, "umap", groupby="bulk_labels")
     """
     basis = _default_map(data) if basis is None else basis
     name, layout = read_layout(data, basis)
@@ -148,7 +166,7 @@ def _key(pairs: pd.DataFrame) -> list[_Entry]:
     ]
     if confounded := np.count_nonzero(pairs["confounder"] != ""):
         entries.append(
-            _Entry([f"Depth or a batch goes with the split ({confounded:,})"], None, True)
+            _Entry([f"They also differ in depth or in batch ({confounded:,})"], None, True)
         )
     return entries
 

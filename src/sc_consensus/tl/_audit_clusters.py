@@ -38,21 +38,30 @@ def audit_clusters(
 ) -> pd.DataFrame:
     """Test whether neighbouring clusters really differ, and whether a gap lies between them.
 
-    The difference must replicate between two halves of the genes, peaks or proteins. The gap is looked
-    for in the representation. A verdict does not say what a cluster is: a distinct cluster can be
-    doublets or dying cells, and an unsupported one can be too small to test. See :doc:`/clusters`.
+    Leiden returns clusters even for pure noise, and a test of marker genes then finds markers for
+    them. This function tests the clusters themselves, whichever method made them. For each pair of
+    neighbouring clusters, it asks whether their difference replicates between two independent halves
+    of the genes, peaks or proteins, and whether a region with few cells lies between them.
+
+    A verdict does not say what a cluster is. A distinct cluster can consist of doublets or dying
+    cells, and an unsupported one can be too small to test. :doc:`/clusters` explains the method.
 
     Parameters
     ----------
     {data}
     groupby
-        A column of `obs` with clusters or cell types, from any method. Cells without one are left out.
+        The column of `obs` that holds the clusters or cell types. Cells with a missing value are
+        left out.
     use_rep
-        The representation that was clustered, such as `"X_pca"` or `"X_scVI"`, or one for each
-        modality. By default that of :func:`clusters` if it made the column, or else the main one.
+        The representation in which gaps are looked for. Name the one that you clustered, such as
+        `"X_pca"` or `"X_scVI"`, or a list with one for each modality. Do not name a UMAP or a t-SNE,
+        since they draw gaps that the data does not have. By default, it is the one that
+        :func:`clusters` used if that function made the column, and otherwise the main
+        representation (see :ref:`default-views`).
     {cluster_counts}
     gene_symbols
-        A column of `var` with the names to give the markers.
+        The column of `var` that holds the names under which to list the markers. By default, they
+        are listed by `var_names`.
     {rng}
     {n_jobs}
 
@@ -64,28 +73,38 @@ def audit_clusters(
     `group`, `other`
         The two clusters.
     `verdict`
-        `distinct` if a gap lies between them. `continuous` if they differ, but their border is
-        arbitrary. `unsupported` if the difference does not replicate. `untested` if there are no
-        counts, too few cells, or no batch that holds both.
+        It is `distinct` if a gap lies between the clusters, and `continuous` if they differ but
+        their border is arbitrary. It is `unsupported` if the difference does not replicate, and
+        `untested` if there are no counts, too few cells, or no batch that holds both clusters.
     `confounder`
-        `depth` or the name of the batch column, if it goes with the split. Otherwise it is empty.
+        It is `depth` if one cluster was sequenced clearly deeper than the other, and the name of the
+        batch column if they come largely from different batches. Otherwise it is empty.
     `markers`
         Up to three features that are clearly higher in each cluster.
     A column for each modality, such as `rna`
         Whether that modality supports the split. It is missing where that could not be tested.
     `replication`
-        The z-score of the difference in the best modality. From 4.5 it replicates.
+        The z-score of the difference, in the modality in which it is highest. The difference
+        replicates if it is 4.5 or more.
     `valley`
-        The density between the clusters as a share of the lower peak, at most. Under 0.6 is a gap.
+        An upper bound on the density of cells between the clusters, as a share of the lower of their
+        two peaks. A value under 0.6 is a gap, and 1 means that no dip was found.
     `n_group`, `n_other`
-        The number of cells in each.
+        The number of cells in each cluster.
     `sentence`
         The finding in plain words, with what to do.
 
     Examples
     --------
-    >>> table = sct.tl.audit_clusters(adata, "leiden", batch="donor")
-    >>> table.query("verdict == 'unsupported'")
+    Test the published cell types of 700 blood cells. The column `sentence` says what to do about
+    each pair.
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
+    >>> table = sct.tl.audit_clusters(adata, "bulk_labels")
+    >>> table.columns[:5].tolist()
+    ['group', 'other', 'verdict', 'confounder', 'markers']
+    >>> to_merge = table[table["verdict"] == "unsupported"]
     """
     options: dict[str, Any] = {
         "use_rep": use_rep,
@@ -98,7 +117,7 @@ def audit_clusters(
 
 @dataclass(frozen=True)
 class AuditedClusters:
-    """The `table` of :func:`audit_clusters`, each cell's cluster, and what the verdicts rest on.
+    """The `table` of :func:`audit_clusters`, each cell's cluster, and what was read for the verdicts.
 
     `counted` lists the kinds of feature that were read, such as genes.
     """
@@ -133,9 +152,16 @@ def audited_clusters(
     feature_names = _feature_names(measured, gene_symbols)
     labels = groups.codes[measured.inputs.cells].astype(np.intp)
     if lost := np.count_nonzero(groups.codes >= 0) - np.count_nonzero(labels >= 0):
-        warn(f"{lost:,} cells are missing from the representation, and are left out.")
+        warn(
+            f"{lost:,} cells are missing from the representation, and are left out of the tests of "
+            "their clusters."
+        )
     if not measured.features:
-        say("no counts or logs were found, so only gaps can be tested", is_surprising=True)
+        say(
+            "no counts or log-normalised values were found, so only gaps can be tested, and not "
+            "whether differences replicate. If the counts are in a layer, name it with `layer`.",
+            is_surprising=True,
+        )
 
     present, pairs = np.unique(labels[labels >= 0]), []
     with _checks.threads(n_jobs):

@@ -34,26 +34,28 @@ def clusters(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> _io.Data | None:
-    """Cluster the cells, with no resolution to choose: split at gaps, and merge what does not differ.
+    """Cluster the cells without having to choose a resolution.
 
     It starts from a coarse Leiden clustering of the graph of :func:`neighbors`. Within each cluster,
-    groups that have a gap to the rest are split off. Then neighbouring clusters whose difference does
-    not replicate in the counts are merged. :func:`audit_clusters` gives the evidence for the result.
-    It needs the extra `clusters`. See :doc:`/clusters`.
+    groups that a gap separates from the rest are split off, which finds rare cell types. Then
+    neighbouring clusters are merged if their difference does not replicate in the counts, so pure
+    noise gives a single cluster. Run :func:`audit_clusters` afterwards to see the evidence for each
+    border. It needs igraph, which the extra `clusters` installs. See also :doc:`/clusters`.
 
     Parameters
     ----------
     {data}
     keys
-        The representations to cluster, such as `"X_pca"` or `["rna:X_pca", "atac:X_lsi"]`. By default
-        the main one, or that of each modality.
+        The representations to cluster, such as `"X_pca"` or `["rna:X_pca", "atac:X_lsi"]`. By
+        default, it is the main representation, or that of each modality (see :ref:`default-views`).
     resolution
-        That of the first, coarse clustering. A larger value, such as 1, cuts trajectories and closely
-        related types into more clusters. Groups with a gap are split off at any value.
+        The resolution of the first, coarse clustering; usual values are 0.1 to 1. A larger value cuts
+        trajectories and groups of closely related cell types into more clusters. Groups with a gap
+        are split off at any value.
     {cluster_counts}
-        It does not correct the representation: :func:`.pp.representations` does.
+        This does not correct the representation for batches: :func:`.pp.representations` does that.
     key_added
-        The name to store under, in place of `"clusters"`.
+        The name under which to store the result, in place of `"clusters"`.
     {rng}
     {n_jobs}
     {copy}
@@ -65,15 +67,21 @@ def clusters(
     `obs["clusters"]`
         The clusters, numbered from the largest.
     `obs["clusters_confidence"]`
-        From 0 to 1, how much of a cell's neighbourhood in the graph is in its own cluster. It is low at
-        the border between two clusters, and says nothing about whether a cluster is real.
+        How much of a cell's neighbourhood in the graph lies in its own cluster, from 0 to 1. It is low
+        at the border between two clusters, and says nothing about whether a cluster is real.
     `uns["clusters"]`
         The parameters, and how many clusters were split off (`n_split`) and merged (`n_merged`).
 
     Examples
     --------
+    Cluster 700 blood cells, and test the border between each two neighbouring clusters.
+
+    >>> import sc_consensus as sct
+    >>> adata = sct.datasets.pbmc700()
     >>> sct.tl.clusters(adata)
-    >>> sct.pl.audit_clusters(adata, "umap", groupby="clusters")
+    >>> adata.obs.filter(like="clusters").columns.sort_values().tolist()
+    ['clusters', 'clusters_confidence']
+    >>> table = sct.tl.audit_clusters(adata, "clusters")
     """
     if find_spec("igraph") is None:
         raise ImportError("`tl.clusters` needs igraph. Run `pip install 'sc-consensus[clusters]'`.")
@@ -83,7 +91,11 @@ def clusters(
     generator = _checks.generator(rng)
     measured = Measured.read(inputs, find_features(data, layer), batch)
     if not measured.features:
-        say("no counts or logs were found, so no clusters are tested or merged", is_surprising=True)
+        say(
+            "no counts or log-normalised values were found, so no clusters are tested or merged. "
+            "If the counts are in a layer, name it with `layer`.",
+            is_surprising=True,
+        )
 
     with _checks.threads(n_jobs):
         graph = _graph(inputs, generator)
@@ -95,9 +107,9 @@ def clusters(
         confidence = finding.confidence(graph, labels)
     if apart := sum(test.batches.are_apart for test in tests):
         warn(
-            f"{apart} pair{'s' * (apart > 1)} of neighbouring clusters share no batch, and may be batch "
-            "effects. `sct.tl.audit_clusters` lists them. If the batches are not yet corrected, run "
-            "`sct.pp.representations` with `batch` first."
+            f"In {apart} pair{'s' * (apart > 1)} of neighbouring clusters, the two share no batch, so their "
+            "difference may be a batch effect. `sct.tl.audit_clusters` lists them. If the batches are "
+            "not yet corrected, run `sct.pp.representations` with `batch` first."
         )
     stats = {"n_split": split.max() - coarse.max(), "n_merged": split.max() - labels.max()}
     log(

@@ -47,10 +47,13 @@ class Measured:
         if all(source.is_picture for source in inputs.sources):
             warn(
                 f"Gaps are looked for in a map ({', '.join(inputs.names)}), and maps draw gaps that "
-                "the data does not have. Name the representation behind it, such as 'X_pca'."
+                "the data does not have. Name the representation that it was computed from, such as "
+                "'X_pca'."
             )
         if batch is None and (batch := _corrected_for(inputs)):
-            say(f"comparing clusters within {' and '.join(batch)}, as corrected in the views")
+            say(
+                f"comparing clusters within {' and '.join(batch)}, for which the views were corrected"
+            )
         columns = [] if batch is None else np.ravel(batch).tolist()
         return cls(inputs, features, columns, _batches(inputs, columns))
 
