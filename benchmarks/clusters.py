@@ -13,13 +13,16 @@ import scanpy as sc
 from anndata import AnnData
 from mudata import MuData
 from scipy import stats
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import adjusted_rand_score, roc_auc_score
+from sklearn.model_selection import cross_val_score
 
 import planted
 import sc_consensus as sct
 from clocks import Row, costs, memory, race, timed
 from common import DATA, available, by_half, markdown, marked, public, verdict
 from counts import like_pbmc
+from sc_consensus.core.clusters.replication import REPLICATED
 
 SEEDS = range(10)
 COUNT_SETS = ("zheng_sorted", "packer_counts", "pbmc10k_cite", "snare_counts", "paul15_counts")
@@ -152,7 +155,9 @@ def labelled(seed: int, fewest: int) -> tuple[pd.DataFrame, None]:
 
 @cache
 def _labelled_pairs(seed: int) -> pd.DataFrame:
-    return pd.concat(_audit(_with_views(name), "label", seed) for name in COUNT_SETS)
+    return pd.concat(
+        _audit(_with_views(name), "label", seed).assign(set=name) for name in COUNT_SETS
+    )
 
 
 @cache
@@ -161,6 +166,35 @@ def _with_views(name: str) -> AnnData:
     adata = adata[adata.obs["label"] != "unknown"].copy()
     sct.pp.representations(adata)
     return adata
+
+
+def _classified(name: str, first: str, second: str) -> float:
+    """Return the AUROC of a classifier that is given the labels, on cells that it was not fitted to."""
+    adata = _with_views(name)
+    adata = adata[adata.obs["label"].isin([first, second])]
+    is_first = (adata.obs["label"] == first).to_numpy()
+    logs = sc.pp.log1p(sc.pp.normalize_total(AnnData(adata.X.copy()), copy=True), copy=True).X
+    model = LogisticRegression(class_weight="balanced", max_iter=1000)
+    return cross_val_score(model, logs, is_first, cv=5, scoring="roc_auc").mean()
+
+
+def _not_supported() -> str:
+    """List the labelled pairs that are not supported, and whether their counts differ at all."""
+    table = pd.concat(map(_labelled_pairs, SEEDS))
+    rows = [
+        [
+            f"{first} and {second} in {name}",
+            str(own.filter(like="n_").to_numpy().min()),
+            f"`{own['verdict'].mode()[0]}`",
+            f"{(own['replication'] >= REPLICATED).sum()} of {len(own)}",
+            f"{_classified(name, first, second):.2f}",
+        ]
+        for (name, first, second), own in table.groupby(["set", "group", "other"])
+        if not own["verdict"].isin(_SUPPORTED).all()
+    ]
+    header = ["Cell types", "Cells in the smaller one", "Commonest verdict"]
+    header += ["Seeds in which the difference replicates", "AUROC of a trained classifier"]
+    return f"### Labelled types that are not supported\n\n{markdown(header, rows)}"
 
 
 @dataclass(frozen=True)
@@ -353,8 +387,10 @@ def tables() -> Iterator[str]:
         "Seeds in which `clusters` finds the true clusters",
     ]
     yield f"### Verdicts\n\n{markdown(header, list(map(_control_row, CONTROLS)))}"
+    yield _not_supported()
     rows = list(map(_naming_row, NAMINGS))
-    yield f"### Batches and modalities\n\n{markdown(['Case, and the right answer', 'Answered rightly'], rows)}"
+    header = ["Case, and the right answer", "Answered rightly"]
+    yield f"### Batches and modalities\n\n{markdown(header, rows)}"
     table = pd.DataFrame({name: against_leiden(name) for name, _ in available(SETS)}).T
     table, gains = by_half(table, CHOSEN_ON), [*_GAINS.items()]
     columns = _QUALITY | {
@@ -406,8 +442,9 @@ def clusters_million() -> Iterator[Row]:
         atlas.obs["cluster"] = pd.Categorical(np.tile(chunk.obs["cluster"], copies))
         atlas.uns = chunk.uns
         seconds = timed(partial(sct.tl.audit_clusters, atlas, "cluster")).seconds
-    yield Row("`audit_clusters` from zarr, 1,000,000 cells in 30 clusters", f"{seconds:.0f} s")
-    yield memory("The same", 4)
+    case = "`audit_clusters` from zarr, 1,000,000 cells in 30 clusters"
+    yield Row(case, f"{seconds:.0f} s")
+    yield memory(case, 4)
 
 
 CASES = [audit_of_clusters, clusters_million]

@@ -93,6 +93,14 @@ def test_clusters_of_noise_are_unsupported_and_we_find_one():
     assert (row.group, row.other, row.verdict, row.n_group) == ("0", "", "untested", 600)
 
 
+def test_a_type_too_small_for_a_gap_is_not_called_continuous(types):
+    first, second = (np.flatnonzero(types.obs["label"] == label) for label in (0, 1))
+    few = types[np.r_[first, second[:8]]].copy()
+    (row,) = sct.tl.audit_clusters(few, "label").itertuples()
+    assert (row.verdict, row.rna, row.n_other) == ("untested", True, 8)
+    assert "differ, but 8 cells are too few to look for a gap" in row.sentence
+
+
 def test_cuts_of_a_gradient_are_continuous():
     table = by_pair(sct.tl.audit_clusters(gradient(), "third"))
     assert table["verdict"].to_dict() == {("0", "1"): "continuous", ("1", "2"): "continuous"}

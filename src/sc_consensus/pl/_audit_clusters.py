@@ -15,15 +15,15 @@ from ..tl._audit_clusters import audited_clusters
 from ..tl._cluster_words import MEANINGS
 from ._audit import with_groups
 from ._beside import draw_beside
-from ._canvas import Drawn, Save, Target, font_inches
+from ._canvas import Drawn, Save, Target, font_inches, text_width
 from ._colors import AMOUNT, BAD
 from ._maps import Colors
 from ._scatter import read_layout
 
 _FONT, _LETTERS = "small", 58  # per line of the text
-_LETTER, _LINE = 0.56, 1.35  # a letter's width and a line's height, in font sizes
+_LINE = 1.35  # a line's height, in font sizes
 _BETWEEN = 0.5  # lines from one entry to the next
-_KEY_X, _TEXT_X = (0.0, 0.08), 0.11  # shares of the text panel's width
+_KEY_X, _TEXT_X, _TEXT_WIDTH = (0.03, 0.1), 0.13, 0.8  # shares of the text panel's width
 _FAMILIAR = ("umap", "consensus", "tsne")
 _LINES: dict[str, dict[str, Any]] = {
     "unsupported": {"color": BAD[3], "linewidth": 3.2},
@@ -101,14 +101,16 @@ def audit_clusters(
 
     Examples
     --------
-    Draw the verdicts on the published cell types of 700 blood cells.
+    Cluster 700 blood cells too finely, and see which of the clusters should be merged.
 
     .. plot::
         :context: close-figs
 
+        >>> import scanpy as sc
         >>> import sc_consensus as sct
         >>> adata = sct.datasets.pbmc700()
-        >>> sct.pl.audit_clusters(adata, "umap", groupby="bulk_labels")
+        >>> sc.tl.leiden(adata, resolution=1.5, flavor="igraph", n_iterations=2)
+        >>> sct.pl.audit_clusters(adata, "umap", groupby="leiden")
     """
     basis = _default_map(data) if basis is None else basis
     name, layout = read_layout(data, basis)
@@ -125,7 +127,9 @@ def audit_clusters(
         kwargs.setdefault("legend_loc", "on data")
         data, basis = with_groups(data, name, layout, groupby, found.groups)
     em, n_lines = font_inches(_FONT), sum(len(entry.lines) + _BETWEEN for entry in entries)
-    size = (_LETTER * em * (_LETTERS + 9), _LINE * em * n_lines + 0.6)
+    lines = [line for entry in entries for line in entry.lines]
+    widest = max(text_width([line], _FONT) for line in [*lines, "x" * _LETTERS])
+    size = (widest / _TEXT_WIDTH, _LINE * em * n_lines + 0.6)
     canvas = draw_beside(data, basis, colors or [groupby], size, ax, **kwargs)
     middles = _middles(layout, found.groups)
     for panel in canvas.axes[:-1]:
@@ -179,7 +183,7 @@ def _findings(table: pd.DataFrame, count: int) -> list[_Entry]:
         for row in rows.head(count).itertuples()
     ]
     if 0 < count < len(rows):
-        entries.append(_Entry([f"sct.tl.audit_clusters lists {len(rows) - count:,} more."], None))
+        entries.append(_Entry([f"sct.tl.audit_clusters describes all {len(table):,} pairs."], None))
     return entries
 
 

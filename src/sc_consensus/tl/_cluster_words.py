@@ -80,6 +80,11 @@ class Wording:
                 f"cannot be told from a batch effect, since no batch of {self.batch} holds {held}",
                 "do not call them cell types on this evidence",
             )
+        if self.pair.comparison.difference.supports.any():
+            return (
+                f"differ{self._where}, but {self._smaller} cells are too few to look for a gap",
+                self._caution or "let their markers decide whether to name both",
+            )
         finding = f"have no clear gap between them, and {self._obstacle} to test the difference"
         if self._lacks_counts:
             return finding, "provide the raw counts for a verdict"
@@ -140,8 +145,7 @@ class Wording:
 
     @property
     def _smaller(self) -> int:
-        batches = self.pair.comparison.difference.batches
-        return int(min(batches.first.sum(), batches.second.sum()))
+        return self.pair.comparison.difference.batches.smaller
 
     @property
     def _has_batch(self) -> bool:

@@ -42,6 +42,11 @@ class Batches:
         return cls(np.bincount(first, minlength=size), np.bincount(second, minlength=size))
 
     @property
+    def smaller(self) -> int:
+        """The number of cells in the smaller cluster."""
+        return int(min(self.first.sum(), self.second.sum()))
+
+    @property
     def matched(self) -> Ints:
         """How many cells of each batch have a counterpart there in the other cluster."""
         return np.minimum(self.first, self.second)
@@ -49,8 +54,7 @@ class Batches:
     @property
     def are_apart(self) -> bool:
         """Whether too few cells share a batch with the other cluster to compare the two."""
-        smaller = min(self.first.sum(), self.second.sum())
-        return bool(self.matched.sum() < min(_FEWEST_MATCHED, smaller / 2))
+        return bool(self.matched.sum() < min(_FEWEST_MATCHED, self.smaller / 2))
 
     @property
     def differ(self) -> bool:

@@ -13,7 +13,7 @@ _MARGIN = 2.0  # standard errors, which are added to its share of the lower peak
 _WINDOW = 0.25  # of the distance between the clusters' medians
 _BORDER, _CORRIDOR = 0.2, 0.75  # of the smaller cluster, and of the cells at the border
 _KEPT = 30  # cells of each cluster that the corridor holds at least; a rare type has none to spare
-_FEWEST_CELLS = 10  # fewer can never fill a window by three standard errors
+FEWEST_CELLS = 10  # fewer can never fill a window by three standard errors
 _CENTRES = np.linspace(-_WINDOW, 1 + _WINDOW, 49)  # of the windows, with the medians at 0 and 1
 
 
@@ -23,7 +23,7 @@ def valley(x: Floats, first: Ints, second: Ints) -> float:
     Cells whose row of `x` is NaN are left out.
     """
     first, second = (cells[~np.isnan(x[cells, 0])] for cells in (first, second))
-    if min(len(first), len(second)) < _FEWEST_CELLS:
+    if min(len(first), len(second)) < FEWEST_CELLS:
         return 1.0
     own, other = x[first], x[second]
     step = other.mean(axis=0, dtype=np.float64) - own.mean(axis=0, dtype=np.float64)
@@ -70,7 +70,7 @@ def _in_corridor(first: Floats, second: Floats, direction: Floats, step: Floats)
     """
     places = [x @ direction for x in (first, second)]
     aside = [x - np.outer(along, step) for x, along in zip((first, second), places, strict=True)]
-    count = max(_FEWEST_CELLS, int(_BORDER * min(len(first), len(second))))
+    count = max(FEWEST_CELLS, int(_BORDER * min(len(first), len(second))))
     borders = np.argsort(places[0])[-count:], np.argsort(places[1])[:count]
     centre = np.vstack([x[border] for x, border in zip(aside, borders, strict=True)]).mean(axis=0)
     offsets = [np.square(x - centre).sum(axis=1) for x in aside]

@@ -8,7 +8,7 @@ import numpy as np
 from ..base.arrays import Bools, Floats
 from .cells import ClusteredCells
 from .confounders import Batches
-from .gaps import GAP, valley
+from .gaps import FEWEST_CELLS, GAP, valley
 from .pairs import Labels
 from .replication import REPLICATED
 
@@ -104,4 +104,5 @@ class Comparison:
             return "unsupported"
         if self.has_gap:
             return "distinct"
-        return "continuous" if self.difference.supports.any() else "untested"
+        could_show_gap = self.difference.batches.smaller >= FEWEST_CELLS
+        return "continuous" if self.difference.supports.any() and could_show_gap else "untested"
