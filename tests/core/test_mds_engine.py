@@ -19,7 +19,6 @@ from sc_consensus.core.mds.lens import Lens
 from sc_consensus.core.mds.model import Model
 from sc_consensus.core.mds.objective import Anchors
 from sc_consensus.core.mds.panels import as_panels, distances, padded, select, selection_scratch
-from sc_consensus.core.mds.placement import Descent
 from sc_consensus.core.mds.terms import Locality, Terms
 from sc_consensus.core.projection.modes import Modes
 
@@ -195,7 +194,7 @@ class Placing:
         return finite_differences(lambda at: self.loss(at, cell), z)
 
 
-@pytest.mark.parametrize("descent", [Descent.NEWTON, Descent.GRADIENT])
+@pytest.mark.parametrize("descent", ["newton", "gradient"])
 @pytest.mark.parametrize("locality", LOCALITIES[:2])
 @pytest.mark.parametrize("p", [2, 3])
 def test_placement_finds_the_minimum_of_the_twin(locality, p, descent):

@@ -15,7 +15,6 @@ from .cleaning import Cleaning, CleaningSteps, variances
 from .lens import Lens
 from .model import Model
 from .objective import Anchors, Objective
-from .placement import Descent
 from .solver import Constraint, Solution, solve
 from .terms import Locality, Terms
 
@@ -65,9 +64,7 @@ def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | 
     model = Model(lens, objective.anchors, layout, settings.weights, solution.scalings, cleaning)
     if len(layout) == cells.n_cells:
         return Fit(layout, model.stress(given, layout), model, solution)
-    embedding, view_stress = cells.map(
-        partial(model.place, descent=Descent.NEWTON), "Placing cells"
-    )
+    embedding, view_stress = cells.map(partial(model.place, descent="newton"), "Placing cells")
     embedding[landmarks.cells] = layout
     return Fit(embedding, view_stress, model, solution)
 

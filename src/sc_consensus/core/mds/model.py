@@ -24,7 +24,7 @@ class Model:
     scalings: Floats
     cleaning: Cleaning | None = None
 
-    def place(self, views: Views, descent: Descent = Descent.GRADIENT) -> tuple[Floats, Floats]:
+    def place(self, views: Views, descent: Descent = "gradient") -> tuple[Floats, Floats]:
         """Return each cell's best place with the map held still, and its stress in each view.
 
         The place is that of the cleaned rows, and the stress that of the rows as given. The default
@@ -41,7 +41,7 @@ class Model:
 
     def stress(self, views: Views, places: Floats) -> Floats:
         """Return the stress in each view of cells at given `places`."""
-        return self._run(views, np.array(places, np.float32, order="C"), Descent.NONE)
+        return self._run(views, np.array(places, np.float32, order="C"), "none")
 
     def _run(self, views: Views, places: Floats, descent: Descent) -> Floats:
         fixed = self.anchors.at(self.layout, self.scalings, self.weights)

@@ -1,6 +1,6 @@
 """Placing cells against fixed anchors, each at a minimum of its own loss."""
 
-from enum import IntEnum
+from typing import Literal
 
 import numpy as np
 
@@ -12,15 +12,9 @@ from .expansion import Cell, Expansion, expand, stress_after
 from .pairs import Anchored
 from .panels import TILE, distances
 
+Descent = Literal["newton", "gradient", "none"]
+
 _SAME_CELL = 1e-5  # a distance in the views, within which a cell is taken for the anchor itself
-
-
-class Descent(IntEnum):
-    """How cells are moved. With `NONE` they stay where they are, and only their stress is found."""
-
-    NONE = 0
-    NEWTON = 1
-    GRADIENT = 2
 
 
 def place_cells(
@@ -28,22 +22,31 @@ def place_cells(
 ) -> Floats:
     """Move each cell from its nearest anchor's place to a minimum of its loss, and set `places`.
 
-    A cell that is an anchor stays there. Returns cells × views: Σ_j mass_j · stress at the result.
+    A cell that is an anchor stays there. With no `descent`, all cells stay at their `places`.
+    Returns cells × views: Σ_j mass_j · stress at the result.
     """
-    local = Expansion.empty(*anchors.images.shape[:2])
-    return _place_cells(anchors, rows, np.array(present, order="C"), places, int(descent), local)
+    local, present = Expansion.empty(*anchors.images.shape[:2]), np.array(present, order="C")
+    newton, gradient = (descent == name or None for name in ("newton", "gradient"))
+    return _place_cells(anchors, rows, present, places, local, newton, gradient)
 
 
 @kernel
 def _place_cells(
-    anchors: Anchored, rows: Floats, present: Bools, places: Floats, descent: int, local: Expansion
+    anchors: Anchored,
+    rows: Floats,
+    present: Bools,
+    places: Floats,
+    local: Expansion,
+    newton: bool | None,
+    gradient: bool | None,
 ) -> Floats:
+    """Do as `place_cells`. An unwanted descent is None, so that numba does not compile its branch."""
     (n_views, p, n_anchors), bounds = anchors.images.shape, anchors.bounds
     stress = np.zeros(present.shape, np.float32)
     targets = np.empty((n_views, TILE, n_anchors), np.float32)
     scratch = np.empty((p + 2, n_anchors), np.float32)
     z, step = np.empty(p), np.empty(p)
-    is_held = descent == Descent.NONE
+    is_held = newton is None and gradient is None
     for i in range(len(rows)):
         for m in range(n_views if i % TILE == 0 else 0):
             distances(rows, i, anchors.panels, bounds[m], bounds[m + 1], targets[m])
@@ -52,9 +55,9 @@ def _place_cells(
         for c in range(p):
             z[c], step[c] = places[i, c] if is_held else anchors.layout[nearest, c], 0
         loss = expand(anchors, cell, z, local)
-        if gap > _SAME_CELL and descent == Descent.NEWTON:
+        if newton is not None and gap > _SAME_CELL:
             newton_descent(anchors, cell, loss, z, step, local)
-        elif gap > _SAME_CELL:
+        if gradient is not None and gap > _SAME_CELL:
             gradient_descent(anchors, cell, loss, z, step, local)
         for c in range(p):
             places[i, c] = z[c] + step[c]

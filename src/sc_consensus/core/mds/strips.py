@@ -20,16 +20,8 @@ def pairs_before(strip: int) -> int:
 
 
 @kernel
-def _targets(anchors: Anchored, rows: Floats, view: int, strip: int, room: Floats) -> Floats:
-    """Write a strip's distances in a view to the start of `room`, and return them."""
-    targets = _as_strip(room, strip)
-    first, last = anchors.bounds[view], anchors.bounds[view + 1]
-    distances(rows, strip * WIDTH, anchors.panels, first, last, targets)
-    return targets
-
-
-@kernel
 def _as_strip(room: Floats, strip: int) -> Floats:
+    """Return the start of `room`, in the shape of a strip's distances."""
     return room[: WIDTH * WIDTH * (strip + 1)].reshape(WIDTH, WIDTH * (strip + 1))
 
 
@@ -39,10 +31,11 @@ def survey_strips(
 ) -> Floats:
     """Return the mass of each anchor's neighbours in these strips, and fill a `cache` if given one."""
     mass, radius = anchors.mass[view], anchors.terms[view, 0]
+    first, last = anchors.bounds[view], anchors.bounds[view + 1]
     found, room = np.zeros(len(mass), np.float32), np.empty(WIDTH * len(mass), np.float32)
     for strip in range(start, stop):
-        own = cache[pairs_before(strip) :] if len(cache) else room
-        targets = _targets(anchors, rows, view, strip, own)
+        targets = _as_strip(cache[pairs_before(strip) :] if len(cache) else room, strip)
+        distances(rows, strip * WIDTH, anchors.panels, first, last, targets)
         for a in range(WIDTH):
             i, row = strip * WIDTH + a, repeated(0)
             for j in range(0, targets.shape[1], WIDTH):
@@ -68,13 +61,13 @@ def strip_losses(
     are read from the `cache`, or recomputed if that is empty.
     """
     images, terms = anchors.images[view], terms_of(anchors, view)
+    first, last = anchors.bounds[view], anchors.bounds[view + 1]
     gradient, room = np.zeros_like(images), np.empty(WIDTH * images.shape[1], np.float32)
     mass, stress, push = anchors.mass[view].copy(), 0.0, 0.0
     for strip in range(start, stop):
-        if len(cache):
-            targets = _as_strip(cache[pairs_before(strip) :], strip)
-        else:
-            targets = _targets(anchors, rows, view, strip, room)
+        targets = _as_strip(cache[pairs_before(strip) :] if len(cache) else room, strip)
+        if not len(cache):
+            distances(rows, strip * WIDTH, anchors.panels, first, last, targets)
         whole = load(mass, strip * WIDTH)
         store(mass, strip * WIDTH, 0.5 * whole)
         for a in range(WIDTH):
