@@ -184,7 +184,8 @@ def test_a_rare_type_has_a_gap_although_two_cells_lie_in_it():
 def test_copies_of_one_cell_and_tiny_clusters_show_no_gap():
     is_second = np.arange(100) >= 50
     assert valley_of(np.ones((100, 3)), is_second) == 1
-    assert valley_of(is_second[45:55, None] * 1.0, is_second[45:55]) == 1
+    assert np.isnan(valley_of(is_second[45:55, None] * 1.0, is_second[45:55]))
+    assert valley_of(np.arange(100.0)[:, None], np.arange(100) >= 95) == 1
     assert valley_of(is_second[:, None] * 1.0, is_second) == 0
 
 

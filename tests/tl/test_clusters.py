@@ -98,7 +98,8 @@ def test_a_type_too_small_for_a_gap_is_not_called_continuous(types):
     few = types[np.r_[first, second[:8]]].copy()
     (row,) = sct.tl.audit_clusters(few, "label").itertuples()
     assert (row.verdict, row.rna, row.n_other) == ("untested", True, 8)
-    assert "differ, but 8 cells are too few to look for a gap" in row.sentence
+    assert "seem to lie apart, but there are too few cells to confirm a gap" in row.sentence
+    assert row.valley == 1
 
 
 def test_cuts_of_a_gradient_are_continuous():

@@ -17,7 +17,7 @@ from ._audit import with_groups
 from ._beside import draw_beside
 from ._canvas import Drawn, Save, Target, font_inches, text_width
 from ._colors import AMOUNT, BAD
-from ._maps import Colors
+from ._maps import Colors, as_list
 from ._scatter import read_layout
 
 _FONT, _LETTERS = "small", 58  # per line of the text
@@ -101,7 +101,7 @@ def audit_clusters(
 
     Examples
     --------
-    Cluster 700 blood cells too finely, and see which of the clusters should be merged.
+    Cluster 700 blood cells finely, and see which of the borders are arbitrary.
 
     .. plot::
         :context: close-figs
@@ -120,7 +120,7 @@ def audit_clusters(
     )
     pairs = found.table[found.table["n_other"] > 0]
     entries = [*_key(pairs), _Entry([], None), *_findings(found.table, n_findings)]
-    colors = [color] if isinstance(color, str) else [*(color or [])]
+    colors = as_list(color)
     if colors:
         kwargs["gene_symbols"] = gene_symbols
     else:

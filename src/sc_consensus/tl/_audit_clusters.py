@@ -88,7 +88,7 @@ def audit_clusters(
         replicates if it is 4.5 or more.
     `valley`
         An upper bound on the density of cells between the clusters, as a share of the lower of their
-        two peaks. A value under 0.6 is a gap, and 1 means that no dip was found.
+        two peaks. A value under 0.6 is a gap, and 1 means that no dip could be confirmed.
     `n_group`, `n_other`
         The number of cells in each cluster.
     `sentence`
@@ -235,7 +235,7 @@ def _row(words: Wording, features: Sequence[list[str]]) -> list[Any]:
         markers,
         *(_supports(pair, modality) for modality in range(len(words.modalities))),
         np.fmax.reduce(difference.z),
-        pair.comparison.valley,
+        np.fmin(pair.comparison.valley, 1),
         difference.batches.first.sum(),
         difference.batches.second.sum(),
         words.sentence,

@@ -82,7 +82,7 @@ class Wording:
             )
         if self.pair.comparison.difference.supports.any():
             return (
-                f"differ{self._where}, but {self._smaller} cells are too few to look for a gap",
+                f"differ{self._where} and seem to lie apart, but there are too few cells to confirm a gap",
                 self._caution or "let their markers decide whether to name both",
             )
         finding = f"have no clear gap between them, and {self._obstacle} to test the difference"

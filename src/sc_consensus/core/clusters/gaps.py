@@ -1,5 +1,7 @@
 """Whether there is a gap between two clusters: a place with few cells on the way between them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..base.arrays import Floats, Ints
@@ -13,17 +15,18 @@ _MARGIN = 2.0  # standard errors, which are added to its share of the lower peak
 _WINDOW = 0.25  # of the distance between the clusters' medians
 _BORDER, _CORRIDOR = 0.2, 0.75  # of the smaller cluster, and of the cells at the border
 _KEPT = 30  # cells of each cluster that the corridor holds at least; a rare type has none to spare
-FEWEST_CELLS = 10  # fewer can never fill a window by three standard errors
+_FEWEST_CELLS = 10  # fewer can never fill a window by three standard errors
 _CENTRES = np.linspace(-_WINDOW, 1 + _WINDOW, 49)  # of the windows, with the medians at 0 and 1
 
 
 def valley(x: Floats, first: Ints, second: Ints) -> float:
     """Return the density between two clusters as a share of the lower peak: an upper bound, up to 1.
 
-    Cells whose row of `x` is NaN are left out.
+    It is NaN if there is an empty stretch between them, but too few cells to be sure of a gap. Cells
+    whose row of `x` is NaN are left out.
     """
     first, second = (cells[~np.isnan(x[cells, 0])] for cells in (first, second))
-    if min(len(first), len(second)) < FEWEST_CELLS:
+    if not (len(first) and len(second)):
         return 1.0
     own, other = x[first], x[second]
     step = other.mean(axis=0, dtype=np.float64) - own.mean(axis=0, dtype=np.float64)
@@ -51,10 +54,19 @@ def lowest_density(first: Floats, second: Floats) -> float:
     starts, stops = np.searchsorted(places, [_CENTRES - _WINDOW / 2, _CENTRES + _WINDOW / 2])
     counts = (stops - starts).astype(np.float64)
     peaks = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
-    is_dip = (_CENTRES >= 0) & (_CENTRES <= 1) & (peaks - counts > _SURE * np.sqrt(peaks + counts))
+    is_between = (_CENTRES >= 0) & (_CENTRES <= 1)
+    is_dip = is_between & (min(len(first), len(second)) >= _FEWEST_CELLS)
+    is_dip &= peaks - counts > _SURE * np.sqrt(peaks + counts)
     v, p = counts[is_dip], peaks[is_dip]
     bounds = (v + _MARGIN * np.sqrt(v * (p + v - _MARGIN**2) / p)) / (p - _MARGIN**2)
-    return float(bounds.min(initial=1))
+    lowest = float(bounds.min(initial=1))
+    return np.nan if lowest >= GAP and not counts[is_between].all() else lowest
+
+
+def lowest_of(valleys: Sequence[float]) -> float:
+    """Return the deepest of some valleys. It is NaN if none is a gap, but one of them might be."""
+    lowest = float(np.fmin.reduce(valleys, initial=1.0))
+    return np.nan if lowest >= GAP and np.isnan(valleys).any() else lowest
 
 
 def _covariance(x: Floats) -> Floats:
@@ -70,7 +82,7 @@ def _in_corridor(first: Floats, second: Floats, direction: Floats, step: Floats)
     """
     places = [x @ direction for x in (first, second)]
     aside = [x - np.outer(along, step) for x, along in zip((first, second), places, strict=True)]
-    count = max(FEWEST_CELLS, int(_BORDER * min(len(first), len(second))))
+    count = max(_FEWEST_CELLS, int(_BORDER * min(len(first), len(second))))
     borders = np.argsort(places[0])[-count:], np.argsort(places[1])[:count]
     centre = np.vstack([x[border] for x, border in zip(aside, borders, strict=True)]).mean(axis=0)
     offsets = [np.square(x - centre).sum(axis=1) for x in aside]

@@ -8,7 +8,7 @@ import numpy as np
 from ..base.arrays import Bools, Floats
 from .cells import ClusteredCells
 from .confounders import Batches
-from .gaps import FEWEST_CELLS, GAP, valley
+from .gaps import GAP, lowest_of, valley
 from .pairs import Labels
 from .replication import REPLICATED
 
@@ -76,10 +76,7 @@ class Comparison:
         joint = valley(clustered.x, *cells)
         valleys = np.array(
             [
-                min(
-                    (joint if x is clustered.x else valley(x, *cells) for x in own.views),
-                    default=1.0,
-                )
+                lowest_of([joint if x is clustered.x else valley(x, *cells) for x in own.views])
                 for own in clustered.modalities
             ]
         )
@@ -87,8 +84,8 @@ class Comparison:
         # if the difference could only lie in another.
         might_lie_elsewhere = difference.is_unread.any() and difference.fails.any()
         is_joint_sound = difference.supports.any() or not might_lie_elsewhere
-        lowest = valleys[~difference.fails].min(initial=joint if is_joint_sound else 1)
-        return cls(difference, float(lowest), valleys)
+        lowest = lowest_of([*valleys[~difference.fails], joint if is_joint_sound else 1])
+        return cls(difference, lowest, valleys)
 
     @property
     def has_gap(self) -> bool:
@@ -104,5 +101,5 @@ class Comparison:
             return "unsupported"
         if self.has_gap:
             return "distinct"
-        could_show_gap = self.difference.batches.smaller >= FEWEST_CELLS
-        return "continuous" if self.difference.supports.any() and could_show_gap else "untested"
+        is_bridged = not np.isnan(self.valley)
+        return "continuous" if self.difference.supports.any() and is_bridged else "untested"
