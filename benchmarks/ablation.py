@@ -231,7 +231,7 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
         ),
         (
             "Ignore a failed modality only if another is strong enough to replace it",
-            "core.joint.graph._STAND_IN",
+            "core.joint.graph._REPLACEMENT_SHARE",
             1e-9,
             [_JOINT],
         ),

@@ -28,7 +28,7 @@ def simulated_embeddings(n: int, n_views: int, seed: int = 0) -> AnnData:
 
 
 def simulated_cells(n: int, widths: dict[str, int]) -> AnnData:
-    """Return wide views of twenty clusters, whose columns lose variance as principal components do."""
+    """Return representations of twenty clusters, whose columns lose variance as principal components do."""
     fixed, rng = np.random.default_rng(0), np.random.default_rng(1)
     labels = rng.integers(20, size=n)
     views = {

@@ -23,7 +23,7 @@ _SHARED = {
     concatenated, and noisier ones get less weight. By default, the object's main
     representation is used, which is usually the one that you gave to `sc.pp.neighbors` or made with
     :func:`.pp.representations`; see :ref:`default-views`.""",
-    "judges": """keys, use_rep
+    "reference_views": """keys, use_rep
     The reference that the map is compared with: one or more representations of the cells, such as
     `"X_pca"` or `"X_scVI"`. These are two names for one argument, so give only one. By default,
     the map is compared with the representation that it was computed from, using the same components

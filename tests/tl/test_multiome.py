@@ -80,7 +80,7 @@ def test_a_states_evidence_matches_scipy():
     chance = np.array([[0.9], [0.4]])
     densities = [multivariate_normal(m, v).pdf(x) for m, v in zip(means, variances, strict=True)]
     signal = chance * densities / multivariate_normal(np.zeros(3)).pdf(x)
-    logs, chances = _ViewModel(chance, means, variances).evidence(x)
+    logs, chances = _ViewModel(chance, means, variances).log_densities(x)
     np.testing.assert_allclose(logs, np.log(signal + 1 - chance))
     np.testing.assert_allclose(chances, signal / (signal + 1 - chance))
 

@@ -34,4 +34,4 @@ def not_made_from(held: HeldOutData | None, keys: Sequence[_io.Key]) -> list[_io
 
 def is_made_from(held: HeldOutData | None, keys: Sequence[_io.Key]) -> bool:
     """Return whether any of some views of the user's object was made from the held-out data."""
-    return held is not None and any(held.was_seen_by(_io.name_of(held.data, key)) for key in keys)
+    return held is not None and any(held.was_used_for(_io.name_of(held.data, key)) for key in keys)

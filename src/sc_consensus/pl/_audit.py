@@ -78,7 +78,7 @@ def audit(
     {data}
     basis
         The map to check, as a key of `obsm`, such as `"umap"` or `"locomds"`.
-    {judges}
+    {reference_views}
     groupby
         A column of `obs` with clusters or cell types. By default, the groups are the separate islands
         of cells in the map. These have gaps but no contacts, so false contacts are then not found.

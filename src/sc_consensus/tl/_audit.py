@@ -60,7 +60,7 @@ def audit(
     {data}
     basis
         The map to check: a key of `obsm`, such as `"X_umap"`, or `"umap"` for short.
-    {judges}
+    {reference_views}
     groupby
         A column of `obs` with clusters or cell types, of which there may be up to 1,000. Finer groups
         give more findings. By default, the groups are the map's islands, that is, the sets of cells

@@ -183,7 +183,7 @@ def _held_out_table(
     held_out_data: HeldOutData, inputs: _io.Inputs[Views], k: int, seed: int, n_jobs: int | None
 ) -> pd.DataFrame:
     warn_of_seen(
-        held_out_data, [s.name for s in inputs.sources if held_out_data.was_seen_by(s.key)]
+        held_out_data, [s.name for s in inputs.sources if held_out_data.was_used_for(s.key)]
     )
     observed = map(inputs.views.observed, range(len(inputs.sources)))
     layouts = {n: (inputs.cells[at], y) for n, (at, y) in zip(inputs.names, observed, strict=True)}

@@ -44,7 +44,7 @@ class Measured:
         features = {own.name: own for own in found}
         for name, own in features.items():
             say(f"reading {name} from the {own.counts.description}")
-        if all(source.is_picture for source in inputs.sources):
+        if all(source.is_named_map for source in inputs.sources):
             warn(
                 f"Gaps are looked for in a map ({', '.join(inputs.names)}), and maps draw gaps that "
                 "the data does not have. Name the representation that it was computed from, such as "

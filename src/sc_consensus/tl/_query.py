@@ -37,7 +37,7 @@ def read_usable(
     check_renamed(record, named)
     supplied = query_sources(query, known.data, known.sources, named, gene_symbols)
     inputs, places = _io.read_query(query, record, named, supplied)
-    is_map = ~known.measurements | np.array([source.is_picture for source in known.sources])
+    is_map = ~known.measurements | np.array([source.is_named_map for source in known.sources])
     mismatched = [
         place
         for place, source in zip(places, inputs.sources, strict=True)

@@ -39,7 +39,7 @@ def reliability(
     {data}
     basis
         The map to check: a key of `obsm`, such as `"X_umap"`, or `"umap"` for short.
-    {judges}
+    {reference_views}
     n_neighbors
         The number of cells in the neighbourhood that is checked, including the cell itself, as in
         scanpy. Larger values give smoother scores, but a cell type with fewer cells than this may

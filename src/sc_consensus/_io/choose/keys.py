@@ -133,7 +133,7 @@ class Source:
         return "representation" if describes else roles.role_by_width(len(self.columns))
 
     @property
-    def is_picture(self) -> bool:
+    def is_named_map(self) -> bool:
         """Whether the key names a method for drawing cells."""
         return roles.names_a_map(self.entry)
 

@@ -52,7 +52,7 @@ class Inputs(Generic[V]):
         is_representation = np.array([source.role == "representation" for source in self.sources])
         owners = Counter(source.modality for source in self.sources)
         alone = [
-            source.modality is not None and owners[source.modality] == 1 and not source.is_picture
+            source.modality is not None and owners[source.modality] == 1 and not source.is_named_map
             for source in self.sources
         ]
         return is_representation | (np.array(alone) & is_representation.any())

@@ -96,7 +96,7 @@ class HeldOutData:
         assert self.source is not None
         return HeldOut.of_view(load(self.source)[0][rows]), places
 
-    def was_seen_by(self, name: str) -> bool:
+    def was_used_for(self, name: str) -> bool:
         """Return whether a view is known to have been made from this data, or from such a view."""
         source = resolve_one(self.data, name, advise=False)
         if self._is_behind(source):

@@ -51,7 +51,7 @@ class _ViewModel:
         chance = counts / (membership.sum(axis=1, keepdims=True) + 2 * _PRIOR_CELLS)
         return cls(chance, means, variances + _BLUR)
 
-    def evidence(self, x: Floats) -> tuple[Floats, Floats]:
+    def log_densities(self, x: Floats) -> tuple[Floats, Floats]:
         """Return, states × cells, the log density over that of noise, and the chance of signal."""
         linear = self.means / self.variances
         constant = (np.log(self.variances) + linear * self.means).sum(axis=1, keepdims=True)
@@ -118,7 +118,7 @@ def _explain(
     """Return the cells' states, per view their chances of signal, and what each view adds."""
 
     def block(start: int, stop: int) -> tuple[Floats, Floats, Floats]:
-        found = [model.evidence(x[start:stop]) for model, x in zip(models, parts, strict=True)]
+        found = [model.log_densities(x[start:stop]) for model, x in zip(models, parts, strict=True)]
         logs, signals = np.swapaxes(found, 0, 1)
         joint = log_shares + logs.sum(axis=0)
         total = _log_sum(joint)

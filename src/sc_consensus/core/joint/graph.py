@@ -14,7 +14,7 @@ from .failures import trust
 
 # A failed view is dropped only if another has this share of its weight. When this was chosen, ten
 # proteins had 0.4 of RNA's weight, and weak ATAC had 0.01.
-_STAND_IN = 0.2
+_REPLACEMENT_SHARE = 0.2
 _LEAST_TRUST = 1e-4  # so that a cell in which every view failed keeps the views' own weights
 # A shift this small, in a view of variance 1, is what noise gives in `datasets.multiome`.
 _NO_SHIFT = 0.003
@@ -53,7 +53,7 @@ def joint_graph(
 def _least_trust(weights: Floats) -> Floats:
     """Return how much of its weight each view keeps, for want of another that can stand in."""
     best_other = np.array([np.delete(weights, view).max() for view in range(len(weights))])
-    return np.maximum(1 - best_other / (_STAND_IN * weights), _LEAST_TRUST)
+    return np.maximum(1 - best_other / (_REPLACEMENT_SHARE * weights), _LEAST_TRUST)
 
 
 def _lengths(views: Views, shares: Floats, at: slice, others: Ints) -> Floats:
