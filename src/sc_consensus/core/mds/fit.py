@@ -15,6 +15,7 @@ from .cleaning import Cleaning, CleaningSteps, variances
 from .lens import Lens
 from .model import Model
 from .objective import Anchors, Objective
+from .placement import Descent
 from .solver import Constraint, Solution, solve
 from .terms import Locality, Terms
 
@@ -64,7 +65,10 @@ def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | 
     model = Model(lens, objective.anchors, layout, settings.weights, solution.scalings, cleaning)
     if len(layout) == cells.n_cells:
         return Fit(layout, model.stress(given, layout), model, solution)
-    embedding, view_stress = cells.map(partial(model.place, descent="newton"), "Placing cells")
+    # A projected reference cell must land on its own place. CoMDS's map is so few neighbour distances
+    # wide that the two descents' tolerances would show, so it takes the one that projection takes.
+    descent: Descent = "gradient" if objective.anchors.terms.is_global else "newton"
+    embedding, view_stress = cells.map(partial(model.place, descent=descent), "Placing cells")
     embedding[landmarks.cells] = layout
     return Fit(embedding, view_stress, model, solution)
 
