@@ -32,7 +32,8 @@ class Expansion(NamedTuple):
     """A cell's loss around a place z, to second order. All derivatives are halved.
 
     The first four fields are per view, with derivatives by W z. `gradient` and `hessian` are those
-    of the weighted sum of the views, by z. `eliminated` is room for solving with that Hessian.
+    of the weighted sum of the views, by z. `eliminated` is room for solving with that Hessian. Unless
+    it `needs_hessian`, that of a two-dimensional map is left at zero, which makes a pass faster.
     """
 
     stress: Floats
@@ -42,12 +43,13 @@ class Expansion(NamedTuple):
     gradient: Floats
     hessian: Floats
     eliminated: Floats
+    needs_hessian: bool
 
     @classmethod
-    def empty(cls, n_views: int, p: int) -> "Expansion":
+    def empty(cls, n_views: int, p: int, *, needs_hessian: bool = True) -> "Expansion":
         """Return one for `expand` to fill."""
         shapes = [n_views, n_views, (n_views, p), (n_views, p, p), p, (p, p), (p, p)]
-        return cls._make(np.zeros(shape) for shape in shapes)
+        return cls._make([*(np.zeros(shape) for shape in shapes), needs_hessian])
 
 
 @subkernel
@@ -61,7 +63,9 @@ def expand(anchors: Anchored, cell: Cell, z: Floats, local: Expansion) -> float:
     for m in range(len(cell.has)):
         if not cell.has[m]:
             continue
-        if len(z) == 2:
+        if len(z) == 2 and not local.needs_hessian:
+            _slope_in_a_plane(anchors, cell, m, z, local)
+        elif len(z) == 2:
             _expand_view_in_a_plane(anchors, cell, m, z, local)
         else:
             _expand_view(anchors, cell, m, z, local)
@@ -170,3 +174,21 @@ def _expand_view_in_a_plane(
     local.view_gradient[m, 0], local.view_gradient[m, 1] = total(by_x), total(by_y)
     local.view_hessian[m, 0, 0], local.view_hessian[m, 1, 1] = total(xx), total(trace - xx)
     local.view_hessian[m, 0, 1] = local.view_hessian[m, 1, 0] = total(xy)
+
+
+@subkernel
+def _slope_in_a_plane(anchors: Anchored, cell: Cell, m: int, z: Floats, local: Expansion) -> None:
+    """Do as `_expand_view_in_a_plane` without the Hessian."""
+    targets, row, terms, images = cell.targets, cell.row, terms_of(anchors, m), anchors.images
+    x, y = _image(anchors.scalings, m, 0, z), _image(anchors.scalings, m, 1, z)
+    stress = push = by_x = by_y = repeated(0)
+    for j in range(0, targets.shape[2], WIDTH):
+        dx, dy = x - load(images, (m, 0, j)), y - load(images, (m, 1, j))
+        d, mass = sqrt(dx * dx + (dy * dy + TINY)), load(anchors.mass, (m, j))
+        cost, gain, pull, _ = pair_loss(load(targets, (m, row, j)), d, mass, terms)
+        stress += cost
+        push += gain
+        by_x += pull / d * dx
+        by_y += pull / d * dy
+    local.stress[m], local.push[m] = total(stress), total(push)
+    local.view_gradient[m, 0], local.view_gradient[m, 1] = total(by_x), total(by_y)

@@ -25,7 +25,8 @@ def place_cells(
     A cell that is an anchor stays there. With no `descent`, all cells stay at their `places`.
     Returns cells × views: Σ_j mass_j · stress at the result.
     """
-    local, present = Expansion.empty(*anchors.images.shape[:2]), np.array(present, order="C")
+    local = Expansion.empty(*anchors.images.shape[:2], needs_hessian=descent == "newton")
+    present = np.array(present, order="C")
     newton, gradient = (descent == name or None for name in ("newton", "gradient"))
     return _place_cells(anchors, rows, present, places, local, newton, gradient)
 
