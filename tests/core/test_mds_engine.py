@@ -1,5 +1,7 @@
 """The MDS kernels against a dense NumPy twin, and the objective against the R package."""
 
+from dataclasses import replace
+
 import numba
 import numpy as np
 import pytest
@@ -199,7 +201,7 @@ class Placing:
 @pytest.mark.parametrize("p", [2, 3])
 def test_placement_finds_the_minimum_of_the_twin(locality, p, descent):
     case = Placing(locality, p)
-    places, stress = case.model.place(case.new, descent)
+    places, stress = replace(case.model, descent=descent).place(case.new)
     for cell in range(10):
         best = minimize(case.loss, places[cell].astype(float), args=(cell,))
         np.testing.assert_allclose(places[cell], best.x, atol=2e-3)
@@ -229,7 +231,7 @@ def test_a_stored_map_takes_new_cells_by_the_released_steps(locality):
     """The bound is far below the descent's tolerance, so only the same steps can meet it."""
     case = Placing(locality, 2)
     model = case.model
-    for cell, place in enumerate(model.place(case.new)[0]):
+    for cell, place in enumerate(replace(model, descent="gradient").place(case.new)[0]):
         targets = case.targets[:, cell]
         z = model.layout[(model.weights @ targets**2).argmin()].astype(float)
         partners = np.where(targets < case.terms.radius[:, None], 1, 0.02).sum(axis=1)

@@ -17,6 +17,7 @@ from ..core.mds.fit import Settings, automatic_count, fit
 from ..core.mds.lens import Lens
 from ..core.mds.model import Model
 from ..core.mds.objective import Anchors
+from ..core.mds.placement import Descent
 from ..core.mds.solver import Constraint, DivergenceError
 from ..core.mds.terms import Locality, Terms
 from ._shared import LandmarkCount, landmark_count
@@ -123,6 +124,7 @@ class MdsRun:
             "loss": solution.history[-1],
             "history": solution.history,
             "converged": solution.ending == "converged",
+            "descent": found.model.descent,
             "terms": {"unit": terms.unit, "radius": terms.radius, "repulsion": terms.repulsion},
         }
         return self._output.write(
@@ -187,4 +189,5 @@ def reopened_model(record: Mapping[str, Any], landmarks: Landmarks, layout: Floa
     lens = Lens.of(landmarks.views, denoise=bool(params.get("denoise", False)))
     terms = Terms(**record["terms"], reach=params.get("reach"))
     anchors = Anchors(lens(landmarks.views), landmarks.mass, terms)
-    return Model(lens, anchors, layout, weights, np.array(record["scalings"]), cleaning)
+    descent: Descent = "newton" if record.get("descent") == "newton" else "gradient"
+    return Model(lens, anchors, layout, weights, np.array(record["scalings"]), cleaning, descent)

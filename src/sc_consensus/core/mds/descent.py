@@ -1,9 +1,9 @@
 """Two ways to move one cell to a minimum of its loss. Both start where `expand` was last called.
 
-Newton's method needs two or three passes over the anchors, and places the cells of a new LoCoMDS map.
-The gradient method needs more, and places those of CoMDS, and new cells on any stored map. A cell's
-loss can have several minima, and the two methods need not reach the same one. The steps of the
-gradient method are therefore part of what a stored map means, and must not change.
+Newton's method needs two or three passes over the anchors. The gradient method needs more, and serves
+only the maps that release 0.2.0 or an earlier one stored. A cell's loss can have several minima, and
+the two methods need not reach the same one. Their steps are therefore part of what a stored map means,
+and must not change.
 
 Lengths are in the objective's units, in which a typical neighbour distance is 1 or more.
 """

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from .cleaning import Cleaning, CleaningSteps, variances
 from .lens import Lens
 from .model import Model
 from .objective import Anchors, Objective
-from .placement import Descent
 from .solver import Constraint, Solution, solve
 from .terms import Locality, Terms
 
@@ -65,10 +63,7 @@ def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | 
     model = Model(lens, objective.anchors, layout, settings.weights, solution.scalings, cleaning)
     if len(layout) == cells.n_cells:
         return Fit(layout, model.stress(given, layout), model, solution)
-    # A projected reference cell must land on its own place. CoMDS's map is so few neighbour distances
-    # wide that the two descents' tolerances would show, so it takes the one that projection takes.
-    descent: Descent = "gradient" if objective.anchors.terms.is_global else "newton"
-    embedding, view_stress = cells.map(partial(model.place, descent=descent), "Placing cells")
+    embedding, view_stress = cells.map(model.place, "Placing cells")
     embedding[landmarks.cells] = layout
     return Fit(embedding, view_stress, model, solution)
 

@@ -15,7 +15,11 @@ from .placement import Descent, place_cells
 
 @dataclass(frozen=True)
 class Model:
-    """Anchors, their places in the map, and the views' weights and scalings."""
+    """Anchors, their places in the map, and the views' weights and scalings.
+
+    The `descent` that placed the map's own cells must also place new ones, or a cell that is projected
+    into its own map would not always land on itself.
+    """
 
     lens: Lens
     anchors: Anchors
@@ -23,16 +27,16 @@ class Model:
     weights: Floats
     scalings: Floats
     cleaning: Cleaning | None = None
+    descent: Descent = "newton"
 
-    def place(self, views: Views, descent: Descent = "gradient") -> tuple[Floats, Floats]:
+    def place(self, views: Views) -> tuple[Floats, Floats]:
         """Return each cell's best place with the map held still, and its stress in each view.
 
-        The place is that of the cleaned rows, and the stress that of the rows as given. The default
-        `descent` is the one by which stored maps take new cells.
+        The place is that of the cleaned rows, and the stress that of the rows as given.
         """
         cleaned = self.cleaning(views) if self.cleaning else views
         places = np.empty((views.n_cells, self.layout.shape[1]), np.float32)
-        stress = self._run(cleaned, places, descent)
+        stress = self._run(cleaned, places, self.descent)
         pairs = zip(cleaned.arrays, views.arrays, strict=True)
         differs = [(new != old).any(axis=1) for new, old in pairs if new is not old]
         if len(changed := np.flatnonzero(np.any(differs, axis=0))):
