@@ -11,6 +11,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from helpers.counts import counts
 from sc_consensus.core.clusters import finding
+from sc_consensus.core.clusters.cells import ClusteredCells, Modality
 from sc_consensus.core.clusters.confounders import Batches, depth_ratio
 from sc_consensus.core.clusters.contrast import Contrast
 from sc_consensus.core.clusters.gaps import GAP, lowest_density, valley
@@ -221,6 +222,17 @@ def test_many_small_batches_do_not_differ_by_chance():
     first, second = np.random.default_rng(0).integers(300, size=(2, 200))
     assert not Batches.of(first, second).differ
     assert Batches.of(first % 3, second % 3 + 2).differ
+
+
+@pytest.mark.parametrize(("n_types", "size"), [(1, 4), (2, 9)])
+def test_a_tiny_cluster_is_kept_only_if_it_replicates(n_types, size):
+    adata = counts(n_types=n_types)
+    rows = np.r_[np.arange(0, 600, 2), np.arange(1, 2 * size, 2)]
+    matrix, labels = adata.X[rows], rows % 2
+    modality = Modality(read=lambda cells: matrix[cells])
+    x, rng = np.log1p(matrix.toarray()), np.random.default_rng(0)
+    merged, _ = finding.merge_unsupported(ClusteredCells.of(x, labels, 0 * labels, [modality], rng))
+    assert len(np.unique(merged)) == n_types
 
 
 def test_leiden_is_igraphs_and_leaves_the_global_generator_alone():

@@ -13,7 +13,7 @@ from ..base.arrays import Floats, Ints
 from ..base.leaves import grouped
 from ..base.parallel import map_blocks
 from .cells import ClusteredCells
-from .gaps import GAP, valley
+from .gaps import FEWEST_CELLS, GAP, valley
 from .pairs import Labels, membership, touching_shares
 from .verdicts import Difference
 
@@ -59,12 +59,22 @@ def merge_unsupported(clustered: ClusteredCells) -> tuple[Ints, list[Difference]
     tested: dict[Labels, Difference] = {}
     while True:
         tested |= _tested(clustered, [pair for pair in clustered.pairs if pair not in tested])
-        weak = [pair for pair in clustered.pairs if tested[pair].is_unsupported]
+        weak = [pair for pair in clustered.pairs if _is_weak(clustered, tested[pair])]
         if not weak:
             return clustered.labels, [tested[pair] for pair in clustered.pairs]
-        weakest = min(weak, key=lambda pair: np.nanmax(tested[pair].z))
+        weakest = min(
+            weak, key=lambda pair: np.nan_to_num(np.fmax.reduce(tested[pair].z), nan=np.inf)
+        )
         clustered = clustered.merged(weakest)
         tested = {pair: own for pair, own in tested.items() if not {*weakest} & {*pair}}
+
+
+def _is_weak(clustered: ClusteredCells, difference: Difference) -> bool:
+    """Whether to merge two clusters. One that is too small to show a gap must replicate to be kept."""
+    has_counts = all(clustered.halves) and not difference.batches.are_apart
+    if has_counts and difference.batches.smaller < FEWEST_CELLS:
+        return not difference.supports.any()
+    return difference.is_unsupported
 
 
 def _tested(clustered: ClusteredCells, pairs: list[Labels]) -> dict[Labels, Difference]:

@@ -15,7 +15,7 @@ _MARGIN = 2.0  # standard errors, which are added to its share of the lower peak
 _WINDOW = 0.25  # of the distance between the clusters' medians
 _BORDER, _CORRIDOR = 0.2, 0.75  # of the smaller cluster, and of the cells at the border
 _KEPT = 30  # cells of each cluster that the corridor holds at least; a rare type has none to spare
-_FEWEST_CELLS = 10  # fewer can never fill a window by three standard errors
+FEWEST_CELLS = 10  # fewer can never fill a window by three standard errors
 _CENTRES = np.linspace(-_WINDOW, 1 + _WINDOW, 49)  # of the windows, with the medians at 0 and 1
 
 
@@ -55,7 +55,7 @@ def lowest_density(first: Floats, second: Floats) -> float:
     counts = (stops - starts).astype(np.float64)
     peaks = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
     is_between = (_CENTRES >= 0) & (_CENTRES <= 1)
-    is_dip = is_between & (min(len(first), len(second)) >= _FEWEST_CELLS)
+    is_dip = is_between & (min(len(first), len(second)) >= FEWEST_CELLS)
     is_dip &= peaks - counts > _SURE * np.sqrt(peaks + counts)
     v, p = counts[is_dip], peaks[is_dip]
     bounds = (v + _MARGIN * np.sqrt(v * (p + v - _MARGIN**2) / p)) / (p - _MARGIN**2)
@@ -82,7 +82,7 @@ def _in_corridor(first: Floats, second: Floats, direction: Floats, step: Floats)
     """
     places = [x @ direction for x in (first, second)]
     aside = [x - np.outer(along, step) for x, along in zip((first, second), places, strict=True)]
-    count = max(_FEWEST_CELLS, int(_BORDER * min(len(first), len(second))))
+    count = max(FEWEST_CELLS, int(_BORDER * min(len(first), len(second))))
     borders = np.argsort(places[0])[-count:], np.argsort(places[1])[:count]
     centre = np.vstack([x[border] for x, border in zip(aside, borders, strict=True)]).mean(axis=0)
     offsets = [np.square(x - centre).sum(axis=1) for x in aside]
