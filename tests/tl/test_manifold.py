@@ -58,7 +58,11 @@ def test_isomaps_landmarks_match_its_exact_map():
 
 @pytest.mark.parametrize("name", ["multille", "multiisomap"])
 def test_a_graph_in_pieces_is_reported(name):
-    with pytest.warns(UserWarning, match="pieces.*n_neighbors"):
+    # Pieces so far apart are drawn as points, which gets a warning of its own.
+    with (
+        pytest.warns(UserWarning, match="has collapsed"),
+        pytest.warns(UserWarning, match="disconnected pieces.*n_neighbors"),
+    ):
         getattr(sct.tl, name)(blobs(spread=100))
 
 
