@@ -1,4 +1,4 @@
-"""CoMDS and LoCoMDS beside those of an earlier release, which runs in a process of its own."""
+"""CoMDS and LoCoMDS beside those of an earlier release. Each release runs in a process of its own."""
 
 import io
 import os
@@ -8,13 +8,14 @@ import sys
 import tarfile
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from anndata import AnnData
+from numba.core.codegen import get_host_cpu_features
 
 import sc_consensus as sct
 from clocks import Row, Timed, faster, timed
@@ -28,26 +29,41 @@ Runner = Callable[[str, AnnData], Timed]
 
 
 def mds_beside_release() -> Iterator[Row]:
+    yield from _beside_release({}, "")
+
+
+def mds_beside_release_without_avx512() -> Iterator[Row]:
+    """Repeat the comparison with both releases compiled as for a processor that lacks AVX-512."""
+    features = get_host_cpu_features()
+    if "+avx512f" in features:
+        narrowed = {"NUMBA_CPU_FEATURES": features.replace("+avx512", "-avx512")}
+        yield from _beside_release(narrowed, ", compiled without AVX-512")
+
+
+def _beside_release(environment: Mapping[str, str], remark: str) -> Iterator[Row]:
     duo = public("duo8eq")
     duo = duo[np.random.default_rng(0).permutation(duo.n_obs)[:1600]]
     small = annotated({key[2:]: np.array(duo.obsm[key]) for key in EIGHT}, duo.obs["label"].array)
     large = like_stephenson(1_000_000, with_tsne=True)
-    with _earlier_release() as earlier:
+    with (
+        _earlier_source() as source,
+        _process(environment) as ours,
+        _process({**environment, "PYTHONPATH": str(source)}) as earlier,
+    ):
         for tool, aim in _AIMS.items():
-            for run in (_run, earlier):
+            for run in (ours, earlier):
                 run(tool, large[:4000].copy())
-            case = partial(_compared, tool, earlier)
-            yield case("1,600 cells of duo8eq with 8 maps", small, rounds=5, aim=1.5)
-            for cells in (large[:200_000].copy(), large):
-                yield case(
-                    f"{cells.n_obs:,} cells like stephenson with a PCA and two maps", cells, 1, aim
-                )
+            case = partial(_compared, tool, (ours, earlier))
+            yield case(f"1,600 cells of duo8eq with 8 maps{remark}", small, rounds=5, aim=1.5)
+            for cells, rounds in ((large[:200_000].copy(), 3), (large, 1)):
+                name = f"{cells.n_obs:,} cells like stephenson with a PCA and two maps{remark}"
+                yield case(name, cells, rounds, aim)
 
 
 def _compared(
-    tool: str, earlier: Runner, name: str, cells: AnnData, rounds: int, aim: float
+    tool: str, runners: Sequence[Runner], name: str, cells: AnnData, rounds: int, aim: float
 ) -> Row:
-    runs = zip(*([run(tool, cells) for run in (_run, earlier)] for _ in range(rounds)), strict=True)
+    runs = zip(*([run(tool, cells) for run in runners] for _ in range(rounds)), strict=True)
     ours, theirs = (
         Timed(float(np.median([run.seconds for run in own])), drawn(cells, own[-1].result))
         for own in runs
@@ -55,16 +71,9 @@ def _compared(
     return faster(f"`{tool}`, {name}", ours, f"release {_RELEASE}", theirs, aim, PURITY)
 
 
-def _run(tool: str, cells: AnnData) -> Timed:
-    work = partial(getattr(sct.tl, tool), cells, list(cells.obsm), key_added="map")
-    seconds, y = timed(work).seconds, cells.obsm.pop("map")
-    del cells.obsm["map_view_stress"], cells.uns["map"]
-    return Timed(seconds, y)
-
-
 @contextmanager
-def _earlier_release() -> Iterator[Runner]:
-    """Start this file with the release's source first on its path, and send it the work."""
+def _earlier_source() -> Iterator[Path]:
+    """Unpack the earlier release from git, and give the folder that holds its package."""
     command = ["git", "archive", _COMMIT, "src"]
     archive = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True)
     if archive.returncode:
@@ -72,27 +81,35 @@ def _earlier_release() -> Iterator[Runner]:
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
-        environment = os.environ | {"PYTHONPATH": str(Path(folder) / "src")}
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        with subprocess.Popen([sys.executable, __file__], env=environment, **pipes) as process:
+        yield Path(folder) / "src"
 
-            def run(tool: str, cells: AnnData) -> Timed:
-                pickle.dump((tool, cells), process.stdin)
-                process.stdin.flush()
-                return pickle.load(process.stdout)
 
-            yield run
+@contextmanager
+def _process(environment: Mapping[str, str]) -> Iterator[Runner]:
+    """Start this file with some more environment variables, and send it the work."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    variables = {**os.environ, **environment}
+    with subprocess.Popen([sys.executable, __file__], env=variables, **pipes) as process:
+
+        def run(tool: str, cells: AnnData) -> Timed:
+            pickle.dump((tool, cells), process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+
+        yield run
 
 
 def _serve() -> None:
     warnings.simplefilter("ignore")
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     while sys.stdin.buffer.peek():
-        pickle.dump(_run(*pickle.load(sys.stdin.buffer)), answers)
+        tool, cells = pickle.load(sys.stdin.buffer)
+        work = partial(getattr(sct.tl, tool), cells, list(cells.obsm), key_added="map")
+        pickle.dump(Timed(timed(work).seconds, cells.obsm["map"]), answers)
         answers.flush()
 
 
-CASES = [mds_beside_release]
+CASES = [mds_beside_release, mds_beside_release_without_avx512]
 
 if __name__ == "__main__":
     _serve()
