@@ -54,7 +54,7 @@ def _beside_release(environment: Mapping[str, str], remark: str) -> Iterator[Row
             for run in (ours, earlier):
                 run(tool, large[:4000].copy())
             case = partial(_compared, tool, (ours, earlier))
-            yield case(f"1,600 cells of duo8eq with 8 maps{remark}", small, rounds=5, aim=1.5)
+            yield case(f"1,600 cells of duo8eq with 8 maps{remark}", small, rounds=15, aim=1.5)
             for cells, rounds in ((large[:200_000].copy(), 3), (large, 1)):
                 name = f"{cells.n_obs:,} cells like stephenson with a PCA and two maps{remark}"
                 yield case(name, cells, rounds, aim)

@@ -18,6 +18,7 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 Weights = Sequence[float] | np.ndarray
 
 BYTES_PER_NEIGHBOUR = 60.0  # an estimate for the neighbour lists, their graphs and their copies
+_FEW_BYTES = 1e7  # less than Python itself takes, so the limits need not be read from their files
 _LIKENESS = 0.4  # below difflib's 0.6, so that a short name finds a longer key
 _MOST_LISTED = 60  # names in an error; there may be thousands of genes
 
@@ -136,7 +137,7 @@ def clamped(name: str, value: Any, most: Any, n_cells: int) -> Any:
 
 def memory(n_bytes: float, request: str, alternative: str) -> None:
     """Refuse a request that would take more than half of the memory that the process may use."""
-    if n_bytes > (total := memory_limit()) / 2:
+    if n_bytes > _FEW_BYTES and n_bytes > (total := memory_limit()) / 2:
         raise ViewsError(
             f"{request} would need about {n_bytes / 1e9:,.1f} GB, over half of the "
             f"{total / 1e9:.1f} GB of memory that this process may use. {alternative}"

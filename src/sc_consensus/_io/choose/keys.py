@@ -150,7 +150,8 @@ def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
     holder = holder_of(data, modality)
     name = entry if modality is None else f"{modality}:{entry}"
     rows = None if modality is None else rows_by_name(holder.obs_names, data.obs_names, repr(name))
-    if entry not in holder.obsm and entry != "X":
+    obsm = holder.obsm  # anndata validates every entry at each access
+    if entry not in obsm and entry != "X":
         if view.dims is not None or view.metric != "euclidean":
             raise _checks.ViewsError(
                 f"{name!r} is a neighbour graph, which has no columns or metric to choose. Give it "
@@ -158,7 +159,7 @@ def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
             )
         graph = holder.obsp[entry]
         return Source(name, name, graph, np.arange(0), view.metric, rows, modality, in_obsp=True)
-    matrix = holder.X if entry == "X" and entry not in holder.obsm else holder.obsm[entry]
+    matrix = holder.X if entry == "X" and entry not in obsm else obsm[entry]
     if matrix is None:
         raise _checks.UnknownKeyError(
             f"{name!r} is empty: the object has no `.X`. Name an entry of `.obsm`."

@@ -12,7 +12,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.parallel import map_blocks
 from ..base.simd import WIDTH
-from ..base.views import Views
+from ..base.views import MAP_WIDTH, Views
 from .pairs import Anchored
 from .panels import as_panels, padded
 from .strips import pairs_before, strip_losses, survey_strips
@@ -85,7 +85,10 @@ class Objective:
         shares = np.linspace(0, 1, -(-n_pairs // _PAIRS_PER_BLOCK) + 1)
         cuts = np.unique(np.rint(n_strips * np.sqrt(shares)).astype(int)).tolist()
         self._blocks = list(product(range(n_views), pairwise(cuts)))
-        cached = np.argsort(-np.diff(anchors.bounds))[: _CACHE_BYTES // (4 * n_pairs)]
+        # A map's distances are computed again about as fast as they are read from memory.
+        widths = np.diff(anchors.bounds) - 1  # without the column of stretches
+        widest = np.argsort(-widths)[: _CACHE_BYTES // (4 * n_pairs)]
+        cached = widest[widths[widest] > MAP_WIDTH]
         self._caches = [np.empty(n_pairs * (m in cached), np.float32) for m in range(n_views)]
         self.neighbour_mass = np.zeros((n_views, n))
         unplaced = anchors.at(np.zeros((n, 1)), np.ones((n_views, 1, 1)), weights)
