@@ -59,8 +59,8 @@ def lowest_density(first: Floats, second: Floats) -> float:
     is_dip &= peaks - counts > _SURE * np.sqrt(peaks + counts)
     v, p = counts[is_dip], peaks[is_dip]
     bounds = (v + _MARGIN * np.sqrt(v * (p + v - _MARGIN**2) / p)) / (p - _MARGIN**2)
-    lowest = float(bounds.min(initial=1))
-    return np.nan if lowest >= GAP and not counts[is_between].all() else lowest
+    has_empty_window = not counts[is_between].all()
+    return lowest_of([*bounds, np.nan if has_empty_window else 1])
 
 
 def lowest_of(valleys: Sequence[float]) -> float:
