@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from anndata import AnnData
 
 import sc_consensus as sct
 from helpers.cells import annotated, blobs
@@ -37,8 +38,28 @@ def test_a_small_split_type_gets_a_mostly_although_few_cells_are_unreliable(tmp_
     answer = said(adata, tmp_path, "answer")
     assert answer.startswith("Mostly. umap")
     assert "8% of its cells are unreliable, which is normal. In “3”, 100% are unreliable." in answer
-    assert "In 1 place, it separates" in answer
+    assert "In 1 place, it separates cells that belong together:" in answer
     assert "The 100 cells of “3” are drawn as 2 separate pieces, of 50 and 50 cells" in answer
+
+
+def test_the_answer_names_only_the_kinds_of_fault_that_were_found(tmp_path):
+    adata = types()
+    adata.obsm["X_umap"][-100:] -= 15
+    assert "In 1 place, it joins cells that do not belong together:" in said(
+        adata, tmp_path, "answer"
+    )
+    adata.obsm["X_umap"][500:700] += 40
+    assert "belong together or joins cells that do not. The worst" in said(
+        adata, tmp_path, "answer"
+    )
+
+
+def test_a_matrix_of_zeros_is_not_taken_for_counts(tmp_path):
+    given = types((100, 100, 100))
+    adata = AnnData(np.zeros((300, 20), np.float32), given.obs, obsm=dict(given.obsm))
+    clusters = said(adata, tmp_path, "clusters")
+    assert "which the object lacks" in clusters
+    assert "there are no counts to test" in clusters
 
 
 def test_a_shuffled_map_gets_a_no_and_nothing_is_called_correct(tmp_path):

@@ -242,6 +242,49 @@ def test_a_representation_alone_shows_only_gaps(types):
     assert table["sentence"].str.contains("no counts").all()
 
 
+def with_matrix(adata, x):
+    return ad.AnnData(x, adata.obs, obsm={"X_pca": adata.obsm["X_rep_log"]})
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize("value", [0, 1])
+def test_a_placeholder_matrix_is_no_evidence(types, value, form):
+    adata = with_matrix(types, form(np.full((600, 50), value, np.float32)))
+    table = sct.tl.audit_clusters(adata, "label")
+    assert (table["verdict"] == "distinct").all()
+    assert table["sentence"].str.contains("there are no counts to test").all()
+    sct.tl.clusters(adata)
+    assert adjusted_rand_score(adata.obs["label"], adata.obs["clusters"]) > 0.98
+
+
+def test_counts_that_only_the_last_cells_of_a_file_have_are_no_placeholder(
+    types, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("sc_consensus._io.read.counts._SPARSE_ROWS", 50)
+    adata = with_matrix(types, sparse.vstack([sparse.csr_matrix((100, 400)), types.X[100:]], "csr"))
+    adata.write_h5ad(tmp_path / "a.h5ad")
+    backed = ad.read_h5ad(tmp_path / "a.h5ad", backed="r")
+    assert sct.tl.audit_clusters(backed, "label")["replication"].max() > 4.5
+    backed.file.close()
+
+
+def test_the_sentence_gives_the_true_reason_why_there_was_no_test(types):
+    cut(types, np.arange(600) % 2 == 0)
+    table = sct.tl.audit_clusters(with_matrix(types, types.X[:, :4]), "cut")
+    assert table["sentence"].str.contains("there are too few features to test").all()
+
+    prot = with_proteins(types)[:, :4].copy()
+    prot.obsm["X_pca"] = np.log1p(prot.X)
+    table = by_pair(sct.tl.audit_clusters(MuData({"rna": types, "prot": prot}), "rna:cut"))
+    assert "there are too few features in prot to test" in table.loc[("0", "0b"), "sentence"]
+
+    emptied = sparse.diags((types.obs["label"] != 1).to_numpy(np.float32)) @ types.X
+    table = sct.tl.audit_clusters(with_matrix(types, emptied), "label")
+    is_emptied = (table[["group", "other"]] == "1").any(axis=1)
+    assert is_emptied.any()
+    assert table["sentence"].str.contains("too few cells with counts").equals(is_emptied)
+
+
 def _logs(adata):
     sc.pp.normalize_total(adata), sc.pp.log1p(adata)
 

@@ -1,5 +1,6 @@
 """The answer to "Can I trust this figure?": yes, mostly or no, with the reason and what is normal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .audits import Audit
@@ -70,15 +71,23 @@ def _reason(audit: Audit) -> str:
             if own > _MOST_OF_A_GROUP
         ]
     if count := len(audit.important):
-        sentences.append(
-            f"In {counted(count, 'place')}, it separates cells that belong together or joins cells "
-            f"that do not{'. The worst case' * (count > 1)}:"
-        )
+        worst = ". The worst case" * (count > 1)
+        sentences.append(f"In {counted(count, 'place')}, it {_faults(audit.important)}{worst}:")
     elif audit.slight:
         sentences.append("Apart from slight errors, no groups are wrongly separated or joined.")
     elif audit.real:
         sentences.append("No groups were found to be wrongly separated or joined.")
     return " ".join(sentences)
+
+
+def _faults(findings: Sequence[Finding]) -> str:
+    """Say in what way a map is wrong."""
+    are_contacts = [finding.kind == "false contact" for finding in findings]
+    if all(are_contacts):
+        return "joins cells that do not belong together"
+    return "separates cells that belong together" + " or joins cells that do not" * any(
+        are_contacts
+    )
 
 
 def _background(audit: Audit, word: str, *, are_data: bool) -> str:

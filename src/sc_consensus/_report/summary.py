@@ -126,7 +126,7 @@ def _clusters(clusters: Clusters) -> Sentence:
     if "unsupported" in counts:
         return Sentence("Some clusters may not be real.", rest)
     if "untested" in counts:
-        why = "" if clusters.counted else " The full test needs counts, and the object has none."
+        why = "" if clusters.counted else " The full test needs counts that the object lacks."
         return Sentence("Not all clusters could be tested.", rest + why)
     return Sentence("Every cluster differs from its neighbours.", rest)
 

@@ -75,7 +75,8 @@ def audit_clusters(
     `verdict`
         It is `distinct` if a gap lies between the clusters, and `continuous` if they differ but
         their border is arbitrary. It is `unsupported` if the difference does not replicate, and
-        `untested` if there are no counts, too few cells, or no batch that holds both clusters.
+        `untested` if there are no counts, too few cells or features, or no batch that holds both
+        clusters.
     `confounder`
         It is `depth` if one cluster was sequenced clearly deeper than the other, and the name of the
         batch column if they come largely from different batches. Otherwise it is empty.
@@ -119,7 +120,7 @@ def audit_clusters(
 class AuditedClusters:
     """The `table` of :func:`audit_clusters`, each cell's cluster, and what was read for the verdicts.
 
-    `counted` lists the kinds of feature that were read, such as genes.
+    `counted` lists the kinds of feature that could be tested, such as genes.
     """
 
     table: pd.DataFrame
@@ -163,13 +164,15 @@ def audited_clusters(
             is_surprising=True,
         )
 
-    present, pairs = np.unique(labels[labels >= 0]), []
+    present, pairs, narrow = np.unique(labels[labels >= 0]), [], []
     with _checks.threads(n_jobs):
         if len(present) > 1:
-            pairs = audit(measured.clustered(labels, generator))
+            pairs = audit(clustered := measured.clustered(labels, generator))
+            halves = dict(zip(measured.names, clustered.halves, strict=False))
+            narrow = [name for name in measured.features if not halves[name]]
     pairs.sort(key=lambda pair: [*MEANINGS].index(pair.comparison.verdict))
     names, batches = [str(name) for name in groups.categories], " + ".join(measured.batch_columns)
-    context = measured.names, [*measured.features], batches
+    context = measured.names, [*measured.features], narrow, batches
     rows = [
         _row(Wording(p, (names[p.first], names[p.second]), *context), feature_names) for p in pairs
     ]
@@ -180,7 +183,7 @@ def audited_clusters(
     columns = _COLUMNS | dict.fromkeys(own, "boolean") | _EVIDENCE
     table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
     table.attrs["use_rep"] = " + ".join(source.description for source in measured.inputs.sources)
-    counted = [*dict.fromkeys(own.assay.features for own in features)]
+    counted = [*dict.fromkeys(own.assay.features for own in features if own.name not in narrow)]
     return AuditedClusters(table, groups, counted, batches)
 
 

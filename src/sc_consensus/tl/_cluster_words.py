@@ -19,12 +19,17 @@ _SMALL = 50  # cells, below which a real gap is often missed; it only chooses wo
 
 @dataclass(frozen=True)
 class Wording:
-    """A `pair`, and the names of its clusters, the `modalities`, those `counted`, and the `batch`."""
+    """A `pair`, and the names of its clusters, of the `modalities` and of the `batch`.
+
+    Those modalities that are `counted` have counts. The `narrow` ones among them have too few features
+    for a test.
+    """
 
     pair: Pair
     names: tuple[str, str]
     modalities: Sequence[str]
     counted: Sequence[str]
+    narrow: Sequence[str]
     batch: str
 
     @property
@@ -86,7 +91,7 @@ class Wording:
                 self._caution or "let their markers decide whether to name both",
             )
         finding = f"have no clear gap between them, and {self._obstacle} to test the difference"
-        if self._lacks_counts:
+        if self._uncounted or not self.counted:
             return finding, "provide the raw counts for a verdict"
         return finding, "rely on known markers"
 
@@ -129,19 +134,25 @@ class Wording:
 
     @property
     def _obstacle(self) -> str:
-        if not self._lacks_counts:
-            return "there are too few cells"
-        return f"there are no counts{f' of {self._uncounted}' * bool(self.counted)}"
+        """Why the difference could not be tested."""
+        if not self.counted:
+            return "there are no counts"
+        if self._uncounted:
+            return f"there are no counts of {self._uncounted}"
+        if narrow := " and ".join(name for name in self._unread if name in self.narrow):
+            return f"there are too few features{f' in {narrow}' * (len(self.modalities) > 1)}"
+        return "there are too few cells with counts"
 
     @property
-    def _lacks_counts(self) -> bool:
-        return not self.counted or bool(self._uncounted)
+    def _unread(self) -> list[str]:
+        """The modalities that might hold the difference, but allow no test."""
+        is_unread = self.pair.comparison.difference.is_unread
+        # A representation of several modalities at once does not say which of them it might be.
+        return [*compress(self.modalities, is_unread)] or [*self.modalities]
 
     @property
     def _uncounted(self) -> str:
-        """The modalities that might hold the difference, but have no counts."""
-        unread = compress(self.modalities, self.pair.comparison.difference.is_unread)
-        return " or ".join(name for name in unread if name not in self.counted)
+        return " or ".join(name for name in self._unread if name not in self.counted)
 
     @property
     def _smaller(self) -> int:

@@ -60,7 +60,10 @@ class Features:
 
 
 def find_features(data: Data, layer: str | None) -> list[Features]:
-    """Return every assay that has counts or normalised values. Hashtags and guides are skipped."""
+    """Return every assay that has counts or normalised values.
+
+    Hashtags, guides and placeholder matrices are skipped.
+    """
     measurements = [
         own
         for name, holder in matrices_of(data).items()
@@ -69,7 +72,7 @@ def find_features(data: Data, layer: str | None) -> list[Features]:
     ]
     found = []
     for own, own_layer in zip(measurements, layers_for(measurements, layer), strict=True):
-        if counts := _counts_or_values(own, own_layer):
+        if (counts := _counts_or_values(own, own_layer)) and not _is_placeholder(counts):
             is_alone = [other.modality for other in measurements].count(own.modality) == 1
             name = own.modality if own.modality and is_alone else own.prefix + own.assay.name
             rows = rows_by_name(own.holder.obs_names, data.obs_names, repr(name))
@@ -108,6 +111,19 @@ def _counts_or_values(own: Measurement, layer: str | None) -> Counts | None:
         if found is None and layer is not None:
             raise
         return found
+
+
+def _is_placeholder(counts: Counts) -> bool:
+    """Whether all cells have the same values, as in a matrix of zeros beside some embeddings."""
+    first = (sample := counts.sample())[0]
+
+    def repeats_first(x: sparse.csr_matrix) -> bool:
+        return (
+            bool((np.diff(x.indptr) == first.nnz).all()) and not (x != first[[0] * x.shape[0]]).nnz
+        )
+
+    # The sample nearly always settles it. It can miss the only cells that have an assay.
+    return repeats_first(sample) and all(map(repeats_first, counts.blocks()))
 
 
 def _values_at(own: Measurement, place: str) -> Counts | None:

@@ -10,7 +10,9 @@ from .contrast import linear_discriminant
 # The constants were chosen on simulated noise, gradients and rare types, and on the first half of the
 # benchmark's sets.
 GAP = 0.6  # of the lower peak's density
-_SURE = 3.0  # Poisson standard errors, by which a window must be emptier than the peaks beside it
+# The Poisson standard errors by which a window must be emptier than the peaks beside it. At 2.75, a tenth
+# of the cuts through simulated gradients and noise have a gap if the clusters have 30 cells; at 3, under 5%.
+_SURE = 3.0
 _MARGIN = 2.0  # standard errors, which are added to its share of the lower peak
 _WINDOW = 0.25  # of the distance between the clusters' medians
 _BORDER, _CORRIDOR = 0.2, 0.75  # of the smaller cluster, and of the cells at the border
