@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .audits import Audit
-from .findings import Finding
+from .findings import GradedFinding
 from .normal import IN_ORDER, MOST_UNRELIABLE, N_SETS, N_WITH_FINDINGS, NORMAL
 from .study import Study
 from .words import as_printed, counted, percent
@@ -25,7 +25,7 @@ class Answer:
     headline: str
     reason: str
     background: str = ""
-    worst: Finding | None = None
+    worst: GradedFinding | None = None
 
     @classmethod
     def of(cls, study: Study) -> "Answer":
@@ -80,7 +80,7 @@ def _reason(audit: Audit) -> str:
     return " ".join(sentences)
 
 
-def _faults(findings: Sequence[Finding]) -> str:
+def _faults(findings: Sequence[GradedFinding]) -> str:
     """Say in what way a map is wrong."""
     are_contacts = [finding.kind == "false contact" for finding in findings]
     if all(are_contacts):

@@ -12,7 +12,7 @@ from .._io.read.light import original_rows
 from ..core.base.arrays import Ints
 from ..pl._explore.views import References, modalities_of
 from ..tl._audit import audited
-from .findings import REAL, SLIGHT, Finding, graded
+from .findings import REAL, SLIGHT, GradedFinding, graded
 from .normal import NORMAL
 from .words import as_printed, named
 
@@ -32,7 +32,7 @@ class Audit:
 
     title: str
     reference: str
-    findings: list[Finding]
+    findings: list[GradedFinding]
     groups: pd.Series
     is_unreliable: pd.Series
     share_against_all: float | None
@@ -96,17 +96,17 @@ class Audit:
         )
 
     @property
-    def important(self) -> list[Finding]:
+    def important(self) -> list[GradedFinding]:
         """The findings that matter."""
         return [finding for finding in self.findings if finding.matters]
 
     @property
-    def slight(self) -> list[Finding]:
+    def slight(self) -> list[GradedFinding]:
         """The other false ones."""
         return [finding for finding in self.findings if finding.grade == SLIGHT]
 
     @property
-    def real(self) -> list[Finding]:
+    def real(self) -> list[GradedFinding]:
         """The findings that the data supports."""
         return [finding for finding in self.findings if finding.grade == REAL]
 

@@ -23,7 +23,7 @@ _ADVICE = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class GradedFinding:
     """Something that a map shows, and the sets of `cells` that a click on it selects.
 
     The cells are rows of the light copy. The `name` is unique on the page.
@@ -55,7 +55,7 @@ class Finding:
 class _Split(NamedTuple):
     """A false gap between two pieces of one group. A piece is known by its island."""
 
-    finding: Finding
+    finding: GradedFinding
     phrasing: Phrasing
 
     @property
@@ -67,7 +67,7 @@ class _Split(NamedTuple):
         return self.phrasing.finding.second.island
 
 
-def graded(title: str, audited: Audited, rows: Ints, word: str) -> list[Finding]:
+def graded(title: str, audited: Audited, rows: Ints, word: str) -> list[GradedFinding]:
     """Return the findings on one map, the worst first.
 
     `rows` places its cells in the light copy, and `word` is what a count of them is called.
@@ -79,7 +79,7 @@ def graded(title: str, audited: Audited, rows: Ints, word: str) -> list[Finding]
         grade = (
             next(g for g, s in _GRADES.items() if found.severity >= s) if found.is_false else REAL
         )
-        finding = Finding(
+        finding = GradedFinding(
             map=title,
             name=f"{title} {place}",
             kind=found.verdict.replace("_", " "),
@@ -95,7 +95,7 @@ def graded(title: str, audited: Audited, rows: Ints, word: str) -> list[Finding]
     return sorted(joined + findings, key=lambda finding: [*_GRADES, REAL].index(finding.grade))
 
 
-def _joined(splits: list[_Split]) -> Iterator[Finding]:
+def _joined(splits: list[_Split]) -> Iterator[GradedFinding]:
     """Turn a group's false gaps, which come worst first, into as few findings as stay true.
 
     The audit pairs each piece with at most one larger piece, so the false gaps form trees. Only the
@@ -116,7 +116,7 @@ def _joined(splits: list[_Split]) -> Iterator[Finding]:
         yield _misplaced(misplaced)
 
 
-def _pieces(tree: list[_Split]) -> Finding:
+def _pieces(tree: list[_Split]) -> GradedFinding:
     """Describe pieces that belong together, and say how much of their group they are."""
     by_island = {
         island: cells
@@ -136,7 +136,7 @@ def _pieces(tree: list[_Split]) -> Finding:
     return replace(worst.finding, kind="false split", sentence=sentence, cells=pieces)
 
 
-def _misplaced(splits: list[_Split]) -> Finding:
+def _misplaced(splits: list[_Split]) -> GradedFinding:
     """Describe a group's misplaced cells. A click selects them alone, so that they can be named."""
     cells = [split.finding.cells[1] for split in splits]
     worst, count = splits[0], sum(map(len, cells))

@@ -11,7 +11,7 @@ from .audits import FEWEST_CELLS, Audit
 from .best_map import best_map
 from .clusters import Clusters
 from .contributions import Contributions
-from .findings import Finding
+from .findings import GradedFinding
 from .normal import CORRELATIONS, IN_ORDER, NORMAL
 from .study import Study
 from .words import Sentence, as_printed, counted, in_words, percent, some_of
@@ -26,7 +26,7 @@ class Reading(NamedTuple):
 
     right: list[Sentence]
     wrong: list[Sentence]
-    findings: list[Finding]
+    findings: list[GradedFinding]
     more: int
 
 

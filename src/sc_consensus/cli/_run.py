@@ -19,7 +19,7 @@ from ._document import Document, restore_links, write_anew
 from ._outline import check_draft, outline
 from ._stores import read_file
 from ._tables import save_table
-from ._tools import NEW_OBJECT, OBJECT, PAGE, TOOLS, Run
+from ._tools import NEW_OBJECT, OBJECT, PAGE, TOOLS, ToolRun
 
 
 def run(options: argparse.Namespace) -> None:
@@ -89,7 +89,7 @@ def _compute(options: argparse.Namespace, data: Data, figure: Path | None) -> An
         colors = {name: given[name] for name in ("color", "gene_symbols") if given.get(name)}
         colors = {name: text for name, text in colors.items() if not _flags.is_none([text], names)}
         _figures.save_figure(
-            partial(tool.draw, Run(options.tool, data, arguments, result, colors)), figure
+            partial(tool.draw, ToolRun(options.tool, data, arguments, result, colors)), figure
         )
     return result
 

@@ -9,21 +9,21 @@ from ..tl._project import only_map
 
 
 @dataclass(frozen=True)
-class Output:
+class OutputKind:
     """A kind of output: its line of help, and its suffixes unless it is the object itself."""
 
     help: str
     suffixes: tuple[str, ...] = ()
 
 
-OBJECT = Output(
+OBJECT = OutputKind(
     "Where to save the object with the result: .h5ad, .h5mu or .zarr. It may be the input file."
 )
-NEW_OBJECT = Output(
+NEW_OBJECT = OutputKind(
     "A new .h5ad or .zarr file. For a MuData with --assays, a new .h5mu or .zarr file."
 )
-TABLE = Output("Where to save the table: .csv or .tsv.", (".csv", ".tsv"))
-PAGE = Output("Where to save the report: an .html file.", _report.SUFFIXES)
+TABLE = OutputKind("Where to save the table: .csv or .tsv.", (".csv", ".tsv"))
+PAGE = OutputKind("Where to save the report: an .html file.", _report.SUFFIXES)
 
 _COLOR_CELLS = "A column of obs, or a gene, by which to colour the cells in the figure."
 _COLOR_GROUPS = "A column of obs. The figure then shows the mean of each of its groups."
@@ -31,7 +31,7 @@ _COLOR_UNUSED = "Has no effect on this tool's figure."
 
 
 @dataclass(frozen=True)
-class Run:
+class ToolRun:
     """A tool that has run, with the `color` and `gene_symbols` that were given for its figure."""
 
     name: str
@@ -50,42 +50,42 @@ class Run:
         return getattr(pl, name)(self.data, *arguments, return_fig=True, **options)
 
 
-def _own_map(run: Run) -> Any:
+def _own_map(run: ToolRun) -> Any:
     return run.plot(run.name, **run.key, **run.colors)
 
 
-def _candidates(run: Run) -> Any:
+def _candidates(run: ToolRun) -> Any:
     return run.plot("compare", run.result[0], keys=run.result[1:] or run.result, **run.colors)
 
 
-def _projection(run: Run) -> Any:
+def _projection(run: ToolRun) -> Any:
     key = run.arguments.get("key") or only_map(run.arguments["reference"])
     basis = run.arguments.get("key_added", key)
     return run.plot("embedding", basis, **run.colors)
 
 
-def _reliability(run: Run) -> Any:
+def _reliability(run: ToolRun) -> Any:
     return run.plot("reliability", run.arguments["basis"], **run.key, **run.colors)
 
 
-def _audit(run: Run) -> Any:
+def _audit(run: ToolRun) -> Any:
     return run.plot("audit", **run.arguments, **run.colors)
 
 
-def _audit_clusters(run: Run) -> Any:
+def _audit_clusters(run: ToolRun) -> Any:
     return _clusters_on_a_map(run, **run.arguments)
 
 
-def _clusters(run: Run) -> Any:
+def _clusters(run: ToolRun) -> Any:
     shared = {name: run.arguments[name] for name in ("rng", "n_jobs") if name in run.arguments}
     return _clusters_on_a_map(run, groupby=run.arguments.get("key_added", "clusters"), **shared)
 
 
-def _clusters_on_a_map(run: Run, **arguments: Any) -> Any:
+def _clusters_on_a_map(run: ToolRun, **arguments: Any) -> Any:
     return run.plot("audit_clusters", **arguments | run.colors)
 
 
-def _by_group(plot: str) -> Callable[[Run], Any]:
+def _by_group(plot: str) -> Callable[[ToolRun], Any]:
     return lambda run: run.plot(plot, groupby=run.colors.get("color"), **run.key)
 
 
@@ -97,8 +97,8 @@ class Tool:
     """
 
     function: Callable[..., Any]
-    output: Output = OBJECT
-    draw: Callable[[Run], Any] | None = _own_map
+    output: OutputKind = OBJECT
+    draw: Callable[[ToolRun], Any] | None = _own_map
     color: str = _COLOR_CELLS
 
 
