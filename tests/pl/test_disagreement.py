@@ -106,6 +106,33 @@ def test_a_type_that_one_input_moves_to_empty_space_stands_out_there(group, find
     assert f"{finding} in umap" in texts
 
 
+def stages(seed=0):
+    """A trajectory in five stages, which touch but hardly overlap."""
+    rng, time = np.random.default_rng(seed), np.arange(750) / 150
+    truth = np.column_stack([10 * time, rng.normal(size=750)])
+    pca = np.pad(truth, ((0, 0), (0, 8))) + 0.3 * rng.normal(size=(750, 10))
+    maps = {name: truth + 0.3 * rng.normal(size=truth.shape) for name in ("umap", "tsne")}
+    return annotated({"pca": pca, **maps}, np.array([*"abcde"])[time.astype(int)])
+
+
+@pytest.mark.parametrize("key", TRIO)
+def test_a_stage_that_one_input_tears_off_stands_out_although_its_order_is_kept(key):
+    adata = stages()
+    assert shown(fitted(adata))[0].max().max() < 0.2
+    adata.obsm[key][adata.obs["label"] == "e", 0] += 40
+    table, texts, _ = shown(fitted(adata))
+    assert table.stack().idxmax() == ("e", key[2:])
+    assert f"apart from d in {key[2:]}" in texts
+    assert table.drop(columns=key[2:]).max().max() < 0.2
+    assert table.loc[[*"abc"]].max().max() < 0.2
+
+
+def test_unrelated_inputs_tear_no_group_more_than_another():
+    rng = np.random.default_rng(0)
+    views = Views.of([rng.normal(size=(900, width)) for width in (10, 2, 2)])
+    assert disagreement(views, np.arange(900) % 6).score.max() < 0.2
+
+
 def test_two_inputs_have_no_odd_one_out():
     move(adata := typed(), "X_umap", "rare", "big")
     table, texts, title = shown(fitted(adata, TRIO[:2]))

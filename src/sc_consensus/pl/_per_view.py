@@ -39,10 +39,10 @@ def view_stress(
     With `groupby`, a heat map has a row for each group of cells and a column for each input. The
     score, from 0 (grey) to 1 (dark red), says how much that input differs from most of the others. It
     is high if the input draws the group on top of another, separates it from a group that it overlaps
-    elsewhere, or moves it among different groups. A group does not score high merely for being rare
-    or far from the rest. From 0.35 upwards, a remark beside the row says what differs. Check the
-    marker genes of such a group, and if they contradict the input, make the map again without it. At
-    least three inputs are needed to tell which one is the odd one out.
+    or touches elsewhere, or moves it among different groups. A group does not score high merely for
+    being rare or far from the rest. From 0.35 upwards, a remark beside the row says what differs. Check
+    the marker genes of such a group, and if they contradict the input, make the map again without it.
+    At least three inputs are needed to tell which one is the odd one out.
 
     Without `groupby`, the plot shows each input's *stress*, which is how much the map distorts a
     cell's distances in that input. An input with high stress throughout is poorly represented by the

@@ -1,16 +1,18 @@
 """Which view is the odd one out for a group of cells.
 
 Stress cannot say: it grows with a group's remoteness and with the crowd around it, and a fit shares
-one view's fault among all. So the views are compared with each other, on two things that depend
-neither on a group's size nor on a view's units: which groups it overlaps, and in which order the
-other groups lie from it.
+one view's fault among all. So the views are compared with each other, on three things that depend
+neither on a group's size nor on a view's units: which groups it overlaps, which it touches, and in
+which order the other groups lie from it.
 """
 
 from dataclasses import dataclass
 from functools import cache
 from itertools import permutations
+from typing import Self
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from ..base.arrays import Bools, Floats, Ints
 from ..base.distances import squared_distances
@@ -28,19 +30,43 @@ _USUAL_QUANTILE, _MARGIN = 0.75, 3
 # The margin and the least score worth a remark were chosen so that sound inputs show nothing on
 # stephenson, duo8eq, pbmc700, multibench_latent, worm_l2_neurons and stuart.
 NOTABLE = 0.35
+# This many edges are added to a group's border as if they were kept, so that one stray cell is no torn
+# contact. Chosen, with the median as the length of a torn edge, on stephenson, duo8eq, pbmc700 and
+# worm_l2_neurons.
+_KEPT_EDGES = 20
 
 
 @dataclass(frozen=True)
 class Disagreement:
     """Groups × views: how far a view differs from most others, from 0 to 1, and in what.
 
-    `partner` is the group whose overlap differs most, and `is_closer` says whether it is larger in
-    this view. The partner is -1 where the group's place among the others differs more.
+    `partner` is the group whose overlap or contact differs most, and `is_closer` says whether it is
+    closer in this view. The partner is -1 where the group's place among the others differs more.
     """
 
     score: Floats
     partner: Ints
     is_closer: Bools
+
+
+@dataclass(frozen=True)
+class _Arrangement:
+    """Cells in one view: their places `x`, their `nearest` neighbours, and their groups' `relations`."""
+
+    x: Floats
+    nearest: Ints
+    median_distance: float
+    relations: tuple[Floats, Floats]
+
+    @classmethod
+    def of(cls, x: Floats, codes: Ints, n_groups: int) -> Self:
+        nearest = nearest_neighbors(x, FEWEST_CELLS - 1).indices
+        if (
+            x.shape[1] > MAP_WIDTH
+        ):  # or noise in many columns would mix groups that every map separates
+            x = mean_over(x, np.column_stack([np.arange(len(x)), nearest]))
+            nearest = nearest_neighbors(x, FEWEST_CELLS - 1).indices
+        return cls(x, nearest, float(np.median(pdist(x))), _relations(x, codes, n_groups))
 
 
 def balanced_sample(codes: Ints, rng: np.random.Generator) -> Ints:
@@ -58,18 +84,28 @@ def disagreement(views: Views, codes: Ints) -> Disagreement:
     n_views, n_groups = len(views), codes.max() + 1
 
     @cache
-    def relations(view: int, shared: bytes) -> tuple[Floats, Floats]:
+    def arrangement(view: int, shared: bytes) -> _Arrangement:
         cells = np.frombuffer(shared, bool)
-        return _relations(views.arrays[view][cells], codes[cells], n_groups)
+        return _Arrangement.of(views.arrays[view][cells], codes[cells], n_groups)
 
-    overlaps = np.full((n_groups, n_views, n_views, n_groups), np.nan)
-    places = overlaps.copy()
+    overlaps, places = np.full((2, n_groups, n_views, n_views, n_groups), np.nan)
+    torn = np.zeros(overlaps.shape)
     for view, other in permutations(range(n_views), 2):
         shared = views.present[:, view] & views.present[:, other]
         shared &= np.bincount(codes[shared], minlength=n_groups)[codes] >= FEWEST_CELLS
-        own, theirs = relations(view, shared.tobytes()), relations(other, shared.tobytes())
-        overlaps[:, view, other], places[:, view, other] = np.subtract(own, theirs)
+        if len(np.unique(codes[shared])) < 2:
+            continue
+        own, theirs = arrangement(view, shared.tobytes()), arrangement(other, shared.tobytes())
+        overlaps[:, view, other], places[:, view, other] = np.subtract(
+            own.relations, theirs.relations
+        )
+        torn[:, view, other] = _torn_contacts(own, theirs, codes[shared], n_groups)
     compared = np.where(np.isnan(places).all(axis=3), np.nan, 1)
+    return _higher(_by_overlap(overlaps, places, compared), _by_contact(torn, compared))
+
+
+def _by_overlap(overlaps: Floats, places: Floats, compared: Floats) -> Disagreement:
+    """Add the change of a group's overlaps and that of its place. Both are per view and other view."""
     overlaps = np.nan_to_num(overlaps)
     gained, lost = (np.maximum(sign * overlaps, 0).sum(axis=3) for sign in (1, -1))
     mixing, typical = _against_most(np.maximum(gained, lost) * compared)
@@ -83,6 +119,44 @@ def disagreement(views: Views, codes: Ints) -> Disagreement:
         partner=np.where(shift > mixing, -1, partner),
         is_closer=np.take_along_axis(changes, partner[:, :, None], 2)[:, :, 0] > 0,
     )
+
+
+def _by_contact(torn: Floats, compared: Floats) -> Disagreement:
+    """Score a view by the share of a group's contacts in the other views that it tears.
+
+    That takes two other views, since a contact in a single one may be its own artefact.
+    """
+    score, typical = _against_most(torn.sum(axis=3).clip(0) * compared)
+    score *= np.nansum(compared, axis=2) >= 2
+    partner = np.take_along_axis(torn, typical[:, :, None, None], 2)[:, :, 0].argmax(axis=2)
+    return Disagreement(score, partner, np.zeros(score.shape, bool))
+
+
+def _higher(first: Disagreement, second: Disagreement) -> Disagreement:
+    """Keep the higher score of each group and view, with its reason."""
+    is_second = second.score > first.score
+    return Disagreement(
+        np.where(is_second, second.score, first.score),
+        np.where(is_second, second.partner, first.partner),
+        np.where(is_second, second.is_closer, first.is_closer),
+    )
+
+
+def _torn_contacts(own: _Arrangement, other: _Arrangement, codes: Ints, n_groups: int) -> Floats:
+    """Return groups × groups: the share of the first's border that leads to the second, and is torn.
+
+    A group's border consists of the edges that join it to any other group in the `other` view's
+    neighbour graph. An edge is torn if it is longer in the `own` view than the median of all distances.
+    The torn share of all edges is subtracted, since two maps of noise tear a third of each other's.
+    """
+    starts, stops = np.arange(len(codes)).repeat(other.nearest.shape[1]), other.nearest.ravel()
+    is_torn = np.linalg.norm(own.x[starts] - own.x[stops], axis=1) > own.median_distance
+    edges, torn = np.zeros((2, n_groups, n_groups))
+    for table, counted in ((edges, 1), (torn, is_torn - is_torn.mean())):
+        np.add.at(table, (codes[starts], codes[stops]), counted)
+        table += table.T
+        np.fill_diagonal(table, 0)
+    return torn / (edges.sum(axis=1, keepdims=True) + _KEPT_EDGES)
 
 
 def _reordering(changes: Floats) -> Floats:
@@ -112,11 +186,6 @@ def _relations(x: Floats, codes: Ints, n_groups: int) -> tuple[Floats, Floats]:
     sizes = np.bincount(codes, minlength=n_groups)
     shares, ranks = np.full((2, n_groups, n_groups), np.nan)
     has = sizes > 0
-    if has.sum() < 2:
-        return shares, ranks
-    if x.shape[1] > MAP_WIDTH:  # or noise in many columns would mix groups that every map separates
-        nearest = nearest_neighbors(x, FEWEST_CELLS - 1).indices
-        x = mean_over(x, np.column_stack([np.arange(len(x)), nearest]))
     for group in np.flatnonzero(has):
         squared = squared_distances(x[codes == group].astype(np.float64), x)
         around = codes[np.argsort(squared, axis=1)[:, 1:]]
