@@ -10,8 +10,8 @@ demo: $(VENV)/.user ## Map and audit 700 blood cells; write an .h5ad, a figure a
 # A process per core. Idle OpenMP and BLAS threads must sleep, or they spin on each other's cores.
 PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/python -m pytest -n auto --dist loadfile
 
-test: $(VENV)/.test ## Twins, properties and behaviour, without the slow tests
-	$(PYTEST) -m 'not slow'
+test: $(VENV)/.test ## Twins, properties and behaviour, without the longer tests
+	$(PYTEST) -m 'not extended and not slow'
 
 test-all: $(VENV)/.test
 	$(PYTEST) $(TESTS)

@@ -39,6 +39,7 @@ def source(rich, tmp_path):
     return tmp_path / "in.h5ad"
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("start", "end"),
     [
@@ -98,6 +99,7 @@ def test_a_file_in_the_old_format(data_file, tmp_path):
     assert (written.obsm["X_locomds"].shape, written.raw.shape) == ((700, 2), (700, 765))
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("tool", TOOLS)
 def test_every_tool_has_help_a_result_and_a_figure(source, tool, capsys):
     with pytest.raises(SystemExit, match="0"):
@@ -131,6 +133,7 @@ def test_every_tool_has_help_a_result_and_a_figure(source, tool, capsys):
         assert frozen(read(output)) != frozen(read(source))
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("words", "message"),
     [

@@ -57,6 +57,7 @@ def test_a_view_whose_last_columns_hold_types_is_left_alone():
     np.testing.assert_allclose(Directions.of(x).signal, 1, atol=1e-6)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("tool", ["consensus_map", "multisne", "dreams"])
 def test_a_clean_view_of_few_directions_is_not_outweighed(tool):
     adata = cell_lines()

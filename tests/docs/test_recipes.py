@@ -22,6 +22,8 @@ from sklearn.neighbors import NearestNeighbors
 import sc_consensus as sct
 from helpers.cells import FIVE, blobs, modality
 
+pytestmark = pytest.mark.extended
+
 ROOT = Path(__file__).parents[2]
 GRAPHS = "Leiden, UMAP and PAGA on our graphs"
 

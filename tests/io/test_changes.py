@@ -13,6 +13,8 @@ from helpers.reports import section, split_umap
 from helpers.storage import reopened
 from sc_consensus import _io
 
+pytestmark = pytest.mark.extended
+
 RNG = np.random.default_rng(0)
 
 

@@ -25,6 +25,7 @@ def test_modalities_are_aligned_by_name(tool):
     np.testing.assert_allclose(run(tool, mdata), tool.run(adata[mdata.obs_names].copy()), atol=1e-5)
 
 
+@pytest.mark.extended
 @each_tool
 def test_a_modality_filtered_without_update(tool):
     adata = blobs()
@@ -52,6 +53,7 @@ def test_modalities_without_shared_cells(tool):
         tool.run(mdata, ["a", "b"])
 
 
+@pytest.mark.extended
 @each_tool
 def test_duplicate_names(tool):
     adata = blobs()
@@ -66,6 +68,7 @@ def test_duplicate_names(tool):
         run(tool, different)
 
 
+@pytest.mark.extended
 @each_writer
 def test_a_view_of_an_anndata_leaves_its_parent_alone(tool):
     parent = blobs(120)
@@ -75,6 +78,7 @@ def test_a_view_of_an_anndata_leaves_its_parent_alone(tool):
     assert frozen(parent) == before
 
 
+@pytest.mark.extended
 @each_per_cell
 def test_a_view_of_a_mudata_keeps_each_result_with_its_cell(tool):
     adata, rng = blobs(120), np.random.default_rng(0)
@@ -138,6 +142,7 @@ def test_copy_leaves_the_original(tool):
     assert frozen(copy) == frozen(adata)
 
 
+@pytest.mark.extended
 @each_writer
 def test_a_rerun_leaves_nothing_stale(tool):
     again, fresh = blobs(), blobs()

@@ -12,6 +12,8 @@ from helpers.measures import mantel, purity
 from helpers.representations import KEYS, views
 from helpers.storage import frozen
 
+pytestmark = pytest.mark.extended
+
 
 @pytest.fixture(scope="module")
 def expected():

@@ -16,6 +16,8 @@ from helpers.modalities import MODS, split
 from helpers.storage import frozen, lazy
 from sc_consensus.core.base.scan import Tiles
 
+pytestmark = pytest.mark.extended
+
 each_streaming = each_of("comds", "locomds", "eigenscores")
 
 

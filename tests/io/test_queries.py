@@ -13,6 +13,8 @@ from helpers.measures import mantel
 from helpers.storage import frozen
 from sc_consensus._io.read import counts as read_counts
 
+pytestmark = pytest.mark.extended
+
 IDS = [f"ENSG{j:011d}" for j in range(400)]
 
 

@@ -8,6 +8,8 @@ import scanpy as sc
 import sc_consensus as sct
 from helpers.cells import blobs
 
+pytestmark = pytest.mark.extended
+
 
 def parts(tool):
     """Return a reference with a map of its PCA and UMAP, and a query in their coordinates."""

@@ -14,6 +14,7 @@ from helpers.modalities import run, split
 from helpers.storage import FIXTURES, frozen, reopened
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", ["a.h5ad", *map(slow, ["a.zarr", "m.h5mu", "m.zarr"])])
 def test_every_result_survives_a_file(name, tmp_path):
     adata = blobs()
@@ -111,6 +112,7 @@ def test_a_version_1_file_plots(version_1):
     assert sct.pl.reliability(version_1, "pca", return_fig=True).axes
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("key", ["comds", "locomds", "denoised", "multisne", "dreams"])
 def test_a_version_1_file_serves_as_a_reference(version_1, key):
     query, basis = ad.AnnData(obs=version_1.obs[[]]), version_1.uns[key]["basis"]

@@ -42,6 +42,7 @@ FORMS = {
 }
 
 
+@pytest.mark.extended
 @each_tool
 def test_the_same_numbers_give_the_same_result_in_any_form(tool):
     plain = blobs()
@@ -120,6 +121,7 @@ def test_tables_allow_missing_cells(tool):
     np.testing.assert_allclose(tool.run(adata), tool.run(blobs()), atol=0.2)
 
 
+@pytest.mark.extended
 @each_tool
 @pytest.mark.filterwarnings(
     "ignore:The neighbour graph falls", "ignore:Steering raised", "ignore:.*has collapsed"
@@ -156,6 +158,7 @@ def test_duplicates_keep_their_zero_distances_and_no_cell_is_its_own_neighbour(t
     assert (edges.data[edges.row < 40] == 0).all()
 
 
+@pytest.mark.extended
 @each_tool
 @pytest.mark.parametrize("n", [3, 10, 31])
 def test_few_cells(tool, n):
@@ -177,6 +180,7 @@ def test_two_cells_are_too_few(tool):
         tool.run(blobs(2))
 
 
+@pytest.mark.extended
 @each_writer
 def test_diffmap_loses_its_trivial_column_and_says_so(tool, monkeypatch):
     adata = blobs()

@@ -56,6 +56,7 @@ def test_a_cgroups_limits_count(name, tmp_path, monkeypatch):
         _checks.memory(6e8, "This", "Do less.")
 
 
+@pytest.mark.extended
 def test_the_pool_stays_below_what_openblas_was_built_for():
     code = (
         "from sc_consensus.core.base.parallel import threads, thread_count\n"

@@ -30,6 +30,7 @@ def shown(monkeypatch):
     return run
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("tool", [sct.tl.locomds, sct.tl.multisne, sct.tl.consensus_map])
 def test_a_bar_shows_only_to_a_person_who_wants_it(shown, tool):
     def work():

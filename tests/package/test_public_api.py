@@ -40,6 +40,7 @@ def test_released_arguments_still_work_and_are_documented(name):
     )
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", ["gaussians", "swiss_roll", "multiome"])
 def test_simulated_data_says_so_and_follows_its_seed(name):
     first, again, other = (getattr(sct.datasets, name)(200, rng=seed) for seed in (0, 0, 1))

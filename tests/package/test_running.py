@@ -158,6 +158,7 @@ def test_kernels_compile_on_a_full_disk_and_leave_a_true_cache(room, tmp_path):
     assert run() == ["301", "1"]
 
 
+@pytest.mark.extended
 def test_import_is_light():
     heavy = "'scanpy', 'matplotlib', 'umap', 'pynndescent', 'sklearn', 'openTSNE', 'scipy.stats'"
     code = (
@@ -228,6 +229,7 @@ def million():
     return annotated({name: rng.random((1_000_000, 2), np.float32) for name in ("pca", "a")})
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [

@@ -139,6 +139,7 @@ def test_a_click_colours_by_distance_in_the_data_and_the_maps_move(reader, adata
     assert reader.selected() == []
 
 
+@pytest.mark.extended
 def test_it_shows_itself_aligned_and_changes_nothing(adata):
     formatters = pytest.importorskip("IPython.core.formatters")
     before = frozen(adata)

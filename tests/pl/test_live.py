@@ -16,6 +16,7 @@ from helpers.browser import Reader, chromium
 from helpers.cells import blobs
 
 pytest.importorskip("anywidget")
+pytestmark = pytest.mark.extended
 
 
 def outline(points):

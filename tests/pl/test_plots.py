@@ -72,6 +72,7 @@ def test_every_plot_is_covered():
     assert set(sct.pl.__all__) <= {*PLOTS, "explore"}
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", PLOTS)
 def test_a_plot_saves_what_it_shows_as_literal_text_and_changes_nothing(results, name, tmp_path):
     before = frozen(results)
@@ -87,6 +88,7 @@ def test_a_plot_saves_what_it_shows_as_literal_text_and_changes_nothing(results,
         assert set(AWKWARD) <= texts(figure)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", PLOTS)
 def test_ax_show_and_return_fig(results, name, monkeypatch):
     shown = []
@@ -197,6 +199,7 @@ def forty():
     return adata
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("where", ["right margin", "on data"])
 def test_a_long_legend_leaves_the_frame_square_and_is_whole(forty, where):
     ax = sct.pl.embedding(forty, "a", color="long", legend_loc=where, show=False)

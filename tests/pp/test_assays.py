@@ -54,6 +54,7 @@ def test_two_calls_go_from_raw_counts_to_a_map(tool):
     assert all(purity(view(mdata, key), mdata.obs["label"]) > 0.9 for key in ALL)
 
 
+@pytest.mark.extended
 def test_one_matrix_gets_a_view_of_each_assay_and_none_of_its_tags(prepared, said):
     tags = with_hashtags(prepared["rna"])
     guides = ad.AnnData(tags.X[:, :2], tags.obs, pd.DataFrame(index=["sg1", "sg2"]))
@@ -72,6 +73,7 @@ def test_one_matrix_gets_a_view_of_each_assay_and_none_of_its_tags(prepared, sai
     np.testing.assert_allclose(adata.uns["consensus_map"]["weights"], [1 / 6] * 3 + [1 / 4] * 2)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("by", ["ranges", "name", "types", "dict", "string"])
 def test_peaks_are_recognised_or_named(by, prepared):
     peaks = with_peaks(rna := counts(400))
@@ -168,6 +170,7 @@ def test_fragments_cut_sites_and_binary_peaks_all_work(prepared):
         sct.pp.split_counts(adata)
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore:.*zarr")
 @pytest.mark.parametrize("form", ["lazy", "backed", "csc", "dense", "sparse dask"])
 @pytest.mark.parametrize("assay", MAKERS)
@@ -195,6 +198,7 @@ def test_cells_beyond_the_fitted_sample_mix_with_it(assay, monkeypatch):
     assert purity(x, is_fitted) < 0.6
 
 
+@pytest.mark.extended
 def test_memory_follows_the_entries_and_not_the_features():
     import tracemalloc
 
@@ -219,6 +223,7 @@ def test_batches_are_corrected_in_every_assay():
             assert (purity(view(mdata, key), mdata.obs["batch"]) < 0.7) == is_mixed
 
 
+@pytest.mark.extended
 def test_cells_that_lack_a_modality_are_mapped_by_the_others():
     whole = trimodal()
     mdata = md.MuData({"rna": whole["rna"][:300].copy(), "atac": whole["atac"][100:][::-1].copy()})
@@ -235,6 +240,7 @@ def test_cells_that_lack_a_modality_are_mapped_by_the_others():
         assert purity(data.obsm["X_consensus_map"], labels) > 0.9
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("as_one", [False, True], ids=["modalities", "one matrix"])
 def test_every_assay_can_be_split_and_judged_by_the_rest(as_one):
     data = joined(trimodal()) if as_one else trimodal()

@@ -38,6 +38,7 @@ def scanpys_umap(adata):
     return adata.obsm["X_umap"]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("assay", ["rna", "atac"])
 @pytest.mark.parametrize("theta", [None, 5])
 def test_no_axis_of_a_map_of_noise_follows_depth(theta, assay):
@@ -58,6 +59,7 @@ def offset(y, labels, halves):
     return max(found)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("assay", ["rna", "atac"])
 def test_a_thinned_half_is_drawn_with_the_rest_of_its_type(assay):
     rna = counts(1000)
@@ -67,6 +69,7 @@ def test_a_thinned_half_is_drawn_with_the_rest_of_its_type(assay):
     assert purity(y, adata.obs["label"]) > 0.9
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("n_types", [1, 4], ids=["beside one type", "beside four"])
 def test_the_deep_and_the_shallow_cells_of_a_rare_type_stay_together(n_types):
     adata = with_thinned_half(counts(2000, n_types=n_types, rare=60, effect=2))
@@ -108,6 +111,7 @@ def test_in_one_cell_type_there_is_nothing_to_explain(theta, seed):
     assert table[["explained", "held_out_cpd"]].isna().all(axis=None)
 
 
+@pytest.mark.extended
 def test_a_map_of_depth_explains_nothing():
     split = sct.pp.split_counts(with_thinned_half(counts(1000)))
     keys = sct.pp.representations(split)
@@ -117,6 +121,7 @@ def test_a_map_of_depth_explains_nothing():
     assert abs(table.loc["X_depth", "explained"]) < 0.05 < 0.6 < table.loc[keys[0], "explained"]
 
 
+@pytest.mark.extended
 def test_two_columns_of_batches_are_both_corrected():
     adata = counts(1200, batches=2)
     adata.obs["chemistry"] = np.where(is_new := np.arange(1200) % 16 < 8, "v3", "v2")
@@ -163,6 +168,7 @@ def test_bad_batches_are_refused(n, batch, error, message):
     assert frozen(adata) == before
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("in_mudata", [False, True])
 def test_a_correction_that_was_stored_as_the_pca_is_not_superseded_in_silence(in_mudata):
     adata = counts(batches=2)

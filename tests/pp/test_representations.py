@@ -31,6 +31,7 @@ def test_the_most_variable_genes_are_scanpys():
     )
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore:.*zarr")
 @pytest.mark.parametrize("form", FORMS)
 def test_any_form_of_the_counts_gives_the_same_views(form, expected, tmp_path):
@@ -97,6 +98,7 @@ def test_empty_cells_constant_genes_and_small_objects(n, n_genes):
     assert np.isfinite(found[1:]).all()
 
 
+@pytest.mark.extended
 def test_noise_is_shrunk_whatever_the_number_of_components_and_a_rare_type_is_kept():
     adata = counts(2000, rare=12)
     few, many = (views(adata, n_comps=count) for count in (20, 80))
@@ -125,6 +127,7 @@ def analysed():
     return adata
 
 
+@pytest.mark.extended
 def test_they_are_the_default_together_but_do_not_judge_the_users_umap(tmp_path):
     adata = reopened(analysed(), tmp_path / "a.h5ad")[::2].copy()
     for tool in ("consensus_map", "locomds", "multisne"):
@@ -167,6 +170,7 @@ def test_in_a_mudata_they_count_as_one_modality(tool):
     assert weights()[:3].sum() == pytest.approx(weights(["rna:X_rep_log", "prot"])[0], abs=0.15)
 
 
+@pytest.mark.extended
 def test_harmony_mixes_the_batches_and_an_uncorrected_view_brings_a_warning():
     pytest.importorskip("harmonypy")
     adata = counts(batches=2)
@@ -184,6 +188,7 @@ def test_harmony_mixes_the_batches_and_an_uncorrected_view_brings_a_warning():
     assert np.isfinite(query.obsm["X_consensus_map"]).all()
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("tool", ["consensus_map", "locomds"])
 def test_a_query_needs_only_counts(tool, said, tmp_path):
     reference, query = analysed(), counts(200, seed=1)

@@ -10,6 +10,7 @@ from helpers.counts import counts
 from helpers.reports import section
 
 pytest.importorskip("bokeh")
+pytestmark = pytest.mark.extended
 
 SECTIONS = ("answer", "maps", "summary", "scores", "findings", "clusters", "methods")
 

@@ -21,6 +21,7 @@ from sc_consensus._report import normal
 from sc_consensus.pl._explore.sample import Sample
 
 pytest.importorskip("bokeh")
+pytestmark = pytest.mark.extended
 
 # Each piece's group, its population in the data, its island in the map, and its number of cells.
 PIECES = [

@@ -33,6 +33,7 @@ def written(tmp_path_factory):
     return adata, path
 
 
+@pytest.mark.extended
 def test_it_opens_with_the_users_map_and_names_no_winner(written):
     adata, path = written
     summary = section(path, "summary")
@@ -105,6 +106,7 @@ def test_a_sample_is_stated_and_islands_stand_in_for_groups(tmp_path):
     assert re.search("false gap, serious “island .” and “island", summary)
 
 
+@pytest.mark.extended
 def test_a_types_splits_are_one_finding_and_misplaced_cells_are_no_island(tmp_path):
     rng, labels = np.random.default_rng(0), np.arange(1800) % 3
     pca, islands = 12 * np.eye(10)[labels] + rng.normal(size=(1800, 10)), labels.copy()
@@ -121,6 +123,7 @@ def test_a_types_splits_are_one_finding_and_misplaced_cells_are_no_island(tmp_pa
     assert sentences.str.startswith("15 misplaced cells of 1 and 585 other cells").any()
 
 
+@pytest.mark.extended
 def test_held_out_molecules_come_first_and_may_name_a_winner(tmp_path):
     split = sct.pp.split_counts(counts())
     sct.pp.representations(split)
@@ -154,6 +157,7 @@ def test_another_modality_scores_only_the_maps_that_were_made_without_it(tmp_pat
         sct.report(mdata, path, held_out="atac")
 
 
+@pytest.mark.extended
 def test_modalities_get_their_contributions(tmp_path):
     rng, labels = np.random.default_rng(0), np.arange(240) % 3
     views = {

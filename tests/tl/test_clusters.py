@@ -417,6 +417,7 @@ def test_the_plot_joins_the_middles_of_each_pair_in_its_verdicts_style(types):
     assert table["sentence"][0] in written
 
 
+@pytest.mark.extended
 def test_the_command_clusters_and_keeps_names_as_text(types, tmp_path):
     types.obs["lane"] = "only"
     types.obs["named"] = "=" + types.obs["label"].astype(str)

@@ -107,6 +107,7 @@ def test_branches_are_whole():
     assert np.bincount(pieces(y, 0.05)).max() > 0.95 * len(y)
 
 
+@pytest.mark.extended
 def test_strength_buys_truer_distances():
     adata = branches()
     x, maps = adata.obsm["X_pca"], [mapped(adata, strength=value) for value in (0, 0.5, 20)]
@@ -115,6 +116,7 @@ def test_strength_buys_truer_distances():
         mapped(adata, strength=-1)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("keys", [FIVE, ["X_pca", "X_a"]], ids=["maps", "one voter"])
 def test_a_bad_map_changes_nothing_visible(keys):
     adata = blobs(1500, spread=8, n_types=5)
@@ -187,6 +189,7 @@ def test_umap_is_not_imported():
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
+@pytest.mark.extended
 def test_very_many_cells_start_from_the_map_of_a_sample(monkeypatch):
     adata = blobs(4000, spread=8, n_types=5)
     adata.obsm["X_a"][::4] = np.nan  # so that the sample lacks this map altogether

@@ -66,6 +66,7 @@ def test_the_table_includes_our_maps_and_skips_unlabelled_cells():
     np.testing.assert_allclose(table[["purity", "nmi", "ari"]], 1)
 
 
+@pytest.mark.extended
 def test_sampling_at_scale():
     adata = blobs(30_000)
     row, y, x = sct.tl.evaluate(adata, "a").iloc[0], adata.obsm["X_a"], adata.obsm["X_pca"]

@@ -191,6 +191,7 @@ def test_platelets_do_not_crowd_the_other_cells_into_a_corner(public, tool):
     assert fill(drawn(tool, adata, "pca")) >= 0.5 * fill(adata.obsm["X_umap"])
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("reference", ["pca", "mds", "comds", "decoder"])
 def test_every_built_in_reference_has_its_tail_bounded(reference):
     adata = blobs(300)

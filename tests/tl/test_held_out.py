@@ -50,6 +50,7 @@ def split():
     return found
 
 
+@pytest.mark.extended
 def test_maps_and_representations_are_scored_and_chance_explains_nothing(split):
     table = sct.tl.evaluate(split, held_out="held_out", groupby="label")
     assert list(table.columns[:2]) == ["explained", "held_out_cpd"]

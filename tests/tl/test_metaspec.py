@@ -68,6 +68,7 @@ def test_layouts_separate_clusters(method, n):
     assert purity(adata.obsm["X_metaspec"], adata.obs["label"]) > 0.98
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("source", ["simulated", "stuart"])
 def test_sampling_stays_close_to_exact(public, source):
     adata, keys = (

@@ -43,6 +43,7 @@ def with_concatenation(adata):
     return adata, keys
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("width", [10, 40, 200])
 @pytest.mark.parametrize("true", [0, 0.2, 0.6])
 def test_the_share_of_signal_is_recovered_at_any_width(width, true):
@@ -82,6 +83,7 @@ NOISE = {
 }
 
 
+@pytest.mark.extended
 @unrelated
 @pytest.mark.parametrize("kind", NOISE)
 @pytest.mark.parametrize(("tool", "record"), [("neighbors", "consensus"), ("multisne", "multisne")])
@@ -174,6 +176,7 @@ def test_a_rare_type_stays_together_in_multisne():
     assert np.median(together) > 0.75, "the type is smaller than the perplexity, so never 1"
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("width", [1, 3, 30, 100])
 @pytest.mark.parametrize("n", [250, 2000])
 def test_tails_are_not_gaps(n, width):

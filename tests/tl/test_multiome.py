@@ -38,6 +38,7 @@ def test_one_view_gives_its_plain_neighbours(cells):
     assert np.mean(np.sort(found) == np.sort(nearest(cells.obsm["X_rna"], 14))) > 0.999
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("spoiled", "good"), [("X_rna", "X_atac"), ("X_atac", "X_rna")])
 def test_noise_in_half_of_the_cells_loses_its_weight(cells, spoiled, good):
     rng, x = np.random.default_rng(0), cells.obsm[spoiled]
@@ -49,6 +50,7 @@ def test_noise_in_half_of_the_cells_loses_its_weight(cells, spoiled, good):
     assert joint[noisy].mean() >= alone[noisy].mean() - 0.03
 
 
+@pytest.mark.extended
 def test_few_columns_earn_no_weight(cells):
     rng, rna = np.random.default_rng(1), cells.obsm["X_rna"]
     cells.obsm["X_noise"] = rng.normal(size=(len(rna), 2))

@@ -57,6 +57,7 @@ def test_auto_pretraining_leaves_embeddings_alone():
         assert list(adata.uns["multisne"]["pretrain_maps"]) == ["1"]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("p", "n"), [(1, 2000), (3, 4000), (5, 300)])
 def test_other_dimensions(p, n):
     adata = blobs(n, spread=6)

@@ -66,6 +66,7 @@ def test_reference_cells_land_on_themselves(name, keys, n):
         )
 
 
+@pytest.mark.extended
 @each_map
 @pytest.mark.parametrize("keys", [FIVE, "pca"])
 def test_a_cells_place_does_not_depend_on_the_others(name, keys):
@@ -96,6 +97,7 @@ def test_a_type_that_the_reference_lacks_scores_worse(public, name, source):
     assert roc_auc_score(new[held], -query.obs[f"{name}_fit"]) > 0.95
 
 
+@pytest.mark.extended
 @each_map
 def test_a_query_with_one_modality_under_another_name(name):
     adata = blobs(900, spread=6)
@@ -150,6 +152,7 @@ def only(adata, keys):
     return ad.AnnData(obs=adata.obs[["label"]].copy(), obsm={key: adata.obsm[key] for key in keys})
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("name", "source"),
     [
@@ -169,6 +172,7 @@ def test_any_views_that_include_the_pca_are_enough(public, name, source):
     assert min(scores) >= scores[0] - 0.02
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("key", ["comds", "locomds", "denoised", "multisne", "dreams"])
 def test_one_view_is_enough_for_a_version_1_reference(key):
     reference = ad.read_h5ad(FIXTURES / "format_version_1.h5ad")
@@ -276,6 +280,7 @@ KINDS = {
 }
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("every", [1, 10])
 def test_any_column_is_transferred_and_saved(atlas, kind, every, tmp_path):

@@ -157,6 +157,7 @@ def unsteered():
     return adata
 
 
+@pytest.mark.extended
 def test_the_first_axis_follows_a_sparsely_labelled_concept(unsteered):
     adata, stage = unsteered, unsteered.obs["label"].cat.as_ordered()
     adata.obs["stage"] = stage.where(np.random.default_rng(0).random(adata.n_obs) < 0.1)

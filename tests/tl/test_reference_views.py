@@ -16,6 +16,8 @@ from helpers.measures import nearest
 from helpers.references import judged, two_structures
 from helpers.reports import section
 
+pytestmark = pytest.mark.extended
+
 N = 600
 
 

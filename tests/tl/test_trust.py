@@ -97,6 +97,7 @@ def test_radii_and_shares_match_their_twins():
     np.testing.assert_allclose(within, (distances <= 3).mean(axis=1))
 
 
+@pytest.mark.extended
 def test_many_cells_in_any_order_get_their_own_verdicts():
     adata = clusters((20_000, 15_000, 12_000, 4000, 500), width=8)
     adata = adata[np.random.default_rng(1).permutation(adata.n_obs)].copy()
@@ -213,6 +214,7 @@ def test_a_failed_modality_does_not_condemn_a_good_map():
     assert set(sct.tl.audit(mdata, "umap")["verdict"]) == {"real_gap"}
 
 
+@pytest.mark.extended
 def test_a_faithful_map_has_no_false_verdict_in_20_seeds():
     for seed in range(20):
         adata = clusters((300, 150, 100, 40, 15), (5, 30)[seed % 2], seed)
@@ -265,6 +267,7 @@ def test_a_tiny_type_inside_another_is_no_gap():
     assert not ((table["verdict"] == "false_gap") & (table["map_mixing"] > 0.9)).any()
 
 
+@pytest.mark.extended
 def test_verdicts_ignore_units_rotation_density_and_order():
     adata, rng = spoiled(), np.random.default_rng(0)
     expected = verdicts(sct.tl.audit(adata, "umap", groupby="label"))
