@@ -21,7 +21,7 @@ from ..base.sampling import ranks_in_groups
 from ..base.views import MAP_WIDTH, Views
 
 FEWEST_CELLS = 10  # of a group; fewer overlap others by chance
-_SAMPLED, _MOST_EACH = 3000, 150  # cells in all, whose pairs take under a second, and of one group
+_SAMPLED, _MOST_EACH = 3000, 150  # cells in all, whose pairs take a second a view, and of one group
 _NEIGHBOURHOOD = 0.5  # of a group, so that a cell of a lone group has only its own around it
 _FOOTRULE_OF_CHANCE = 1 / 3  # the mean difference of two unrelated ranks between 0 and 1
 # UMAP and t-SNE arrange islands at will, so a group's place counts only beyond three times what is
