@@ -61,9 +61,8 @@ class _Arrangement:
     @classmethod
     def of(cls, x: Floats, codes: Ints, n_groups: int) -> Self:
         nearest = nearest_neighbors(x, FEWEST_CELLS - 1).indices
-        if (
-            x.shape[1] > MAP_WIDTH
-        ):  # or noise in many columns would mix groups that every map separates
+        # Noise in many columns would mix groups that every map separates.
+        if x.shape[1] > MAP_WIDTH:
             x = mean_over(x, np.column_stack([np.arange(len(x)), nearest]))
             nearest = nearest_neighbors(x, FEWEST_CELLS - 1).indices
         return cls(x, nearest, float(np.median(pdist(x))), _relations(x, codes, n_groups))
@@ -112,7 +111,7 @@ def _by_overlap(overlaps: Floats, places: Floats, compared: Floats) -> Disagreem
     shift = _against_most(_reordering(places) * compared)[0]
     if not np.isnan(shift).all():
         shift = (shift - _MARGIN * np.nanquantile(shift, _USUAL_QUANTILE)) / _FOOTRULE_OF_CHANCE
-    changes = np.take_along_axis(overlaps, typical[:, :, None, None], 2)[:, :, 0]
+    changes = _against(overlaps, typical)
     partner = np.abs(changes).argmax(axis=2)
     return Disagreement(
         score=np.minimum(mixing + np.maximum(shift, 0), 1),
@@ -128,8 +127,7 @@ def _by_contact(torn: Floats, compared: Floats) -> Disagreement:
     """
     score, typical = _against_most(torn.sum(axis=3).clip(0) * compared)
     score *= np.nansum(compared, axis=2) >= 2
-    partner = np.take_along_axis(torn, typical[:, :, None, None], 2)[:, :, 0].argmax(axis=2)
-    return Disagreement(score, partner, np.zeros(score.shape, bool))
+    return Disagreement(score, _against(torn, typical).argmax(axis=2), np.zeros(score.shape, bool))
 
 
 def _higher(first: Disagreement, second: Disagreement) -> Disagreement:
@@ -174,6 +172,11 @@ def _against_most(differences: Floats) -> tuple[Floats, Ints]:
     middle = np.maximum((~np.isnan(differences)).sum(axis=2, keepdims=True) - 1, 0) // 2
     at = np.take_along_axis(np.argsort(differences, axis=2), middle, 2)
     return np.take_along_axis(differences, at, 2)[:, :, 0], at[:, :, 0]
+
+
+def _against(differences: Floats, others: Ints) -> Floats:
+    """Return groups × views × groups: each view's `differences` from one of the other views."""
+    return np.take_along_axis(differences, others[:, :, None, None], 2)[:, :, 0]
 
 
 def _relations(x: Floats, codes: Ints, n_groups: int) -> tuple[Floats, Floats]:
