@@ -57,3 +57,15 @@ def with_graph(adata, **params):
 def views(data, name):
     """Return the views that a tool recorded."""
     return list(data.uns[name]["views"])
+
+
+def assays(seed=0):
+    """Return the counts of `umis`, and those of eight antibodies in the same cells."""
+    rna, rng = umis(seed), np.random.default_rng(seed + 100)
+    rates = 20 * np.exp(2 * np.eye(3, 8)[rna.obs["label"].to_numpy()] + rng.normal(0, 0.3, (N, 8)))
+    var = pd.DataFrame({"feature_types": "Antibody Capture"}, [f"CD{j}" for j in range(8)])
+    mdata = MuData(
+        {"rna": rna, "prot": AnnData(rng.poisson(rates).astype(np.float32), rna.obs[[]], var)}
+    )
+    mdata.obs["label"], mdata.obs["batch"] = rna.obs["label"], rna.obs["batch"]
+    return mdata
