@@ -15,11 +15,12 @@ from anndata import AnnData
 import sc_consensus as sct
 from clocks import Row, timed, within
 from common import available, markdown
-from sc_consensus._io.read.light import light_copy
+from sc_consensus import _io
 from sc_consensus._report.answer import answer_for
 from sc_consensus._report.audits import Audit
 from sc_consensus._report.words import percent
-from sc_consensus.pl._explore.views import References
+from sc_consensus.pl._explore.maps import ShownMap
+from sc_consensus.pl._explore.scene import ShownCells
 from simulated import simulated_cells
 
 _SECONDS, _MEGABYTES = 30, 15
@@ -59,10 +60,11 @@ def ordinary_umaps() -> str:
 
 
 def _checked(adata: AnnData) -> list[str]:
-    references = References.of(adata, [], [])
-    light = light_copy(adata, np.arange(adata.n_obs), [])
-    sct.tl.reliability(light, "umap", references.keys)
-    audit = Audit.of(light, "umap", "X_umap", references, "label", "cells", {})
+    where = dict.fromkeys(("layer", "use_raw", "gene_symbols"))
+    shown = ShownCells.of(_io.describe(adata), [], adata.n_obs, 0, where)
+    about, pca = shown.about, _io.common_reference(shown.about)
+    umap = ShownMap.of(about, _io.resolve(about, "umap"), pca, is_named=False).scored(about, 0)
+    audit = Audit.of(shown, about, "umap", umap, pca, "label", 0)
     return [
         f"{adata.n_obs:,}",
         str(adata.obs["label"].nunique()),

@@ -23,26 +23,27 @@ _compared = []
 @pytest.fixture(autouse=True, scope="session")
 def _shaken():
     """Give each tool other seeds, its cells in another order, and other last bits."""
-    from sc_consensus import _checks
-    from sc_consensus._io.read import views as read
+    from sc_consensus import _checks, _io
+    from sc_consensus._io.read import inputs, reference, views
     from sc_consensus.core.base.views import Moments, Views
 
     generator, standardise, load, keep = (
         _checks.generator,
         Moments.standardise,
-        read.load_sources,
+        _io.load_sources,
         Views.keep,
     )
 
     def shuffled(*arguments, **options):
-        inputs = load(*arguments, **options)
-        if inputs.views.links:
-            return inputs
-        order = np.random.default_rng(SHAKE).permutation(len(inputs.cells))
-        return replace(inputs, cells=inputs.cells[order], views=inputs.views.take(order))
+        found = load(*arguments, **options)
+        if found.views.links:
+            return found
+        order = np.random.default_rng(SHAKE).permutation(len(found.cells))
+        return replace(found, cells=found.cells[order], views=found.views.take(order))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(read, "load_sources", shuffled)
+        for module in (_io, inputs, reference, views):
+            patch.setattr(module, "load_sources", shuffled)
         patch.setattr(Views, "keep", lambda v, rows: keep(v, rows) if v.links else v.take(rows))
         patch.setattr(
             _checks, "generator", lambda s: generator(s + 100 * SHAKE if type(s) is int else s)

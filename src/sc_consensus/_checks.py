@@ -23,10 +23,6 @@ _LIKENESS = 0.4  # below difflib's 0.6, so that a short name finds a longer key
 _MOST_LISTED = 60  # names in an error; there may be thousands of genes
 
 
-class ViewsError(ValueError):
-    """The views do not suit the call. If they were defaults, an earlier release's are tried next."""
-
-
 class UnknownKeyError(KeyError, ValueError):
     """A name that the object does not have."""
 
@@ -71,8 +67,8 @@ def choice(name: str, value: Any, options: Collection[str | None], *, or_else: s
 
 
 def flag(name: str, value: Any) -> bool:
-    """Return `value` if it is True or False."""
-    if not isinstance(value, bool | np.bool_):
+    """Return `value` as True or False. 1, 0 and None are taken as Python takes them, but not text."""
+    if value is not None and not (isinstance(value, Real | np.bool_) and value in (0, 1)):
         raise ValueError(f"`{name}` must be True or False, not {value!r}.")
     return bool(value)
 
@@ -115,16 +111,21 @@ def view_weights(weights: Any, present: Bools) -> Floats:
     except (TypeError, ValueError):
         values = np.empty(0)
     if values.shape != (n_views,) or not (np.isfinite(values) & (values >= 0)).all():
-        raise ViewsError(
-            f"`weights` must give a non-negative number for each of the {n_views} views, "
-            f"in the order of `keys`, not {weights!r}."
-        )
+        raise ValueError(wrong_weights(weights, n_views))
     if unplaced := np.count_nonzero(~present[:, values > 0].any(axis=1)):
-        raise ViewsError(
+        raise ValueError(
             f"`weights` is zero for every view that {unplaced:,} of the cells are in, so these cells "
             "cannot be placed. Give one of their views a positive weight."
         )
     return values / values.sum()
+
+
+def wrong_weights(weights: Any, n_views: int) -> str:
+    """Say what `weights` should have been."""
+    return (
+        f"`weights` must give a non-negative number for each of the {n_views} views, "
+        f"in the order of `keys`, not {weights!r}."
+    )
 
 
 def clamped(name: str, value: Any, most: Any, n_cells: int) -> Any:
@@ -138,7 +139,7 @@ def clamped(name: str, value: Any, most: Any, n_cells: int) -> Any:
 def memory(n_bytes: float, request: str, alternative: str) -> None:
     """Refuse a request that would take more than half of the memory that the process may use."""
     if n_bytes > _FEW_BYTES and n_bytes > (total := memory_limit()) / 2:
-        raise ViewsError(
+        raise ValueError(
             f"{request} would need about {n_bytes / 1e9:,.1f} GB, over half of the "
             f"{total / 1e9:.1f} GB of memory that this process may use. {alternative}"
         )

@@ -3,10 +3,14 @@
 import inspect
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import TypeAlias
+
+# What a user should know of a result, in whole sentences. A public function warns of each.
+Notes: TypeAlias = list[str]
 
 _PACKAGE = str(Path(__file__).parent)
 _printed: ContextVar[set[str] | None] = ContextVar("printed", default=None)
@@ -67,3 +71,9 @@ def warn(message: str) -> None:
     while frame and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ConsensusWarning, stacklevel=level)
+
+
+def warn_all(notes: Iterable[str]) -> None:
+    """Warn of each of the notes, once."""
+    for note in dict.fromkeys(notes):
+        warn(note)

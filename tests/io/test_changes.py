@@ -18,6 +18,10 @@ pytestmark = pytest.mark.extended
 RNG = np.random.default_rng(0)
 
 
+def change_behind(data):
+    return "".join(_io.out_of_date(_io.describe(data), "comds"))
+
+
 def _edit_one_number(adata):
     adata.obsm["X_b"][7, 1] += 0.01
 
@@ -46,26 +50,26 @@ def test_a_change_shows_in_any_order_and_subset_and_nothing_else_does(change, ro
     adata = reopened(sct.tl.comds(blobs(300), FIVE, copy=True), tmp_path / "a.h5ad")[rows].copy()
     if change:
         change(adata)
-    assert bool(_io.change_behind(adata, "comds")) == bool(change)
-    assert _io.is_unchanged(adata, "comds") == (not change and adata.n_obs == 300)
+    assert bool(change_behind(adata)) == bool(change)
+    assert _io.is_unchanged(_io.describe(adata), "comds") == (not change and adata.n_obs == 300)
 
 
 def test_one_edited_number_is_a_change_and_another_type_of_matrix_is_none():
     adata = sct.tl.comds(blobs(), FIVE, copy=True)
     adata.obsm["X_a"] = adata.obsm["X_a"].astype(np.float64)
     adata.obsm["X_c"] = sparse.csr_matrix(adata.obsm["X_c"])
-    assert _io.is_unchanged(adata, "comds")
+    assert _io.is_unchanged(_io.describe(adata), "comds")
     _edit_one_number(adata)
-    assert "X_b has changed since `tl.comds`" in _io.change_behind(adata, "comds")
+    assert "X_b has changed since `tl.comds`" in change_behind(adata)
 
 
 def test_a_mosaic_is_unchanged_by_a_file_and_changed_by_a_new_reduction(tmp_path):
     mdata = paired(_two_views(), mosaic=True)
     sct.tl.comds(mdata)
     mdata = reopened(mdata, tmp_path / "m.h5mu")
-    assert _io.is_unchanged(mdata, "comds")
+    assert _io.is_unchanged(_io.describe(mdata), "comds")
     mdata["atac"].obsm["X_pca"] *= -1
-    assert "atac:X_pca has changed" in _io.change_behind(mdata, "comds")
+    assert "atac:X_pca has changed" in change_behind(mdata)
 
 
 def _two_views():

@@ -224,8 +224,8 @@ def test_columns_and_genes_of_modalities_that_are_different_cells():
     mdata.obs = mdata.obs[[]]
     expected = adata[mdata.obs_names]
     for name in ("label", "age"):
-        assert list(_io.obs_column(mdata, name)) == list(expected.obs[name])
-    gene = _io.cell_values(mdata, "2", layer=None, use_raw=None, gene_symbols=None)
+        assert list(_io.obs_column(_io.describe(mdata), name)) == list(expected.obs[name])
+    gene = _io.cell_values(_io.describe(mdata), "2", layer=None, use_raw=None, gene_symbols=None)
     np.testing.assert_array_equal(gene, expected.X[:, 2])
 
 
@@ -235,7 +235,9 @@ def test_gene_symbols_that_were_added_after_raw():
     adata = adata[:, [4, 1]].copy()
     adata.X = adata.X * 0
     adata.var["symbol"] = ["CD4", "CD8A"]
-    found = _io.cell_values(adata, "CD4", layer=None, use_raw=None, gene_symbols="symbol")
+    found = _io.cell_values(
+        _io.describe(adata), "CD4", layer=None, use_raw=None, gene_symbols="symbol"
+    )
     np.testing.assert_array_equal(found, adata.raw.X[:, 4])
 
 
@@ -252,7 +254,7 @@ def test_a_ragged_array_is_no_view():
     adata.obsm["airr"] = awkward.Array([[1.0] * (i % 3) for i in range(90)])
     with pytest.raises(ValueError, match="'airr' is not a matrix"):
         sct.tl.comds(adata, ["airr", "X_a"])
-    assert "airr" not in _io.default_keys(adata)
+    assert "airr" not in [source.key for source in _io.defaults.inputs(_io.describe(adata))]
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
@@ -262,7 +264,8 @@ def test_a_few_columns_of_a_backed_matrix_are_read_alone(form, tmp_path, monkeyp
     backed = ad.read_h5ad(tmp_path / "wide.h5ad", backed="r")
     monkeypatch.setattr(_io.base.matrices, "_NUMBERS_PER_READ", 20_000)
     tracemalloc.start()
-    found = _io.read_matrix(backed, sct.View("X", dims=[7, 2, 5]))[1]
+    about = _io.describe(backed)
+    found = _io.read_matrix(about, _io.resolve(about, sct.View("X", dims=[7, 2, 5])))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     backed.file.close()

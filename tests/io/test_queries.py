@@ -11,7 +11,7 @@ import sc_consensus as sct
 from helpers.counts import counts, with_proteins
 from helpers.measures import mantel
 from helpers.storage import frozen
-from sc_consensus._io.read import counts as read_counts
+from sc_consensus._io.base import counts as read_counts
 
 pytestmark = pytest.mark.extended
 
@@ -61,6 +61,22 @@ def test_numbers_are_names_only_for_the_very_same_features(query, reference):
     )
     with pytest.raises(ValueError, match="only numbers are not used"):
         placed(renamed(query[:, 1:], range(399)), numbered)
+
+
+def test_the_references_own_numbers_are_matched_in_any_order(query):
+    numbered, own = mapped(renamed(counts(), range(400))), renamed(query, range(400))
+    np.testing.assert_allclose(placed(own[:, ::-1], numbered), placed(own, numbered), atol=1e-3)
+
+
+def test_the_layer_that_the_reference_recorded_is_read_or_the_one_that_is_named(query):
+    atlas, other = counts(), query.X[::-1]
+    atlas.layers["raw_umi"] = atlas.X.copy()
+    expected = placed(query, mapped(atlas, layer="raw_umi"))
+    query.layers["raw_umi"], query.layers["counts"], query.X = query.X.copy(), other, other
+    np.testing.assert_array_equal(placed(query, atlas), expected)
+    np.testing.assert_allclose(placed(query, atlas, layer="counts"), expected[::-1], atol=1e-3)
+    with pytest.raises(KeyError, match=r"no layer of the query called 'raw_um'\. Did you mean"):
+        placed(query, atlas, layer="raw_um")
 
 
 def test_ids_meet_symbols_through_a_column(query, reference, said):

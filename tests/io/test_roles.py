@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import warnings
+from functools import partial
 
 import anndata as ad
 import mudata as md
@@ -27,6 +28,19 @@ def corrected(key="X_pca_harmony"):
     adata.obsm[key] = adata.obsm["X_pca"].copy()
     adata.obsm["X_pca"][::2, 5] += 30
     return adata
+
+
+def keys_of(rule, data, **options):
+    return [source.key for source in rule(_io.describe(data), **options)]
+
+
+default_keys = partial(keys_of, _io.defaults.inputs)
+main_keys = partial(keys_of, _io.defaults.main_views)
+map_keys = partial(keys_of, _io.defaults.users_maps)
+
+
+def read_views(data, keys):
+    return _io.read_views(_io.describe(data), keys, _io.Needs())
 
 
 def with_graph(adata, use_rep=None, key="neighbors"):
@@ -55,8 +69,8 @@ def test_what_is_no_embedding_is_left_out_and_named(said):
     for key, matrix in junk.items():
         one = blobs(N)
         one.obsm[key] = matrix
-        assert _io.default_keys(one) == ["X_pca", *FIVE], key
-        _io.read_views(one, None)
+        assert default_keys(one) == ["X_pca", *FIVE], key
+        read_views(one, None)
         (line,) = said()
         assert key in line.split("left out")[1]
 
@@ -65,8 +79,8 @@ def test_what_is_no_embedding_is_left_out_and_named(said):
 def test_embeddings_are_known_by_word_or_by_their_neighbours(key):
     adata = blobs(N)
     adata.obsm[key] = adata.obsm.pop("X_pca")
-    assert key in _io.default_keys(adata)
-    assert _io.map_keys(adata) == FIVE
+    assert key in default_keys(adata)
+    assert map_keys(adata) == FIVE
 
 
 @pytest.mark.parametrize("key", ["X_PCA", "PCA", "pca", "X_spectral", "mofa"])
@@ -74,30 +88,30 @@ def test_the_main_representation_in_any_spelling(key):
     adata = blobs()
     adata.obsm[key] = adata.obsm.pop("X_pca")
     adata.obsm["diffmap"] = adata.obsm[key].copy()
-    assert _io.main_keys(adata) == [key]
-    assert _io.read_matrix(adata, key.lower())[0] == key
-    assert _io.read_matrix(adata, "diffmap")[1].shape[1] == 5
+    assert main_keys(adata) == [key]
+    assert _io.resolve(about := _io.describe(adata), key.lower()).key == key
+    assert _io.read_matrix(about, _io.resolve(about, "diffmap")).shape[1] == 5
 
 
 def test_the_users_graph_then_a_correction_then_the_pca():
-    assert _io.main_keys(corrected()) == ["X_pca_harmony"]
-    assert _io.default_keys(corrected("scANVI")) == [*FIVE, "scANVI"]
-    assert _io.main_keys(corrected("X_pca_before_harmony")) == ["X_pca"]
-    assert _io.main_keys(with_graph(corrected())) == ["X_pca"]
-    assert _io.main_keys(with_graph(corrected(), "X_gone")) == ["X_pca_harmony"]
-    assert _io.main_keys(with_graph(with_graph(corrected("own")), "own", "second")) == ["own"]
-    assert _io.default_keys(with_graph(corrected("own"), "own")) == [*FIVE, "own"]
+    assert main_keys(corrected()) == ["X_pca_harmony"]
+    assert default_keys(corrected("scANVI")) == [*FIVE, "scANVI"]
+    assert main_keys(corrected("X_pca_before_harmony")) == ["X_pca"]
+    assert main_keys(with_graph(corrected())) == ["X_pca"]
+    assert main_keys(with_graph(corrected(), "X_gone")) == ["X_pca_harmony"]
+    assert main_keys(with_graph(with_graph(corrected("own")), "own", "second")) == ["own"]
+    assert default_keys(with_graph(corrected("own"), "own")) == [*FIVE, "own"]
     adata = corrected()
     sct.tl.neighbors(adata, "X_pca", key_added="neighbors")
-    assert _io.main_keys(adata) == ["X_pca_harmony"]
+    assert main_keys(adata) == ["X_pca_harmony"]
 
 
 def test_there_may_be_no_main_representation_or_no_map():
     adata = blobs()
     only_pca = ad.AnnData(obs=adata.obs, obsm={"X_pca": adata.obsm.pop("X_pca")})
-    assert _io.main_keys(adata, required=False) == _io.map_keys(only_pca) == []
+    assert main_keys(adata, required=False) == map_keys(only_pca) == []
     with pytest.raises(ValueError, match="no X_pca"):
-        _io.main_keys(adata)
+        main_keys(adata)
     only_pca.obsm["X_ica"] = only_pca.obsm["X_pca"][:, :5]
     assert list(sct.tl.evaluate(only_pca).index) == ["X_ica"]
 
@@ -157,10 +171,10 @@ def test_the_line_needs_no_scanpy():
 def test_evaluate_judges_maps_and_our_results_are_no_inputs():
     adata = corrected()
     adata.obsm["X_scanorama"] = adata.obsm["X_pca_harmony"] * 2
-    before = _io.default_keys(adata)
+    before = default_keys(adata)
     for key in ("X_consensus_map", "consensus_map_pull", "consensus_contribution", "stable_rep"):
         adata.obsm[key] = adata.obsm["X_a"] + 1
-    assert _io.default_keys(adata) == before
+    assert default_keys(adata) == before
     assert list(sct.tl.evaluate(adata).index) == [*FIVE, "X_consensus_map"]
 
 
@@ -171,11 +185,11 @@ def test_modalities_without_a_pca_or_a_matrix_and_nested_ones(said):
     with warnings.catch_warnings(action="ignore"):
         inner = md.MuData({"rna": rna, "atac": atac})
         mdata = md.MuData({"both": inner, "airr": ad.AnnData(obs=adata.obs[[]])})
-    sources = _io.read_views(mdata, None).sources
+    sources = read_views(mdata, None).sources
     assert [source.key for source in sources] == ["both:rna:X_pca", "both:atac:X_spectral"]
     assert [source.modality for source in sources] == ["both:rna", "both:atac"]
     assert "airr (no matrix)" in said()[0]
-    sources = _io.read_views(mdata, ["both:atac", sct.View("both:rna:pca", dims=2)]).sources
+    sources = read_views(mdata, ["both:atac", sct.View("both:rna:pca", dims=2)]).sources
     assert [source.role for source in sources] == ["representation", "map"]
 
 
@@ -188,7 +202,7 @@ def test_lsi_warns_only_if_it_tracks_depth_or_there_is_none():
 
     def read(x, lsi, **obs):
         adata = ad.AnnData(x, obs=pd.DataFrame(obs, index=blobs(N).obs_names), obsm={"X_lsi": lsi})
-        _io.read_views(adata, "lsi")
+        read_views(adata, "lsi")
 
     for x, obs in ((counts, {}), (counts * 0.37, {"nCount_ATAC": depth})):
         read(x, clean, **obs)
@@ -207,7 +221,7 @@ def test_lsi_warns_only_if_it_tracks_depth_or_there_is_none():
 )
 def test_no_public_embedding_is_left_out(name, public):
     adata = public(name)
-    assert _io.default_keys(adata) == list(adata.obsm)
+    assert default_keys(adata) == list(adata.obsm)
 
 
 def test_batch_correction_is_not_undone(public, data_file):
@@ -217,7 +231,7 @@ def test_batch_correction_is_not_undone(public, data_file):
     def same_batch(x):
         return (batch[nearest(x)] == batch[:, None]).mean()
 
-    assert _io.default_keys(adata) == ["X_harmony", "X_scanorama"]
+    assert default_keys(adata) == ["X_harmony", "X_scanorama"]
     sct.tl.dreams(adata)
     assert same_batch(adata.obsm["X_dreams"]) < same_batch(adata.obsm["X_harmony"]) + 0.1
     assert same_batch(adata.obsm["X_dreams"]) < same_batch(adata.obsm["X_pca"]) - 0.25

@@ -193,7 +193,7 @@ def test_maps_alone_are_compared_with_each_other(tmp_path):
     ],
 )
 def test_bad_input_is_refused_before_any_work(tmp_path, monkeypatch, name, options, error):
-    monkeypatch.delattr(sct.tl, "consensus_map")
+    monkeypatch.delattr("sc_consensus._report.study.consensus_of")
     (tmp_path / "report.html").write_text("old")
     with pytest.raises((ValueError, OSError), match=error):
         sct.report(blobs(), tmp_path / name, **options)

@@ -260,7 +260,7 @@ def test_a_placeholder_matrix_is_no_evidence(types, value, form):
 def test_counts_that_only_the_last_cells_of_a_file_have_are_no_placeholder(
     types, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("sc_consensus._io.read.counts._SPARSE_ROWS", 50)
+    monkeypatch.setattr("sc_consensus._io.base.counts._SPARSE_ROWS", 50)
     adata = with_matrix(types, sparse.vstack([sparse.csr_matrix((100, 400)), types.X[100:]], "csr"))
     adata.write_h5ad(tmp_path / "a.h5ad")
     backed = ad.read_h5ad(tmp_path / "a.h5ad", backed="r")

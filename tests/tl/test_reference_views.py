@@ -7,11 +7,11 @@ import mudata as md
 import numpy as np
 import pytest
 import scanpy as sc
-from sklearn.neighbors import kneighbors_graph
 
 import sc_consensus as sct
 from helpers.cells import annotated, blobs, modality
 from helpers.faults import misplace
+from helpers.graphs import record_graph
 from helpers.measures import nearest
 from helpers.references import judged, two_structures
 from helpers.reports import section
@@ -19,16 +19,6 @@ from helpers.reports import section
 pytestmark = pytest.mark.extended
 
 N = 600
-
-
-def record_graph(adata, x, key=None, **params):
-    """Store the neighbours in `x` as scanpy would."""
-    names = {f"{w}_key": f"{key}_{w}" if key else w for w in ("distances", "connectivities")}
-    distances = kneighbors_graph(x, 14, mode="distance", metric=params.get("metric", "euclidean"))
-    adata.obsp[names["distances_key"]] = distances
-    adata.obsp[names["connectivities_key"]] = (distances + distances.T).sign()
-    params = {"method": "umap", "n_neighbors": 15, "metric": "euclidean", **params}
-    adata.uns[key or "neighbors"] = {**names, "params": params}
 
 
 def test_a_map_is_compared_with_the_columns_of_its_graph(said):

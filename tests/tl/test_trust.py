@@ -15,10 +15,11 @@ from helpers import faults
 from helpers.cells import EIGHT, FIVE, annotated, blobs, modality, rotation
 from helpers.measures import nearest
 from helpers.storage import frozen
+from sc_consensus import _io
 from sc_consensus.core.trust.islands import islands
 from sc_consensus.core.trust.nearness import extents
 from sc_consensus.core.trust.ties import Ties, continuity
-from sc_consensus.tl._audit import audited
+from sc_consensus.tl._audit import run_audit
 
 # The largest type, a smaller one, one laid over another, and one moved into the largest.
 CASTS = {
@@ -279,13 +280,19 @@ def test_verdicts_ignore_units_rotation_density_and_order():
         assert verdicts(sct.tl.audit(other, "umap", groupby="label")) == expected
 
 
+def audited(adata, groupby):
+    """Return the audit of the UMAP with the cells of each finding, as its plot gets it."""
+    about = _io.describe(adata)
+    return run_audit(about, _io.resolve(about, "umap"), None, groupby, None, 0, None)
+
+
 def test_findings_name_their_cells_and_the_maps_that_agree():
     adata = spoiled()
     adata.obs.loc[adata.obs_names[-80:], "label"] = np.nan
     adata.obsm["X_pca"][:7] = np.nan
     before = frozen(adata)
     with pytest.warns(UserWarning, match="7 cells are missing"):
-        found, unnamed = audited(adata, "umap", groupby="label"), audited(adata, "umap")
+        found, unnamed = audited(adata, "label"), audited(adata, None)
     assert frozen(adata) == before
     table = found.table
     assert table["severity"].is_monotonic_decreasing

@@ -1,105 +1,140 @@
-"""The only code that knows AnnData and MuData: keys to aligned views, and results to slots."""
+"""The only code that knows AnnData and MuData.
 
-from .base.columns import cell_values, obs_column, obs_groups, palette_of
-from .base.containers import Data, check_container
-from .base.matrices import needs_coordinates
-from .base.slots import recorded_maps
-from .choose.choice import announced, as_recorded, described, listed, name_of, stored_views, without
-from .choose.defaults import (
-    default_keys,
-    embedding_keys,
-    main_keys,
-    map_keys,
-    representation_keys,
-    unreduced,
-)
-from .choose.keys import Key, Keys, View, short_name
-from .choose.reference_views import (
-    ReferenceViews,
-    default_reference_views,
-    main_reference_views,
-    own_reference_views,
-)
+Data goes one way: `describe` an object, `choose` sources from the description, `read` them into
+arrays, and `store` a result.
+"""
+
+from .base.containers import Data
+from .choose import default_map, defaults
+from .choose.announcing import announce
+from .choose.caveats import caveats
+from .choose.choice import Needs, choose
+from .choose.corrections import lost_corrections
+from .choose.keys import Key, Keys, Named, View, find, resolve, resolve_all, stored_views
+from .choose.reference import Reference, common_reference, own_reference
+from .choose.sources import Source, short_name, without
+from .describe.description import Description, describe
+from .describe.part import Part
+from .describe.records import Record
 from .query.views import read_as_recorded, read_query, with_coordinates
-from .read.reference import read_reference, read_reference_view, read_with_reference
-from .read.views import Inputs, read_cells, read_matrix, read_views, warn_of_absent
+from .read.columns import (
+    cell_values,
+    likely_labels,
+    obs_column,
+    obs_groups,
+    palette_of,
+    stated_depths,
+    values_if_any,
+)
+from .read.inputs import Inputs, load_sources, open_sources
+from .read.reference import load_reference, restricted_to_map
+from .read.views import (
+    on_absent,
+    on_combining,
+    read_apart,
+    read_cells,
+    read_cells_apart,
+    read_map_and_reference,
+    read_reference,
+    read_views,
+    read_with_reference,
+)
+from .read.whole import read_matrix
 from .store.changes import (
-    change_behind,
     differs_from,
     fingerprint_of,
     is_unchanged,
-    record_of,
-    warn_of_change,
+    out_of_date,
+    outdated_columns,
+    outdated_maps,
 )
 from .store.stored import (
-    check_result,
     check_version,
-    first_map,
+    shown_matrix,
     shown_result,
-    stored_basis,
+    stored_map,
     stored_matrix,
     stored_result,
 )
-from .store.write import Output, Prepared, Result, add_embeddings, add_views, check_target
+from .store.write import (
+    Output,
+    Prepared,
+    Result,
+    add_embeddings,
+    add_views,
+    check_target,
+    on_collapse,
+)
 
 __all__ = [
     "Data",
+    "Description",
     "Inputs",
     "Key",
     "Keys",
+    "Named",
+    "Needs",
     "Output",
+    "Part",
     "Prepared",
-    "ReferenceViews",
+    "Record",
+    "Reference",
     "Result",
+    "Source",
     "View",
     "add_embeddings",
     "add_views",
-    "announced",
-    "as_recorded",
+    "announce",
+    "caveats",
     "cell_values",
-    "change_behind",
-    "check_container",
-    "check_result",
     "check_target",
     "check_version",
-    "default_keys",
-    "default_reference_views",
-    "described",
+    "choose",
+    "common_reference",
+    "default_map",
+    "defaults",
+    "describe",
     "differs_from",
-    "embedding_keys",
+    "find",
     "fingerprint_of",
-    "first_map",
     "is_unchanged",
-    "listed",
-    "main_keys",
-    "main_reference_views",
-    "map_keys",
-    "name_of",
-    "needs_coordinates",
+    "likely_labels",
+    "load_reference",
+    "load_sources",
+    "lost_corrections",
     "obs_column",
     "obs_groups",
-    "own_reference_views",
+    "on_absent",
+    "on_collapse",
+    "on_combining",
+    "open_sources",
+    "out_of_date",
+    "outdated_columns",
+    "outdated_maps",
+    "own_reference",
     "palette_of",
+    "read_apart",
     "read_as_recorded",
     "read_cells",
+    "read_cells_apart",
+    "read_map_and_reference",
     "read_matrix",
     "read_query",
     "read_reference",
-    "read_reference_view",
     "read_views",
     "read_with_reference",
-    "record_of",
-    "recorded_maps",
-    "representation_keys",
+    "resolve",
+    "resolve_all",
+    "restricted_to_map",
     "short_name",
+    "shown_matrix",
     "shown_result",
-    "stored_basis",
+    "stated_depths",
+    "stored_map",
     "stored_matrix",
     "stored_result",
     "stored_views",
-    "unreduced",
-    "warn_of_absent",
-    "warn_of_change",
+    "values_if_any",
     "with_coordinates",
     "without",
 ]

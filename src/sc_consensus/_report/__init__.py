@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from .. import _checks, _io
+from .._feedback import warn_all
 from .._io.store.atomic import atomic, check_replaceable
 from .._public import public
-from ..pl._explore.colorings import likely_labels
+from ..pl._explore.maps import named_views, reference_for_all
 from ..pl._explore.page import require
 from ..pl._explore.scene import ShownCells, color_names
-from ..pl._explore.views import References, given
 from .held_out import named_held_out, not_made_from
 from .study import Request, Study
 
@@ -45,8 +45,8 @@ def report(
     file that opens in any browser, offline and without Python. See :doc:`/report` for its sections.
 
     A PCA and a UMAP are enough. Anything else that the report needs, such as a consensus map to
-    compare with, is computed on a copy, so `data` is not changed. It needs the packages that
-    `pip install 'sc-consensus[report]'` installs.
+    compare with, is computed for the report alone, so `data` is not changed. It needs the packages
+    that `pip install 'sc-consensus[report]'` installs.
 
     Parameters
     ----------
@@ -104,22 +104,31 @@ def report(
     if path.suffix.lower() not in SUFFIXES:
         raise ValueError(f"`path` must end in .html, so that a browser opens it, but it is {path}.")
     check_replaceable(path)
-    _io.check_container(data)
-    colors = color_names(data, color) if color is not None or groupby is None else []
+    about = _io.describe(data)
+    colors = color_names(about, color) if color is not None or groupby is None else []
     if groupby is None:
-        groupby = next(iter(likely_labels(data, [name for name in colors if name != batch])), None)
-    groupings = [*dict.fromkeys(name for name in (groupby, batch) if name is not None)]
-    run, held = {"rng": rng, "n_jobs": n_jobs}, named_held_out(data, held_out)
-    request = Request(data, given(data, keys), basis, groupby, batch, held, gene_symbols, run)
-    references = References.of(data, request.keys, given(data, use_rep))
-    references = (
-        replace(references, keys=not_made_from(held, references.keys))
-        if use_rep is None
-        else references
+        groupby = _io.likely_labels(about, [name for name in colors if name != batch])
+    held, views = named_held_out(about, held_out), named_views(about, keys)
+    reference = reference_for_all(about, views, named_views(about, use_rep))
+    if use_rep is None:
+        reference = replace(reference, sources=not_made_from(about, held, reference.sources))
+    request = Request(
+        keys=views,
+        basis=None if basis is None else _io.resolve(about, basis),
+        reference=reference,
+        is_reference_named=use_rep is not None,
+        groupby=groupby,
+        batch=batch,
+        held_out=held,
+        gene_symbols=gene_symbols,
+        rng=rng,
     )
-    read = [*request.keys, *references.read, *given(data, basis)]
+    groupings = [*dict.fromkeys(name for name in (groupby, batch) if name is not None)]
     where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
-    shown = ShownCells.of(data, read, colors, max_cells, rng, where, groupings)
-    text = page(Study.of(shown, request, references), title)
+    shown = ShownCells.of(about, colors, max_cells, rng, where, groupings)
+    with _checks.threads(n_jobs):
+        study = Study.of(shown, request)
+    warn_all([*study.notes, *study.held_out_notes])
+    text = page(study, title)
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8")

@@ -37,7 +37,7 @@ class Answer:
                 "The object holds nothing else to compare it with. To check a map, such as a UMAP, "
                 "name it as basis, and the representation that it was computed from as use_rep.",
             )
-        word, are_data = answer_for(audit), study.references.are_data
+        word, are_data = answer_for(audit), study.are_data
         headline = {
             YES: f"{audit.title} shows correctly which cells are similar",
             MOSTLY: f"{audit.title} is right for most cells, but misleading in places",

@@ -2,29 +2,29 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from inspect import signature
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .. import _io, tl
-from .._io.read.light import original_rows
-from ..core.base.arrays import Ints
-from ..pl._explore.views import References, modalities_of
-from ..tl._audit import audited
+from .. import _checks, _io
+from .._feedback import Notes
+from ..core.base.arrays import Floats, Ints
+from ..pl._explore.maps import ShownMap, reliability_against, with_reference
+from ..pl._explore.scene import ShownCells
+from ..tl._audit import audit_of, read_groups
+from ..tl._reliability import ALPHA
 from .findings import REAL, SLIGHT, GradedFinding, graded
 from .normal import NORMAL
 from .words import as_printed, named
 
 FEWEST_CELLS = 10  # of a group, for its share of unreliable cells to mean anything
-_DEFAULT_ALPHA = signature(tl.reliability).parameters["alpha"].default
 
 
 @dataclass(frozen=True)
 class Audit:
     """A map's findings against its `reference`.
 
-    By row of the light copy, `groups` has each cell's group or island, and `is_unreliable` the
+    By row of the shown cells, `groups` has each cell's group or island, and `is_unreliable` the
     verdict on each scored cell. For a map of one modality, `share_against_all` is the share of cells
     that are unreliable against all modalities. `alpha` is that of a stored reliability, unless it
     is the default.
@@ -37,37 +37,39 @@ class Audit:
     is_unreliable: pd.Series
     share_against_all: float | None
     alpha: float | None
+    notes: Notes
 
     @classmethod
     def of(
         cls,
-        scored: _io.Data,
+        shown: ShownCells,
+        scored: _io.Description,
         title: str,
-        key: _io.Key,
-        references: References,
+        checked: ShownMap,
+        common: _io.Reference,
         groupby: str | None,
-        word: str,
-        run: Mapping[str, Any],
+        rng: _checks.Seed,
     ) -> "Audit":
-        """Audit a map of a light copy that has its reliability. `word` names a count of cells."""
-        others, rows = references.of_map(scored, key), original_rows(scored)
-        found, by_all = audited(scored, key, others, groupby=groupby, **run), None
-        if references.are_data and modalities_of(scored, others) < modalities_of(
-            scored, references.keys
-        ):
-            tl.reliability(scored, key, references.keys, key_added="by all", **run)
-            by_all = _unreliable(scored, "by all").mean()
-        stem = _io.short_name(_io.name_of(scored, key))
-        alpha = scored.uns[f"{stem}_reliability"]["params"]["alpha"]
-        groups = pd.Series(found.groups, rows).cat.rename_categories(str)
+        """Audit a map that has its reliability, among the `scored` ones of the `shown` cells."""
+        source, reference, rows = checked.source, checked.reference, shown.fair
+        layout, inputs, notes = with_reference(scored, source, reference)
+        groups = None if groupby is None else read_groups(scored, groupby)
+        found, by_all = audit_of(layout, inputs, groups, rng), None
+        if common.are_data and reference.modalities < common.modalities:
+            against_all, more = reliability_against(scored, source, common.apart_from(source), rng)
+            by_all, notes = _unreliable(against_all).mean(), notes + more
+        is_unreliable = _unreliable(checked.diagnostics)
         return cls(
             title=title,
-            reference=named(scored, others),
-            findings=graded(title, found, rows, word),
-            groups=groups,
-            is_unreliable=_unreliable(scored, stem),
+            reference=named(reference),
+            findings=graded(
+                title, found, rows, "cells" if shown.sample.is_whole else "sampled cells"
+            ),
+            groups=pd.Series(found.groups, rows).cat.rename_categories(str),
+            is_unreliable=is_unreliable[is_unreliable.index.isin(rows)],
             share_against_all=by_all,
-            alpha=None if alpha == _DEFAULT_ALPHA else float(alpha),
+            alpha=None if checked.alpha == ALPHA else checked.alpha,
+            notes=notes + found.notes,
         )
 
     @property
@@ -111,6 +113,6 @@ class Audit:
         return [finding for finding in self.findings if finding.grade == REAL]
 
 
-def _unreliable(scored: _io.Data, stem: str) -> pd.Series:
-    table = scored.obs.set_axis(original_rows(scored))
-    return ~table[f"{stem}_reliable"][table[f"{stem}_reliability"].notna()].astype(bool)
+def _unreliable(diagnostics: Mapping[str, Floats]) -> pd.Series:
+    """Return the verdict on each cell that has a score, by its row."""
+    return pd.Series(diagnostics["reliable"] == 0)[~np.isnan(diagnostics["reliability"])]

@@ -42,7 +42,7 @@ def best_map(study: Study) -> Sentence | None:
 
 
 def _why_none_is_scored(study: Study) -> str:
-    if not study.references.are_data:
+    if not study.are_data:
         return "The maps could only be compared with each other, and agreement does not make one right."
     if study.request.held_out:
         return (

@@ -1,23 +1,25 @@
 """Whether the report's clusters are real, and each cell's sequencing depth."""
 
-from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import _io
-from .._io.read.features import find_features, stated_depths
-from .._io.read.light import original_rows
+from .. import _checks, _io
+from .._feedback import Notes
+from .._io.read.features import Features, find_features
 from ..core.base.arrays import Ints
 from ..core.counts.matrix import depths_of
 from ..pl._explore.colorings import Coloring
-from ..pl._explore.views import References
-from ..tl._audit_clusters import audited_clusters
+from ..tl._audit_clusters import as_clustered, cluster_audit_of, read_clusters
 from ..tl._cluster_words import MEANINGS
+from ..tl._measured import Measured
 from .words import in_words, named
 
+_NO_GROUPS = "No clusters were tested. To test them, name their column of obs as groupby."
+_ONLY_MAPS = "Testing clusters needs a representation such as a PCA, but there are only maps."
+_ONE = "There is only one cluster, so there is nothing to compare it with."
 _DEPTH = (
     "Each cell's total counts on a log10 scale, so that 3 means 1,000. A pattern in the map that "
     "follows sequencing depth may be technical."
@@ -25,7 +27,7 @@ _DEPTH = (
 
 
 class ClusterPair(NamedTuple):
-    """A row of `tl.audit_clusters`, with its `name` on the page and its clusters' rows in the light copy."""
+    """A row of `tl.audit_clusters`, with its `name` on the page and its clusters' shown cells."""
 
     name: str
     verdict: str
@@ -37,47 +39,48 @@ class ClusterPair(NamedTuple):
 
 @dataclass(frozen=True)
 class Clusters:
-    """The verdicts on the neighbouring clusters and the data behind them, or the `obstacle` to any."""
+    """The verdicts on the neighbouring clusters and the data behind them, or the `obstacle` to any.
+
+    `features` are the counts that were found for the shown cells, whether or not any were tested.
+    """
 
     pairs: list[ClusterPair]
+    features: list[Features]
     views: str = ""
     counted: str = ""
     batch: str = ""
     obstacle: str = ""
+    notes: Notes = field(default_factory=list)
 
     @classmethod
     def of(
         cls,
-        data: _io.Data,
-        scored: _io.Data,
+        about: _io.Description,
         rows: Ints,
-        references: References,
+        reference: _io.Reference,
         groupby: str | None,
-        options: Mapping[str, Any],
+        batch: str | None,
+        gene_symbols: str | None,
+        rng: _checks.Seed,
     ) -> "Clusters":
-        """Audit a light copy, whose cells are the `rows` of `data`, with the counts of `data`.
+        """Audit some `rows` of the shown cells, with the counts and batches that made the clusters.
 
         What prevents that is said on the page, and does not stop the rest of the report.
         """
-        if groupby is None:
-            return cls(
-                [],
-                obstacle="No clusters were tested. To test them, name their column of obs as groupby.",
-            )
-        if not references.are_data:
-            return cls(
-                [],
-                obstacle="Testing clusters needs a representation such as a PCA, but there are only maps.",
-            )
+        layer, batches = as_clustered(about, groupby or "", None, batch)
+        features: list[Features] = []
         try:
-            features = [own.among(rows) for own in find_features(data, None)]
-            found = audited_clusters(
-                scored, groupby, use_rep=references.keys, features=features, **options
-            )
+            features = find_features(about, layer)
+            if groupby is None or not reference.are_data:
+                return cls([], features, obstacle=_NO_GROUPS if groupby is None else _ONLY_MAPS)
+            inputs = _io.load_sources(scored := about.among(rows), reference.sources)
+            measured = Measured.read(inputs, [own.among(rows) for own in features], batches)
+            found = cluster_audit_of(measured, read_clusters(scored, groupby), gene_symbols, rng)
         except ValueError as error:
-            return cls([], obstacle=f"The clusters could not be tested. {error}".replace("`", ""))
-        names, light_rows = found.groups.rename_categories(str), original_rows(scored)
-        cells = {name: light_rows[names == name] for name in names.categories}
+            obstacle = f"The clusters could not be tested. {error}".replace("`", "")
+            return cls([], features, obstacle=obstacle)
+        names = found.groups.rename_categories(str)
+        cells = {name: rows[names == name] for name in names.categories}
         pairs = [
             ClusterPair(
                 f"clusters-{row.Index}",
@@ -86,12 +89,8 @@ class Clusters:
             )
             for row in found.table[found.table["n_other"] > 0].itertuples()
         ]
-        obstacle = (
-            "" if pairs else "There is only one cluster, so there is nothing to compare it with."
-        )
-        return cls(
-            pairs, named(scored, references.keys), in_words(found.counted), found.batch, obstacle
-        )
+        read = named(reference), in_words(found.counted), found.batch
+        return cls(pairs, features, *read, obstacle="" if pairs else _ONE, notes=found.notes)
 
     @property
     def by_verdict(self) -> dict[str, list[ClusterPair]]:
@@ -100,12 +99,12 @@ class Clusters:
         return {verdict: pairs for verdict, pairs in found.items() if pairs}
 
 
-def depth_colorings(data: _io.Data, rows: Ints) -> list[Coloring]:
-    """Colour some cells by their depth in each modality, as far as the object tells it."""
-    stated = stated_depths(data, None)
-    depths = {} if stated is None else {"": stated[rows]}
+def depth_colorings(about: _io.Description, features: list[Features]) -> list[Coloring]:
+    """Colour the shown cells by their depth in each modality, as far as the object tells it."""
+    stated, rows = _io.stated_depths(about, None), np.arange(about.n_cells)
+    depths = {} if stated is None else {"": stated}
     with suppress(ValueError):  # counts that cannot be read do not stop the report
-        counted = [own for own in find_features(data, None) if own.are_counts]
+        counted = [own for own in features if own.are_counts]
         depths = {own.name: depths_of(own.take(rows)) for own in counted} or depths
     return [
         replace(

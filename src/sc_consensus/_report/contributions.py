@@ -1,24 +1,20 @@
 """How much each modality, or each representation of one modality, sets each group apart."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .. import _io, tl
-from .._io.base.assays import ATAC, PROTEIN, RNA, assay_of_view
-from .._io.choose.roles import says
+from .. import _checks, _io
+from .._feedback import Notes
+from .._io.base.assays import RNA, assay_of_view
+from .._io.base.words import ENTRIES_OF_ASSAY, says
+from ..core.base.arrays import Floats
 from ..pl._canvas import display_names
-from ..pl._explore.views import References, modalities_of
+from ..pl._explore.maps import stored_contributions
 from ..pl._weights import by_leading_view, by_modality, name_of_family
-
-# Words by which another package's entry of `obsm` shows that it does not come from RNA.
-_OTHER_ASSAYS = {
-    ATAC.name: ("atac", "lsi", "peakvi", "poissonvi", "cistopic"),
-    PROTEIN.name: ("adt", "prot", "protein"),
-}
+from ..tl._neighbors import N_NEIGHBORS, graph_of
 
 
 @dataclass(frozen=True)
@@ -30,25 +26,20 @@ class Contributions:
 
     @classmethod
     def of(
-        cls, light: _io.Data, references: References, groupby: str | None, run: Mapping[str, Any]
+        cls, about: _io.Description, by_cell: Floats, views: list[str], groupby: str | None
     ) -> "Contributions | None":
-        """Read those of the joint graph, which is computed if there are several modalities."""
-        if "consensus_contribution" not in light.obsm:
-            if not references.are_data or len(modalities_of(light, references.keys)) < 2:
-                return None
-            tl.neighbors(light, references.keys, **run)
-        stored = _io.stored_matrix(light, "consensus", "consensus_contribution", "neighbors")
-        values, names = by_modality(*stored)
+        """Average the cells' contributions in each group, unless all views are of the same counts."""
+        values, names = by_modality(by_cell, views)
         if len({*map(name_of_family, names)}) < 2:
             return None
         owners = [name.partition(":")[0] for name in names]
         are_distinct = len(set(owners)) == len(names)
         table = pd.DataFrame(values, columns=display_names(owners if are_distinct else names))
         groups = (
-            np.full(len(table), "all cells") if groupby is None else _io.obs_groups(light, groupby)
+            np.full(len(table), "all cells") if groupby is None else _io.obs_groups(about, groupby)
         )
         means = table.groupby(groups, observed=True).mean().dropna().rename(index=str)
-        return cls(by_leading_view(means), _are_modalities(stored[1]))
+        return cls(by_leading_view(means), _are_modalities(views))
 
     @property
     def noun(self) -> str:
@@ -61,6 +52,18 @@ class Contributions:
         return "modalities" if self.are_modalities else "representations"
 
 
+def joint_contributions(
+    about: _io.Description, reference: _io.Reference, rng: _checks.Seed
+) -> tuple[tuple[Floats, list[str]] | None, Notes]:
+    """Return those of the stored joint graph, or of a new one if there are several modalities."""
+    stored, notes = stored_contributions(about)
+    if stored or not reference.are_data or len(reference.modalities) < 2:
+        return stored, notes
+    inputs = _io.load_sources(about, reference.sources)
+    result = graph_of(inputs, rng, min(N_NEIGHBORS, inputs.views.n_cells))
+    return (inputs.spread(result.obsm["contribution"]), inputs.names), notes + result.notes
+
+
 def _are_modalities(names: Sequence[str]) -> bool:
     """Return whether views come from several measurements, unlike a PCA and an scVI of one."""
     parts = [name.rpartition(":") for name in names]
@@ -71,4 +74,4 @@ def _are_modalities(names: Sequence[str]) -> bool:
 def _assay(entry: str) -> str:
     if assay := assay_of_view(entry):
         return assay.name
-    return next((name for name, words in _OTHER_ASSAYS.items() if says(entry, words)), RNA.name)
+    return next((name for name, words in ENTRIES_OF_ASSAY.items() if says(entry, words)), RNA.name)

@@ -26,7 +26,7 @@ _ADVICE = {
 class GradedFinding:
     """Something that a map shows, and the sets of `cells` that a click on it selects.
 
-    The cells are rows of the light copy. The `name` is unique on the page.
+    The cells are rows of the shown cells. The `name` is unique on the page.
     """
 
     map: str
@@ -70,7 +70,7 @@ class _Split(NamedTuple):
 def graded(title: str, audited: Audited, rows: Ints, word: str) -> list[GradedFinding]:
     """Return the findings on one map, the worst first.
 
-    `rows` places its cells in the light copy, and `word` is what a count of them is called.
+    `rows` places its cells among those shown, and `word` is what a count of them is called.
     """
     findings, splits = [], defaultdict(list)
     for place, (plain, sides) in enumerate(zip(audited.phrasings, audited.cells, strict=True)):

@@ -1,9 +1,7 @@
 """A report's methods paragraph, and the papers to cite."""
 
-from collections.abc import Mapping
 from importlib.metadata import version
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -54,8 +52,9 @@ def paragraph(study: Study) -> str:
             f"Of these, {len(sample.extra):,} were added because they had been marked as unreliable, "
             "and were left out of the scores and findings."
         )
-    new = [panel.title for panel in study.panels if panel.key == study.new]
-    sentences += [_origin(title, record, is_new=title in new) for title, record in records.items()]
+    sentences += [
+        _origin(title, record, is_new=title == study.new) for title, record in records.items()
+    ]
     if others := [panel.title for panel in study.panels if panel.title not in records]:
         sentences.append(f"The object already held {in_words(others)}.")
     groups = f"the groups of “{request.groupby}”" if request.groupby else "its islands"
@@ -81,8 +80,8 @@ def paragraph(study: Study) -> str:
     if study.contributions:
         plural = study.contributions.plural
         sentences.append(f"The contributions of the {plural} were computed with tl.neighbors.")
-    if isinstance(request.run["rng"], int):
-        sentences.append(f"The random seed was {request.run['rng']}.")
+    if isinstance(request.rng, int):
+        sentences.append(f"The random seed was {request.rng}.")
     libraries = in_words([f"{name} {version(name)}" for name in _LIBRARIES])
     return " ".join([*sentences, f"The analysis used {libraries}."])
 
@@ -98,21 +97,19 @@ def papers(study: Study) -> list[str]:
     return [*dict.fromkeys([ours, *found, _METASPEC])]
 
 
-def _records(study: Study) -> dict[str, Mapping[str, Any]]:
+def _records(study: Study) -> dict[str, _io.Record]:
     """Return the record of each panel that one of our tools made."""
-    light = study.shown.light
-    keys = _io.recorded_maps(light)
-    ours = [panel for panel in study.panels if panel.key in keys]
-    return {panel.title: _io.stored_result(light, keys[panel.key], "") for panel in ours}
+    pairs = zip(study.panels, study.maps, strict=True)
+    return {panel.title: own.record for panel, own in pairs if own.record}
 
 
-def _origin(title: str, record: Mapping[str, Any], *, is_new: bool) -> str:
+def _origin(title: str, record: _io.Record, *, is_new: bool) -> str:
     settings = ", ".join(
         f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in record.get("params", {}).items()
+        for name, value in record["params"].items()
         if isinstance(value, str | Real | np.bool_)
     )
     return (
         f"The map {title} was computed {'for this report ' * is_new}with tl.{record['tool']} from "
-        f"{in_words([*map(str, record.get('views', []))])} ({settings})."
+        f"{in_words([*map(str, record['views'])])} ({settings})."
     )

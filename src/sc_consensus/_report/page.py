@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-from .._io.read.light import original_rows
 from ..pl._colors import BAD, default_palette, ink_on, view_palette
 from ..pl._explore.colorings import Coloring
 from ..pl._explore.page import embedded
@@ -31,6 +30,8 @@ def page(study: Study, title: str) -> str:
     colors = (
         [] if study.contributions is None else view_palette(study.contributions.shares.shape[1])
     )
+    shown, reference = _with_more_colors(study), study.request.reference
+    scene = Scene.of(shown, study.maps, study.panels, reference, study.cell_contributions)
     return templates.get_template("page.html").render(
         title=title,
         subtitle=_subtitle(study),
@@ -41,13 +42,11 @@ def page(study: Study, title: str) -> str:
         remarks=summary.remarks(study),
         percent=percent,
         counted=counted,
-        maps=embedded(
-            linked_maps(Scene.of(_with_more_colors(study), study.panels, study.references))
-        ),
+        maps=embedded(linked_maps(scene)),
         reference=study.reference,
-        are_data=study.references.are_data,
+        are_data=study.are_data,
         normal=NORMAL,
-        new=next((panel.title for panel in study.panels if panel.key == study.new), None),
+        new=study.new,
         has_islands=study.request.groupby is None,
         scored=list(study.scores.index),
         measures=Measures.of(study),
@@ -76,7 +75,7 @@ def _with_more_colors(study: Study) -> ShownCells:
         islands.append(
             Coloring.of_groups(f"{audit.title}: islands", column.codes.to_numpy(), palette)
         )
-    depths = depth_colorings(study.request.data, original_rows(shown.light))
+    depths = depth_colorings(shown.about, study.clusters.features)
     return replace(shown, chosen=[*shown.chosen, *islands, *depths])
 
 

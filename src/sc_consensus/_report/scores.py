@@ -2,22 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
-from .. import _checks, _io, tl
+from .. import _checks, _io
+from .._feedback import Notes
 from .._io.store.held_out import HeldOutData
-from ..core.base.arrays import Floats, Ints, principal_components
+from ..core.base.arrays import Floats, principal_components
+from ..core.base.views import Moments, Views
 from ..pl._canvas import display_name
-from ..pl._explore.views import References
+from ..pl._explore.maps import ShownMap
+from ..tl._evaluate import N_NEIGHBORS, Groups, scores_of
 from ..tl._held_out import held_out_scores
 from .words import named
 
 DATA, TWO_PCS = "the data itself", "the first two principal components"
-_NEIGHBOURS = 10  # as in `tl.evaluate`
 MARGIN = 0.01  # of `explained`, which moves by less than half as much between seeds
 
 
@@ -33,34 +33,31 @@ class HeldOutScores:
     made_from_it: list[str]
     reference: str
     baseline: pd.Series
+    notes: Notes
 
     @classmethod
     def of(
         cls,
-        scored: _io.Data,
-        rows: Ints,
-        maps: Mapping[str, _io.Key],
-        references: References,
+        about: _io.Description,
+        maps: Mapping[str, ShownMap],
         held: HeldOutData,
         made_from_it: list[str],
-        run: Mapping[str, Any],
+        rng: _checks.Seed,
     ) -> "HeldOutScores":
-        """Score the maps of a light copy of some `rows`, except those that were `made_from_it`."""
-        fair = {title: key for title, key in maps.items() if title not in made_from_it}
-        behind = references.of_map(scored, next(iter(fair.values())))
-        arrays = [_io.read_matrix(scored, key)[1] for key in fair.values()]
-        arrays += [_io.read_reference(scored, behind)[1]] if behind else []
-        seed = int(_checks.generator(run["rng"]).integers(2**31))
-        layouts = {
-            title: (rows[~np.isnan(x[:, 0])], x[~np.isnan(x[:, 0])])
-            for title, x in zip([*fair, DATA], arrays, strict=False)
-        }
-        with _checks.threads(run["n_jobs"]):
-            table = held_out_scores(held, layouts, _NEIGHBOURS, seed).reindex([*maps, DATA])
+        """Score the maps, except those that were `made_from_it`."""
+        fair = {title: own for title, own in maps.items() if title not in made_from_it}
+        arrays = {title: _io.read_matrix(about, own.source) for title, own in fair.items()}
+        if behind := next(iter(fair.values())).reference:
+            arrays[DATA] = _io.load_reference(about, behind).arrays[0]
+        cells = {title: np.flatnonzero(~np.isnan(x[:, 0])) for title, x in arrays.items()}
+        layouts = {title: (cells[title], x[cells[title]]) for title, x in arrays.items()}
+        seed = int(_checks.generator(rng).integers(2**31))
+        table, notes = held_out_scores(held.open(about), layouts, N_NEIGHBORS - 1, seed)
+        table = table.reindex([*maps, DATA])
         name = (
             "the held-out count data" if held.counts else display_name(held.name).removesuffix(":X")
         )
-        return cls(name, table.drop(DATA), made_from_it, named(scored, behind), table.loc[DATA])
+        return cls(name, table.drop(DATA), made_from_it, named(behind), table.loc[DATA], notes)
 
     @property
     def ranking(self) -> pd.Series:
@@ -75,24 +72,29 @@ class HeldOutScores:
         return str(ranking.index[0]) if is_clear else None
 
 
-def fitted_scores(
-    scored: _io.Data,
-    maps: Mapping[str, _io.Key],
-    references: References,
-    options: Mapping[str, Any],
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the table of `tl.evaluate` for the maps, and for `DATA` and `TWO_PCS` if there is data."""
-    table = tl.evaluate(scored, [*maps.values()], use_rep=references.keys, **options).set_axis(
-        [*maps]
-    )
-    if not references.are_data:
-        return table, table.iloc[:0]
-    x: Floats = _io.read_reference(scored, references.keys)[1]
-    has = ~np.isnan(x[:, 0])
-    columns = {options[name] for name in ("groupby", "batch")} - {None}
-    obs = pd.DataFrame({name: _io.obs_column(scored, name)[has] for name in columns})
-    views = {"X_data": x[has], "X_flat": principal_components(x[has], 2)}
-    plain = AnnData(obs=obs.reindex(np.flatnonzero(has)).rename(index=str), obsm=views)
-    return table, tl.evaluate(plain, [*views], use_rep="X_data", **options).set_axis(
-        [DATA, TWO_PCS]
-    )
+def map_scores(
+    about: _io.Description,
+    maps: Mapping[str, ShownMap],
+    reference: _io.Reference,
+    data: Floats,
+    groups: Groups,
+    rng: _checks.Seed,
+) -> pd.DataFrame:
+    """Return the table of `tl.evaluate` by the maps' titles. `data` is the reference, loaded."""
+    every = _io.load_sources(about, [own.source for own in maps.values()])
+    inputs = every.restricted_to(data, reference.name)
+    table = _scores(inputs.views, data[inputs.cells], groups.among(inputs.cells), rng)
+    return table.set_axis([*maps])
+
+
+def baseline_scores(data: Floats, groups: Groups, rng: _checks.Seed) -> pd.DataFrame:
+    """Return the same table for `DATA` and `TWO_PCS`."""
+    cells = np.flatnonzero(~np.isnan(data[:, 0]))
+    arrays = (data[cells], principal_components(data[cells], 2))
+    views = Views.of([Moments.of(x).standardise(x) for x in (x.astype(np.float64) for x in arrays)])
+    return _scores(views, views.arrays[0], groups.among(cells), rng).set_axis([DATA, TWO_PCS])
+
+
+def _scores(views: Views, data: Floats, groups: Groups, rng: _checks.Seed) -> pd.DataFrame:
+    generator, k = _checks.generator(rng), min(N_NEIGHBORS, views.n_cells) - 1
+    return scores_of(views, data, groups, k, int(generator.integers(2**31)), generator)

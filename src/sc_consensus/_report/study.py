@@ -1,126 +1,144 @@
-"""What a report finds out, on a light copy of the cells."""
+"""What a report finds out about the cells that it shows."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .. import _io, tl
-from .._io.base.containers import holders, is_mudata
-from .._io.choose.roles import says
-from .._io.read.light import light_copy, original_rows
+from .. import _checks, _io
+from .._feedback import Notes
+from .._io.base import words
+from .._io.choose.default_map import CONSENSUS, FIGURE, preferred
 from .._io.store.held_out import HeldOutData
-from ..core.base.arrays import Ints
+from ..core.base.arrays import Floats
 from ..core.base.views import MAP_WIDTH
+from ..pl._explore.maps import ShownMap, first_panel, on_views, other_panels
 from ..pl._explore.scene import ShownCells
-from ..pl._explore.views import (
-    References,
-    modalities_of,
-    quietly,
-    refresh,
-    score_reliability,
-    shown_keys,
-)
-from ..pl._panels import Panel, aligned_panels, consensus_maps
+from ..pl._panels import Panel, aligned_panels, inputs_of
 from ..tl._audit import read_groups
-from ..tl._held_out import warn_of_seen
+from ..tl._consensus_map import consensus_of
+from ..tl._evaluate import Groups
+from ..tl._held_out import on_seen
 from .audits import Audit
 from .clusters import Clusters
-from .contributions import Contributions
-from .held_out import is_made_from, not_made_from, other_modality
-from .scores import HeldOutScores, fitted_scores
-from .words import named
+from .contributions import Contributions, joint_contributions
+from .held_out import not_made_from, other_modality
+from .scores import HeldOutScores, baseline_scores, map_scores
+from .words import distinct, named
 
 _AUDITED = 4  # maps; more would repeat each other's findings, and each takes its time
-_FAMILIAR = ("umap", "tsne")  # the maps that a reader already believes come first
 
 
 @dataclass(frozen=True)
 class Request:
-    """The user's arguments. `run` holds those that every tool gets."""
+    """The user's arguments. The `reference` is for all maps together, and they may have `named` it."""
 
-    data: _io.Data
-    keys: list[_io.Key]
-    basis: _io.Key | None
+    keys: list[_io.Source]
+    basis: _io.Source | None
+    reference: _io.Reference
+    is_reference_named: bool
     groupby: str | None
     batch: str | None
     held_out: HeldOutData | None
     gene_symbols: str | None
-    run: Mapping[str, Any]
+    rng: _checks.Seed
 
 
 @dataclass(frozen=True)
 class Study:
-    """The panels, of which the first is the user's figure, and their comparison with the `references`.
+    """The `maps` and their `panels`, of which the first is the user's figure, and what holds in them.
 
-    `new` is the key of a consensus map that was made for the report. `changes` say which stored
-    results are out of date, and `left_out` what was not scored. `own_cpd` is the figure's correlation
-    of distances with its own reference, which need not be that of the `scores`.
+    `own_cpd` is the figure's correlation of distances with its own reference, which need not be that
+    of the `scores`. `left_out` says what was not scored, and the `notes` bear on all the rest.
     """
 
     request: Request
     shown: ShownCells
+    maps: list[ShownMap]
     panels: list[Panel]
-    new: str | None
-    references: References
     scores: pd.DataFrame
     baselines: pd.DataFrame
+    own_cpd: float
     held_out: HeldOutScores | None
     audits: list[Audit]
     clusters: Clusters
-    own_cpd: float
     contributions: Contributions | None
-    changes: list[str]
+    cell_contributions: tuple[Floats, list[str]] | None
     left_out: list[str]
+    notes: Notes
+    held_out_notes: Notes
 
     @classmethod
-    def of(cls, shown: ShownCells, request: Request, references: References) -> "Study":
-        """Add to the light copy of the shown cells what it lacks, and check its maps."""
-        light, run = shown.light, request.run
-        _check(light, request, references)
-        new = None
-        if request.basis is None and not consensus_maps(light):
-            tl.consensus_map(light, _inputs(request, references), **run)
-            new = consensus_maps(light)[0]
-        keys = _figure_first(light, shown_keys(light, request.basis, request.keys), request)
-        changes = refresh(light, keys, references, **run)
-        with quietly():
-            panels = aligned_panels(light, keys[0], keys[1:])
-            pairs = zip(panels, keys, strict=True)
-            maps = {p.title: key for p, key in pairs if p.width <= MAP_WIDTH or p is panels[0]}
-            chosen = _worth_auditing(light, maps, references)
-            for key in chosen.values():
-                score_reliability(light, key, references, **run)
-            fair = np.flatnonzero(~np.isin(original_rows(light), shown.sample.extra))
-            scored = light_copy(light, fair, [*maps.values(), *references.read])
-            options = {"groupby": request.groupby, "batch": request.batch, **run}
-            scores = fitted_scores(scored, maps, references, options)
-            word = "cells" if shown.sample.is_whole else "sampled cells"
-            audits = [
-                Audit.of(scored, title, key, references, request.groupby, word, run)
-                for title, key in chosen.items()
-            ]
-            own = references.of_map(scored, keys[0])
-            is_common = not own or named(scored, own) == named(scored, references.keys)
-            own_scores = (
-                scores[0] if is_common else tl.evaluate(scored, keys[:1], use_rep=own, **run)
-            )
-            contributions = Contributions.of(light, references, request.groupby, run)
-            left_out = [*_unread(request, references), *_unscored(scored, maps, references)]
-            rows = original_rows(light)[original_rows(scored)]
-            options = {"batch": request.batch, "gene_symbols": request.gene_symbols, **run}
-            clusters = Clusters.of(request.data, scored, rows, references, request.groupby, options)
-        held = _held_out_scores(scored, rows, maps, references, request, new)
-        found = (*scores, held, audits, clusters, own_scores["cpd"].iloc[0], contributions)
-        return cls(request, shown, panels, new, references, *found, changes, left_out)
+    def of(cls, shown: ShownCells, request: Request) -> "Study":
+        """Check the maps of the shown cells, after drawing a consensus if there is none."""
+        about, common, rng = shown.about, request.reference, request.rng
+        _check(about, request)
+        maps, made_from = _maps(about, request)
+        panels = aligned_panels(about, maps[0].source, [own.source for own in maps[1:]])
+        drawn = [at for at, panel in enumerate(panels) if panel.width <= MAP_WIDTH or not at]
+        audited = _worth_auditing(maps, drawn)
+        maps = [
+            own.scored(about, rng) if at in audited or own.was_scored else own
+            for at, own in enumerate(maps)
+        ]
+
+        # Cells that are shown only for being unreliable would bias the scores and the findings.
+        fair, scored = shown.fair, about.among(shown.fair)
+        by_title = {panels[at].title: maps[at] for at in drawn}
+        groups = Groups.read(scored, request.groupby, request.batch)
+        data = _io.load_reference(scored, common).arrays[0]
+        scores = map_scores(scored, by_title, common, data, groups, rng)
+        baselines = baseline_scores(data, groups, rng) if common.are_data else scores.iloc[:0]
+        audits = [
+            Audit.of(shown, scored, panels[at].title, maps[at], common, request.groupby, rng)
+            for at in audited
+        ]
+        clusters = Clusters.of(
+            about, fair, common, request.groupby, request.batch, request.gene_symbols, rng
+        )
+        by_cell, graph_notes = joint_contributions(about, common, rng)
+        held_out, held_out_notes = _held_out_scores(scored, by_title, made_from, request)
+        notes = [
+            *on_views(common, maps),
+            *(note for audit in audits for note in audit.notes),
+            *clusters.notes,
+            *graph_notes,
+            *shown.notes,
+        ]
+        return cls(
+            request=request,
+            shown=shown,
+            maps=maps,
+            panels=panels,
+            scores=scores,
+            baselines=baselines,
+            own_cpd=_own_cpd(scored, maps[0], common, scores, rng),
+            held_out=held_out,
+            audits=audits,
+            clusters=clusters,
+            contributions=by_cell and Contributions.of(about, *by_cell, request.groupby),
+            cell_contributions=by_cell,
+            left_out=[*_unread(about, request), *_unscored(scored, by_title, data)],
+            notes=distinct(notes),
+            held_out_notes=held_out_notes,
+        )
 
     @property
     def reference(self) -> str:
         """The name of what the `scores` compare all maps with."""
-        return named(self.shown.light, self.references.keys)
+        return named(self.request.reference)
+
+    @property
+    def are_data(self) -> bool:
+        """Whether that is the data, and not only other maps."""
+        return self.request.reference.are_data
+
+    @property
+    def new(self) -> str | None:
+        """The title of a consensus map that was made for the report."""
+        pairs = zip(self.panels, self.maps, strict=True)
+        return next((panel.title for panel, own in pairs if not own.source.is_stored), None)
 
     @property
     def figure(self) -> Audit | None:
@@ -128,10 +146,12 @@ class Study:
         return next((audit for audit in self.audits if audit.title == self.panels[0].title), None)
 
 
-def _check(light: _io.Data, request: Request, references: References) -> None:
+def _check(about: _io.Description, request: Request) -> None:
     if request.groupby is not None:
-        read_groups(light, request.groupby)  # so that the audit's refusal comes before the work
-    if not references.are_data and len(references.keys) < 2:
+        read_groups(about, request.groupby)  # so that the audit's refusal comes before the work
+    if request.held_out is not None:
+        request.held_out.open(about)
+    if not request.reference.are_data and len(request.reference.sources) < 2:
         raise ValueError(
             "A report compares maps with the high-dimensional data that they show, but this object "
             "has no representation such as `X_pca`. Run `sc.pp.pca` first, or name a representation "
@@ -139,76 +159,116 @@ def _check(light: _io.Data, request: Request, references: References) -> None:
         )
 
 
-def _inputs(request: Request, references: References) -> list[_io.Key]:
+def _maps(about: _io.Description, request: Request) -> tuple[list[ShownMap], list[_io.Source]]:
+    """Return the views to show, the figure first; and the inputs of a new consensus, if one is made."""
+
+    def stored(source: _io.Source) -> ShownMap:
+        return ShownMap.of(about, source, request.reference, is_named=request.is_reference_named)
+
+    if request.basis is None and not preferred(_io.defaults.our_maps(about), CONSENSUS):
+        made_from = _consensus_inputs(about, request)
+        lead = _new_consensus(about, made_from, request)
+        others = request.keys or other_panels(about, made_from)
+    else:
+        made_from, lead = [], stored(request.basis or first_panel(about, request.keys))
+        others = request.keys or other_panels(about, inputs_of(about, lead.source))
+    maps = [lead, *map(stored, _io.without(others, [lead.source]))]
+    if request.basis is None:  # the report is then about the user's own map, and not about ours
+        theirs = {source.key for source in _io.defaults.users_maps(about)}
+        figures = preferred([own.source for own in maps if own.source.key in theirs], FIGURE)
+        maps.sort(key=lambda own: own.source not in figures[:1])
+    return maps, made_from
+
+
+def _consensus_inputs(about: _io.Description, request: Request) -> list[_io.Source]:
     """Return the views to make a consensus of: the user's, or the data and all of their maps."""
-    taken = {_io.name_of(request.data, key) for key in references.keys}
-    maps = [key for key in _io.map_keys(request.data) if key not in taken]
-    return request.keys or not_made_from(request.held_out, [*references.keys, *maps])
+    data = request.reference.sources
+    every = [*data, *_io.without(_io.defaults.users_maps(about), data)]
+    return request.keys or not_made_from(about, request.held_out, every)
 
 
-def _figure_first(light: _io.Data, keys: list[_io.Key], request: Request) -> list[_io.Key]:
-    """Put the user's own map before our consensus, unless they named one: a UMAP if there is one."""
-    own = set(_io.map_keys(light)) if request.basis is None else set()
-    names = {name: key for key in keys if (name := _io.name_of(light, key)) in own}
-    familiar = [name for word in _FAMILIAR for name in names if says(name, [word])]
-    # A map of `pp.candidates` is none that they would publish.
-    first = next((names[name] for name in [*familiar, *names] if not says(name, ["cand"])), keys[0])
-    return [first, *(key for key in keys if key is not first)]
+def _new_consensus(about: _io.Description, sources: list[_io.Source], request: Request) -> ShownMap:
+    inputs = _io.load_sources(about, sources)
+    notes = _io.on_combining(inputs)
+    result = consensus_of(inputs, request.rng)
+    assert result.embedding is not None
+    return ShownMap(
+        source=inputs.as_source("X_consensus_map", result.embedding),
+        reference=request.reference,
+        record={"tool": "consensus_map", "params": result.params, "views": inputs.names},
+        diagnostics={what: inputs.spread(x) for what, x in result.obs.items()},
+        notes=[*notes, *result.notes, *_io.on_collapse(result, "consensus_map")],
+    )
 
 
-def _worth_auditing(
-    light: _io.Data, maps: dict[str, _io.Key], references: References
-) -> dict[str, _io.Key]:
-    lead, *others = maps
-    titles = [lead, *sorted(others, key=lambda title: not says(title, ["consensus", *_FAMILIAR]))]
-    able = [title for title in titles if references.of_map(light, maps[title])]
-    return {title: maps[title] for title in able[:_AUDITED]}
+def _worth_auditing(maps: list[ShownMap], drawn: list[int]) -> list[int]:
+    """Return the places of the figure, and then of the maps that a reader already believes."""
+    believed = ["consensus", *words.FAMILIAR_MAPS]
+    ranked = sorted(drawn, key=lambda at: at > 0 and not words.says(maps[at].source.key, believed))
+    return [at for at in ranked if maps[at].reference][:_AUDITED]
+
+
+def _own_cpd(
+    scored: _io.Description,
+    figure: ShownMap,
+    common: _io.Reference,
+    scores: pd.DataFrame,
+    rng: _checks.Seed,
+) -> float:
+    if (own := figure.reference) and own.description != common.description:
+        data = _io.load_reference(scored, own).arrays[0]
+        scores = map_scores(scored, {"figure": figure}, own, data, Groups(None, None), rng)
+    return float(scores["cpd"].iloc[0])
 
 
 def _held_out_scores(
-    scored: _io.Data,
-    rows: Ints,
-    maps: dict[str, _io.Key],
-    references: References,
+    scored: _io.Description,
+    maps: dict[str, ShownMap],
+    made_from: list[_io.Source],
     request: Request,
-    new: str | None,
-) -> HeldOutScores | None:
+) -> tuple[HeldOutScores | None, Notes]:
     """Score the maps on what the user held out, or else on a modality that one was made without."""
-    stored = [key for key in maps.values() if key != new]
-    held = request.held_out or other_modality(request.data, stored, references)
+    stored = [own for own in maps.values() if own.source.is_stored]
+    held = request.held_out or other_modality(stored, request.reference)
     if held is None:
-        return None
-    behind = {t: _inputs(request, references) if key == new else [key] for t, key in maps.items()}
-    seen = [title for title in maps if is_made_from(held, behind[title])]
-    if request.held_out:
-        warn_of_seen(held, seen)
+        return None, []
+    seen = [
+        title
+        for title, own in maps.items()
+        if any(
+            held.was_used_for(scored, s)
+            for s in ([own.source] if own.source.is_stored else made_from)
+        )
+    ]
+    notes = on_seen(held, seen) if request.held_out else []
     if len(seen) == len(maps):
-        return None
-    return HeldOutScores.of(scored, rows, maps, references, held, seen, request.run)
+        return None, notes
+    found = HeldOutScores.of(scored, maps, held, seen, request.rng)
+    return found, notes + found.notes
 
 
-def _unread(request: Request, references: References) -> list[str]:
+def _unread(about: _io.Description, request: Request) -> list[str]:
     """List the modalities that are in no reference, unless a joint representation stands for them."""
-    read, unreduced = modalities_of(request.data, references.keys), _io.unreduced(request.data)
-    names = [name for name, held in holders(request.data).items() if not is_mudata(held)]
+    read, unreduced = request.reference.modalities, _io.defaults.unreduced(about)
+    if None in read and request.reference.are_data:
+        return []
     return [
-        f"the modality {name} ({unreduced.get(name, 'not part of the reference')})"
-        for name in names
-        if name not in read and not (None in read and references.are_data)
-        if not (request.held_out and name == request.held_out.modality)
+        f"the modality {part.modality} ({unreduced.get(part, 'not part of the reference')})"
+        for part in about.anndatas
+        if part.modality not in {None, *read}
+        if not (request.held_out and part is request.held_out.part)
     ]
 
 
-def _unscored(scored: _io.Data, maps: dict[str, _io.Key], references: References) -> list[str]:
+def _unscored(scored: _io.Description, maps: dict[str, ShownMap], data: Floats) -> list[str]:
     """List how many cells of each map are missing from it, or from the data."""
-    has_data = ~np.isnan(_io.read_reference(scored, references.keys)[1][:, 0])
-    titles = defaultdict(list)
-    for title, key in maps.items():
-        has_both = has_data & ~np.isnan(_io.read_matrix(scored, key)[1][:, 0])
-        titles[np.count_nonzero(~has_both)].append(title)
+    titles, total = defaultdict(list), scored.n_cells
+    for title, own in maps.items():
+        is_missing = np.isnan(data[:, 0]) | np.isnan(_io.read_matrix(scored, own.source)[:, 0])
+        titles[np.count_nonzero(is_missing)].append(title)
     return [
-        f"{count:,} of the {scored.n_obs:,} cells in {', '.join(names)} (they are missing from the "
-        f"map or from the data, so only {scored.n_obs - count:,} were checked)"
+        f"{count:,} of the {total:,} cells in {', '.join(names)} (they are missing from the "
+        f"map or from the data, so only {total - count:,} were checked)"
         for count, names in titles.items()
         if count
     ]

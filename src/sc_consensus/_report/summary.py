@@ -32,9 +32,11 @@ class Reading(NamedTuple):
 
 def warnings(study: Study) -> list[Sentence]:
     """Return what changes the meaning of all the rest."""
-    texts = [*study.references.caveats, *study.changes]
-    sentences = [Sentence("Read this first.", text.replace("`", "")) for text in texts]
-    if not study.references.are_data:
+    sentences = [
+        Sentence("Also:" if place else "Read this first.", note.replace("`", ""))
+        for place, note in enumerate(study.notes)
+    ]
+    if not study.are_data:
         lack = (
             "Each map is therefore compared with the other maps, and an error that they all share "
             "cannot be found."

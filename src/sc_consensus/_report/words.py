@@ -42,6 +42,14 @@ def as_printed(value: float) -> float:
     return round(float(value), 2)
 
 
-def named(data: _io.Data, keys: Sequence[_io.Key]) -> str:
+def named(reference: _io.Reference) -> str:
     """Return the short name of a reference, which may consist of several views."""
-    return " + ".join(display_names(_io.described(data, keys)))
+    return " + ".join(display_names([source.description for source in reference.sources]))
+
+
+def distinct(notes: Sequence[str]) -> list[str]:
+    """Return each note once. Tools that find the same thing may end it with different estimates."""
+    by_finding: dict[str, str] = {}
+    for note in notes:
+        by_finding.setdefault(note.partition(". ")[0], note)
+    return [*by_finding.values()]

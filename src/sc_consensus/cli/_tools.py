@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import _io, _report, pl, pp, tl
-from ..tl._project import only_map
+from ..tl._project import atlas_key
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def _candidates(run: ToolRun) -> Any:
 
 
 def _projection(run: ToolRun) -> Any:
-    key = run.arguments.get("key") or only_map(run.arguments["reference"])
+    key = run.arguments.get("key") or atlas_key(_io.describe(run.arguments["reference"]), None)
     basis = run.arguments.get("key_added", key)
     return run.plot("embedding", basis, **run.colors)
 

@@ -8,10 +8,9 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
 from .._public import public
 from ..core.base.arrays import Bools, Floats
-from ..tl._audit import audited
+from ..tl._audit import run_audit
 from ._beside import draw_beside
 from ._canvas import Drawn, Save, Target, font_inches, text_width
 from ._colors import BAD
@@ -35,7 +34,6 @@ _KEY = (
 )
 
 
-@or_earlier_views
 @public
 def audit(
     data: _io.Data,
@@ -116,18 +114,19 @@ def audit(
         >>> umap[types == "CD34+"] += umap[types == "CD56+ NK"].mean(0) - umap[types == "CD34+"].mean(0)
         >>> sct.pl.audit(adata, "umap", groupby="bulk_labels", n_findings=4)
     """
-    name, layout = read_layout(data, basis)
+    about = _io.describe(data)
+    layout = read_layout(about, source := _io.resolve(about, basis))
     n_findings = _checks.integer("n_findings", n_findings)
     keys = _checks.either(use_rep=use_rep, keys=keys)
-    found = audited(data, basis, keys, groupby=groupby, weights=weights, rng=rng, n_jobs=n_jobs)
+    found = run_audit(about, source, keys, groupby, weights, rng, n_jobs)
     entries = [_entry(row) for row in found.table.head(n_findings).itertuples()]
     note = _note(found.table)
     if not (colors := as_list(color)):
         colors = [groupby or "island"]
         if len(found.groups.categories) > _MOST_NAMED:
             kwargs.setdefault("legend_loc", "none")  # the findings name those that matter
-        data, basis = with_groups(data, name, layout, colors[0], found.groups)
-    canvas = draw_beside(data, basis, colors, _table_size(entries, note), ax, **kwargs)
+        about, source = with_groups(about, source.key, layout, colors[0], found.groups)
+    canvas = draw_beside(about, source, colors, _table_size(entries, note), ax, **kwargs)
     _draw_table(canvas.axes[-1], found.table, entries, note)
     listed, drawn = found.table.head(n_findings), layout[:, shown_columns(kwargs)]
     wrong = listed[_is_false(listed)]
@@ -138,16 +137,17 @@ def audit(
 
 
 def with_groups(
-    data: _io.Data, name: str, layout: Floats, column: str, groups: pd.Categorical
-) -> tuple[AnnData, str]:
-    """Return a scratch object with the map and its groups, in the user's colours, and the map's key."""
+    about: _io.Description, name: str, layout: Floats, column: str, groups: pd.Categorical
+) -> tuple[_io.Description, _io.Source]:
+    """Describe a new object with only a map and its groups, in the user's colours."""
     key = f"X_{_io.short_name(name)}"
     obs = pd.DataFrame({column: groups}, index=np.arange(len(groups)).astype(str))
     scratch = AnnData(obs=obs, obsm={key: layout})
-    palette = _io.palette_of(data, column) or {}
+    palette = _io.palette_of(about, column) or {}
     if all(group in palette for group in groups.categories):
         scratch.uns[f"{column}_colors"] = [palette[group] for group in groups.categories]
-    return scratch, key
+    described = _io.describe(scratch)
+    return described, _io.resolve(described, key)
 
 
 def _entry(row: Any) -> list[str]:

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks, _io
-from .._io.choose.roles import says
+from .._feedback import warn_all
+from .._io.choose.default_map import FAMILIAR, preferred
 from .._public import public
 from ..core.base.arrays import Floats
-from ..tl._audit_clusters import audited_clusters
+from ..tl._audit_clusters import run_cluster_audit
 from ..tl._cluster_words import MEANINGS
 from ._audit import with_groups
 from ._beside import draw_beside
@@ -24,7 +25,6 @@ _FONT, _LETTERS = "small", 58  # per line of the text
 _LINE = 1.35  # a line's height, in font sizes
 _BETWEEN = 0.5  # lines from one entry to the next
 _KEY_X, _TEXT_X, _TEXT_WIDTH = (0.03, 0.1), 0.13, 0.8  # shares of the text panel's width
-_FAMILIAR = ("umap", "consensus", "tsne")
 _LINES: dict[str, dict[str, Any]] = {
     "unsupported": {"color": BAD[3], "linewidth": 3.2},
     "untested": {"color": "#8a4b00", "linewidth": 2.0, "linestyle": (0, (1, 1))},
@@ -112,12 +112,11 @@ def audit_clusters(
         >>> sc.tl.leiden(adata, resolution=1.5, flavor="igraph", n_iterations=2)
         >>> sct.pl.audit_clusters(adata, "umap", groupby="leiden")
     """
-    basis = _default_map(data) if basis is None else basis
-    name, layout = read_layout(data, basis)
+    about = _io.describe(data)
+    source = _default_map(about) if basis is None else _io.resolve(about, basis)
+    layout = read_layout(about, source)
     n_findings = _checks.integer("n_findings", n_findings, least=0)
-    found = audited_clusters(
-        data, groupby, use_rep=use_rep, layer=layer, batch=batch, rng=rng, n_jobs=n_jobs
-    )
+    found = run_cluster_audit(about, groupby, use_rep, layer, batch, None, rng, n_jobs)
     pairs = found.table[found.table["n_other"] > 0]
     entries = [*_key(pairs), _Entry([], None), *_findings(found.table, n_findings)]
     colors = as_list(color)
@@ -125,12 +124,13 @@ def audit_clusters(
         kwargs["gene_symbols"] = gene_symbols
     else:
         kwargs.setdefault("legend_loc", "on data")
-        data, basis = with_groups(data, name, layout, groupby, found.groups)
+        warn_all(_io.outdated_maps(about, [source]))
+        about, source = with_groups(about, source.key, layout, groupby, found.groups)
     em, n_lines = font_inches(_FONT), sum(len(entry.lines) + _BETWEEN for entry in entries)
     lines = [line for entry in entries for line in entry.lines]
     widest = max(text_width([line], _FONT) for line in [*lines, "x" * _LETTERS])
     size = (widest / _TEXT_WIDTH, _LINE * em * n_lines + 0.6)
-    canvas = draw_beside(data, basis, colors or [groupby], size, ax, **kwargs)
+    canvas = draw_beside(about, source, colors or [groupby], size, ax, **kwargs)
     middles = _middles(layout, found.groups)
     for panel in canvas.axes[:-1]:
         _draw_pairs(panel, pairs, middles)
@@ -140,13 +140,13 @@ def audit_clusters(
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="audit_clusters")
 
 
-def _default_map(data: _io.Data) -> str:
-    maps = _io.map_keys(data, with_results=True)
+def _default_map(about: _io.Description) -> _io.Source:
+    maps = preferred(_io.defaults.every_map(about), FAMILIAR)
     if not maps:
         raise ValueError(
             "There is no map to draw the clusters on. Run `sct.tl.consensus_map` or `sc.tl.umap` first."
         )
-    return next((key for word in _FAMILIAR for key in maps if says(key, [word])), maps[0])
+    return maps[0]
 
 
 def _middles(layout: Floats, groups: pd.Categorical) -> pd.DataFrame:

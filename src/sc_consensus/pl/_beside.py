@@ -14,21 +14,21 @@ _LARGEST = 1.5 * PANEL  # a map grows with the panel beside it, up to this size
 
 
 def draw_beside(
-    data: _io.Data,
-    basis: _io.Key,
+    about: _io.Description,
+    source: _io.Source,
     colors: Sequence[str],
     beside: tuple[float, float],
     ax: Target,
     **kwargs: Any,
 ) -> Canvas:
     """Draw a map per colour, and leave the canvas's last panel, of size `beside`, empty."""
-    scatter, ncols = Scatter.of(data, [*colors], dict(kwargs)), kwargs.pop("ncols", 3)
+    scatter, ncols = Scatter.of(about, [*colors], dict(kwargs)), kwargs.pop("ncols", 3)
     shapes = [Legend.of(scatter, entry, PANEL, kwargs).shape for entry in colors]
     side = max(PANEL, min(beside[1], _LARGEST), *(shape.height for shape in shapes))
     margin = sum(shape.width or _COLOR_BAR for shape in shapes)
     size = (side, side + _TITLE)
     canvas = Canvas(len(colors), ax, ncols=ncols, size=size, margin=margin, beside=beside)
     canvas.square(canvas.axes[:-1])
-    kwargs.setdefault("size", dot_size(data.n_obs, side))
-    draw_embedding(data, basis, color=colors, ax=canvas.axes[:-1], **kwargs)
+    kwargs.setdefault("size", dot_size(about.n_cells, side))
+    draw_embedding(about, source, color=colors, ax=canvas.axes[:-1], **kwargs)
     return canvas

@@ -90,7 +90,7 @@ def tuning(
     """
     from matplotlib import colormaps
 
-    found = _io.shown_result(data, key, "locomds").get("tuning")
+    found = _io.shown_result(_io.describe(data), key, "locomds").get("tuning")
     if found is None:
         raise ValueError(
             f"{key!r} was not tuned, so there are no settings to compare. Run it with several values, "
@@ -281,7 +281,7 @@ def rashomon_set(
         >>> sct.tl.rashomon_set(adata, [*keys, "X_umap", "X_shuffled"])
         >>> sct.pl.rashomon_set(adata)
     """
-    record = _io.shown_result(data, key, "rashomon_set")
+    record = _io.shown_result(_io.describe(data), key, "rashomon_set")
     order = np.argsort(record["score"], kind="stable")
     names = display_names(record["views"][order])
     # A collapsed map can score well, but is never a member. Older records do not list them.

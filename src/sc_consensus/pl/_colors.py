@@ -52,15 +52,20 @@ def bad_scale(*, high_is_bad: bool = True) -> Colormap:
     return scale(BAD if high_is_bad else BAD[::-1])
 
 
-def bad_end(data: _io.Data, column: str) -> int:
+def bad_end(about: _io.Description, column: str) -> int:
     """Return 1 if `column` is a diagnostic of ours that is bad when high, -1 when low, else 0.
 
     It must be named after a map or a run, so that a user's `oxidative_stress` is left alone.
     """
-    stem, _, what = column.rpartition("_")
-    end = (what in _HIGH_IS_BAD) - (what in _LOW_IS_BAD)
-    owners = {*data.obsm, *map(_io.short_name, data.obsm), *_io.recorded_maps(data).values()}
-    return end if stem in owners or column in data.uns or f"{stem}_reliable" in data.obs else 0
+    root, (stem, _, what) = about.root, column.rpartition("_")
+    owners = {*root.entries, *map(_io.short_name, root.entries), *root.recorded_maps.values()}
+    is_ours = stem in owners or column in root.uns or f"{stem}_reliable" in root.columns
+    return bad_end_of(what) if is_ours else 0
+
+
+def bad_end_of(what: str) -> int:
+    """Do as `bad_end` for a diagnostic of ours, given `what` it measures."""
+    return (what in _HIGH_IS_BAD) - (what in _LOW_IS_BAD)
 
 
 def meaning_of(column: str) -> str:

@@ -3,10 +3,12 @@
 from typing import Any
 
 from .. import _checks, _io
+from .._feedback import warn_all
+from .._io.choose.default_map import RESULT, preferred
 from .._public import public
 from ._canvas import Canvas, Drawn, Save, Target
 from ._legends import Legend
-from ._panels import ONE_ROW, Panel, aligned_panels, balanced_columns, inputs_of, leading_map
+from ._panels import ONE_ROW, Panel, aligned_panels, balanced_columns, inputs_of
 from ._scatter import Scatter, dot_size
 
 _PANEL, _TITLE = 2.8, 0.3  # inches
@@ -82,11 +84,15 @@ def compare(
                 "Give one name, and call `sct.pl.compare` again for each of the others."
             )
         color = color[0]
-    _io.check_container(data)
-    basis = leading_map(data) if basis is None else basis
-    keys = inputs_of(data, _io.name_of(data, basis)) if keys is None else keys
-    panels = aligned_panels(data, basis, keys)
-    scatter = Scatter.of(data, [color], kwargs)
+    about = _io.describe(data)
+    lead = _consensus(about) if basis is None else _io.resolve(about, basis)
+    if keys is None:
+        others = inputs_of(about, lead)
+    else:
+        others = [] if isinstance(keys, list) and not keys else _io.resolve_all(about, keys)
+    panels, scatter = aligned_panels(about, lead, others), Scatter.of(about, [color], kwargs)
+    changes = [*_io.outdated_maps(about, [lead, *others]), *_io.outdated_columns(about, [color])]
+    warn_all([*changes, *_io.caveats(others)])
     if ncols is None:
         is_tall = len(scatter.categories(color)) > _SHORT_LEGEND and len(panels) == ONE_ROW
         ncols = 2 if is_tall else balanced_columns(len(panels))
@@ -98,7 +104,7 @@ def compare(
     canvas = Canvas(len(panels), ax, ncols=ncols, size=size, margin=legend.shape.width)
     canvas.square()
     kwargs |= {"colorbar_loc": None} | legend.options
-    kwargs.setdefault("size", dot_size(data.n_obs, side))
+    kwargs.setdefault("size", dot_size(about.n_cells, side))
     for axes, panel in zip(canvas.axes, panels, strict=True):
         scatter.draw(axes, panel.layout, color, panel.heading, **kwargs)
         _frame(axes, panel)
@@ -112,6 +118,12 @@ def compare(
     else:
         legend.draw(canvas.axes[-1], loc="center left", bbox_to_anchor=(1, 0.5))
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="compare")
+
+
+def _consensus(about: _io.Description) -> _io.Source:
+    """Return the likeliest of our maps. If there is none, the error says how to make one."""
+    ours = preferred(_io.defaults.our_maps(about), RESULT)
+    return ours[0] if ours else _io.stored_map(about, "locomds", "locomds")
 
 
 def _frame(ax: Any, panel: Panel) -> None:

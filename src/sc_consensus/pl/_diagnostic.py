@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _io
+from .._feedback import warn_all
 from ..core.base.arrays import Floats
 from ._canvas import INK, Canvas, Target, bars_size, heat_map, plain_axes, text_width
 from ._colors import MISSING, bad_scale
@@ -29,7 +30,7 @@ class Diagnostic:
 
     def draw(
         self,
-        data: _io.Data,
+        about: _io.Description,
         basis: _io.Key | None,
         groupby: str | None,
         ncols: int,
@@ -41,10 +42,12 @@ class Diagnostic:
         table = table[table.mean().sort_values(ascending=self.lowest_first, kind="stable").index]
         means = None
         if groupby is not None:
-            means = table.groupby(_io.obs_groups(data, groupby), observed=True).mean()
+            means = table.groupby(_io.obs_groups(about, groupby), observed=True).mean()
             means = means.dropna(how="all").rename(index=str)
         if basis is not None:
-            canvas = self._maps(table, read_layout(data, basis)[1], means, ncols, ax, options)
+            layout = read_layout(about, source := _io.resolve(about, basis))
+            warn_all(_io.outdated_maps(about, [source]))
+            canvas = self._maps(table, layout, means, ncols, ax, options)
         elif means is not None:
             canvas = Canvas(1, ax, size=self.groups_size(means))
         else:

@@ -19,15 +19,15 @@ _NOTE: dict[str, Any] = {"fontsize": "small", "color": "0.3", "loc": "left"}
 
 
 def stress_diagnostic(
-    data: _io.Data, key: str, stress: Floats, names: list[str], groupby: str | None
+    about: _io.Description, key: str, stress: Floats, names: list[str], groupby: str | None
 ) -> Diagnostic:
     """Return what `pl.view_stress` draws of a run."""
     if groupby is None:
         return Diagnostic(stress, names, _LABEL)
-    groups = _io.obs_groups(data, groupby).astype("category").cat.remove_unused_categories()
+    groups = _io.obs_groups(about, groupby).astype("category").cat.remove_unused_categories()
     if len(names) < 2:
         return _MeanStress(stress, names, _LABEL, "the map has only one input")
-    if (inputs := _inputs(data, key)) is None:
+    if (inputs := _inputs(about, key)) is None:
         return _MeanStress(stress, names, _LABEL, "an input is missing or has changed")
     codes = groups.cat.codes.to_numpy()[inputs.cells]
     cells = balanced_sample(codes, np.random.default_rng(0))
@@ -49,10 +49,10 @@ def stress_diagnostic(
     return _Disagreements(stress, names, _LABEL, scores, findings)
 
 
-def _inputs(data: _io.Data, key: str) -> _io.Inputs[Any] | None:
+def _inputs(about: _io.Description, key: str) -> _io.Inputs[Any] | None:
     """Read a run's views again, unless its record or one of them is gone or has other columns."""
     try:
-        return _io.read_as_recorded(data, _io.stored_result(data, key, "locomds"))
+        return _io.read_as_recorded(about, _io.stored_result(about, key, "locomds"))
     except (_checks.UnknownKeyError, ValueError):
         return None
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import _checks, _io
+from .._feedback import warn_all
 from .._public import public
 from ._canvas import PANEL, Canvas, Drawn, Save, Target, display_name
 from ._legends import Legend
@@ -73,7 +74,9 @@ def embedding(
         >>> adata = sct.datasets.pbmc700()
         >>> sct.pl.embedding(adata, "umap", color=["bulk_labels", "CD79A"])
     """
-    canvas = draw_embedding(data, basis, color=color, title=title, ncols=ncols, ax=ax, **kwargs)
+    about = _io.describe(data)
+    source = _io.resolve(about, basis)
+    canvas = draw_embedding(about, source, color=color, title=title, ncols=ncols, ax=ax, **kwargs)
     name = _io.short_name(basis if isinstance(basis, str) else basis.key)
     return canvas.finish(show=show, return_fig=return_fig, save=save, name=name)
 
@@ -86,8 +89,8 @@ def as_list(names: str | Sequence[str] | None) -> list[str]:
 
 
 def draw_embedding(
-    data: _io.Data,
-    basis: _io.Key,
+    about: _io.Description,
+    source: _io.Source,
     *,
     color: Colors = None,
     title: str | Sequence[str] | None = None,
@@ -96,11 +99,12 @@ def draw_embedding(
     **kwargs: Any,
 ) -> Canvas:
     """Draw as :func:`embedding` does, on a canvas that is still to be finished."""
-    name, layout = read_layout(data, basis)
+    name, layout = source.key, read_layout(about, source)
     colors: list[str | None] = [*as_list(color)] or [None]
     titles = as_list(title)
     titles += [entry or "" for entry in colors[len(titles) :]]
-    scatter = Scatter.of(data, colors, kwargs)
+    scatter = Scatter.of(about, colors, kwargs)
+    warn_all([*_io.outdated_maps(about, [source]), *_io.outdated_columns(about, colors)])
     legends = [Legend.of(scatter, entry, PANEL, kwargs) for entry in colors]
     ncols = min(_checks.integer("ncols", ncols), len(colors))
     side = max(PANEL, *(legend.shape.height for legend in legends))

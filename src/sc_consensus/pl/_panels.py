@@ -1,13 +1,11 @@
 """A map and its inputs, each in two dimensions and rotated to match the map."""
 
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
 from .. import _io
-from .._io.choose.keys import resolve_one
 from ..core.base.arrays import Floats, principal_components
 from ..core.base.views import MAP_WIDTH
 from ._canvas import display_names
@@ -22,7 +20,6 @@ _LANDSCAPE = 1.5  # a larger grid's width over its height
 class Panel:
     """An embedding of `width` columns, drawn in two. A cell that it lacks has a NaN row."""
 
-    key: str
     title: str
     layout: Floats
     width: int
@@ -42,49 +39,38 @@ class Panel:
         return np.array([np.maximum(low - margin, ends[0]), np.minimum(high + margin, ends[1])])
 
 
-def consensus_maps(data: _io.Data) -> list[str]:
-    """Return the maps of `tl.consensus_map`, that under its own name first."""
-    _io.check_container(data)
-    recorded = _io.recorded_maps(data).items()
-    renamed = [basis for basis, key in recorded if data.uns[key]["tool"] == "consensus_map"]
-    return [basis for basis in dict.fromkeys(["X_consensus_map", *renamed]) if basis in data.obsm]
-
-
-def leading_map(data: _io.Data) -> str:
-    """Return the map of `tl.consensus_map`, or else LoCoMDS's, or else the first of ours."""
-    return next(iter(consensus_maps(data)), None) or _io.first_map(data)
-
-
-def inputs_of(data: _io.Data, name: str) -> list[_io.Key]:
+def inputs_of(about: _io.Description, source: _io.Source) -> list[_io.Source]:
     """Return the views that a map was made from, or else the object's default views."""
-    if record := _io.recorded_maps(data).get(name):
-        views = _io.stored_views(_io.stored_result(data, record, "locomds"))
-        return [key for view in views if (key := _drawable(data, view))]
-    return [key for key in _io.default_keys(data) if key != name]
+    _io.check_version(source.record_key, source.record)
+    if source.record is None:
+        others = _io.without(_io.defaults.inputs(about), [source])
+        return [replace(own, metric="euclidean") for own in others]
+    found = (_drawable(about, view, source.part) for view in _io.stored_views(source.record))
+    return [own for own in found if own]
 
 
-def _drawable(data: _io.Data, view: _io.View) -> _io.Key | None:
+def _drawable(about: _io.Description, view: _io.View, part: _io.Part) -> _io.Source | None:
     """Return a stored view if it has coordinates, or what its entry has become, or None."""
-    for key in (view, view.key):
-        with suppress(ValueError):
-            if not resolve_one(data, key, advise=False).is_graph:
-                return key
-    return None
+    found = (_io.find(about, own, within=part) for own in (view, _io.View(view.key)))
+    return next((own for own in found if own and not own.is_graph), None)
 
 
-def aligned_panels(data: _io.Data, basis: _io.Key, keys: _io.Keys) -> list[Panel]:
-    """Return a map, then each of `keys` in two dimensions, rotated or mirrored to match it."""
-    name, lead = read_layout(data, basis)
-    found = [(name, lead[:, :2], lead.shape[1])]
-    if not isinstance(keys, list) or keys:
-        inputs = _io.read_views(data, keys, linked=False, quiet=True)
-        for view, key in enumerate(inputs.names):
-            _io.warn_of_change(data, _io.recorded_maps(data).get(key, ""))
-            cells, x = inputs.views.observed(view)
-            found.append((key, _aligned(x, inputs.cells[cells], lead[:, :2]), x.shape[1]))
-    titles = display_names([key for key, _, _ in found])
-    pairs = zip(titles, found, strict=True)
-    return [Panel(key, title, layout, width) for title, (key, layout, width) in pairs]
+def aligned_panels(
+    about: _io.Description, lead: _io.Source, others: list[_io.Source]
+) -> list[Panel]:
+    """Return a map, then each of the `others` in two dimensions, rotated or mirrored to match it."""
+    target = read_layout(about, lead)[:, :2]
+    layouts, sources = [target], [lead]
+    if others:
+        inputs = _io.load_sources(about, _io.resolve_all(about, others))
+        observed = map(inputs.views.observed, range(len(others)))
+        layouts += [_aligned(x, inputs.cells[cells], target) for cells, x in observed]
+        sources += inputs.sources
+    titles = display_names([source.name for source in sources])
+    return [
+        Panel(title, layout, len(source.columns))
+        for title, layout, source in zip(titles, layouts, sources, strict=True)
+    ]
 
 
 def balanced_columns(n_panels: int) -> int:

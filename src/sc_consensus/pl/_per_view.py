@@ -82,21 +82,22 @@ def view_stress(
         >>> import sc_consensus as sct
         >>> adata = sct.datasets.pbmc700()
         >>> sc.tl.tsne(adata)
-        >>> umap, types = adata.obsm["X_umap"], adata.obs["bulk_labels"].to_numpy()
+        >>> umap, types = aabout.root.entries["X_umap"], adata.obs["bulk_labels"].to_numpy()
         >>> b_cells, monocytes = types == "CD19+ B", types == "CD14+ Monocyte"
         >>> umap[b_cells] += umap[monocytes].mean(0) - umap[b_cells].mean(0)
         >>> sct.tl.locomds(adata, ["X_pca", "X_umap", "X_tsne"])
         >>> sct.pl.view_stress(adata, groupby="bulk_labels")
     """
-    _io.check_container(data)
+    about = _io.describe(data)
     key = key or (
         "comds"
-        if "comds_view_stress" in data.obsm and "locomds_view_stress" not in data.obsm
+        if "comds_view_stress" in about.root.entries
+        and "locomds_view_stress" not in about.root.entries
         else "locomds"
     )
-    values, names = _io.stored_matrix(data, key, f"{key}_view_stress", "locomds")
-    diagnostic = stress_diagnostic(data, key, values, display_names(names), groupby)
-    canvas = diagnostic.draw(data, basis, groupby, ncols, ax, kwargs)
+    values, names = _io.shown_matrix(about, key, f"{key}_view_stress", "locomds")
+    diagnostic = stress_diagnostic(about, key, values, display_names(names), groupby)
+    canvas = diagnostic.draw(about, basis, groupby, ncols, ax, kwargs)
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="view_stress")
 
 
@@ -159,16 +160,16 @@ def eigenscores(
 
         >>> sct.pl.eigenscores(adata, basis="umap")
     """
-    _io.check_container(data)
+    about = _io.describe(data)
     key = key or (
         "metaspec"
-        if "metaspec_eigenscores" in data.obsm and "eigenscores" not in data.obsm
+        if "metaspec_eigenscores" in about.root.entries and "eigenscores" not in about.root.entries
         else "eigenscores"
     )
-    entry = f"{key}_eigenscores" if f"{key}_eigenscores" in data.obsm else key
-    values, names = _io.stored_matrix(data, key, entry, "eigenscores")
+    entry = f"{key}_eigenscores" if f"{key}_eigenscores" in about.root.entries else key
+    values, names = _io.shown_matrix(about, key, entry, "eigenscores")
     diagnostic = Scores(values, display_names(names), "eigenscore (higher is better)")
-    canvas = diagnostic.draw(data, basis, groupby, ncols, ax, kwargs)
+    canvas = diagnostic.draw(about, basis, groupby, ncols, ax, kwargs)
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="eigenscores")
 
 
@@ -227,13 +228,15 @@ def view_weights(
         >>> sct.tl.neighbors(mdata)
         >>> sct.pl.view_weights(mdata, groupby="cell_type")
     """
-    _io.check_container(data)
-    key = key or next((run for run, entry in _WEIGHED.items() if entry in data.obsm), "consensus")
-    what = "contribution" if f"{key}_contribution" in data.obsm else "weights"
-    if f"{key}_{what}" in data.obsm or key == "consensus" or basis or groupby:
-        values, names = by_modality(*_io.stored_matrix(data, key, f"{key}_{what}", "neighbors"))
+    about = _io.describe(data)
+    key = key or next(
+        (run for run, entry in _WEIGHED.items() if entry in about.root.entries), "consensus"
+    )
+    what = "contribution" if f"{key}_contribution" in about.root.entries else "weights"
+    if f"{key}_{what}" in about.root.entries or key == "consensus" or basis or groupby:
+        values, names = by_modality(*_io.shown_matrix(about, key, f"{key}_{what}", "neighbors"))
         shares = Shares(values, share_labels(names), what.removesuffix("s"))
-        canvas = shares.draw(data, basis, groupby, ncols, ax, kwargs)
+        canvas = shares.draw(about, basis, groupby, ncols, ax, kwargs)
     else:
-        canvas = global_weights(_io.shown_result(data, key, "multisne"), ax)
+        canvas = global_weights(_io.shown_result(about, key, "multisne"), ax)
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="view_weights")

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import _checks, _io
-from .._feedback import warn
+from .. import _io
+from .._feedback import warn, warn_all
+from .._io.choose.default_map import PROJECTION, preferred
 from .._public import public
-from ._canvas import ACCENT, PANEL, Drawn, Save, Target
+from ..core.base.arrays import Floats
+from ._canvas import ACCENT, PANEL, Canvas, Drawn, Save, Target
 from ._colors import SCANPY_COLORS, default_palette
 from ._maps import Colors, as_list, draw_embedding
 from ._scatter import dot_size, read_layout
@@ -85,35 +87,36 @@ def project(
         >>> sct.tl.project(query, atlas, labels="bulk_labels")
         >>> sct.pl.project(query, atlas, color=["bulk_labels", "consensus_map_fit"])
     """
-    _io.check_container(query)
-    key = _only_projection(query) if key is None else _io.recorded_maps(query).get(key, key)
-    params = query.uns.get(key, {}).get("params", {})
-    basis = _io.stored_basis(query, key, "project")
-    own = read_layout(query, basis)[1]
-    name, theirs = read_layout(reference, _io.stored_basis(reference, params.get("key", key), key))
+    new, atlas = _io.describe(query), _io.describe(reference)
+    key = _projection_key(new) if key is None else new.root.recorded_maps.get(key, key)
+    record = new.root.records.get(key, {"params": {}})
+    params, placed = record["params"], _io.stored_map(new, key, "project")
+    drawn = _io.stored_map(atlas, params.get("key", key), key)
+    basis, own, theirs = placed.key, read_layout(new, placed), read_layout(atlas, drawn)
+    warn_all([*_io.outdated_maps(new, [placed]), *_io.outdated_maps(atlas, [drawn])])
     if own.shape[1] != theirs.shape[1]:
         raise ValueError(
             f"The query's {basis!r} has {own.shape[1]} dimensions and the reference atlas's map has "
             f"{theirs.shape[1]}, so the query was not projected into this atlas. Pass the atlas that "
             "you used, or run `sct.tl.project` with this one."
         )
-    if _io.differs_from(reference, name, query.uns.get(key, {}).get("reference_map")):
+    if (then := record.get("reference_map")) and _io.differs_from(drawn, [then]):
         warn(
-            f"The reference's {name} has changed since the query was placed in it, so the new "
+            f"The reference's {drawn.key} has changed since the query was placed in it, so the new "
             "cells may be drawn over the wrong cells of the atlas. Run `sct.tl.project` again."
         )
     if color is None:
         defaults = [f"{key}_{what}" for what in (params.get("labels"), "fit") if what]
-        color = [name for name in defaults if name in query.obs.columns]
+        color = [name for name in defaults if name in new.root.columns]
     colors = as_list(color)
     where = {name: kwargs.pop(name, None) for name in _WHERE}
-    both = _side_by_side(query, reference, colors, key, params.get("labels"), where)
+    both = _side_by_side(new, atlas, colors, key, params.get("labels"), where)
 
     size = float(np.clip(_INK / len(own), *_DOT_RANGE))
     front = {"size": size, "edgecolor": "0.15", "linewidths": 0.06 * size**0.5}
     front |= {} if colors else {"na_color": ACCENT}
-    both.obsm[basis] = np.vstack([np.full_like(theirs, np.nan), own])
-    canvas = draw_embedding(both, basis, color=colors, ax=ax, **front | kwargs)
+    in_front = np.vstack([np.full_like(theirs, np.nan), own])
+    canvas = _draw(both, basis, in_front, color=colors, ax=ax, **front | kwargs)
     back: dict[str, Any] = {
         "alpha": _FADED,
         "size": min(dot_size(both.n_obs, PANEL), _LARGEST_BEHIND),
@@ -122,16 +125,22 @@ def project(
         "colorbar_loc": None,
     }
     back |= {"title": [panel.get_title() for panel in canvas.axes], "na_color": "darkgrey"}
-    both.obsm[basis] = np.vstack([theirs, np.full_like(own, np.nan)])
-    draw_embedding(both, basis, color=colors, ax=canvas.axes, **kwargs | back)
+    behind = np.vstack([theirs, np.full_like(own, np.nan)])
+    _draw(both, basis, behind, color=colors, ax=canvas.axes, **kwargs | back)
     for panel in canvas.axes:
         if panel.name != "3d":
             panel.set_xlabel(f"{panel.get_xlabel()}\n(outlined: query; faded: reference atlas)")
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="project")
 
 
-def _only_projection(query: _io.Data) -> str:
-    keys = [key for key in _io.recorded_maps(query).values() if query.uns[key]["tool"] == "project"]
+def _draw(both: AnnData, basis: str, layout: Floats, **options: Any) -> Canvas:
+    both.obsm[basis] = layout
+    about = _io.describe(both)
+    return draw_embedding(about, _io.resolve(about, basis), **options)
+
+
+def _projection_key(query: _io.Description) -> str:
+    keys = [str(own.record_key) for own in preferred(_io.defaults.our_maps(query), PROJECTION)]
     if len(keys) > 1:
         raise ValueError(
             f"The query has several projections: {', '.join(keys)}. Choose the one to plot, for "
@@ -141,22 +150,22 @@ def _only_projection(query: _io.Data) -> str:
 
 
 def _side_by_side(
-    query: _io.Data,
-    reference: _io.Data,
+    query: _io.Description,
+    reference: _io.Description,
     colors: list[str],
     key: str,
     labels: str | None,
     where: Mapping[str, Any],
 ) -> AnnData:
     """Return the colours of the reference's cells and then the query's, missing where unknown."""
-    both = AnnData(obs=pd.DataFrame(index=np.arange(reference.n_obs + query.n_obs).astype(str)))
+    both = AnnData(obs=pd.DataFrame(index=np.arange(reference.n_cells + query.n_cells).astype(str)))
     for name in colors:
         source = labels if labels and name == f"{key}_{labels}" else name
         theirs = _first_of(reference, [source], where)
         own = _first_of(query, [name, f"{key}_{name}"] if name == labels else [name], where)
         if theirs is None and own is None:
             _io.cell_values(query, name, **where)  # raises, with the closest names
-        column = _stacked([theirs, own], [reference.n_obs, query.n_obs])
+        column = _stacked([theirs, own], [reference.n_cells, query.n_cells])
         both.obs[name] = column
         if isinstance(column, pd.Categorical) and theirs is not None:
             colors_in_query = _io.palette_of(query, name) or {}
@@ -166,13 +175,11 @@ def _side_by_side(
     return both
 
 
-def _first_of(data: _io.Data, names: list[str], where: Mapping[str, Any]) -> pd.Series | None:
-    for name in names:
-        try:
-            return _io.cell_values(data, name, **where)
-        except _checks.UnknownKeyError:
-            continue
-    return None
+def _first_of(
+    about: _io.Description, names: list[str], where: Mapping[str, Any]
+) -> pd.Series | None:
+    found = (_io.values_if_any(about, name, **where) for name in names)
+    return next((values for values in found if values is not None), None)
 
 
 def _stacked(parts: list[pd.Series | None], lengths: list[int]) -> pd.Categorical | np.ndarray:
@@ -191,7 +198,7 @@ def _stacked(parts: list[pd.Series | None], lengths: list[int]) -> pd.Categorica
 
 
 def _palette(
-    reference: _io.Data,
+    reference: _io.Description,
     name: str,
     column: pd.Series,
     joined: pd.Categorical,

@@ -83,43 +83,45 @@ def reliability(
         >>> sct.tl.reliability(adata, "umap")
         >>> sct.pl.reliability(adata, "umap", groupby="bulk_labels")
     """
-    name, layout = read_layout(data, basis)
+    about = _io.describe(data)
+    source = _io.resolve(about, basis)
+    name, layout = source.key, read_layout(about, source)
     prefix = key or _io.short_name(name)
     score, passed = f"{prefix}_reliability", f"{prefix}_reliable"
-    if not {score, passed} <= set(data.obs.columns):
+    if not {score, passed} <= set(about.root.columns):
         raise _checks.UnknownKeyError(
             f"There are no reliability scores to plot: `obs` lacks {score!r} or {passed!r}. "
             f"Run `sct.tl.reliability(data, {name!r})` first, or pass the `key_added` of that run as `key`."
         )
-    _io.check_version(data, score)
-    scored = _io.obs_column(data, score).notna().to_numpy()
-    unreliable = scored & _io.obs_column(data, passed).eq(False).to_numpy(bool, na_value=False)
+    _io.check_version(score, record := about.root.records.get(score))
+    scored = _io.obs_column(about, score).notna().to_numpy()
+    unreliable = scored & _io.obs_column(about, passed).eq(False).to_numpy(bool, na_value=False)
     colors = [score, *as_list(color)]
     kwargs.setdefault("title", "Reliability of each cell")
     if not scored.all():
         kwargs.setdefault("na_color", UNSCORED)
     if groupby is None:
-        canvas = draw_embedding(data, basis, color=colors, ax=ax, **kwargs)
+        canvas = draw_embedding(about, source, color=colors, ax=ax, **kwargs)
     else:
-        groups = _io.obs_groups(data, groupby)
-        shares = _causes(data, prefix, unreliable)[scored].groupby(groups, observed=True).mean()
+        groups = _io.obs_groups(about, groupby)
+        shares = _causes(about, prefix, unreliable)[scored].groupby(groups, observed=True).mean()
         worst = shares.loc[shares.sum(axis=1).sort_values(kind="stable").index[-_MOST_BARS:]]
         size = (0.8 * PANEL + text_width([*worst.index], "small"), _BAR * len(worst) + 1.2)
-        canvas = draw_beside(data, basis, colors, size, ax, **kwargs)
+        canvas = draw_beside(about, source, colors, size, ax, **kwargs)
         cut = f": the worst {len(worst)} of {len(shares):,}" if len(worst) < len(shares) else ""
         _draw_shares(canvas.axes[-1], worst, f"By {groupby}{cut}")
-    reference = data.uns.get(score, {}).get("judge")
+    reference = (record or {}).get("judge")
     crosses = layout[unreliable][:, shown_columns(kwargs)]
     _mark(canvas.axes[0], crosses, int(scored.sum()), int((~scored).sum()), reference)
     return canvas.finish(show=show, return_fig=return_fig, save=save, name=score)
 
 
-def _causes(data: _io.Data, prefix: str, unreliable: Bools) -> pd.DataFrame:
+def _causes(about: _io.Description, prefix: str, unreliable: Bools) -> pd.DataFrame:
     """Say which error is the larger in each unreliable cell, if both are still in `obs`."""
     columns = [f"{prefix}_torn", f"{prefix}_intruded"]
-    if not set(columns) <= set(data.obs.columns):
+    if not set(columns) <= set(about.root.columns):
         return pd.DataFrame({"unreliable": unreliable})
-    torn, intruded = (_io.obs_column(data, column).to_numpy(float) for column in columns)
+    torn, intruded = (_io.obs_column(about, column).to_numpy(float) for column in columns)
     is_torn = torn >= intruded
     return pd.DataFrame({_TORN: unreliable & is_torn, _INTRUDED: unreliable & ~is_torn})
 

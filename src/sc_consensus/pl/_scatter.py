@@ -44,7 +44,7 @@ class Scatter:
     @classmethod
     def of(
         cls,
-        data: _io.Data,
+        about: _io.Description,
         colors: list[str | None],
         options: dict[str, Any],
         groups: Sequence[str] = (),
@@ -55,18 +55,16 @@ class Scatter:
         """
         where = {name: options.pop(name, None) for name in ("layer", "use_raw", "gene_symbols")}
         columns = {
-            name: _io.cell_values(data, name, **where) for name in colors if name is not None
+            name: _io.cell_values(about, name, **where) for name in colors if name is not None
         }
-        columns |= {name: _io.obs_groups(data, name).astype("category") for name in groups}
-        for record in {_io.record_of(data, "obs", name) for name in columns} - {None}:
-            _io.warn_of_change(data, str(record))
-        columns |= {name: _with_unscored(data, name, x) for name, x in columns.items()}
+        columns |= {name: _io.obs_groups(about, name).astype("category") for name in groups}
+        columns |= {name: _with_unscored(about, name, x) for name, x in columns.items()}
         if isinstance(options.get("mask_obs"), str):
-            options["mask_obs"] = _io.obs_column(data, options["mask_obs"]).to_numpy(bool)
-        scatter = cls(data.n_obs, columns)
+            options["mask_obs"] = _io.obs_column(about, options["mask_obs"]).to_numpy(bool)
+        scatter = cls(about.n_cells, columns)
         for name in columns:
-            scatter.bad_ends[name] = 0 if scatter.categories(name) else bad_end(data, name)
-            if (palette := _io.palette_of(data, name)) and (labels := scatter.categories(name)):
+            scatter.bad_ends[name] = 0 if scatter.categories(name) else bad_end(about, name)
+            if (palette := _io.palette_of(about, name)) and (labels := scatter.categories(name)):
                 known = {str(label): colour for label, colour in palette.items()}
                 if known.keys() >= set(labels):
                     scatter._holder.uns[f"{name}_colors"] = [known[label] for label in labels]
@@ -181,12 +179,12 @@ def _lowest_on_top(points: Any) -> None:
         points.set_sizes(points.get_sizes()[order])
 
 
-def _with_unscored(data: _io.Data, name: str, column: pd.Series) -> pd.Series:
+def _with_unscored(about: _io.Description, name: str, column: pd.Series) -> pd.Series:
     """Give the True or False of `tl.reliability` a third value, for cells that it could not score."""
     score = f"{name.removesuffix('_reliable')}_reliability"
-    if not name.endswith("_reliable") or score not in data.obs.columns:
+    if not name.endswith("_reliable") or score not in about.root.columns:
         return column
-    is_unscored = _io.obs_column(data, score).isna()
+    is_unscored = _io.obs_column(about, score).isna()
     return column.astype(str).mask(is_unscored, "unscored") if is_unscored.any() else column
 
 
@@ -199,14 +197,12 @@ def _plottable(column: pd.Series) -> pd.Series:
     return column.cat.rename_categories([str(label) for label in column.cat.categories])
 
 
-def read_layout(data: _io.Data, basis: _io.Key) -> tuple[str, Floats]:
-    """Return a map's key and coordinates."""
-    name, layout = _io.read_matrix(data, basis)
-    if record := _io.recorded_maps(data).get(name):
-        _io.check_result(data, record)
-    if layout.shape[1] < 2:
+def read_layout(about: _io.Description, source: _io.Source) -> Floats:
+    """Return a map's coordinates, if they can be drawn."""
+    _io.check_version(source.record_key, source.record)
+    if len(source.columns) == 1:
         raise ValueError(
-            f"{name!r} has only one column, and a plot needs two. Compute it again with "
+            f"{source.key!r} has only one column, and a plot needs two. Compute it again with "
             "`n_components=2`, or plot another embedding."
         )
-    return name, layout
+    return _io.read_matrix(about, source)

@@ -7,7 +7,7 @@ from typing import Any
 from .. import _io
 from .._public import public
 from ._canvas import Drawn, Save, Target
-from ._maps import Colors, embedding
+from ._maps import Colors, draw_embedding
 
 _PARAMETERS = """\
 Parameters
@@ -41,10 +41,11 @@ def _plot_of(tool: str, docstring: str, default_key: str | None = None) -> Calla
         save: Save = None,
         **kwargs: Any,
     ) -> Drawn:
-        basis = _io.stored_basis(data, key, tool)
-        return embedding(
-            data, basis, color=color, ax=ax, show=show, return_fig=return_fig, save=save, **kwargs
-        )
+        about = _io.describe(data)
+        source = _io.stored_map(about, key, tool)
+        canvas = draw_embedding(about, source, color=color, ax=ax, **kwargs)
+        name = _io.short_name(source.key)
+        return canvas.finish(show=show, return_fig=return_fig, save=save, name=name)
 
     plot.__name__ = plot.__qualname__ = tool
     description, heading, examples = cleandoc(docstring).partition("Examples\n--------\n")

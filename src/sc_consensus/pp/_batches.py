@@ -8,11 +8,10 @@ import pandas as pd
 
 from .. import _io
 from .._feedback import warn
-from .._io.base.columns import batch_codes
-from .._io.base.containers import rows_by_name
-from .._io.base.matrices import in_memory
-from .._io.choose import roles
-from .._io.read.measurements import Measurement
+from .._io.base.matrices import as_numbers, in_memory
+from .._io.choose.main import corrected_entry, own_entries
+from .._io.describe.measurements import Measurement
+from .._io.read.columns import batch_codes, column_of_part
 from ..core.base.arrays import Floats, Ints
 from ..core.counts.batches import FEWEST_FOR_HARMONY, Mixing, harmonised
 
@@ -36,9 +35,11 @@ def batch_names(batch: str | Sequence[str] | None) -> list[str]:
     return [str(name) for name in names]
 
 
-def read_batches(data: _io.Data, own: Measurement, names: list[str]) -> dict[str, Ints]:
+def read_batches(about: _io.Description, own: Measurement, names: list[str]) -> dict[str, Ints]:
     """Return the batch of each cell of an assay, by column."""
-    return {name: batch_codes(_column(data, own, name), name, sort=True) for name in names}
+    return {
+        name: batch_codes(column_of_part(about, own.part, name), name, sort=True) for name in names
+    }
 
 
 def correct(own: Measurement, views: list[Floats], batches: dict[str, Ints], seed: int) -> None:
@@ -50,7 +51,7 @@ def correct(own: Measurement, views: list[Floats], batches: dict[str, Ints], see
     if len(cells) < FEWEST_FOR_HARMONY:
         raise ValueError(
             f"Correcting batches takes at least {FEWEST_FOR_HARMONY} cells with counts, and "
-            f"{own.where} has {len(cells)}. Leave out `batch`, or use more cells."
+            f"{own.part.where} has {len(cells)}. Leave out `batch`, or use more cells."
         )
     of_cells = {name: codes[cells] for name, codes in batches.items()}
     for x, corrected in zip(
@@ -62,7 +63,7 @@ def correct(own: Measurement, views: list[Floats], batches: dict[str, Ints], see
         if (found := mixing(codes)) < _APART:
             warn(
                 f"The batches in {name!r} are still apart after Harmony, in the {own.assay.features} "
-                f"of {own.where}: cells have {found:.0%} as many neighbours from other batches "
+                f"of {own.part.where}: cells have {found:.0%} as many neighbours from other batches "
                 "as they would if the batches were mixed. This is expected if the batches hold "
                 "different cell types. Otherwise, clusters will reflect the batches, and you may need "
                 f"a stronger correction, such as scVI. Colour the map by {name!r} to check."
@@ -70,20 +71,17 @@ def correct(own: Measurement, views: list[Floats], batches: dict[str, Ints], see
 
 
 def warn_of_lost_correction(
-    data: _io.Data, own: Measurement, views: list[Floats], corrected: list[str]
+    about: _io.Description, own: Measurement, views: list[Floats], corrected: list[str]
 ) -> None:
     """Warn if the views, which are about to be the default, separate groups that the user's own mixes."""
-    holder = own.holder
-    entry = next(iter(roles.own_entries(holder)), "X")
-    stays_default = not corrected and roles.corrected_entry(holder)
-    if entry == "X" or stays_default or not in_memory(holder.obsm[entry]):
+    part = own.part
+    entry = next(iter(own_entries(part)), "X")
+    stays_default = not corrected and corrected_entry(part)
+    if entry == "X" or stays_default or not in_memory(matrix := part.obsm[entry]):
         return
-    try:
-        theirs = _io.read_matrix(holder, entry)[1]
-    except ValueError:  # it is broken, and so was of no use either
-        return
-    cells = np.flatnonzero(~np.isnan(views[0][:, 0]) & ~np.isnan(theirs[:, 0]))
-    columns = {n: x for n, x in _possible_batches(data, own, len(cells)) if n not in corrected}
+    theirs = as_numbers(matrix, np.arange(matrix.shape[1]), entry)
+    cells = np.flatnonzero(~np.isnan(views[0][:, 0]) & np.isfinite(theirs).all(axis=1))
+    columns = {n: x for n, x in _possible_batches(about, own, len(cells)) if n not in corrected}
     if not columns:
         return
     before, after = Mixing([theirs], cells), Mixing(views, cells)
@@ -95,31 +93,27 @@ def warn_of_lost_correction(
         name = max(separated, key=lambda name: separated[name][0] - separated[name][1])
         mixed_before, mixed_after = separated[name]
         warn(
-            f"The new representations separate the groups in {name!r}, which your {own.prefix}{entry} "
+            f"The new representations separate the groups in {name!r}, which your {part.prefix}{entry} "
             f"mixes (the mixing score falls from {mixed_before:.2f} to {mixed_after:.2f}, where 1 "
             "is fully mixed). Other functions will use the new ones by default, so a batch correction "
             "may be lost. If these groups are batches, run `sct.pp.representations` again with "
-            f"`batch={[*corrected, name] if corrected else name!r}`, or give {own.prefix + entry!r} as "
+            f"`batch={[*corrected, name] if corrected else name!r}`, or give {part.prefix + entry!r} as "
             "`keys` to those functions."
         )
 
 
-def _possible_batches(data: _io.Data, own: Measurement, n_cells: int) -> Iterator[tuple[str, Ints]]:
+def _possible_batches(
+    about: _io.Description, own: Measurement, n_cells: int
+) -> Iterator[tuple[str, Ints]]:
     """Yield the columns that divide the cells into sizeable groups, and are not clusterings."""
-    tables = {name: h.obs for h in (data, own.holder) for name in h.obs.columns}
-    for name, table in tables.items():
-        is_copy = ":" in str(name) and name not in own.holder.obs.columns  # of a modality's column
-        is_clustering = name in own.holder.uns or name in data.uns
-        if not isinstance(name, str) or is_copy or is_clustering or table[name].dtype.kind == "f":
+    parts = (about.root, own.part)
+    for name in dict.fromkeys(name for part in parts for name in part.columns):
+        is_copy = ":" in str(name) and name not in own.part.columns  # of a modality's column
+        is_clustering = any(name in part.uns for part in parts)
+        if not isinstance(name, str) or is_copy or is_clustering:
             continue
-        codes, values = pd.factorize(_column(data, own, name))
+        if (column := column_of_part(about, own.part, name)).dtype.kind == "f":
+            continue
+        codes, values = pd.factorize(column)
         if 1 < len(values) <= min(_MOST_BATCHES, n_cells / FEWEST_FOR_HARMONY) and codes.min() >= 0:
             yield name, codes
-
-
-def _column(data: _io.Data, own: Measurement, name: str) -> pd.Series:
-    if name in own.holder.obs.columns or data is own.holder:
-        return _io.obs_column(own.holder, name)
-    column = _io.obs_column(data, name)
-    rows = rows_by_name(data.obs_names, own.holder.obs_names, repr(name))
-    return column if rows is None else column.reindex(rows)

@@ -9,7 +9,6 @@ from zlib import crc32
 import numpy as np
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
 from .._feedback import log, warn
 from .._progress import progress
 from .._public import public
@@ -17,7 +16,6 @@ from ..core.base.arrays import Floats
 from ._methods import DEFAULT, METHODS, Run, Shared
 
 
-@or_earlier_views
 @public
 def candidates(
     data: _io.Data,
@@ -80,9 +78,10 @@ def candidates(
     methods = [methods] if isinstance(methods, str) else None if methods is None else list(methods)
     wanted = [METHODS[m].neighbours if m in METHODS else 1 for m in methods or DEFAULT]
     listed = max(wanted) if methods is None or all(wanted) else 0
-    name, reference = _io.read_reference_view(data, use_rep, neighbors=listed)
-    x = reference.arrays[0]
-    _io.check_target(data, "X_cand", copy=False)
+    about = _io.describe(data)
+    named, reference = _io.read_reference(about, use_rep, neighbors=listed)
+    name, x = named.name, reference.arrays[0]
+    _io.check_target(about.root, "X_cand", copy=False)
     cells = np.flatnonzero(~np.isnan(x[:, 0]))
     chosen = _choose(methods, len(cells))
     if reference.links:
@@ -116,9 +115,9 @@ def candidates(
             run = Run(setting, crc32(key.encode(), seed), repeat > 0)
             y = np.full((len(x), 2), np.nan, np.float32)
             y[cells] = _embed(method, shared, run)
-            embeddings[_free_key(data, key, y)] = y
+            embeddings[_free_key(about.root, key, y)] = y
             advance(1)
-    _io.add_embeddings(data, embeddings)
+    _io.add_embeddings(about.root, embeddings)
     log(f"added to obsm: {', '.join(embeddings)}")
     return list(embeddings)
 
@@ -139,12 +138,12 @@ def _choose(methods: list[str] | None, n_cells: int) -> list[str]:
                 "install the extra: `pip install 'sc-consensus[candidates]'`."
             )
         if n_cells < method.fewest_cells:
-            raise _checks.ViewsError(
+            raise ValueError(
                 f"The method {name!r} needs at least {method.fewest_cells} cells, and there are "
                 f"{n_cells}. Leave it out of `methods`."
             )
         if method.most_cells and n_cells > method.most_cells:
-            raise _checks.ViewsError(
+            raise ValueError(
                 f"The method {name!r} stores matrices of all pairs of cells, which for {n_cells:,} "
                 f"cells take {8 * n_cells**2 / 1e9:,.1f} GB each, so it is limited to "
                 f"{method.most_cells:,} cells. Subsample the cells, or choose from "
@@ -168,11 +167,11 @@ def _embed(name: str, cells: Shared, run: Run) -> Floats:
     return np.pad(y, ((0, 0), (0, 2 - y.shape[1])))
 
 
-def _free_key(data: _io.Data, key: str, y: Floats) -> str:
+def _free_key(part: _io.Part, key: str, y: Floats) -> str:
     """Return the first of key, key_2, ... that is unused, or holds this very embedding."""
 
     def is_free(name: str) -> bool:
-        old = data.obsm.get(name)
+        old = part.obsm.get(name)
         return old is None or (
             isinstance(old, np.ndarray)
             and old.dtype == y.dtype

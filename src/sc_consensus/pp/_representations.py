@@ -8,14 +8,15 @@ import numpy as np
 
 from .. import _checks, _io
 from .._feedback import say, warn
-from .._io.base.assays import RNA, kinds_in
+from .._io.base.assays import RNA
+from .._io.base.counts import Counts
 from .._io.base.features import Names
 from .._io.base.matrices import FEWEST_CELLS
-from .._io.base.origins import described, origins
 from .._io.base.slots import REPRESENTATIONS, SPLIT
-from .._io.read.counts import Counts
-from .._io.read.measurements import Assays, Measurement, chosen, layers_for
-from .._io.read.places import find_counts
+from .._io.choose.assays import Assays, chosen_assays, layers_for
+from .._io.describe.measurements import Measurement
+from .._io.describe.origins import origin_fields
+from .._io.describe.places import find_counts
 from .._public import public
 from ..core.base.arrays import Bools, Floats, Ints
 from ..core.base.sampling import sample_rows
@@ -121,12 +122,13 @@ def representations(
     ['rna:X_rep_log', 'rna:X_rep_scaled', 'rna:X_rep_pearson', 'atac:X_rep_atac']
     >>> sct.tl.consensus_map(mdata)
     """
-    measurements, batch_names = chosen(adata, assays), _batches.batch_names(batch)
+    about = _io.describe(adata)
+    measurements, batch_names = chosen_assays(about, assays), _batches.batch_names(batch)
     n_comps, generator = _checks.integer("n_comps", n_comps), _checks.generator(rng)
     n_top_genes = _checks.integer("n_top_genes", n_top_genes)
     jobs = []
     for own, own_layer in zip(measurements, layers_for(measurements, layer), strict=True):
-        _io.check_target(own.holder, REPRESENTATIONS, copy=False)
+        _io.check_target(own.part, REPRESENTATIONS, copy=False)
         mask = mask_var if own.assay is RNA or len(measurements) == 1 else None
         counts, allowed = _read_counts(own, own_layer, mask, by_default=assays is None)
         params = {
@@ -137,19 +139,19 @@ def representations(
         }
         limits = Limits(allowed, n_top_genes, n_comps)
         jobs.append(
-            _Job(own, counts, limits, _batches.read_batches(adata, own, batch_names), params)
+            _Job(own, counts, limits, _batches.read_batches(about, own, batch_names), params)
         )
     if assays is None:
-        warn_of_other_assays(adata, measurements[0])
+        warn_of_other_assays(about, measurements[0])
     else:
         say_what_was_recognised(
-            adata, measurements, wants_all=isinstance(assays, str) and assays == "all"
+            about, measurements, wants_all=isinstance(assays, str) and assays == "all"
         )
 
     with _checks.threads(n_jobs):
-        prepared = [job.run(adata, generator) for job in jobs]
+        prepared = [job.run(about, generator) for job in jobs]
     _io.add_views(REPRESENTATIONS, prepared)
-    return [own.prefix + key for own in measurements for key in own.assay.keys]
+    return [own.part.prefix + key for own in measurements for key in own.assay.keys]
 
 
 @dataclass(frozen=True)
@@ -162,16 +164,16 @@ class _Job:
     batches: dict[str, Ints]
     params: dict[str, Any]
 
-    def run(self, data: _io.Data, rng: np.random.Generator) -> _io.Prepared:
+    def run(self, about: _io.Description, rng: np.random.Generator) -> _io.Prepared:
         own, counts = self.own, self.counts
-        where = f" for the {own.assay.features} of {own.where}" * (own.assay is not RNA)
+        where = f" for the {own.assay.features} of {own.part.where}" * (own.assay is not RNA)
         say(f"using the {counts.description}{where}", is_surprising=counts.is_surprising)
         model, views, least = self._fit(rng)
         if self.batches:
             _batches.correct(own, views, self.batches, int(rng.integers(2**31)))
-        kinds = kinds_in(own.holder, own.modality)
+        kinds = own.part.kinds
         if own.assay is RNA or RNA.name not in kinds:
-            _batches.warn_of_lost_correction(data, own, views, list(self.batches))
+            _batches.warn_of_lost_correction(about, own, views, list(self.batches))
         self._warn_of_empty(int(np.isnan(views[0][:, 0]).sum()))
 
         sizes = {
@@ -183,17 +185,17 @@ class _Job:
             "params": self.params | sizes,
             "counts": counts.place,
             "recovered": bool(counts.form),
-            "split": own.holder.uns.get(SPLIT, {}).get("params"),
+            "split": own.part.records.get(SPLIT, {}).get("params"),
             "other_assays": sorted(kinds - {own.assay.name, ""}) or None,
             "least_shares": least,
-            **described(own.assay, model, features, views),
+            **origin_fields(own.assay, model, features, views),
         }
         named = dict(zip(own.assay.keys, views, strict=True))
-        return _io.Prepared(own.holder, named, own.assay.record, record, self._outdated(features))
+        return _io.Prepared(own.part, named, own.assay.record, record, self._outdated(features))
 
     def _fit(self, rng: np.random.Generator) -> tuple[CountModel, list[Floats], Floats]:
         """Fit a sample of the cells. Return the model, all cells' views, and the `least_shares`."""
-        counts, n_cells = self.counts, self.own.holder.n_obs
+        counts, n_cells = self.counts, self.counts.matrix.shape[0]
         few = counts.sample()
         most = min(_FITTED, int(_FITTED_ENTRIES * few.shape[0] / max(few.nnz, 1)))
         sample = counts.take(rows := sample_rows(n_cells, most, rng))
@@ -201,7 +203,7 @@ class _Job:
             sample = sample[has_counts]
         if sample.shape[0] < FEWEST_CELLS or not totals_of(sample)[self.limits.allowed].any():
             raise ValueError(
-                f"{counts.place} has counts in {sample.shape[0]} cells of {self.own.where}, and at "
+                f"{counts.place} has counts in {sample.shape[0]} cells of {self.own.part.where}, and at "
                 f"least {FEWEST_CELLS} cells with counts of the chosen {self.own.assay.features} are "
                 "needed. Check that `layer` holds the counts, and that `mask_var`, if you gave it, "
                 "keeps features that have counts."
@@ -234,13 +236,13 @@ class _Job:
     def _outdated(self, features: Names) -> list[tuple[str, str]]:
         """Return the slots of an earlier run that took these very features for another assay."""
         slots = []
-        for origin in origins(self.own.holder):
-            if origin.assay is self.own.assay or origin.record is None:
+        for origin in self.own.part.origins.values():
+            if origin.assay is self.own.assay or origin.record is None or not origin.views:
                 continue
             then = origin.features().index
             shared = np.count_nonzero(features.index.isin(then))
             if shared > _SAME_FEATURES * max(len(then), len(features)):
-                slots += [("uns", origin.assay.record), *(("obsm", key) for key in origin.keys)]
+                slots += [("uns", origin.assay.record), *(("obsm", key) for key in origin.views)]
         return slots
 
 
@@ -251,7 +253,7 @@ def _read_counts(
     counts = own.counts(layer)
     allowed = _read_mask(own, counts, mask)
     if by_default and not allowed.any():  # the mask asks for other features in place of the genes
-        counts = find_counts(own.holder, layer)
+        counts = find_counts(own.part, layer)
         allowed = _read_mask(own, counts, mask)
     return counts, allowed
 
@@ -260,19 +262,19 @@ def _read_mask(own: Measurement, counts: Counts, mask: Any) -> Bools:
     """Return a mask of the counts' features, which in `.raw` may be more than the object's."""
     if mask is None:
         return np.ones(len(counts.var), bool)
-    holder = own.holder
+    var = own.part.var
     if isinstance(mask, str):
-        tables = [var for var in (holder.var, counts.var) if mask in var.columns]
+        tables = [table for table in (var, counts.var) if mask in table.columns]
         if not tables:
-            raise _checks.unknown("column of `var`", mask, holder.var.columns)
+            raise _checks.unknown("column of `var`", mask, var.columns)
         mask = tables[0][mask]
     mask = np.array(np.asarray(mask).tolist())
-    lengths = (counts.matrix.shape[1], len(counts.var), holder.n_vars)
+    lengths = (counts.matrix.shape[1], len(counts.var), len(var))
     if mask.dtype != bool or mask.ndim != 1 or len(mask) not in lengths:
         raise ValueError(
-            f"`mask_var` must be True or False for each of the {holder.n_vars:,} features. Give the "
+            f"`mask_var` must be True or False for each of the {len(var):,} features. Give the "
             "name of a boolean column of `var`, or a boolean array such as `adata.var_names.isin(genes)`."
         )
     if len(mask) == counts.matrix.shape[1]:
         return mask if counts.columns is None else mask[counts.columns]
-    return mask if len(mask) == len(counts.var) else counts.var.index.isin(holder.var_names[mask])
+    return mask if len(mask) == len(counts.var) else counts.var.index.isin(var.index[mask])

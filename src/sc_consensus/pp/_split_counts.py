@@ -8,14 +8,16 @@ from scipy import sparse
 
 from .. import _checks, _io
 from .._feedback import say, warn
-from .._io.base.assays import ATAC, UNMARKED, feature_kinds
-from .._io.base.containers import copied_table, is_mudata, with_modalities
+from .._io.base.assays import ATAC, UNMARKED
+from .._io.base.containers import copied_table, with_modalities
 from .._io.base.slots import HELD_OUT, SPLIT
-from .._io.read.measurements import Assays, Measurement, chosen, layers_for
-from .._io.read.places import find_counts
+from .._io.choose.assays import Assays, chosen_assays, layers_for
+from .._io.describe.measurements import Measurement
+from .._io.describe.places import find_counts
 from .._io.store.held_out import split_record
 from .._public import public
-from ..core.counts.held_out import is_whole, thinned
+from ..core.counts.held_out import thinned
+from ..core.counts.recovery import are_whole
 
 
 @public
@@ -75,14 +77,15 @@ def split_counts(
     >>> list(scores.columns[:2])
     ['explained', 'held_out_cpd']
     """
-    measurements = list({own.modality: own for own in chosen(adata, assays)}.values())
+    about = _io.describe(adata)
+    measurements = list({own.part: own for own in chosen_assays(about, assays)}.values())
     if _checks.number("share", share, high=1, above=True) == 1:
         raise ValueError("`share` must be below 1, or no counts are held out. 0.5 to 0.8 is usual.")
     generator, parts = _checks.generator(rng), {}
     for own, own_layer in zip(measurements, layers_for(measurements, layer), strict=True):
         params = {"layer": own_layer, "share": share, "rng": rng}
-        parts[own.modality] = _split(own, params, generator, is_told=assays is not None)
-    if assays is None or not is_mudata(adata):
+        parts[own.part.modality] = _split(own, params, generator, is_told=assays is not None)
+    if assays is None or not about.root.is_mudata:
         return next(iter(parts.values()))
     return with_modalities(adata, {str(name): part for name, part in parts.items()})
 
@@ -90,9 +93,8 @@ def split_counts(
 def _split(
     own: Measurement, params: dict[str, Any], rng: np.random.Generator, *, is_told: bool
 ) -> AnnData:
-    counts = find_counts(own.holder, params["layer"])
-    var = counts.var.copy()
-    kinds = feature_kinds(var, own.modality)
+    counts = find_counts(own.part, params["layer"])
+    var, kinds = counts.var.copy(), counts.kinds.copy()
     if is_told and (kinds == UNMARKED).all():  # so that later calls need not be told again
         var["feature_types"], kinds[:] = own.assay.feature_type, own.assay.name
     counts = counts.as_fragments(kinds == ATAC.name)
@@ -101,7 +103,7 @@ def _split(
     for block in counts.blocks():
         parts.append(thinned(block, params["share"], rng))
         is_fractional, most = (
-            is_fractional or not is_whole(block),
+            is_fractional or not are_whole(block.data),
             max(most, block.data.max(initial=0)),
         )
     if is_fractional:
@@ -111,12 +113,12 @@ def _split(
         )
     if most == 1:
         warn(
-            f"The counts of {own.where} are all 0 or 1. If they were binarised, the two parts are "
+            f"The counts of {own.part.where} are all 0 or 1. If they were binarised, the two parts are "
             "not independent, and held-out scores will be too low or NaN. Split the "
             "counts from before the binarisation instead."
         )
     kept, held = (sparse.vstack(blocks, format="csr") for blocks in zip(*parts, strict=True))
-    uns = {SPLIT: split_record(own.holder, params)}
+    uns = {SPLIT: split_record(own.part, params)}
     return AnnData(
-        kept, obs=copied_table(own.holder.obs), var=var, layers={HELD_OUT: held}, uns=uns
+        kept, obs=copied_table(own.part.data.obs), var=var, layers={HELD_OUT: held}, uns=uns
     )

@@ -1,22 +1,22 @@
 """Which gaps and contacts of a map to believe."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
-from .._feedback import warn
+from .._feedback import Notes, warn, warn_all
 from .._public import public
 from ..core.base.arrays import Floats, Ints
 from ..core.base.mosaic import filled
-from ..core.base.views import Moments
+from ..core.base.views import Moments, Views
 from ..core.trust import audit as auditing
 from ..core.trust.audit import Finding
 from ..core.trust.islands import islands
 from ._audit_words import Phrasing
-from ._compared import ComparedMap, warn_of_old_maps
+from ._modalities import concatenated
 
 _MOST_GROUPS = 1000  # the measurements are held for all pairs
 _HANDFUL, _SMALL_SHARE = 30, 0.1  # cells, and a share of their group; these only choose words
@@ -31,7 +31,6 @@ _COLUMNS = {
 }
 
 
-@or_earlier_views
 @public
 def audit(
     data: _io.Data,
@@ -118,10 +117,9 @@ def audit(
     ['group', 'other', 'verdict', 'severity']
     >>> artefacts = findings[findings["verdict"].str.startswith("false")]
     """
-    keys = _checks.either(use_rep=use_rep, keys=keys)
-    found = audited(data, basis, keys, groupby=groupby, weights=weights, rng=rng, n_jobs=n_jobs)
-    warn_of_old_maps(data, [basis])
-    return found.table
+    about, keys = _io.describe(data), _checks.either(use_rep=use_rep, keys=keys)
+    checked = _io.resolve(about, basis)
+    return run_audit(about, checked, keys, groupby, weights, rng, n_jobs).table
 
 
 @dataclass(frozen=True)
@@ -139,44 +137,61 @@ class Audited:
     phrasings: list[Phrasing]
     groups: pd.Categorical
     references: list[str]
+    notes: Notes
 
 
-def audited(
-    data: _io.Data,
-    basis: _io.Key,
-    keys: _io.Keys = None,
-    *,
-    groupby: str | None = None,
-    weights: _checks.Weights | None = None,
-    rng: _checks.Seed = 0,
-    n_jobs: int | None = None,
+def run_audit(
+    about: _io.Description,
+    checked: _io.Source,
+    keys: _io.Keys,
+    groupby: str | None,
+    weights: _checks.Weights | None,
+    rng: _checks.Seed,
+    n_jobs: int | None,
 ) -> Audited:
-    """Do as :func:`audit`, and keep the cells of each finding."""
-    compared, generator = ComparedMap.read(data, basis, keys), _checks.generator(rng)
-    cells = compared.inputs.cells
-    groups = None if groupby is None else read_groups(data, groupby)
+    """Read, audit and warn, for the arguments that :func:`audit` and its plot share."""
+    layout, inputs = _io.read_map_and_reference(about, checked, keys, _io.Needs(weights))
+    groups = None if groupby is None else read_groups(about, groupby)
+    others = _other_maps(about, checked, inputs.cells)
     with _checks.threads(n_jobs):
-        x, _ = compared.reference(weights, generator)
-        island = islands(compared.layout, generator)
-        groups = _named_islands(island, compared.inputs.rows) if groups is None else groups
-        codes, others = groups.codes[cells].astype(np.intp), _other_maps(data, compared)
-        views = filled(compared.inputs.views).arrays if len(compared.inputs.sources) > 1 else ()
-        findings = auditing.audit(compared.layout, x, codes, island, others, views, generator)
+        found = audit_of(layout, inputs, groups, rng, weights, others)
+    warn_all([*found.notes, *_io.outdated_maps(about, [checked])])
+    return found
+
+
+def audit_of(
+    layout: Floats,
+    inputs: _io.Inputs[Views],
+    groups: pd.Categorical | None,
+    rng: _checks.Seed,
+    weights: _checks.Weights | None = None,
+    other_maps: Sequence[Floats] = (),
+) -> Audited:
+    """Return the findings on a map whose reference is the `inputs`, for `groups` or else its islands."""
+    cells, generator = inputs.cells, _checks.generator(rng)
+    notes: Notes = []
+    x, _ = concatenated(inputs, weights, generator, notes)
+    island = islands(layout, generator)
+    groups = _named_islands(island, inputs.rows, notes) if groups is None else groups
+    codes = groups.codes[cells].astype(np.intp)
+    views = filled(inputs.views).arrays if len(inputs.sources) > 1 else ()
+    findings = auditing.audit(layout, x, codes, island, other_maps, views, generator)
+
     names = [str(name) for name in groups.categories]
     totals = np.bincount(groups.codes.astype(np.intp) + 1, minlength=len(names) + 1)[1:]
     island_sizes = np.bincount(island)
     phrasings = [_phrasing(finding, names, totals, island_sizes) for finding in findings]
-    rows = [_row(phrasing, compared.inputs.names) for phrasing in phrasings]
+    rows = [_row(phrasing, inputs.names) for phrasing in phrasings]
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
-    table.attrs["judge"] = compared.reference_name
+    table.attrs["judge"] = _io.Reference(inputs.sources).description
     sides = [(cells[f.first.cells], cells[f.second.cells]) for f in findings]
     seams = [(cells[f.seam[0]], cells[f.seam[1]]) for f in findings]
-    return Audited(table, sides, seams, phrasings, groups, compared.inputs.names)
+    return Audited(table, sides, seams, phrasings, groups, inputs.names, notes)
 
 
-def read_groups(data: _io.Data, groupby: str) -> pd.Categorical:
+def read_groups(about: _io.Description, groupby: str) -> pd.Categorical:
     """Return a column of `obs` as groups, if it has few enough values."""
-    groups = pd.Categorical(_io.obs_groups(data, groupby)).remove_unused_categories()
+    groups = pd.Categorical(_io.obs_groups(about, groupby)).remove_unused_categories()
     count = len(groups.categories)
     if count > _MOST_GROUPS or (groups.categories.dtype.kind == "f" and count > len(groups) / 2):
         raise ValueError(
@@ -186,10 +201,10 @@ def read_groups(data: _io.Data, groupby: str) -> pd.Categorical:
     return groups
 
 
-def _named_islands(island: Ints, rows: Ints) -> pd.Categorical:
+def _named_islands(island: Ints, rows: Ints, notes: Notes) -> pd.Categorical:
     count = min(island.max() + 1, _MOST_GROUPS)
     if count <= island.max():
-        warn(
+        notes.append(
             f"The map falls into {island.max() + 1:,} separate islands, and only the gaps between the "
             f"largest {count:,} are checked. To cover all cells, name a column of clusters or cell "
             "types as `groupby`."
@@ -198,17 +213,18 @@ def _named_islands(island: Ints, rows: Ints) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, [f"island {place + 1}" for place in range(count)])
 
 
-def _other_maps(data: _io.Data, compared: ComparedMap) -> list[Floats]:
+def _other_maps(about: _io.Description, checked: _io.Source, cells: Ints) -> list[Floats]:
     """Read the object's other maps. One that cannot be read is skipped with a warning."""
     maps = []
-    for key in _io.map_keys(data, with_results=True):
+    for source in _io.without(_io.defaults.every_map(about), [checked]):
         try:
-            name, layout = _io.read_matrix(data, key)
+            layout = _io.read_matrix(about, source)[cells]
         except ValueError as error:
-            warn(f"The map {key!r} could not be read, so it is left out of `maps_agree`. {error}")
+            warn(
+                f"The map {source.key!r} could not be read, so it is left out of `maps_agree`. {error}"
+            )
             continue
-        layout = layout[compared.inputs.cells]
-        if name != compared.name and (moments := Moments.of(layout)).scale > 0:
+        if (moments := Moments.of(layout)).scale > 0:
             maps.append(moments.standardise(layout))
     return maps
 

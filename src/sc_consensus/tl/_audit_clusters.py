@@ -10,9 +10,8 @@ import pandas as pd
 from natsort import natsorted
 
 from .. import _checks, _io
-from .._feedback import say, warn
-from .._io.base.slots import is_ours
-from .._io.read.features import Features, find_features
+from .._feedback import Notes, say, warn, warn_all
+from .._io.read.features import find_features
 from .._public import public
 from ..core.clusters.audit import Pair, audit
 from ..core.clusters.gaps import GAP
@@ -107,13 +106,8 @@ def audit_clusters(
     ['group', 'other', 'verdict', 'confounder', 'markers']
     >>> to_merge = table[table["verdict"] == "unsupported"]
     """
-    options: dict[str, Any] = {
-        "use_rep": use_rep,
-        "layer": layer,
-        "batch": batch,
-        "gene_symbols": gene_symbols,
-    }
-    return audited_clusters(data, groupby, **options, rng=rng, n_jobs=n_jobs).table
+    about = _io.describe(data)
+    return run_cluster_audit(about, groupby, use_rep, layer, batch, gene_symbols, rng, n_jobs).table
 
 
 @dataclass(frozen=True)
@@ -127,49 +121,58 @@ class AuditedClusters:
     groups: pd.Categorical
     counted: list[str]
     batch: str
+    notes: Notes
 
 
-def audited_clusters(
-    data: _io.Data,
+def run_cluster_audit(
+    about: _io.Description,
     groupby: str,
-    *,
-    use_rep: _io.Keys = None,
-    layer: str | None = None,
-    batch: Batch = None,
-    gene_symbols: str | None = None,
-    rng: _checks.Seed = 0,
-    n_jobs: int | None = None,
-    features: Sequence[Features] | None = None,
+    use_rep: _io.Keys,
+    layer: str | None,
+    batch: Batch,
+    gene_symbols: str | None,
+    rng: _checks.Seed,
+    n_jobs: int | None,
 ) -> AuditedClusters:
-    """Do as :func:`audit_clusters`, and keep what a plot or a report needs.
-
-    A light copy has no counts of its own, and is given the `features` of its original.
-    """
-    _io.check_container(data)
-    groups, generator = _clusters_of(data, groupby), _checks.generator(rng)
-    use_rep, layer, batch = _as_clustered(data, groupby, use_rep, layer, batch)
-    features = find_features(data, layer) if features is None else features
-    measured = Measured.read(_io.read_views(data, use_rep, quiet=True), features, batch)
-    feature_names = _feature_names(measured, gene_symbols)
-    labels = groups.codes[measured.inputs.cells].astype(np.intp)
-    if lost := np.count_nonzero(groups.codes >= 0) - np.count_nonzero(labels >= 0):
+    """Read, audit and warn, for the arguments that :func:`audit_clusters` and its plot share."""
+    groups = read_clusters(about, groupby)
+    layer, batch = as_clustered(about, groupby, layer, batch)
+    sources = (
+        _clustered_views(about, groupby) if use_rep is None else _io.resolve_all(about, use_rep)
+    )
+    features, inputs = find_features(about, layer), _io.load_sources(about, sources)
+    changes = _io.out_of_date(about, groupby) if _run_behind(about, groupby) else []
+    warn_all([*changes, *_io.on_combining(inputs), *_io.caveats(sources)])
+    if lost := np.count_nonzero(groups.codes >= 0) - np.count_nonzero(
+        groups.codes[inputs.cells] >= 0
+    ):
         warn(
             f"{lost:,} cells are missing from the representation, and are left out of the tests of "
             "their clusters."
         )
+    with _checks.threads(n_jobs):
+        found = cluster_audit_of(Measured.read(inputs, features, batch), groups, gene_symbols, rng)
+    warn_all(found.notes)
+    return found
+
+
+def cluster_audit_of(
+    measured: Measured, groups: pd.Categorical, gene_symbols: str | None, rng: _checks.Seed
+) -> AuditedClusters:
+    """Return the verdicts on the neighbouring pairs among some `groups`."""
+    feature_names, generator = _feature_names(measured, gene_symbols), _checks.generator(rng)
     if not measured.features:
         say(
             "no counts or log-normalised values were found, so only gaps can be tested, and not "
             "whether differences replicate. If the counts are in a layer, name it with `layer`.",
             is_surprising=True,
         )
-
+    labels = groups.codes[measured.inputs.cells].astype(np.intp)
     present, pairs, narrow = np.unique(labels[labels >= 0]), [], []
-    with _checks.threads(n_jobs):
-        if len(present) > 1:
-            pairs = audit(clustered := measured.clustered(labels, generator))
-            halves = dict(zip(measured.names, clustered.halves, strict=False))
-            narrow = [name for name in measured.features if not halves[name]]
+    if len(present) > 1:
+        pairs = audit(clustered := measured.clustered(labels, generator))
+        halves = dict(zip(measured.names, clustered.halves, strict=False))
+        narrow = [name for name in measured.features if not halves[name]]
     pairs.sort(key=lambda pair: [*MEANINGS].index(pair.comparison.verdict))
     names, batches = [str(name) for name in groups.categories], " + ".join(measured.batch_columns)
     context = measured.names, [*measured.features], narrow, batches
@@ -182,37 +185,43 @@ def audited_clusters(
     own = [f"in_{name}" if name in _COLUMNS | _EVIDENCE else name for name in measured.names]
     columns = _COLUMNS | dict.fromkeys(own, "boolean") | _EVIDENCE
     table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
-    table.attrs["use_rep"] = " + ".join(source.description for source in measured.inputs.sources)
-    counted = [*dict.fromkeys(own.assay.features for own in features if own.name not in narrow)]
-    return AuditedClusters(table, groups, counted, batches)
+    table.attrs["use_rep"] = _io.Reference(measured.inputs.sources).description
+    counted = [own.assay.features for own in measured.features.values() if own.name not in narrow]
+    return AuditedClusters(table, groups, [*dict.fromkeys(counted)], batches, measured.notes)
 
 
-def _clusters_of(data: _io.Data, groupby: str) -> pd.Categorical:
+def read_clusters(about: _io.Description, groupby: str) -> pd.Categorical:
     """Return the clusters, in the order of their categories, or else as a reader would sort them."""
-    groups = read_groups(data, groupby)
-    if isinstance(_io.obs_column(data, groupby).dtype, pd.CategoricalDtype):
+    groups = read_groups(about, groupby)
+    if isinstance(_io.obs_column(about, groupby).dtype, pd.CategoricalDtype):
         return groups
     return groups.reorder_categories(natsorted(groups.categories))
 
 
-def _as_clustered(
-    data: _io.Data, groupby: str, use_rep: _io.Keys, layer: str | None, batch: Batch
-) -> tuple[_io.Keys, str | None, Batch]:
+def as_clustered(
+    about: _io.Description, groupby: str, layer: str | None, batch: Batch
+) -> tuple[str | None, Batch]:
     """Fill in the arguments that the user left out, from the run of `clusters` that made the column."""
-    record = data.uns.get(groupby)
-    if is_ours(record) and record["tool"] == "clusters":
-        params = record["params"]
-        layer = params.get("layer") if layer is None else layer
-        batch = [*map(str, params["batch"])] if batch is None and "batch" in params else batch
-        with suppress(_checks.UnknownKeyError):  # a view that is gone
-            use_rep = _io.announced(data, _io.stored_views(record)) if use_rep is None else use_rep
-        _io.warn_of_change(data, groupby)
-    if use_rep is None:
-        # A modality that was never reduced is no obstacle: its counts can still support a split.
-        use_rep = _io.announced(
-            data, _io.main_reference_views(data, required=False).keys or _io.main_keys(data)
-        )
-    return use_rep, layer, batch
+    params = record["params"] if (record := _run_behind(about, groupby)) else {}
+    layer = params.get("layer") if layer is None else layer
+    return layer, [*map(str, params["batch"])] if batch is None and "batch" in params else batch
+
+
+def _clustered_views(about: _io.Description, groupby: str) -> list[_io.Source]:
+    """Return the views that `clusters` used, if it made the column and they are there; or the main ones."""
+    sources = []
+    if record := _run_behind(about, groupby):
+        with suppress(_checks.UnknownKeyError):
+            sources = _io.resolve_all(about, _io.stored_views(record))
+    # A modality that was never reduced is no obstacle: its counts can still support a split.
+    sources = sources or _io.common_reference(about).sources or _io.defaults.main(about)
+    _io.announce(about, sources)
+    return sources
+
+
+def _run_behind(about: _io.Description, groupby: str) -> _io.Record | None:
+    record = about.root.records.get(groupby)
+    return record if record and record["tool"] == "clusters" else None
 
 
 def _feature_names(measured: Measured, symbols: str | None) -> list[list[str]]:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from .. import _checks, _io
-from .._feedback import log, say, warn
+from .._feedback import Notes, log, say
 from .._io.read.features import find_features
 from .._public import public
 from ..core.base.graph import Graph
@@ -15,9 +15,8 @@ from ..core.base.views import Views
 from ..core.clusters import finding
 from ..core.clusters.leiden import leiden
 from ._measured import Batch, Measured
-from ._neighbors import joint_neighbors
+from ._neighbors import N_NEIGHBORS, joint_neighbors
 
-_NEIGHBOURS = 15  # as in `neighbors`, so that the graph is the same
 _FINE = 2.0  # the resolution that proposes splits; chosen on the first half of the benchmark's sets
 
 
@@ -85,11 +84,11 @@ def clusters(
     """
     if find_spec("igraph") is None:
         raise ImportError("`tl.clusters` needs igraph. Run `pip install 'sc-consensus[clusters]'`.")
-    inputs = _io.read_views(data, keys, main=True)
+    about = _io.describe(data)
+    inputs = _io.read_views(about, keys, _io.Needs(), _io.defaults.main)
     output = _io.Output(inputs, "clusters", key_added, copy=copy)
     resolution = _checks.number("resolution", resolution, above=True)
-    generator = _checks.generator(rng)
-    measured = Measured.read(inputs, find_features(data, layer), batch)
+    measured = Measured.read(inputs, find_features(about, layer), batch)
     if not measured.features:
         say(
             "no counts or log-normalised values were found, so no clusters are tested or merged. "
@@ -98,15 +97,23 @@ def clusters(
         )
 
     with _checks.threads(n_jobs):
-        graph = _graph(inputs, generator)
-        resolutions = resolution, max(_FINE, 2 * resolution)
-        coarse, fine = leiden(graph, resolutions, int(generator.integers(2**31)))
-        split = finding.split_at_gaps(measured.spaces, graph, coarse, fine)
-        merged, tests = finding.merge_unsupported(measured.clustered(split, generator))
-        labels = finding.by_size(merged)
-        confidence = finding.confidence(graph, labels)
+        result = _clusters_of(measured, resolution, layer, rng)
+    return output.write(result)
+
+
+def _clusters_of(
+    measured: Measured, resolution: float, layer: str | None, rng: _checks.Seed
+) -> _io.Result:
+    generator, notes = _checks.generator(rng), measured.notes
+    graph = _graph(measured.inputs, generator, notes)
+    resolutions = resolution, max(_FINE, 2 * resolution)
+    coarse, fine = leiden(graph, resolutions, int(generator.integers(2**31)))
+    split = finding.split_at_gaps(measured.spaces, graph, coarse, fine)
+    merged, tests = finding.merge_unsupported(measured.clustered(split, generator))
+    labels = finding.by_size(merged)
+    confidence = finding.confidence(graph, labels)
     if apart := sum(test.batches.are_apart for test in tests):
-        warn(
+        notes.append(
             f"In {apart} pair{'s' * (apart > 1)} of neighbouring clusters, the two share no batch, so their "
             "difference may be a batch effect. `sct.tl.audit_clusters` lists them. If the batches are "
             "not yet corrected, run `sct.pp.representations` with `batch` first."
@@ -123,9 +130,11 @@ def clusters(
     }
     names = [str(label) for label in range(labels.max() + 1)]
     obs = {"confidence": confidence, "": pd.Categorical.from_codes(labels, names)}
-    return output.write(_io.Result(params, stats, obs=obs))
+    return _io.Result(params, stats, obs=obs, notes=notes)
 
 
-def _graph(inputs: _io.Inputs[Views], rng: np.random.Generator) -> sparse.csr_matrix:
-    k = min(_NEIGHBOURS, inputs.views.n_cells) - 1
-    return Graph.of(joint_neighbors(inputs, k, None, rng, denoise=True)[0].neighbors).connectivities
+def _graph(inputs: _io.Inputs[Views], rng: np.random.Generator, notes: Notes) -> sparse.csr_matrix:
+    """Return the graph that `neighbors` makes by default."""
+    k = min(N_NEIGHBORS, inputs.views.n_cells) - 1
+    found, _ = joint_neighbors(inputs, k, None, rng, notes, denoise=True)
+    return Graph.of(found.neighbors).connectivities

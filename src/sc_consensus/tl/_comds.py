@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
 from .._feedback import log
 from .._public import public
 from ..core.base.arrays import Bools, Floats
@@ -31,7 +30,6 @@ _FINE_PERCENTILE, _FINE_REACH = 0.05, 5.0
 _FEWEST_NEIGHBOURS = 30
 
 
-@or_earlier_views
 @public
 def comds(
     data: _io.Data,
@@ -116,18 +114,17 @@ def comds(
     >>> adata.obsm["X_comds"].shape
     (700, 2)
     """
-    inputs = _io.read_cells(data, keys)
+    inputs = _io.read_cells(_io.describe(data), keys, _io.Needs(weights))
     output = _io.Output(inputs, "comds", key_added, copy=copy)
     run = MdsRun(inputs, output, n_components, constraint, n_landmarks, init, max_iter)
     generator = _checks.generator(rng)
     with _checks.threads(n_jobs):
-        shares = default_weights(inputs, weights, generator)
+        shares = default_weights(inputs, weights, generator, run.notes)
         return run.finish(
             run.settings(shares, cleaning_steps("comds", robust=robust)), generator, {"rng": rng}
         )
 
 
-@or_earlier_views
 @public
 def locomds(
     data: _io.Data,
@@ -277,7 +274,7 @@ def locomds(
 
     >>> sct.tl.locomds(adata, keys, reach=2, key_added="X_closer")
     """
-    inputs = _io.read_cells(data, keys)
+    inputs = _io.read_cells(_io.describe(data), keys, _io.Needs(weights))
     output = _io.Output(inputs, "locomds", key_added, copy=copy)
     run = MdsRun(inputs, output, n_components, constraint, n_landmarks, init, max_iter)
     views, generator = inputs.views, _checks.generator(rng)
@@ -290,10 +287,11 @@ def locomds(
     params: dict[str, Any] = {"rng": rng, "denoise": denoised}
     tuned = np.ndim(percentile) or np.ndim(tau)
     if tuned:
-        params["use_rep"], reference = _io.read_reference(data, use_rep)
+        named, view = _io.read_reference(inputs.about, use_rep)
+        params["use_rep"], reference = named.name, view.arrays[0]
 
     with _checks.threads(n_jobs):
-        shares = default_weights(inputs, weights, generator)
+        shares = default_weights(inputs, weights, generator, run.notes)
         if weights is None and reach is not None:
             shares = _down_weighted(inputs, shares, is_high_dim, generator)
         candidates = [

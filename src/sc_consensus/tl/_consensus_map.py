@@ -6,8 +6,7 @@ from itertools import compress
 import numpy as np
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
-from .._feedback import warn
+from .._feedback import Notes
 from .._public import public
 from ..core.base.arrays import Floats, Ints
 from ..core.base.mosaic import filled, side_by_side
@@ -23,16 +22,16 @@ from ._shared import tsne_dimensions
 # worker receives, takes 20 MB.
 _FITTED = 100_000
 _BYTES_PER_CELL = 2000.0  # the rise in peak memory, measured on a million cells × 50 components
+_STRENGTH = 0.5
 _FEW_CELLS = 50  # with fewer, a neighbourhood is too small to average out noise
 
 
-@or_earlier_views
 @public
 def consensus_map(
     data: _io.Data,
     keys: _io.Keys = None,
     *,
-    strength: float = 0.5,
+    strength: float = _STRENGTH,
     weights: _checks.Weights | None = None,
     denoise: bool = True,
     n_components: int = 2,
@@ -114,19 +113,36 @@ def consensus_map(
     >>> list(mdata.uns["consensus_map"]["views"])
     ['rna:X_pca', 'atac:X_lsi']
     """
-    inputs = _io.read_cells(data, _default_keys(data) if keys is None else keys)
+    inputs = _io.read_cells(
+        _io.describe(data), keys, _io.Needs(weights), _io.defaults.main_and_maps
+    )
     output = _io.Output(inputs, "consensus_map", key_added, copy=copy)
-    cells, generator = inputs.views, _checks.generator(rng)
-    strength, denoise = _checks.number("strength", strength), _checks.flag("denoise", denoise)
+    strength = _checks.number("strength", strength)
     given = None if weights is None else inputs.view_weights(weights)
-    n_fitted = _fitted_count(cells)
-    n_components = tsne_dimensions(n_components, n_fitted)
-
     with _checks.threads(n_jobs):
-        rows, views = fitted_cells(cells, n_fitted, generator)
-        map_inputs, shares, map_weights = _weigh(inputs, views, given, generator, denoise=denoise)
-        layout = consensus_layout(map_inputs, n_components, strength, generator)
-        embedding, kl = extended(cells, rows, views, shares, layout)
+        result = consensus_of(inputs, rng, strength, given, n_components, denoise=denoise)
+    return output.write(result)
+
+
+def consensus_of(
+    inputs: _io.Inputs[Cells],
+    rng: _checks.Seed,
+    strength: float = _STRENGTH,
+    given: Floats | None = None,
+    n_components: int = 2,
+    *,
+    denoise: bool = True,
+) -> _io.Result:
+    """Return the result of :func:`consensus_map`, with the views' weights if they are `given`."""
+    cells, generator = inputs.views, _checks.generator(rng)
+    n_fitted = _fitted_count(cells)
+    n_components, notes = tsne_dimensions(n_components, n_fitted), _on_few_cells(n_fitted)
+    rows, views = fitted_cells(cells, n_fitted, generator)
+    map_inputs, shares, map_weights = _weigh(
+        inputs, views, given, generator, notes, denoise=denoise
+    )
+    layout = consensus_layout(map_inputs, n_components, strength, generator)
+    embedding, kl = extended(cells, rows, views, shares, layout)
     params = {
         "strength": strength,
         "weights": "auto" if given is None else given,
@@ -138,12 +154,7 @@ def consensus_map(
     }
     roles = np.where(inputs.measurements, "representation", "map")
     stats = {"roles": roles, "weights": shares, "votes": map_weights}
-    return output.write(_io.Result(params, stats, embedding, obs={"kl": kl}))
-
-
-def _default_keys(data: _io.Data) -> list[_io.Key]:
-    maps = _io.map_keys(data)
-    return _io.announced(data, _io.as_recorded(data, _io.main_keys(data, required=not maps) + maps))
+    return _io.Result(params, stats, embedding, obs={"kl": kl}, notes=notes)
 
 
 def _fitted_count(cells: Cells) -> int:
@@ -153,12 +164,16 @@ def _fitted_count(cells: Cells) -> int:
         f"A map of {n:,} cells",
         "Subsample the cells, or store the views as Dask arrays, of which only a sample is fitted.",
     )
-    if n < _FEW_CELLS:
-        warn(
-            f"The usual number of neighbours is too large for {n} cells, so {neighbour_count(n)} are "
-            "used. With so few cells, much of what the map shows may be noise."
-        )
     return n
+
+
+def _on_few_cells(n: int) -> Notes:
+    if n >= _FEW_CELLS:
+        return []
+    return [
+        f"The usual number of neighbours is too large for {n} cells, so {neighbour_count(n)} are "
+        "used. With so few cells, much of what the map shows may be noise."
+    ]
 
 
 def _weigh(
@@ -166,6 +181,7 @@ def _weigh(
     views: Views,
     given: Floats | None,
     rng: np.random.Generator,
+    notes: Notes,
     *,
     denoise: bool,
 ) -> tuple[MapInputs, Floats, Floats]:
@@ -188,7 +204,7 @@ def _weigh(
     weights = np.zeros(len(views))
     own = replace(inputs, sources=list(compress(inputs.sources, is_used)), views=representations)
     fixed = None if given is None else given[is_used] / given[is_used].sum()
-    complete, shares = joined(own, representations, fixed, rng, denoise=denoise)
+    complete, shares = joined(own, representations, fixed, rng, notes, denoise=denoise)
     weights[is_used] = own.families.spread(shares, fixed)
     x = complete.arrays[0] if len(complete) == 1 else side_by_side(complete, shares)
     maps_used = views.select(np.flatnonzero(map_weights)) if map_weights.any() else None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
+from .._feedback import Notes, warn_all
 from .._public import public
 from ..core.base.arrays import Floats
 from ..core.base.landmarks import choose_landmarks
@@ -21,7 +21,6 @@ from ._shared import checked_perplexity, tsne_dimensions, tsne_neighbors
 _BUILT_IN = ("pca", "mds", "comds", "decoder")
 
 
-@or_earlier_views
 @public
 def dreams(
     data: _io.Data,
@@ -105,40 +104,62 @@ def dreams(
 
     >>> sct.tl.dreams(adata, "X_pca", reference="X_umap", key_added="X_like_umap")
     """
-    listed = 0 if reference in _BUILT_IN else tsne_neighbors(perplexity)
-    inputs = _io.read_views(data, keys, main=True, neighbors=listed)
-    views, generator = inputs.views, _checks.generator(rng)
+    about, is_built_in = _io.describe(data), reference in _BUILT_IN
+    needs = _io.Needs(weights, 0 if is_built_in else tsne_neighbors(perplexity))
+    inputs = _io.read_views(about, keys, needs, _io.defaults.main)
     strength = _checks.number("strength", strength, high=1)
-    n_components = tsne_dimensions(n_components, views.n_cells)
-    by_signal = weights is None and inputs.are_modalities
-    fixed = None if by_signal else inputs.view_weights(weights)
-    given, read = None, []
-    if reference not in _BUILT_IN:
-        read, (reference, given) = [reference], _read_reference(inputs, reference, n_components)
+    n_components = tsne_dimensions(n_components, inputs.views.n_cells)
+    fixed = None if weights is None and inputs.are_modalities else inputs.view_weights(weights)
+    name, given, read = str(reference), None, []
+    if not is_built_in:
+        read = [source := _resolve_reference(about, reference)]
+        name, given = source.key, _read_reference(inputs, source, n_components)
+        if not _io.lost_corrections(about, inputs.sources):  # which would have been said
+            warn_all(_io.lost_corrections(about, [*inputs.sources, source]))
     output = _io.Output(inputs, "dreams", key_added, copy=copy, also_read=read)
-    perplexity = checked_perplexity(perplexity, views)
-
+    perplexity = checked_perplexity(perplexity, inputs.views)
     with _checks.threads(n_jobs):
-        to_mix, shares = mixed(inputs, views, fixed, generator)
-        if given is None:
-            views = without_tails(views) if robust else views
-            target = _build_reference(str(reference), views, shares, n_components, generator)
-            target = without_tail(target) if robust else target
-        else:
-            target = filled(Views.of([*views.arrays, given])).arrays[-1]
-        penalty = TowardReference(target, strength)
-        if reference == "decoder":
-            penalty = TowardDecoder(side_by_side(views, shares), target, strength, robust=robust)
-        problem = Problem.of(to_mix, perplexity, shares)
-        if strength == 1:
-            enlarged = penalty.direction * np.float32(views.n_cells**0.75 / 3)
-            layout = optimise(problem, enlarged, None, schedule=[])
-        elif strength == 0:
-            layout = optimise(problem, target, generator)
-        else:
-            layout = optimise(problem, target, generator, penalty, PUBLISHED)
-        y = layout.embedding
-        displacement = np.linalg.norm(penalty.gap(y), axis=1) / np.sqrt(y.var(axis=0).sum())
+        result = _dreams_of(
+            inputs, name, given, strength, perplexity, fixed, n_components, rng, robust=robust
+        )
+    return output.write(result)
+
+
+def _dreams_of(
+    inputs: _io.Inputs[Views],
+    reference: str,
+    given: Floats | None,
+    strength: float,
+    perplexity: float,
+    weights: Floats | None,
+    n_components: int,
+    rng: _checks.Seed,
+    *,
+    robust: bool,
+) -> _io.Result:
+    """Draw towards a `reference` that is built in, or whose coordinates are `given`."""
+    views, generator = inputs.views, _checks.generator(rng)
+    notes: Notes = []
+    to_mix, shares = mixed(inputs, views, weights, generator, notes)
+    if given is None:
+        views = without_tails(views) if robust else views
+        target = _build_reference(reference, views, shares, n_components, generator)
+        target = without_tail(target) if robust else target
+    else:
+        target = filled(Views.of([*views.arrays, given])).arrays[-1]
+    penalty = TowardReference(target, strength)
+    if reference == "decoder":
+        penalty = TowardDecoder(side_by_side(views, shares), target, strength, robust=robust)
+    problem = Problem.of(to_mix, perplexity, shares)
+    if strength == 1:
+        enlarged = penalty.direction * np.float32(views.n_cells**0.75 / 3)
+        layout = optimise(problem, enlarged, None, schedule=[])
+    elif strength == 0:
+        layout = optimise(problem, target, generator)
+    else:
+        layout = optimise(problem, target, generator, penalty, PUBLISHED)
+    y = layout.embedding
+    displacement = np.linalg.norm(penalty.gap(y), axis=1) / np.sqrt(y.var(axis=0).sum())
     if given is not None:
         displacement[np.isnan(given[:, 0])] = np.nan
     params = {
@@ -150,28 +171,29 @@ def dreams(
         "n_components": n_components,
         "rng": rng,
     }
-    return output.write(
-        _io.Result(params, layout_stats(layout), y, obs={"displacement": displacement})
-    )
+    obs = {"displacement": displacement}
+    return _io.Result(params, layout_stats(layout), y, obs=obs, notes=notes)
 
 
-def _read_reference(
-    inputs: _io.Inputs[Views], key: _io.Key, n_components: int
-) -> tuple[str, Floats]:
+def _resolve_reference(about: _io.Description, key: _io.Key) -> _io.Source:
     try:
-        name, x = _io.read_matrix(inputs.data, key)
+        return _io.resolve(about, key)
     except _checks.UnknownKeyError as error:
         raise _checks.UnknownKeyError(
             f"{error} `reference` may also be {', '.join(_BUILT_IN)}."
         ) from None
-    x = x[inputs.cells, :n_components]
+
+
+def _read_reference(inputs: _io.Inputs[Views], source: _io.Source, n_components: int) -> Floats:
+    x = _io.read_matrix(inputs.about, source)[inputs.cells, :n_components]
     moments = Moments.of(x)
     if x.shape[1] < n_components or moments.scale == 0:
-        raise _checks.ViewsError(
-            f"The reference {name!r} cannot serve as a layout: it needs at least {n_components} "
-            "columns, and must not be the same for all cells. Choose another `reference`."
+        raise ValueError(
+            f"The reference {source.key!r} cannot serve as a layout: it needs at least "
+            f"{n_components} columns, and must not be the same for all cells. Choose another "
+            "`reference`."
         )
-    return name, moments.standardise(x)
+    return moments.standardise(x)
 
 
 def _build_reference(

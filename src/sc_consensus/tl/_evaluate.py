@@ -1,30 +1,31 @@
 """Tables that compare embeddings."""
 
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
+from .._feedback import warn_all
 from .._io.store.held_out import HeldOutData
 from .._progress import progress
 from .._public import public
+from ..core.base.arrays import Floats, Ints
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
 from ..core.base.sampling import sample_rows
 from ..core.base.views import Views
 from ..core.measures import metrics
 from ..core.measures.evaluation import MapScorer
 from ..core.spectral.eigenscores import eigenscores
-from ._compared import warn_of_old_maps
-from ._held_out import held_out_scores, warn_of_seen
+from ._held_out import held_out_scores, on_seen
 
+N_NEIGHBORS = 11
 # Sample sizes that limit the time. They are not tuned.
 _SCORED_CELLS = 10_000  # for the eigenscores, of which only the mean is reported
 _MANTEL_CELLS = 2000  # two million distances for each correlation
 
 
-@or_earlier_views
 @public
 def evaluate(
     data: _io.Data,
@@ -35,7 +36,7 @@ def evaluate(
     labels: str | None = None,
     groupby: str | None = None,
     batch: str | None = None,
-    n_neighbors: int = 11,
+    n_neighbors: int = N_NEIGHBORS,
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -138,60 +139,84 @@ def evaluate(
     ['X_umap', 'X_consensus_map']
     >>> summary = scores[["knn", "cpd", "purity"]].round(2)
     """
-    labels = _checks.either(groupby=groupby, labels=labels)
-    _io.check_container(data)
-    held_out_data = None if held_out is None else HeldOutData.find(data, held_out)
-    if keys is None and held_out_data is not None:
-        found = _io.map_keys(data, with_results=True) + _io.representation_keys(data)
-        keys = [key for key in found if key != held_out_data.name] or None
-    inputs, compared_with = _io.read_with_reference(data, keys, use_rep, all_maps=True)
-    views, reference, generator = inputs.views, compared_with.view.arrays[0], _checks.generator(rng)
-    codes, batches = (
-        None
-        if name is None
-        else pd.factorize(_io.obs_groups(data, name), sort=True)[0][inputs.cells]
-        for name in (labels, batch)
+    labels, about = _checks.either(groupby=groupby, labels=labels), _io.describe(data)
+    held = None if held_out is None else HeldOutData.find(about, held_out).open(about)
+    named = keys if keys is not None or held is None else _all_but(about, held.data)
+    inputs, reference, view = _io.read_with_reference(
+        about, named, use_rep, _io.Needs(), _io.defaults.maps_or_embeddings
     )
-    k, seed = _checks.neighbor_count(n_neighbors, views.n_cells) - 1, int(generator.integers(2**31))
-    warn_of_old_maps(data, [source.key for source in inputs.sources])
+    groups, generator = (
+        Groups.read(about, labels, batch).among(inputs.cells),
+        _checks.generator(rng),
+    )
+    k = _checks.neighbor_count(n_neighbors, inputs.views.n_cells) - 1
+    warn_all(_io.outdated_maps(about, inputs.sources))
 
+    with _checks.threads(n_jobs):
+        seed = int(generator.integers(2**31))
+        table = scores_of(inputs.views, view.arrays[0], groups, k, seed, generator)
+        table = table.set_axis(inputs.names)
+        if held is not None:
+            observed = map(inputs.views.observed, range(len(table)))
+            layouts = {
+                n: (inputs.cells[at], y) for n, (at, y) in zip(table.index, observed, strict=True)
+            }
+            held_out_table, notes = held_out_scores(held, layouts, k, seed)
+            seen = [own.name for own in inputs.sources if held.data.was_used_for(about, own)]
+            warn_all([*on_seen(held.data, seen), *notes])
+            table = held_out_table.join(table)
+    table.attrs["judge"] = reference.description
+    return table
+
+
+class Groups(NamedTuple):
+    """Each cell's label and its batch as codes, where they are known."""
+
+    labels: Ints | None
+    batches: Ints | None
+
+    @classmethod
+    def read(cls, about: _io.Description, labels: str | None, batch: str | None) -> "Groups":
+        """Read the columns of `obs` that are named."""
+        columns = (
+            None if name is None else _io.obs_groups(about, name) for name in (labels, batch)
+        )
+        return cls(*(None if x is None else pd.factorize(x, sort=True)[0] for x in columns))
+
+    def among(self, cells: Ints) -> "Groups":
+        """Return those of some cells."""
+        return Groups(*(None if codes is None else codes[cells] for codes in self))
+
+
+def scores_of(
+    views: Views, reference: Floats, groups: Groups, k: int, seed: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Return the scores of :func:`evaluate` against a reference, with a row for each view."""
     scorers, rows = {}, []
-    with _checks.threads(n_jobs), progress("Evaluating", len(views)) as advance:
+    with progress("Evaluating", len(views)) as advance:
         for view in range(len(views)):
             cells, y = views.observed(view)
+            own = groups.among(cells)
             if (which := cells.tobytes()) not in scorers:
-                scorers[which] = MapScorer(
-                    reference[cells], None if codes is None else codes[cells], k, seed
-                )
-            own = None if batches is None else batches[cells]
-            rows.append(scorers[which](y) | scorers[which].picture(y, own))
+                scorers[which] = MapScorer(reference[cells], own.labels, k, seed)
+            rows.append(scorers[which](y) | scorers[which].picture(y, own.batches))
             advance(1)
-        scored = views.take(sample_rows(views.n_cells, _SCORED_CELLS, generator))
-        scores = eigenscores(scored, choose_landmarks(scored, LANDMARKS, generator)).scores
-    table = pd.DataFrame(rows, index=inputs.names)
+        scored = views.take(sample_rows(views.n_cells, _SCORED_CELLS, rng))
+        scores = eigenscores(scored, choose_landmarks(scored, LANDMARKS, rng)).scores
+    table = pd.DataFrame(rows)
     place = table.columns.get_loc("triplet_pca") + 1
     both = metrics.local_global(table["knn"].to_numpy(), table["cpd"].to_numpy())
     table.insert(place, "local_global", both)
     table.insert(place + 1, "eigenscore", pd.DataFrame(scores).mean().to_numpy(np.float64))
-    if held_out_data is not None:
-        table = _held_out_table(held_out_data, inputs, k, seed, n_jobs).join(table)
-    table.attrs["judge"] = " + ".join(_io.described(data, compared_with.keys))
     return table
 
 
-def _held_out_table(
-    held_out_data: HeldOutData, inputs: _io.Inputs[Views], k: int, seed: int, n_jobs: int | None
-) -> pd.DataFrame:
-    warn_of_seen(
-        held_out_data, [s.name for s in inputs.sources if held_out_data.was_used_for(s.key)]
-    )
-    observed = map(inputs.views.observed, range(len(inputs.sources)))
-    layouts = {n: (inputs.cells[at], y) for n, (at, y) in zip(inputs.names, observed, strict=True)}
-    with _checks.threads(n_jobs):
-        return held_out_scores(held_out_data, layouts, k, seed)
+def _all_but(about: _io.Description, held_out: HeldOutData) -> list[_io.Source] | None:
+    """Return the maps and the representations, which held-out data can score fairly too."""
+    found = _io.defaults.every_map(about) + _io.defaults.every_representation(about)
+    return [source for source in found if source.key != held_out.name] or None
 
 
-@or_earlier_views
 @public
 def mantel(data: _io.Data, keys: _io.Keys = None, *, rng: _checks.Seed = 0) -> pd.DataFrame:
     """Measure how similar every two embeddings are, by correlating their distances.
@@ -224,9 +249,7 @@ def mantel(data: _io.Data, keys: _io.Keys = None, *, rng: _checks.Seed = 0) -> p
     >>> table.shape
     (2, 2)
     """
-    if keys is None:
-        keys = _io.announced(data, _io.embedding_keys(data, with_results=True))
-    inputs = _io.read_views(data, keys, linked=False)
+    inputs = _io.read_apart(_io.describe(data), keys, _io.defaults.embeddings_and_ours)
     views, order = inputs.views, _checks.generator(rng).permutation(inputs.views.n_cells)
     table = np.eye(len(views))
     with _checks.threads(1):

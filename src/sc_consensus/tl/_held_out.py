@@ -5,10 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .._checks import ViewsError
-from .._feedback import warn
+from .._feedback import Notes
 from .._io.base.matrices import FEWEST_CELLS
-from .._io.store.held_out import HeldOutData
+from .._io.store.held_out import HeldOutCells, HeldOutData
 from ..core.base.arrays import Floats, Ints
 from ..core.base.neighbors import nearest_neighbors
 from ..core.base.sampling import sample_rows
@@ -18,8 +17,8 @@ _QUERIES = 10_000  # as for the other measures
 
 
 def held_out_scores(
-    held_out: HeldOutData, layouts: Mapping[str, tuple[Ints, Floats]], k: int, seed: int
-) -> pd.DataFrame:
+    held_out: HeldOutCells, layouts: Mapping[str, tuple[Ints, Floats]], k: int, seed: int
+) -> tuple[pd.DataFrame, Notes]:
     """Score layouts, each given as its cells in the object and their rows."""
     from scipy.stats import rankdata
 
@@ -31,35 +30,35 @@ def held_out_scores(
         near, paired = (rows[np.searchsorted(cells, own)] for own in (near, paired))
         cpd = metrics.correlation(metrics.distance_ranks(y), rankdata(held.distances(paired)))
         table.loc[name] = held.explained(near[:, 0], near[:, 1:]), cpd
-    if table["explained"].isna().all():
-        table[:] = np.nan
-        warn(
-            f"There is nothing to explain in {held_out.name!r}: its cells differ only by sequencing "
-            "depth and noise. The held-out scores are therefore NaN, and any clusters in the maps are "
-            "not supported by this data."
-        )
-    return table
+    if table["explained"].notna().any():
+        return table, []
+    return table * np.nan, [
+        f"There is nothing to explain in {held_out.data.name!r}: its cells differ only by "
+        "sequencing depth and noise. The held-out scores are therefore NaN, and any clusters in the "
+        "maps are not supported by this data."
+    ]
 
 
-def warn_of_seen(held_out: HeldOutData, names: list[str]) -> None:
-    """Warn that some views were made from the held-out data, if any were."""
-    if names:
-        warn(
-            f"{', '.join(names)} {'was' if len(names) == 1 else 'were'} made from the held-out data, "
-            f"{held_out.name!r}, so the held-out scores are too high. Make the views and maps without "
-            "that data, for example after `sct.pp.split_counts`."
-        )
+def on_seen(held_out: HeldOutData, names: list[str]) -> Notes:
+    """Note that some views were made from the held-out data, if any were."""
+    if not names:
+        return []
+    return [
+        f"{', '.join(names)} {'was' if len(names) == 1 else 'were'} made from the held-out data, "
+        f"{held_out.name!r}, so the held-out scores are too high. Make the views and maps without "
+        "that data, for example after `sct.pp.split_counts`."
+    ]
 
 
 def _sample(
-    held_out: HeldOutData, name: str, cells: Ints, y: Floats, k: int, seed: int
+    held_out: HeldOutCells, name: str, cells: Ints, y: Floats, k: int, seed: int
 ) -> tuple[Ints, Ints, Floats]:
     """Return some cells, each followed by its neighbours; and fewer of them, with their rows."""
     has, rng = held_out.rows[cells] >= 0, np.random.default_rng(seed)
     if has.sum() < FEWEST_CELLS:
-        raise ViewsError(
-            f"{name!r} shares only {has.sum()} cells with {held_out.name!r}, too few to be scored "
-            "against it. Use held-out data that was measured in the same cells."
+        raise ValueError(
+            f"{name!r} shares only {has.sum()} cells with {held_out.data.name!r}, too few to be "
+            "scored against it. Use held-out data that was measured in the same cells."
         )
     cells, y = (cells, y) if has.all() else (cells[has], y[has])
     rows = sample_rows(len(y), _QUERIES, rng)

@@ -33,7 +33,7 @@ class Labels:
     @classmethod
     def read(cls, reference: _io.Inputs[Cells], name: str) -> Self:
         """Read a column of `obs` for the reference's cells."""
-        column = _io.obs_column(reference.data, name).iloc[reference.cells]
+        column = _io.obs_column(reference.about, name).iloc[reference.cells]
         if name in _OUR_COLUMNS or "/" in name:
             raise ValueError(
                 f"`labels={name!r}` cannot be stored in the query, because the name contains a slash or "

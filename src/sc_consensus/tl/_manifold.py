@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
-from .._feedback import warn
+from .._feedback import Notes
 from .._public import public
 from ..core.base.arrays import Floats
 from ..core.base.landmarks import Landmarks, choose_landmarks
@@ -14,7 +13,7 @@ from ..core.base.views import Views
 from ..core.spectral.isomap import multi_isomap
 from ..core.spectral.lle import multi_lle
 from ._modalities import default_weights
-from ._shared import PRETRAININGS, LandmarkCount, Pretrain, landmark_count, pretrained
+from ._shared import LandmarkCount, Pretrain, landmark_count, needs_for_pretraining, pretrained
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,6 @@ _ISOMAP = _Method(
 )
 
 
-@or_earlier_views
 @public
 def multille(
     data: _io.Data,
@@ -117,7 +115,6 @@ def multille(
     return _run(_LLE, data, keys, *options, key_added, rng, n_jobs, robust=False, copy=copy)
 
 
-@or_earlier_views
 @public
 def multiisomap(
     data: _io.Data,
@@ -201,10 +198,11 @@ def _run(
     robust: bool,
     copy: bool,
 ) -> _io.Data | None:
-    _checks.choice("pretrain", pretrain, PRETRAININGS)
-    n_components, generator = _checks.integer("n_components", n_components), _checks.generator(rng)
+    n_components = _checks.integer("n_components", n_components)
     listed = _checks.integer("n_neighbors", n_neighbors, least=2) if method.takes_graphs else 0
-    inputs = _io.read_views(data, keys, neighbors=listed)
+    inputs = _io.read_views(
+        _io.describe(data), keys, needs_for_pretraining(pretrain, weights, listed)
+    )
     output = _io.Output(inputs, method.tool, key_added, copy=copy)
     n = inputs.views.n_cells
     count = landmark_count(n_landmarks, n, n if n <= method.all_fitted else method.landmarks)
@@ -214,17 +212,37 @@ def _run(
         "Use fewer landmarks, such as `n_landmarks='auto'`.",
     )
     n_neighbors = _checks.neighbor_count(n_neighbors, n)
+    with _checks.threads(n_jobs):
+        sizes = n_neighbors, n_components, count
+        result = _embedded(method, inputs, *sizes, weights, pretrain, rng, robust=robust)
+    return output.write(result)
+
+
+def _embedded(
+    method: _Method,
+    inputs: _io.Inputs[Views],
+    n_neighbors: int,
+    n_components: int,
+    count: int,
+    weights: _checks.Weights | None,
+    pretrain: Pretrain,
+    rng: _checks.Seed,
+    *,
+    robust: bool,
+) -> _io.Result:
+    """Embed `count` landmarks, and place the other cells."""
+    generator = _checks.generator(rng)
+    notes: Notes = []
     if weights is None and not (method.weighs_by_signal or any(s.modality for s in inputs.sources)):
         weights = [1] * len(inputs.sources)
-    with _checks.threads(n_jobs):
-        shares = default_weights(inputs, weights, generator)
-        views, reduction, _ = pretrained(inputs, pretrain)
-        if robust:
-            views = views.with_arrays([Fence.around(x)(x) for x in views.arrays])
-        landmarks = choose_landmarks(views, count, generator)
-        embedding, n_pieces = method.embed(views, landmarks, shares, n_neighbors - 1, n_components)
+    shares = default_weights(inputs, weights, generator, notes)
+    views, reduction, _ = pretrained(inputs, pretrain)
+    if robust:
+        views = views.with_arrays([Fence.around(x)(x) for x in views.arrays])
+    landmarks = choose_landmarks(views, count, generator)
+    embedding, n_pieces = method.embed(views, landmarks, shares, n_neighbors - 1, n_components)
     if n_pieces > 1:
-        warn(
+        notes.append(
             f"The neighbour graph falls into {n_pieces} disconnected pieces. {method.if_disconnected}"
         )
     params = {
@@ -236,4 +254,4 @@ def _run(
         "n_landmarks": count,
         "rng": rng,
     }
-    return output.write(_io.Result(params, {"weights": shares}, embedding))
+    return _io.Result(params, {"weights": shares}, embedding, notes=notes)

@@ -1,12 +1,11 @@
 """What a run of CoMDS and one of LoCoMDS share: checking, fitting, storing and reopening."""
 
-from collections.abc import Mapping
 from typing import Any, get_args
 
 import numpy as np
 
 from .. import _checks, _io
-from .._feedback import warn
+from .._feedback import Notes
 from ..core.base.arrays import Floats
 from ..core.base.distances import PAIRS_PER_SECOND
 from ..core.base.landmarks import Landmarks, choose_landmarks
@@ -29,7 +28,7 @@ _MOST_HOURS = 1.0  # a longer fit is refused, since it was probably not intended
 
 
 class MdsRun:
-    """A run whose arguments have been checked."""
+    """A run whose arguments have been checked, and the `notes` for its result."""
 
     def __init__(
         self,
@@ -43,6 +42,7 @@ class MdsRun:
     ) -> None:
         _checks.choice("constraint", constraint, get_args(Constraint))
         self._inputs, self._output, self._constraint = inputs, output, constraint
+        self.notes: Notes = []
         self._n_components = _checks.integer("n_components", n_components)
         self._max_iter = _checks.integer("max_iter", max_iter)
         n_cells = inputs.views.n_cells
@@ -96,12 +96,12 @@ class MdsRun:
             ) from None
         solution, terms = found.solution, found.model.anchors.terms
         if solution.ending == "out of steps":
-            warn(
+            self.notes.append(
                 f"The map was still improving after `max_iter={self._max_iter}` steps, so it may not "
                 "be final. Run it again with a larger `max_iter`."
             )
         elif solution.ending == "stalled":
-            warn(
+            self.notes.append(
                 "The optimisation stalled before it reached a minimum, so the map may fit the views "
                 "less well than it could. Try another starting layout with `init`."
             )
@@ -137,19 +137,20 @@ class MdsRun:
                     "landmark_mass": mass,
                 },
                 obsm={"view_stress": found.view_stress},
+                notes=self.notes,
             )
         )
 
     def _read_start(self, init: Init) -> Floats:
-        data, p = self._inputs.data, self._n_components
+        about, p = self._inputs.about, self._n_components
         x = (
-            _io.read_matrix(data, init)[1]
+            _io.read_matrix(about, _io.resolve(about, init))
             if isinstance(init, str)
             else np.asarray(init, np.float64)
         )
-        if x.ndim != 2 or len(x) != data.n_obs or x.shape[1] < p:
+        if x.ndim != 2 or len(x) != about.n_cells or x.shape[1] < p:
             raise ValueError(
-                f"`init` must have shape ({data.n_obs}, {p}), not {x.shape}: it needs a row for each "
+                f"`init` must have shape ({about.n_cells}, {p}), not {x.shape}: it needs a row for each "
                 "cell and a column for each axis of the map."
             )
         x = x[self._inputs.cells, :p]
@@ -180,14 +181,14 @@ def cell_stress(view_stress: Floats, weights: Floats) -> Floats:
     return np.nansum(view_stress * cell_weights(weights, ~np.isnan(view_stress)), axis=1)
 
 
-def reopened_model(record: Mapping[str, Any], landmarks: Landmarks, layout: Floats) -> Model:
+def reopened_model(record: _io.Record, landmarks: Landmarks, layout: Floats) -> Model:
     """Rebuild a stored fit from its record, its landmarks and their places."""
     params, weights = record["params"], np.array(record["weights"])
-    steps = cleaning_steps(record["tool"], robust=params.get("robust", False))
+    steps = cleaning_steps(record["tool"], robust=params["robust"])
     cleaning = Cleaning(landmarks, weights, steps)
     landmarks = cleaning.landmarks
     lens = Lens.of(landmarks.views, denoise=bool(params.get("denoise", False)))
     terms = Terms(**record["terms"], reach=params.get("reach"))
     anchors = Anchors(lens(landmarks.views), landmarks.mass, terms)
-    descent: Descent = "newton" if record.get("descent") == "newton" else "gradient"
+    descent: Descent = record["descent"]
     return Model(lens, anchors, layout, weights, np.array(record["scalings"]), cleaning, descent)

@@ -10,13 +10,10 @@ import pandas as pd
 from scipy import sparse
 
 from .. import _io
-from .._feedback import say, warn
-from .._io.base.assays import PROTEIN, assay_of_view
-from .._io.base.columns import batch_codes
-from .._io.base.containers import holders
-from .._io.base.origins import origin_of
-from .._io.choose.keys import Source
-from .._io.read.features import Features, stated_depths
+from .._feedback import Notes, say
+from .._io.base.assays import PROTEIN
+from .._io.read.columns import batch_codes
+from .._io.read.features import Features
 from ..core.base.arrays import Floats, Ints
 from ..core.base.denoising import denoised
 from ..core.base.mosaic import side_by_side
@@ -44,18 +41,23 @@ class Measured:
         features = {own.name: own for own in found}
         for name, own in features.items():
             say(f"reading {name} from the {own.counts.description}")
-        if all(source.is_named_map for source in inputs.sources):
-            warn(
-                f"Gaps are looked for in a map ({', '.join(inputs.names)}), and maps draw gaps that "
-                "the data does not have. Name the representation that it was computed from, such as "
-                "'X_pca'."
-            )
         if batch is None and (batch := _corrected_for(inputs)):
             say(
                 f"comparing clusters within {' and '.join(batch)}, for which the views were corrected"
             )
         columns = [] if batch is None else np.ravel(batch).tolist()
         return cls(inputs, features, columns, _batches(inputs, columns))
+
+    @property
+    def notes(self) -> Notes:
+        """What makes the representations unfit to show gaps."""
+        if not all(source.is_named_map for source in self.inputs.sources):
+            return []
+        return [
+            f"Gaps are looked for in a map ({', '.join(self.inputs.names)}), and maps draw gaps "
+            "that the data does not have. Name the representation that it was computed from, such "
+            "as 'X_pca'."
+        ]
 
     @property
     def names(self) -> list[str]:
@@ -67,8 +69,8 @@ class Measured:
         """The modality of each view. A view of several modalities at once has none."""
         return [self._owner(source) for source in self.inputs.sources]
 
-    def _owner(self, source: Source) -> str | None:
-        assay = assay_of_view(source.entry)
+    def _owner(self, source: _io.Source) -> str | None:
+        assay = source.assay
         beside = [own for own in self.features.values() if own.modality == source.modality]
         names = (own.name for own in beside if assay in (None, own.assay))
         if assay is None or (source.modality and not beside):
@@ -105,7 +107,7 @@ class Measured:
             is_panel = features.assay is PROTEIN and len(self.features) > 1
             unknown = np.zeros(len(self.inputs.cells)) if is_panel else None
             return Modality(views, partial(_take, features, self.inputs.cells), unknown)
-        depths = stated_depths(self.inputs.data, name)
+        depths = _io.stated_depths(self.inputs.about, name)
         return Modality(views, depths=None if depths is None else depths[self.inputs.cells])
 
 
@@ -115,12 +117,13 @@ def _take(features: Features, cells: Ints, rows: Ints) -> sparse.csr_matrix:
 
 def _corrected_for(inputs: _io.Inputs[Views]) -> list[str]:
     """Return the columns of `obs` for which `pp.representations` corrected these views."""
-    data, found = inputs.data, []
-    for source in inputs.sources:
-        holder = holders(data).get(source.modality or "", data)
-        if (origin := origin_of(holder, source.entry)) and origin.record:
-            names = np.ravel(origin.record["params"].get("batch", []))
-            found += [str(name) for name in names if name in holder.obs or name in data.obs]
+    found = [
+        name
+        for source in inputs.sources
+        if (origin := source.part.origin_of(source.entry))
+        for name in origin.batches
+        if name in source.part.columns or name in inputs.about.root.columns
+    ]
     return [*dict.fromkeys(found)]
 
 
@@ -128,6 +131,6 @@ def _batches(inputs: _io.Inputs[Views], columns: list[str]) -> Ints:
     """Return each cell's combination of the `columns`, numbered from 0."""
     combined = np.zeros(len(inputs.cells), np.int64)
     for name in columns:
-        codes = batch_codes(_io.obs_column(inputs.data, name).iloc[inputs.cells], name)
+        codes = batch_codes(_io.obs_column(inputs.about, name).iloc[inputs.cells], name)
         combined = pd.factorize(combined * (codes.max() + 1) + codes)[0]
     return combined

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
+from .._feedback import Notes
 from .._public import public
 from ..core.base.distances import PAIRS_PER_SECOND
 from ..core.base.graph import Graph
 from ..core.base.landmarks import LANDMARKS, choose_landmarks
 from ..core.base.mosaic import joint_components
+from ..core.base.views import Cells, Views
 from ..core.drawing.graphs import LAYOUTS
 from ..core.spectral import eigenscores as scoring
 from ..core.spectral.metaspec import MetaDistance
@@ -22,7 +23,6 @@ _ALL_SCORED = 10_000  # cells, up to which exact scores take under a second
 _MOST_PAIRS = 1e12  # distances, which take about five minutes
 
 
-@or_earlier_views
 @public
 def eigenscores(
     data: _io.Data,
@@ -85,21 +85,22 @@ def eigenscores(
     (700, 4)
     >>> best = adata.uns["eigenscores"]["ranking"][0]
     """
-    inputs = _io.read_cells(data, keys, fewest_views=2)
+    inputs = _io.read_cells_apart(_io.describe(data), keys, _io.Needs(fewest=2))
     output = _io.Output(inputs, "eigenscores", key_added, copy=copy)
-    count, generator = _column_count(n_landmarks, inputs.views.present), _checks.generator(rng)
+    count = _column_count(n_landmarks, inputs.views.present)
     with _checks.threads(n_jobs):
-        scores = scoring.eigenscores(
-            inputs.views, choose_landmarks(inputs.views, count, generator)
-        ).scores
+        result = _eigenscores_of(inputs, count, rng)
+    return output.write(result)
+
+
+def _eigenscores_of(inputs: _io.Inputs[Cells], count: int, rng: _checks.Seed) -> _io.Result:
+    landmarks = choose_landmarks(inputs.views, count, _checks.generator(rng))
+    scores = scoring.eigenscores(inputs.views, landmarks).scores
     best = pd.Categorical.from_codes(np.nanargmax(scores, axis=1), inputs.names)
     params = {"n_landmarks": count, "rng": rng}
-    return output.write(
-        _io.Result(params, _ranking(scores, inputs.names), obs={"best": best}, obsm={"": scores})
-    )
+    return _io.Result(params, _ranking(scores, inputs.names), obs={"best": best}, obsm={"": scores})
 
 
-@or_earlier_views
 @public
 def metaspec(
     data: _io.Data,
@@ -169,25 +170,38 @@ def metaspec(
     """
     _checks.choice("method", method, ("umap", "kpca", "tsne", None))
     _checks.choice("weights", weights, ("auto", "eigenscore", "equal"))
-    inputs = _io.read_views(data, keys)
+    inputs = _io.read_views(_io.describe(data), keys, _io.Needs())
     output = _io.Output(inputs, "metaspec", key_added, copy=copy)
-    views, generator = inputs.views, _checks.generator(rng)
+    views = inputs.views
     n_components = tsne_dimensions(n_components, views.n_cells if method == "tsne" else 0)
     count = _column_count(n_landmarks, views.present)
     n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
 
     with _checks.threads(n_jobs):
-        found = scoring.eigenscores(views, choose_landmarks(views, count, generator))
-        shares = default_weights(inputs, None if weights == "auto" else "equal", generator)
-        distance = MetaDistance(views, found, shares * len(views), equal=weights == "equal")
-        graph = Graph.of(distance.neighbors(n_neighbors - 1, exact=count == views.n_cells))
-        start, embedding = joint_components(views, shares * len(views), n_components), None
-        if method == "kpca":
-            embedding = distance.kernel_pca(
-                choose_landmarks(views, LANDMARKS, generator), n_components
-            )
-        elif method is not None:
-            embedding = LAYOUTS[method](graph.connectivities, start, generator)
+        result = _metaspec_of(inputs, method, n_neighbors, weights, n_components, count, rng)
+    return output.write(result)
+
+
+def _metaspec_of(
+    inputs: _io.Inputs[Views],
+    method: str | None,
+    n_neighbors: int,
+    weights: str,
+    n_components: int,
+    count: int,
+    rng: _checks.Seed,
+) -> _io.Result:
+    views, generator = inputs.views, _checks.generator(rng)
+    notes: Notes = []
+    found = scoring.eigenscores(views, choose_landmarks(views, count, generator))
+    shares = default_weights(inputs, None if weights == "auto" else "equal", generator, notes)
+    distance = MetaDistance(views, found, shares * len(views), equal=weights == "equal")
+    graph = Graph.of(distance.neighbors(n_neighbors - 1, exact=count == views.n_cells))
+    start, embedding = joint_components(views, shares * len(views), n_components), None
+    if method == "kpca":
+        embedding = distance.kernel_pca(choose_landmarks(views, LANDMARKS, generator), n_components)
+    elif method is not None:
+        embedding = LAYOUTS[method](graph.connectivities, start, generator)
     params = {
         "method": method or "umap",  # scanpy needs one, and the graph's weights are UMAP's
         "layout": method or "none",
@@ -198,7 +212,7 @@ def metaspec(
         "rng": rng,
     }
     stats, obsm = _ranking(found.scores, inputs.names), {"eigenscores": found.scores}
-    return output.write(_io.Result(params, stats, embedding, obsm=obsm, graph=graph, rep=start))
+    return _io.Result(params, stats, embedding, obsm=obsm, graph=graph, rep=start, notes=notes)
 
 
 def _column_count(n_landmarks: LandmarkCount, present: np.ndarray) -> int:

@@ -1,36 +1,45 @@
-"""Views that are modalities: weighting them by signal, imputing missing cells, and warnings."""
+"""Views that are modalities: weighting them by signal, and imputing missing cells.
+
+Each function adds to the `notes` of the result that it is used for.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from .. import _io
-from .._feedback import log, warn
+from .._feedback import Notes, log
 from ..core.base.arrays import Floats
 from ..core.base.denoising import denoised
-from ..core.base.mosaic import filled, in_context
+from ..core.base.mosaic import filled, in_context, side_by_side
 from ..core.base.views import Cells, Views
 from ..core.joint.gaps import marked
 from ..core.joint.signal import Signal
 
-# A modality should share a tenth of its cells with the others, or else this many. The loss is gradual:
-# on multiome, Leiden's ARI is 0.64 with all cells paired, 0.56 with 1,000, and 0.47 with 100.
-_PAIRED_SHARE, _PAIRED_CELLS = 0.1, 1000
 # A share of variance in common. In the five multimodal benchmark sets, shuffled cells have under
 # 0.001, the very weak ATAC of scicar_a549 0.007, snare_cortex 0.1, and the others over 0.5.
 _UNRELATED = 0.02
 
 
-def default_weights(inputs: _io.Inputs[Cells], weights: Any, rng: np.random.Generator) -> Floats:
+def default_weights(
+    inputs: _io.Inputs[Cells], weights: Any, rng: np.random.Generator, notes: Notes
+) -> Floats:
     """Return the given weights; else those of the modalities' signal; else equal ones."""
     given, families = inputs.view_weights(weights), inputs.families
-    _warn_of_few_pairs(inputs)
     if weights is not None or not inputs.are_modalities:
         return given
     among = inputs.measurements  # their total weight is divided anew, and maps keep theirs
-    strengths = families.spread(_signal(inputs, inputs.views, rng).strengths)[among]
+    strengths = families.spread(_signal(inputs, inputs.views, rng, notes).strengths)[among]
     given[among] = given[among].sum() * strengths / strengths.sum()
     return given
+
+
+def concatenated(
+    inputs: _io.Inputs[Views], weights: Any, rng: np.random.Generator, notes: Notes
+) -> tuple[Floats, Floats]:
+    """Return a map's reference, side by side so that each view can separate cells, and the weights."""
+    views, shares = inputs.views, default_weights(inputs, weights, rng, notes)
+    return filled(views).arrays[0] if len(views) == 1 else side_by_side(views, shares), shares
 
 
 def joined(
@@ -38,6 +47,7 @@ def joined(
     views: Views,
     weights: Floats | None,
     rng: np.random.Generator,
+    notes: Notes,
     *,
     denoise: bool = False,
 ) -> tuple[Views, Floats]:
@@ -45,7 +55,6 @@ def joined(
 
     Unless the views' `weights` are given, those follow their signal.
     """
-    _warn_of_few_pairs(inputs)
     families = inputs.families
     pooled = families.pooled(views, weights)
     pooled = denoised(pooled) if denoise else pooled
@@ -53,32 +62,39 @@ def joined(
         return filled(pooled), families.totals(weights)
     if len(pooled) == 1:
         return filled(pooled), np.ones(1)
-    signal, searched = _signal(inputs, views, rng), inputs.measurements[families.firsts]
+    signal, searched = _signal(inputs, views, rng, notes), inputs.measurements[families.firsts]
     return filled(marked(pooled, signal.strengths, searched, rng)), signal.weights
 
 
 def mixed(
-    inputs: _io.Inputs[Cells], views: Views, weights: Floats | None, rng: np.random.Generator
+    inputs: _io.Inputs[Cells],
+    views: Views,
+    weights: Floats | None,
+    rng: np.random.Generator,
+    notes: Notes,
 ) -> tuple[Views, Floats]:
     """Return the views whose affinities to mix, and their weights, by signal unless given."""
     families = inputs.families
     if len(views) == 1:
         return views, np.ones(1)
     if inputs.are_modalities and weights is None:
-        complete, shares = joined(inputs, views, weights, rng)
+        complete, shares = joined(inputs, views, weights, rng, notes)
         return in_context(complete, shares).select(families.of_view), families.spread(shares)
-    _warn_of_few_pairs(inputs)
-    shares = families.spread(_signal(inputs, views, rng).weights) if weights is None else weights
+    shares = (
+        families.spread(_signal(inputs, views, rng, notes).weights) if weights is None else weights
+    )
     return filled(views) if inputs.are_modalities else views, shares
 
 
-def _signal(inputs: _io.Inputs[Cells], views: Cells, rng: np.random.Generator) -> Signal:
+def _signal(
+    inputs: _io.Inputs[Cells], views: Cells, rng: np.random.Generator, notes: Notes
+) -> Signal:
     firsts = inputs.families.firsts
     signal, names = Signal.of(views, rng, inputs.families), np.array(inputs.names)[firsts]
     log(f"weighting the views by their signal: {_listed(names, signal.weights)}")
     among = np.flatnonzero(inputs.measurements[firsts])
     if inputs.are_modalities and len(alone := among[signal.shared(among) < _UNRELATED]):
-        warn(
+        notes.append(
             f"{' and '.join(names[alone])} share{'s' * (len(alone) == 1)} almost no structure with "
             "the other modalities or representations, so combining them may mislead. An assay may have "
             "failed, or the cells may be mismatched. Look at a UMAP of each one alone, and check that "
@@ -86,23 +102,6 @@ def _signal(inputs: _io.Inputs[Cells], views: Cells, rng: np.random.Generator) -
             f"{_listed(names, signal.weights)}."
         )
     return signal
-
-
-def _warn_of_few_pairs(inputs: _io.Inputs[Cells]) -> None:
-    among = inputs.families.firsts[inputs.measurements[inputs.families.firsts]]
-    present = inputs.views.present[:, among]
-    if not inputs.are_modalities or present.all():
-        return
-    counts, paired = present.sum(axis=0), present[present.sum(axis=1) > 1].sum(axis=0)
-    worst = np.argmin(paired / counts)
-    if paired[worst] < min(_PAIRED_SHARE * counts[worst], _PAIRED_CELLS):
-        warn(
-            f"Too few cells are paired: only {paired[worst]:,} of the {counts[worst]:,} cells of "
-            f"{np.array(inputs.names)[among][worst]} were also measured in another modality. The "
-            "missing modalities are imputed from these few cells, which can create false clusters. "
-            "Colour the result by which modalities each cell has, or integrate the modalities with "
-            "another method first."
-        )
 
 
 def _listed(names: np.ndarray, weights: Floats) -> str:

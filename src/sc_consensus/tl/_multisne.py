@@ -3,24 +3,24 @@
 from typing import Any, Literal
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
+from .._feedback import Notes
 from .._public import public
 from ..core.base.mosaic import joint_components
+from ..core.base.views import Views
 from ..core.sne.optimiser import Layout, Problem, optimise
 from ..core.sne.schedules import PUBLISHED
 from ._modalities import mixed
 from ._shared import (
-    PRETRAININGS,
     Pretrain,
     checked_perplexity,
     learned_or_given,
+    needs_for_pretraining,
     pretrained,
     tsne_dimensions,
     tsne_neighbors,
 )
 
 
-@or_earlier_views
 @public
 def multisne(
     data: _io.Data,
@@ -82,25 +82,39 @@ def multisne(
     (600, 2)
     >>> rna_weight, atac_weight = mdata.uns["multisne"]["weights"]
     """
-    _checks.choice("pretrain", pretrain, PRETRAININGS)
-    inputs = _io.read_views(data, keys, neighbors=tsne_neighbors(perplexity))
+    needs = needs_for_pretraining(pretrain, weights, tsne_neighbors(perplexity))
+    inputs = _io.read_views(_io.describe(data), keys, needs)
     output = _io.Output(inputs, "multisne", key_added, copy=copy)
     n_components = tsne_dimensions(n_components, inputs.views.n_cells)
     if isinstance(weights, str):
         _checks.choice(
             "weights", weights, ("auto", "equal", "kl"), or_else="a number for each view"
         )
-    by_kl = isinstance(weights, str) and weights == "kl"
-    given = learned_or_given("equal" if by_kl else weights, inputs)
-    generator = _checks.generator(rng)
     perplexity = checked_perplexity(perplexity, inputs.views)
-
     with _checks.threads(n_jobs):
-        views, method, maps = pretrained(inputs, pretrain)
-        to_mix, shares = mixed(inputs, views, given, generator)
-        problem = Problem.of(to_mix, perplexity, None if by_kl else shares)
-        start = joint_components(views, shares, n_components)
-        layout = optimise(problem, start, generator, schedule=PUBLISHED if by_kl else None)
+        result = _multisne_of(inputs, perplexity, weights, n_components, pretrain, rng)
+    return output.write(result)
+
+
+def _multisne_of(
+    inputs: _io.Inputs[Views],
+    perplexity: float,
+    weights: _checks.Weights | str,
+    n_components: int,
+    pretrain: Pretrain,
+    rng: _checks.Seed,
+) -> _io.Result:
+    by_kl = isinstance(weights, str) and weights == "kl"
+    given, generator = (
+        learned_or_given("equal" if by_kl else weights, inputs),
+        _checks.generator(rng),
+    )
+    notes: Notes = []
+    views, method, maps = pretrained(inputs, pretrain)
+    to_mix, shares = mixed(inputs, views, given, generator, notes)
+    problem = Problem.of(to_mix, perplexity, None if by_kl else shares)
+    start = joint_components(views, shares, n_components)
+    layout = optimise(problem, start, generator, schedule=PUBLISHED if by_kl else None)
     params = {
         "perplexity": perplexity,
         "weights": weights if isinstance(weights, str) else shares,
@@ -109,7 +123,7 @@ def multisne(
         "rng": rng,
     }
     stats = layout_stats(layout) | {"pretrain_maps": maps or None}
-    return output.write(_io.Result(params, stats, layout.embedding, obs={"kl": layout.cell_kl}))
+    return _io.Result(params, stats, layout.embedding, obs={"kl": layout.cell_kl}, notes=notes)
 
 
 def layout_stats(layout: Layout) -> dict[str, Any]:

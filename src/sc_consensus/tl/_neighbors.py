@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
+from .._feedback import Notes
 from .._public import public
 from ..core.base.arrays import Floats
 from ..core.base.graph import Graph
@@ -15,18 +15,18 @@ from ..core.joint.graph import Joint, joint_graph
 from ._modalities import joined
 from ._shared import learned_or_given
 
+N_NEIGHBORS = 15
 _REP_COLUMNS = 10  # few, since scanpy's UMAP uses them only to place disconnected components
 # A view that is a graph supplies this many times `n_neighbors`, since the other views reorder them.
 _CANDIDATE_FACTOR = 4
 
 
-@or_earlier_views
 @public
 def neighbors(
     data: _io.Data,
     keys: _io.Keys = None,
     *,
-    n_neighbors: int = 15,
+    n_neighbors: int = N_NEIGHBORS,
     weights: _checks.Weights | Literal["auto", "equal"] = "auto",
     denoise: bool = True,
     key_added: str | None = None,
@@ -100,17 +100,30 @@ def neighbors(
     ['rna:X_pca', 'atac:X_lsi']
     """
     listed = _CANDIDATE_FACTOR * _checks.integer("n_neighbors", n_neighbors, least=2)
-    inputs = _io.read_views(data, keys, neighbors=listed)
+    inputs = _io.read_views(_io.describe(data), keys, _io.Needs(weights, listed))
     output = _io.Output(inputs, "neighbors", key_added, copy=copy, name="consensus")
-    views, families, generator = inputs.views, inputs.families, _checks.generator(rng)
-    given = learned_or_given(weights, inputs)
-    n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
-    denoise = _checks.flag("denoise", denoise)
+    n_neighbors = _checks.neighbor_count(n_neighbors, inputs.views.n_cells)
     with _checks.threads(n_jobs):
-        found, shares = joint_neighbors(inputs, n_neighbors - 1, given, generator, denoise=denoise)
-        shares = families.spread(shares, given)
-        graph = Graph.of(found.neighbors)
-        rep = joint_components(views, shares, min(_REP_COLUMNS, views.bounds[-1]))
+        result = graph_of(inputs, rng, n_neighbors, weights, denoise=denoise)
+    return output.write(result)
+
+
+def graph_of(
+    inputs: _io.Inputs[Views],
+    rng: _checks.Seed,
+    n_neighbors: int,
+    weights: _checks.Weights | str = "auto",
+    *,
+    denoise: bool = True,
+) -> _io.Result:
+    """Return the result of :func:`neighbors`."""
+    views, families, generator = inputs.views, inputs.families, _checks.generator(rng)
+    given, k = learned_or_given(weights, inputs), n_neighbors - 1
+    notes: Notes = []
+    found, shares = joint_neighbors(inputs, k, given, generator, notes, denoise=denoise)
+    rep = joint_components(
+        views, families.spread(shares, given), min(_REP_COLUMNS, views.bounds[-1])
+    )
     params = {
         "n_neighbors": n_neighbors,
         "weights": weights if isinstance(weights, str) else given,
@@ -120,7 +133,9 @@ def neighbors(
     obsm = {"weights": found.weights, "contribution": found.contribution}
     obsm = {what: families.spread(values, given) for what, values in obsm.items()}
     stats = {"weights": obsm["weights"].mean(axis=0, dtype=float)}
-    return output.write(_io.Result(params, stats, obsm=obsm, graph=graph, rep=rep))
+    return _io.Result(
+        params, stats, obsm=obsm, graph=Graph.of(found.neighbors), rep=rep, notes=notes
+    )
 
 
 def joint_neighbors(
@@ -128,11 +143,12 @@ def joint_neighbors(
     k: int,
     weights: Floats | None,
     rng: np.random.Generator,
+    notes: Notes,
     *,
     denoise: bool,
 ) -> tuple[Joint, Floats]:
     """Return each cell's `k` neighbours in all views, and the weight of each family of views."""
     views = inputs.views
-    complete, shares = joined(inputs, views, weights, rng, denoise=denoise)
+    complete, shares = joined(inputs, views, weights, rng, notes, denoise=denoise)
     present = views.present @ np.eye(len(complete), dtype=bool)[inputs.families.of_view]
     return joint_graph(complete, present, shares, k, rng if weights is None else None), shares

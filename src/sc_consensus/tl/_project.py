@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .. import _checks, _io
-from .._feedback import warn
+from .._feedback import warn, warn_all
+from .._io.choose.default_map import ATLAS, TAKE_NEW_CELLS, preferred
+from .._io.query.counts import Where
 from .._public import public
 from ..core.base.arrays import Floats, Ints
 from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
@@ -23,7 +24,6 @@ from ._shared import as_pretrained
 
 _MDS_TOOLS = ("comds", "locomds")
 _CELL_COLUMNS = {"consensus_map": "kl", "multisne": "kl", "dreams": "displacement", "steer": None}
-_TOOLS = (*_MDS_TOOLS, *_CELL_COLUMNS)
 # Cells sampled from a reference in Dask arrays. Their PCA, which each worker receives, takes 20 MB.
 _GATHERED = 100_000
 
@@ -36,6 +36,7 @@ def project(
     *,
     keys: Mapping[str, str] | None = None,
     labels: str | None = None,
+    layer: str | None = None,
     gene_symbols: str | None = None,
     key_added: str | None = None,
     n_jobs: int | None = None,
@@ -76,6 +77,10 @@ def project(
         with the most weight among its nearest labelled reference cells, which are found in the views
         and not in the map. A column of floats, such as pseudotime, is averaged over those cells
         instead, unless it holds only a few whole numbers, such as cluster numbers.
+    layer
+        The layer of the query that holds its raw counts. By default, this is the layer that was given
+        to :func:`.pp.representations` for the reference, if the query has it too. Otherwise the counts
+        are looked for in `layers["counts"]`, `.X` and `.raw`.
     gene_symbols
         A column of the query's `var` that holds the gene names used by the reference. It is seldom
         needed, because `var_names` and every column that looks like gene names are tried in both
@@ -131,12 +136,12 @@ def project(
     (200, 2)
     >>> predicted = query.obs["consensus_map_cell_type"]
     """
-    _io.check_container(reference)
-    key = only_map(reference) if key is None else _io.recorded_maps(reference).get(key, key)
-    record = _projectable_record(reference, key)
-    known = _io.read_as_recorded(reference, record)
-    layout = _read_layout(known, str(record["basis"]))
-    weights = np.array(record["weights"])
+    atlas, new = _io.describe(reference), _io.describe(query)
+    key = atlas_key(atlas, key)
+    record = _io.with_coordinates(atlas, _io.stored_result(atlas, key, "locomds"))
+    known = _io.read_as_recorded(atlas, record)
+    drawn = _io.resolve(atlas, str(record["basis"]))
+    layout = _read_layout(known, drawn)
     name = key_added if key_added is not None or record["basis"] == f"X_{key}" else key
     if query is reference and key_added in (None, key) and not copy:
         raise ValueError(
@@ -144,34 +149,49 @@ def project(
             "`key_added` to store the result under another name."
         )
     column = None if labels is None else Labels.read(known, labels)
-    is_stale = _io.warn_of_change(reference, key)
+    warn_all(changes := _io.out_of_date(atlas, key))
 
     with _checks.threads(n_jobs):
-        inputs, places = read_usable(query, known, record, keys or {}, gene_symbols)
+        inputs, places = read_usable(new, known, record, keys or {}, Where(layer, gene_symbols))
         output = _io.Output(inputs, "project", name, copy=copy, name=key)
-        projector = _Projector.of(known, key, record, layout, places, column, is_stale=is_stale)
-        placed = inputs.views.map(projector, "Placing cells")
-    embedding, diagnostic, fit, *transferred = placed
+        projector = _Projector.of(
+            known, key, record, layout, places, column, is_stale=bool(changes)
+        )
+        result = _projection_of(inputs, projector, key, drawn, column)
+    return output.write(result)
+
+
+def _projection_of(
+    inputs: _io.Inputs[Cells],
+    projector: "_Projector",
+    key: str,
+    drawn: _io.Source,
+    column: Labels | None,
+) -> _io.Result:
+    """Place the query's cells in the map that the reference's run `key` has `drawn`."""
+    record, places = projector.record, projector.places
+    weights = np.array(record["weights"])
+    embedding, diagnostic, fit, *transferred = inputs.views.map(projector, "Placing cells")
     obs, obsm = {"fit": fit}, {}
     if projector.model is not None:
         obs["stress"], obsm["view_stress"] = cell_stress(diagnostic, weights), diagnostic[:, places]
-    elif _cell_column(reference, key, record):
+    elif _cell_column(drawn.part, key, record):
         obs[str(_CELL_COLUMNS[record["tool"]])] = diagnostic
     if column is not None:
         obs |= column.decoded(*transferred)
-    params = {"key": key, "reference_tool": record["tool"], "labels": labels}
+    params = {"key": key, "reference_tool": record["tool"], "labels": column and column.name}
     stats = {
         "weights": weights[places] / (weights[places].sum() or 1),
-        "reference_map": _io.fingerprint_of(reference, str(record["basis"])),
+        "reference_map": _io.fingerprint_of(drawn),
     }
-    return output.write(_io.Result(params, stats, embedding, obs, obsm))
+    return _io.Result(params, stats, embedding, obs, obsm)
 
 
 @dataclass(frozen=True)
 class _Projector:
     """All that a block of the query needs of the reference, in a form that Dask can send."""
 
-    record: Mapping[str, Any]
+    record: _io.Record
     places: list[int]
     widths: list[int]
     placement: NeighborPlacement
@@ -185,7 +205,7 @@ class _Projector:
         cls,
         known: _io.Inputs[Cells],
         key: str,
-        record: Mapping[str, Any],
+        record: _io.Record,
         layout: Floats,
         places: list[int],
         labels: Labels | None,
@@ -201,7 +221,7 @@ class _Projector:
         cells = _gathered(known.views, needed)
         theirs = as_pretrained(known.views.take(cells), record)
         diagnostic: Floats = np.zeros(len(cells))
-        if name := _cell_column(known.data, key, record):
+        if name := _cell_column(known.about.root, key, record):
             diagnostic = _numbers(known, name, missing=np.nan)[cells]
         return cls(
             record,
@@ -233,54 +253,58 @@ class _Projector:
         return places, stress
 
 
-def only_map(reference: _io.Data) -> str:
-    """Return the key of the map to project into, if the user names none."""
-    maps = _io.recorded_maps(reference).values()
-    keys = [key for key in maps if reference.uns[key]["tool"] in _TOOLS]
-    if "locomds" in reference.uns or not keys:
-        return "locomds"
-    if len(keys) > 1:
-        raise _checks.UnknownKeyError(
-            f"The reference has several maps: {', '.join(keys)}. Choose the one to project into, "
-            f"as in `key={keys[0]!r}`."
-        )
-    return keys[0]
+def atlas_key(atlas: _io.Description, key: str | None) -> str:
+    """Return the key in `uns` of the map to project into, after checking that it takes new cells."""
+    root, ours = atlas.root, _io.defaults.our_maps(atlas)
+    if key is None:
+        keys = [str(source.record_key) for source in preferred(ours, ATLAS)] or ["locomds"]
+        if len(keys) > 1:
+            raise _checks.UnknownKeyError(
+                f"The reference has several maps: {', '.join(keys)}. Choose the one to project "
+                f"into, as in `key={keys[0]!r}`."
+            )
+        key = keys[0]
+    key = root.recorded_maps.get(key, key)
+    if key in root.records:
+        maker = f"was made by `tl.{root.records[key]['tool']}`, which cannot place new cells"
+        if root.records[key]["tool"] in TAKE_NEW_CELLS:
+            return key
+    elif (source := _io.find(atlas, _io.View(key))) and not root.is_our_map(source.entry):
+        maker = "was not made by this package, so nothing records how to place new cells in it"
+    else:
+        return key  # it has no record, and reading that says which tool to run
+    able = [name for name, record in root.records.items() if record["tool"] in TAKE_NEW_CELLS]
+    make = f"Make a map of the reference with one of these functions: {', '.join(TAKE_NEW_CELLS)}."
+    give = f"Give as `key` one of the reference's maps that can take them: {', '.join(able)}."
+    error = ValueError if key in root.records else _checks.UnknownKeyError
+    raise error(f"{key!r} {maker}. {give if able else make}")
 
 
-def _projectable_record(reference: _io.Data, key: str) -> Mapping[str, Any]:
-    record = _io.stored_result(reference, key, "locomds")
-    if record["tool"] not in _TOOLS:
-        raise ValueError(
-            f"{key!r} was made by `tl.{record['tool']}`, which cannot place new cells. Give as `key` "
-            f"a map from one of these functions: {', '.join(_TOOLS)}."
-        )
-    return _io.with_coordinates(reference, record)
-
-
-def _read_layout(known: _io.Inputs[Cells], basis: str) -> Floats:
-    layout = _io.read_matrix(known.data, basis)[1][known.cells].astype(np.float32)
+def _read_layout(known: _io.Inputs[Cells], drawn: _io.Source) -> Floats:
+    layout = _io.read_matrix(known.about, drawn)[known.cells].astype(np.float32)
     if np.isnan(layout).any():
         raise ValueError(
-            f"Some reference cells have no position (NaN) in the map {basis!r}, so new cells cannot be "
-            "placed beside them. Remove them from the reference, or compute its map again."
+            f"Some reference cells have no position (NaN) in the map {drawn.key!r}, so new cells "
+            "cannot be placed beside them. Remove them from the reference, or compute its map "
+            "again."
         )
     return layout
 
 
-def _cell_column(reference: _io.Data, key: str, record: Mapping[str, Any]) -> str | None:
+def _cell_column(reference: _io.Part, key: str, record: _io.Record) -> str | None:
     """Return the column of `obs` with a t-SNE map's diagnostic, if the reference still has it."""
     what = _CELL_COLUMNS.get(record["tool"])
-    return f"{key}_{what}" if what and f"{key}_{what}" in reference.obs.columns else None
+    return f"{key}_{what}" if what and f"{key}_{what}" in reference.columns else None
 
 
 def _numbers(known: _io.Inputs[Cells], column: str, *, missing: float) -> Floats:
-    return _io.obs_column(known.data, column).to_numpy(np.float64, na_value=missing)[known.cells]
+    return _io.obs_column(known.about, column).to_numpy(np.float64, na_value=missing)[known.cells]
 
 
-def _landmarks(known: _io.Inputs[Cells], key: str, record: Mapping[str, Any]) -> Landmarks:
+def _landmarks(known: _io.Inputs[Cells], key: str, record: _io.Record) -> Landmarks:
     """Return the fit's landmarks, or new ones if the reference has lost some."""
     column = f"{key}_landmark_mass"
-    if column in known.data.obs.columns:
+    if column in known.about.root.columns:
         mass = _numbers(known, column, missing=0)
         if len(cells := np.flatnonzero(mass)) == record["params"]["n_landmarks"]:
             return Landmarks(cells, known.views.take(cells), mass[cells])

@@ -1,12 +1,12 @@
 """Finding the views of a query that are in the reference's coordinates, whatever their names."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from .. import _io
-from .._feedback import say, warn
+from .._feedback import say, warn, warn_all
+from .._io.query.counts import Where
 from .._io.query.loadings import has_own_axes
 from .._io.query.sources import query_sources
 from .._io.query.views import check_renamed
@@ -27,21 +27,21 @@ _ADVICE = (
 
 
 def read_usable(
-    query: _io.Data,
+    query: _io.Description,
     known: _io.Inputs[Cells],
-    record: Mapping[str, Any],
+    record: _io.Record,
     named: Mapping[str, str],
-    gene_symbols: str | None,
+    where: Where,
 ) -> tuple[_io.Inputs[Cells], list[int]]:
     """Read the query's views that are in the reference's coordinates, and say which they are."""
     check_renamed(record, named)
-    supplied = query_sources(query, known.data, known.sources, named, gene_symbols)
+    supplied = query_sources(query, known.sources, named, where)
     inputs, places = _io.read_query(query, record, named, supplied)
     is_map = ~known.measurements | np.array([source.is_named_map for source in known.sources])
     mismatched = [
         place
         for place, source in zip(places, inputs.sources, strict=True)
-        if source.is_stored and has_own_axes(query, source, known.data, known.sources[place])
+        if source.is_stored and has_own_axes(source, known.sources[place])
     ]
     rest, weights = [place for place in places if place not in mismatched], record["weights"]
     guides = [place for place in rest if not is_map[place]]
@@ -70,7 +70,7 @@ def read_usable(
     say(f"placing the query by {', '.join(names[place] for place in used)}")
     if used != places:
         inputs, places = _io.read_query(query, record, named, supplied, only=used)
-    _io.warn_of_absent(inputs)
+    warn_all(_io.on_absent(inputs))
     return inputs, places
 
 

@@ -1,14 +1,12 @@
 """The Rashomon set, and the neighbours that persist across it."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
-from .._feedback import log, warn
+from .._feedback import Notes, log, warn_all
 from .._public import public
 from ..core.base.arrays import Bools, Floats, principal_components
 from ..core.base.graph import Graph
@@ -24,7 +22,6 @@ _LOSS_MARGIN = 0.1  # of the best loss. The paper fixes no margin, and this one 
 _LOSS_PARAMS = ("perplexity", "percentile", "tau", "reach")
 
 
-@or_earlier_views
 @public
 def rashomon_set(
     data: _io.Data,
@@ -104,30 +101,39 @@ def rashomon_set(
     >>> sct.tl.locomds(adata, adata.uns["rashomon_set"]["members"])
     """
     _checks.choice("definition", definition, ("graph", "loss"))
-    _io.check_container(data)
-    if keys is None and definition == "loss":
-        keys = [
-            basis for basis, key in _io.recorded_maps(data).items() if "loss" in data.uns[key]
-        ] or None
-    inputs, reference = _io.read_with_reference(
-        data,
-        keys,
-        use_rep,
-        fewest_views=2,
-        neighbors=_checks.integer("n_neighbors", n_neighbors, 2),
+    about = _io.describe(data)
+    named = _maps_with_a_loss(about) if keys is None and definition == "loss" else keys
+    needs = _io.Needs(neighbors=_checks.integer("n_neighbors", n_neighbors, 2), fewest=2)
+    inputs, reference, view = _io.read_with_reference(
+        about, named, use_rep, needs, _io.defaults.embeddings
     )
-    output = _io.Output(inputs, "rashomon_set", key_added, copy=copy, also_read=reference.keys)
-    views, generator = inputs.views, _checks.generator(rng)
+    output = _io.Output(inputs, "rashomon_set", key_added, copy=copy, also_read=reference.sources)
     gamma = _checks.number("gamma", gamma, above=True)
     epsilon = None if epsilon is None else _checks.number("epsilon", epsilon)
     losses = _recorded_losses(inputs) if definition == "loss" else None
-    n_neighbors = _checks.neighbor_count(n_neighbors, views.n_cells)
-
+    n_neighbors = _checks.neighbor_count(n_neighbors, inputs.views.n_cells)
     with _checks.threads(n_jobs):
-        edges = view_neighbors(reference.view, 0, n_neighbors - 1, distinct=True)[1].indices
-        fullest = views.arrays[views.present.sum(axis=0).argmax()]
-        with_null = Views.of([*views.arrays, generator.permutation(fullest)])
-        distances = agreement.soft_jaccard(with_null, edges, gamma)
+        result = _set_of(inputs, reference.name, view, losses, epsilon, n_neighbors, gamma, rng)
+    return output.write(result)
+
+
+def _set_of(
+    inputs: _io.Inputs[Views],
+    use_rep: str,
+    reference: Views,
+    losses: Floats | None,
+    epsilon: float | None,
+    n_neighbors: int,
+    gamma: float,
+    rng: _checks.Seed,
+) -> _io.Result:
+    """Select the embeddings by their `losses` if those are given, and else by their agreement."""
+    views, generator = inputs.views, _checks.generator(rng)
+    notes: Notes = []
+    edges = view_neighbors(reference, 0, n_neighbors - 1, distinct=True)[1].indices
+    fullest = views.arrays[views.present.sum(axis=0).argmax()]
+    with_null = Views.of([*views.arrays, generator.permutation(fullest)])
+    distances = agreement.soft_jaccard(with_null, edges, gamma)
     null, distances = distances[-1].max() * (1 - 1 / len(views)), distances[:-1, :-1]
     intact = _not_collapsed(inputs)
     among = intact | ~intact.any()
@@ -139,19 +145,19 @@ def rashomon_set(
     epsilon = automatic if epsilon is None else epsilon
     members = [inputs.sources[view].key for view in np.flatnonzero(intact & (scores <= epsilon))]
     if not intact.any():
-        warn(
+        notes.append(
             "Every embedding has collapsed to a few points or a line, so none was kept. Make other "
             "embeddings, for example with `sct.pp.candidates`."
         )
     elif not members:
-        warn(
+        notes.append(
             f"No embedding is within `epsilon={epsilon:g}`, so none was kept. The best one scores "
             f"{scores[intact].min():.3g}; raise `epsilon` above that, or leave it at its default."
         )
     params = {
-        "use_rep": reference.name,
+        "use_rep": use_rep,
         "epsilon": epsilon,
-        "definition": definition,
+        "definition": "graph" if losses is None else "loss",
         "n_neighbors": n_neighbors,
         "gamma": gamma,
         "rng": rng,
@@ -162,10 +168,9 @@ def rashomon_set(
         "collapsed": ~intact,
         "members": np.array(list(dict.fromkeys(members)), str),
     }
-    return output.write(_io.Result(params, stats))
+    return _io.Result(params, stats, notes=notes)
 
 
-@or_earlier_views
 @public
 def stable_neighbors(
     data: _io.Data,
@@ -258,41 +263,59 @@ def stable_neighbors(
     """
     _checks.choice("aggregate", aggregate, ("mean", "rank"))
     _checks.choice("layout", layout, ("tsne", "umap", None))
-    penalty, generator = _checks.number("penalty", penalty), _checks.generator(rng)
+    penalty = _checks.number("penalty", penalty)
     _checks.integer(
         "n_candidates", n_candidates, least=_checks.integer("n_neighbors", n_neighbors, 2) - 1
     )
-    inputs, reference = _io.read_with_reference(
-        data, keys, use_rep, fewest_views=_FEWEST_EMBEDDINGS, neighbors=n_candidates
+    about, needs = _io.describe(data), _io.Needs(neighbors=n_candidates, fewest=_FEWEST_EMBEDDINGS)
+    inputs, reference, view = _io.read_with_reference(
+        about, keys, use_rep, needs, _io.defaults.embeddings
     )
+    warn_all(_io.lost_corrections(about, [*reference.sources, *inputs.sources]))
     output = _io.Output(
-        inputs, "stable_neighbors", key_added, copy=copy, name="stable", also_read=reference.keys
+        inputs, "stable_neighbors", key_added, copy=copy, name="stable", also_read=reference.sources
     )
     n = inputs.views.n_cells
     n_candidates = _checks.neighbor_count(n_candidates, n, "n_candidates", counts_self=False)
     n_neighbors = _checks.neighbor_count(n_neighbors, n)
-    calibration = np.argsort(np.argsort(inputs.names)) % 2 == 0
-
     with _checks.threads(n_jobs):
-        candidates = view_neighbors(reference.view, 0, n_candidates, distinct=True)[1]
-        found = agreement.stable_neighbors(
-            inputs.views,
-            calibration,
-            candidates.indices,
-            n_neighbors - 1,
-            penalty,
-            by_rank=aggregate == "rank",
-        )
-        graph, start, embedding = (
-            Graph.of(found.neighbors),
-            principal_components(reference.view.arrays[0], 2),
-            None,
-        )
-        if layout is not None:
-            embedding = LAYOUTS[layout](_edges_to_draw(graph, candidates, layout), start, generator)
+        options = n_neighbors, n_candidates, penalty, aggregate, layout
+        result = _stable_graph_of(inputs, reference.name, view, *options, rng)
+    return output.write(result)
+
+
+def _stable_graph_of(
+    inputs: _io.Inputs[Views],
+    use_rep: str,
+    reference: Views,
+    n_neighbors: int,
+    n_candidates: int,
+    penalty: float,
+    aggregate: str,
+    layout: str | None,
+    rng: _checks.Seed,
+) -> _io.Result:
+    generator = _checks.generator(rng)
+    calibration = np.argsort(np.argsort(inputs.names)) % 2 == 0
+    candidates = view_neighbors(reference, 0, n_candidates, distinct=True)[1]
+    found = agreement.stable_neighbors(
+        inputs.views,
+        calibration,
+        candidates.indices,
+        n_neighbors - 1,
+        penalty,
+        by_rank=aggregate == "rank",
+    )
+    graph, start, embedding = (
+        Graph.of(found.neighbors),
+        principal_components(reference.arrays[0], 2),
+        None,
+    )
+    if layout is not None:
+        embedding = LAYOUTS[layout](_edges_to_draw(graph, candidates, layout), start, generator)
     params = {
-        "use_rep": reference.name,
-        "reference": reference.name,  # `use_rep` may have to name another entry for scanpy
+        "use_rep": use_rep,
+        "reference": use_rep,  # `use_rep` may have to name another entry for scanpy
         "n_neighbors": n_neighbors,
         "n_candidates": n_candidates,
         "penalty": penalty,
@@ -301,9 +324,8 @@ def stable_neighbors(
         "rng": rng,
     }
     stats = {"calibration": np.array(inputs.names)[calibration], "certified": found.certified}
-    return output.write(
-        _io.Result(params, stats, embedding, {"score": found.cell_scores}, graph=graph, rep=start)
-    )
+    obs = {"score": found.cell_scores}
+    return _io.Result(params, stats, embedding, obs, graph=graph, rep=start)
 
 
 def _edges_to_draw(graph: Graph, candidates: Neighbors, layout: str) -> sparse.csr_matrix:
@@ -322,13 +344,17 @@ def _not_collapsed(inputs: _io.Inputs[Views]) -> Bools:
     return intact
 
 
+def _maps_with_a_loss(about: _io.Description) -> list[_io.Source] | None:
+    return [own for own in _io.defaults.our_maps(about) if "loss" in (own.record or ())] or None
+
+
 def _recorded_losses(inputs: _io.Inputs[Views]) -> Floats:
     """Return the embeddings' losses, provided that they measure the same thing."""
-    data, maps, losses, kinds = inputs.data, _io.recorded_maps(inputs.data), [], {}
+    losses, kinds = [], {}
     for source in inputs.sources:
-        record = _io.stored_result(data, maps[source.key], "multisne") if source.key in maps else {}
-        if "loss" not in record:
-            raise _checks.ViewsError(
+        _io.check_version(source.record_key, record := source.record)
+        if record is None or "loss" not in record:
+            raise ValueError(
                 f"{source.key!r} has no recorded loss, which `definition='loss'` needs. Only "
                 "`tl.comds`, `tl.locomds`, `tl.multisne`, `tl.dreams` and `tl.steer` record one. "
                 "Leave it out of `keys`, or use `definition='graph'`."
@@ -336,7 +362,7 @@ def _recorded_losses(inputs: _io.Inputs[Views]) -> Floats:
         losses.append(record["loss"])
         kinds[_objective(record)] = source.key
     if len(kinds) > 1:
-        raise _checks.ViewsError(
+        raise ValueError(
             f"The losses of {' and '.join(map(repr, kinds.values()))} cannot be compared, because the "
             "maps were made from different views, or by different methods or settings. In `keys`, "
             "name only maps that were made in the same way, or use `definition='graph'`."
@@ -344,7 +370,7 @@ def _recorded_losses(inputs: _io.Inputs[Views]) -> Floats:
     return np.array(losses)
 
 
-def _objective(record: Mapping[str, Any]) -> str:
+def _objective(record: _io.Record) -> str:
     params = record["params"]
     settings = [params.get(name) for name in _LOSS_PARAMS] + [bool(params.get("denoise"))]
     views = sorted(map(repr, _io.stored_views(record)))

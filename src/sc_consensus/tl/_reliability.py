@@ -1,13 +1,16 @@
 """Which cells of a map to trust."""
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
+from .._feedback import Notes, warn_all
 from .._public import public
+from ..core.base.arrays import Floats
+from ..core.base.views import Views
 from ..core.trust import reliability as scoring
-from ._compared import ComparedMap, warn_of_old_maps
+from ._modalities import concatenated
+
+N_NEIGHBORS, ALPHA = 15, 0.05
 
 
-@or_earlier_views
 @public
 def reliability(
     data: _io.Data,
@@ -15,8 +18,8 @@ def reliability(
     keys: _io.Keys = None,
     *,
     use_rep: _io.Keys = None,
-    n_neighbors: int = 15,
-    alpha: float = 0.05,
+    n_neighbors: int = N_NEIGHBORS,
+    alpha: float = ALPHA,
     weights: _checks.Weights | None = None,
     key_added: str | None = None,
     rng: _checks.Seed = 0,
@@ -90,35 +93,46 @@ def reliability(
     ['umap_intruded', 'umap_reliability', 'umap_reliable', 'umap_torn']
     >>> by_type = adata.obs.groupby("bulk_labels", observed=True)["umap_reliable"].mean()
     """
-    compared = ComparedMap.read(data, basis, _checks.either(use_rep=use_rep, keys=keys))
-    prefix = _io.short_name(compared.name)
+    about, keys = _io.describe(data), _checks.either(use_rep=use_rep, keys=keys)
+    checked = _io.resolve(about, basis)
+    layout, inputs = _io.read_map_and_reference(about, checked, keys, _io.Needs(weights))
     output = _io.Output(
-        compared.inputs,
+        inputs,
         "reliability",
         key_added,
         copy=copy,
-        name=prefix,
+        name=_io.short_name(checked.key),
         record_suffix="_reliability",
-        also_read=[basis],
+        also_read=[checked],
     )
-    generator = _checks.generator(rng)
     alpha = _checks.number("alpha", alpha, high=1, above=True)
-    n_neighbors = _checks.neighbor_count(n_neighbors, len(compared.layout))
-    warn_of_old_maps(data, [basis])
-
+    n_neighbors = _checks.neighbor_count(n_neighbors, len(layout))
+    warn_all(_io.outdated_maps(about, [checked]))
     with _checks.threads(n_jobs):
-        x, shares = compared.reference(weights, generator)
-        found, shuffled = scoring.reliability(
-            compared.layout,
-            x,
-            n_neighbors - 1,
-            generator,
-            of_maps=not compared.inputs.measurements.any(),
-        )
+        result = reliability_of(checked.key, layout, inputs, rng, n_neighbors, alpha, weights)
+    return output.write(result)
+
+
+def reliability_of(
+    name: str,
+    layout: Floats,
+    inputs: _io.Inputs[Views],
+    rng: _checks.Seed,
+    n_neighbors: int,
+    alpha: float = ALPHA,
+    weights: _checks.Weights | None = None,
+) -> _io.Result:
+    """Return the result of :func:`reliability` for the map `name`, whose reference is the `inputs`."""
+    generator, reference = _checks.generator(rng), _io.Reference(inputs.sources)
+    notes: Notes = []
+    x, shares = concatenated(inputs, weights, generator, notes)
+    found, shuffled = scoring.reliability(
+        layout, x, n_neighbors - 1, generator, of_maps=not inputs.measurements.any()
+    )
     threshold = scoring.threshold(shuffled, alpha)
     reliable = found.scores > threshold
     params = {
-        "basis": compared.name,
+        "basis": name,
         "n_neighbors": n_neighbors,
         "alpha": alpha,
         "weights": shares,
@@ -127,9 +141,9 @@ def reliability(
     stats = {
         "threshold": threshold,
         "share_reliable": reliable.mean(),
-        "n_unscored": data.n_obs - len(reliable),
-        "judge": compared.reference_name,
-        "caveat": compared.caveat or None,
+        "n_unscored": inputs.about.n_cells - len(reliable),
+        "judge": reference.description,
+        "caveat": " ".join(reference.notes) or None,
     }
     obs = {
         "reliability": found.scores,
@@ -137,4 +151,4 @@ def reliability(
         "torn": found.torn,
         "intruded": found.intruded,
     }
-    return output.write(_io.Result(params, stats, obs=obs))
+    return _io.Result(params, stats, obs=obs, notes=notes)

@@ -1,6 +1,5 @@
 """Arguments that several tools take, and what they resolve to."""
 
-from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -60,7 +59,7 @@ def tsne_dimensions(value: Any, n_cells: int) -> int:
     """Check `n_components` for the t-SNE engine."""
     value = _checks.integer("n_components", value)
     if value > TREE_DIMENSIONS and n_cells > _ALL_PAIRS_CELLS:
-        raise _checks.ViewsError(
+        raise ValueError(
             f"`n_components={value}` is limited to {_ALL_PAIRS_CELLS:,} cells, and there are "
             f"{n_cells:,}: in more than {TREE_DIMENSIONS} dimensions, every step compares all pairs of "
             f"cells. Use at most {TREE_DIMENSIONS} dimensions, or use `sct.tl.comds`."
@@ -68,16 +67,22 @@ def tsne_dimensions(value: Any, n_cells: int) -> int:
     return value
 
 
+def needs_for_pretraining(pretrain: Pretrain, weights: Any, neighbors: int) -> _io.Needs:
+    """Check `pretrain`, and return what the call asks of its views. CCA takes no graphs."""
+    _checks.choice("pretrain", pretrain, PRETRAININGS)
+    if pretrain == "cca":
+        return _io.Needs(weights, fewest=2, who="`pretrain='cca'` looks for what is shared by")
+    return _io.Needs(weights, neighbors)
+
+
 def pretrained(inputs: _io.Inputs[Views], pretrain: Pretrain) -> tuple[Views, str, dict[str, Any]]:
     """Return the reduced views, the method that was used, and the projection matrices to store."""
     views = inputs.views
     if pretrain == "cca":
-        if views.links:
-            raise _io.needs_coordinates(inputs.names[min(views.links)])
-        if len(views) < 2 or views.present.all(axis=1).sum() < 3:
-            raise _checks.ViewsError(
-                "`pretrain='cca'` looks for what the views share, so it needs at least two views, and "
-                "at least three cells that are in all of them. Use `pretrain='pca'` instead."
+        if views.present.all(axis=1).sum() < 3:
+            raise ValueError(
+                "`pretrain='cca'` looks for what the views share, so it needs at least three "
+                "cells that are in all of them. Use `pretrain='pca'` instead."
             )
         found: maps.Maps = maps.cca_maps(views)
     else:
@@ -110,7 +115,7 @@ def _to_reduce(inputs: _io.Inputs[Views], observed: list[np.ndarray]) -> list[bo
     return unnamed if 2 * sum(raw) > sum(unnamed) else raw
 
 
-def as_pretrained(views: Views, record: Mapping[str, Any]) -> Views:
+def as_pretrained(views: Views, record: _io.Record) -> Views:
     """Reduce views as a stored run did."""
     stored = record.get("pretrain_maps", {})
     return maps.reduced(views, [stored.get(str(view)) for view in range(len(views))])

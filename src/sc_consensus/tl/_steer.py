@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks, _io
-from .._earlier import or_earlier_views
-from .._feedback import warn
+from .._feedback import Notes
 from .._public import public
 from ..core.base.arrays import Floats, principal_components
 from ..core.base.mosaic import joint_components, side_by_side
@@ -19,7 +18,6 @@ from ._multisne import layout_stats
 from ._shared import checked_perplexity
 
 
-@or_earlier_views
 @public
 def steer(
     data: _io.Data,
@@ -88,41 +86,53 @@ def steer(
     >>> adata.obsm["X_steer"].shape
     (500, 2)
     """
-    inputs = _io.read_views(data, keys, main=True)
+    inputs = _io.read_views(_io.describe(data), keys, _io.Needs(), _io.defaults.main)
     output = _io.Output(inputs, "steer", key_added, copy=copy)
-    views, generator = inputs.views, _checks.generator(rng)
-    strength, tolerance = (
-        _checks.number("strength", strength),
-        _checks.number("tolerance", tolerance),
-    )
-    concept = None if isinstance(toward, str) and toward == "pca" else _read_concept(inputs, toward)
-    perplexity = checked_perplexity(perplexity, views)
-
+    strength = _checks.number("strength", strength)
+    tolerance = _checks.number("tolerance", tolerance)
+    perplexity = checked_perplexity(perplexity, inputs.views)
     with _checks.threads(n_jobs):
-        equal = None if inputs.are_modalities else _checks.view_weights(None, views.present)
-        to_mix, weights = mixed(inputs, views, equal, generator)
-        problem, x = Problem.of(to_mix, perplexity, weights), side_by_side(views, weights)
-        pca = principal_components(x, 2)
-        # On the steered run's schedule, so that their losses can be compared.
-        layout = plain = optimise(problem, pca, generator, schedule=PUBLISHED)
-        neighbours = sum(problem.affinities[1:], problem.affinities[0])
-        penalty: TowardDirections | TowardConcept
-        if concept is None:
-            if robust:
-                pca = without_tail(joint_components(without_tails(views), weights, 2))
-            penalty = TowardDirections(pca, neighbours, strength, generator)
-        else:
-            penalty = TowardConcept(x, completed(concept, x, plain.embedding, neighbours), strength)
-        if strength:
-            layout = optimise(problem, penalty.start, generator, penalty, PUBLISHED)
-        stats = layout_stats(layout) | {
-            "loss_unsteered": plain.kl,
-            "misalignment": penalty.loss(layout.embedding)[0],
-            "misalignment_unsteered": penalty.loss(plain.embedding)[0],
-            "in_rashomon_set": layout.kl <= plain.kl + tolerance,
-        }
+        result = _steered(inputs, toward, strength, tolerance, perplexity, rng, robust=robust)
+    return output.write(result)
+
+
+def _steered(
+    inputs: _io.Inputs[Views],
+    toward: str,
+    strength: float,
+    tolerance: float,
+    perplexity: float,
+    rng: _checks.Seed,
+    *,
+    robust: bool,
+) -> _io.Result:
+    views, generator = inputs.views, _checks.generator(rng)
+    concept = None if isinstance(toward, str) and toward == "pca" else _read_concept(inputs, toward)
+    notes: Notes = []
+    equal = None if inputs.are_modalities else _checks.view_weights(None, views.present)
+    to_mix, weights = mixed(inputs, views, equal, generator, notes)
+    problem, x = Problem.of(to_mix, perplexity, weights), side_by_side(views, weights)
+    pca = principal_components(x, 2)
+    # On the steered run's schedule, so that their losses can be compared.
+    layout = plain = optimise(problem, pca, generator, schedule=PUBLISHED)
+    neighbours = sum(problem.affinities[1:], problem.affinities[0])
+    penalty: TowardDirections | TowardConcept
+    if concept is None:
+        if robust:
+            pca = without_tail(joint_components(without_tails(views), weights, 2))
+        penalty = TowardDirections(pca, neighbours, strength, generator)
+    else:
+        penalty = TowardConcept(x, completed(concept, x, plain.embedding, neighbours), strength)
+    if strength:
+        layout = optimise(problem, penalty.start, generator, penalty, PUBLISHED)
+    stats = layout_stats(layout) | {
+        "loss_unsteered": plain.kl,
+        "misalignment": penalty.loss(layout.embedding)[0],
+        "misalignment_unsteered": penalty.loss(plain.embedding)[0],
+        "in_rashomon_set": layout.kl <= plain.kl + tolerance,
+    }
     if not stats["in_rashomon_set"]:
-        warn(
+        notes.append(
             f"Steering raised the t-SNE loss from {plain.kl:.2f} to {layout.kl:.2f}, which is more than "
             f"`tolerance={tolerance:g}` allows. The map fits the data worse than an unsteered one, "
             "and may separate cells that are similar. Lower `strength`."
@@ -135,12 +145,12 @@ def steer(
         "perplexity": perplexity,
         "rng": rng,
     }
-    return output.write(_io.Result(params, stats, layout.embedding))
+    return _io.Result(params, stats, layout.embedding, notes=notes)
 
 
 def _read_concept(inputs: _io.Inputs[Views], name: str) -> Floats:
     """Return a column as numbers from 0 to 1, with NaN where it is missing."""
-    column = _io.obs_column(inputs.data, name)
+    column = _io.obs_column(inputs.about, name)
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
         column = column.cat.codes.where(column.notna())
     if column.dtype.kind not in "fiub":

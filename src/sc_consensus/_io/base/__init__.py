@@ -1,1 +1,1 @@
-"""What choosing, reading and storing share: containers, matrices, columns and the names of our slots."""
+"""What the other folders share: containers, matrices, counts, words and the names of our slots."""

@@ -1,9 +1,7 @@
 """The assays that we prepare from counts, and how to recognise their features."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -13,7 +11,7 @@ from ...core.counts.genes import GeneModel
 from ...core.counts.model import CountModel
 from ...core.counts.peaks import PeakModel
 from ...core.counts.proteins import ProteinModel
-from .containers import Data, copied_table, is_mudata
+from . import words
 from .matrices import spaced
 from .slots import REPRESENTATIONS
 
@@ -26,8 +24,8 @@ class Assay:
     ----------
     name, features
         What `assays` calls it, and what messages call its features.
-    feature_type, words
-        Cell Ranger's name for those features; and other names, in lower case, for them or a modality.
+    feature_type
+        Cell Ranger's name for those features.
     model
         Normalises its counts and reduces them.
     views
@@ -39,7 +37,6 @@ class Assay:
     name: str
     features: str
     feature_type: str
-    words: tuple[str, ...]
     model: type[CountModel]
     views: tuple[tuple[str, str], ...]
     record: str
@@ -49,12 +46,17 @@ class Assay:
         """The keys of its views."""
         return [key for key, _ in self.views]
 
+    def takes(self, kinds: np.ndarray) -> Bools:
+        """Return which features of these `kinds` are its own: if none is, all but hashtags and guides."""
+        if (is_own := (kinds == self.name) | (kinds == UNMARKED)).any():
+            return is_own
+        return kinds != TAGS if (kinds != TAGS).any() else np.ones(len(kinds), bool)
+
 
 RNA = Assay(
     "rna",
     "genes",
     "Gene Expression",
-    ("rna", "gex"),
     GeneModel,
     (
         ("X_rep_log", "depth-free logs"),
@@ -67,7 +69,6 @@ ATAC = Assay(
     "atac",
     "peaks",
     "Peaks",
-    ("atac", "peak", "chromatin accessibility"),
     PeakModel,
     (("X_rep_atac", "correspondence analysis"),),
     f"{REPRESENTATIONS}_atac",
@@ -76,7 +77,6 @@ PROTEIN = Assay(
     "protein",
     "antibodies",
     "Antibody Capture",
-    ("protein", "proteins", "prot", "adt", "cite"),
     ProteinModel,
     (("X_rep_protein", "centred log-ratios within each cell"),),
     f"{REPRESENTATIONS}_protein",
@@ -85,18 +85,7 @@ ASSAYS = {assay.name: assay for assay in (RNA, ATAC, PROTEIN)}
 
 # Kinds of feature that are no assay: hashtags and guides; marked as something else; not marked.
 TAGS, OTHER, UNMARKED = "tags", "other", ""
-_TAG_WORDS = (
-    *("multiplexing capture", "hto", "hash", "hashing", "hashtag", "hashtags", "cmo"),
-    *("crispr guide capture", "crispr", "gdo", "grna", "sgrna", "guide", "guides"),
-)
-_KINDS = dict.fromkeys(_TAG_WORDS, TAGS) | {
-    word: assay.name
-    for assay in ASSAYS.values()
-    for word in (assay.feature_type.lower(), *assay.words)
-}
-_TYPE_COLUMNS = ("feature_types", "feature_type", "modality")  # Cell Ranger's, and scvi-tools'
-# Cell Ranger counts a hashtag as an antibody, unless it is told otherwise.
-_HASHTAG = re.compile(r"(?:^|[^a-z])(?:hashtag|hash|hto|cmo)(?:[^a-z]|$)", re.IGNORECASE)
+_KINDS = {word: kind for kind, names in words.FEATURES_OF_KIND.items() for word in names}
 RANGE = re.compile(r"^(.+?)[:_-](\d+)[_-](\d{2,})$")
 _RANGES = 0.05  # of the names; fewer that look like genomic ranges are oddly named genes
 
@@ -127,24 +116,13 @@ def feature_kinds(var: pd.DataFrame, modality: str | None = None) -> np.ndarray:
     else:
         kinds[is_open] = by_name
     antibodies = np.flatnonzero(kinds == PROTEIN.name)
-    kinds[[at for at in antibodies if _HASHTAG.search(names[at])]] = TAGS
+    kinds[[at for at in antibodies if words.HASHTAG.search(names[at])]] = TAGS
     return kinds
-
-
-def kinds_in(holder: Data, modality: str | None) -> set[str]:
-    """Return the kinds of feature that an AnnData holds."""
-    kinds = feature_kinds(copied_table(holder.var), modality)
-    return set(kinds) or {kind_of_name(modality)}
-
-
-def holds_only_tags(holder: Data, modality: str | None) -> bool:
-    """Return whether an AnnData holds nothing but hashtags or guides."""
-    return not is_mudata(holder) and kinds_in(holder, modality) == {TAGS}
 
 
 def _marked(var: pd.DataFrame) -> np.ndarray:
     """Read the first column with any known feature type. CELLxGENE's holds gene biotypes instead."""
-    for column in var.columns.intersection(_TYPE_COLUMNS, sort=False):
+    for column in var.columns.intersection(words.TYPE_COLUMNS, sort=False):
         codes, values = pd.factorize(var[column])
         kinds = [_KINDS.get(str(value).lower(), OTHER) for value in values]
         if set(kinds) - {OTHER}:
@@ -153,15 +131,8 @@ def _marked(var: pd.DataFrame) -> np.ndarray:
 
 
 def _are_ranges(names: pd.Index) -> Bools:
-    sample = _match_ranges(names[spaced(np.arange(len(names)))].tolist())
-    if sample.sum() <= _RANGES * len(sample):
-        return np.zeros(len(names), bool)
-    return _match_all_ranges(tuple(names.tolist())).copy()
+    def matched(some: pd.Index) -> Bools:
+        return np.array([bool(RANGE.match(name)) for name in some.tolist()], bool)
 
-
-def _match_ranges(names: Sequence[str]) -> Bools:
-    return np.array([bool(RANGE.match(name)) for name in names], bool)
-
-
-# One call asks about the same peaks many times. The key is the names, so it cannot go out of date.
-_match_all_ranges = lru_cache(maxsize=2)(_match_ranges)
+    sample = matched(names[spaced(np.arange(len(names)))])
+    return matched(names) if sample.sum() > _RANGES * len(sample) else np.zeros(len(names), bool)

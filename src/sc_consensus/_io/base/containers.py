@@ -9,7 +9,6 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
-from ..._checks import ViewsError
 from ...core.base.arrays import Ints
 
 Data: TypeAlias = AnnData | MuData
@@ -42,11 +41,6 @@ def holders(data: Data) -> dict[str, Data]:
     return found
 
 
-def holder_of(data: Data, modality: str | None) -> Data:
-    """Return one of the `holders`, or for None the object itself."""
-    return data if modality is None else holders(data)[modality]
-
-
 def rows_by_name(source: pd.Index, target: pd.Index, what: str) -> Ints | None:
     """Return the row in `source` of each `target` cell, -1 if absent, or None if they are equal.
 
@@ -55,7 +49,7 @@ def rows_by_name(source: pd.Index, target: pd.Index, what: str) -> Ints | None:
     if source.equals(target):
         return None
     if not (source.is_unique and target.is_unique):
-        raise ViewsError(
+        raise ValueError(
             f"{what} cannot be aligned with the object's cells by name, because `obs_names` has "
             "duplicates and differs between modalities. Call `obs_names_make_unique()` on each "
             "modality, and then `update()` on the MuData."

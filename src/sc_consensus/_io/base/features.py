@@ -11,12 +11,12 @@ import pandas as pd
 from ... import _checks
 from ...core.base.arrays import Bools, Ints
 from .assays import RANGE
+from .words import REAGENT
 
 _INDEX = "var_names"
 _DISTINCT = 0.8  # of a column's values, or it annotates features and does not name them
 _NUMBER = re.compile(r"\d+(\.0)?")
 _ENSEMBL_VERSION = re.compile(r"^(ENS[A-Z]*G\d+)\.\d+$")
-_REAGENT = re.compile(r"[_-](TotalSeq[_-]?[ABC]|protein|ADT)$", re.IGNORECASE)
 _EXAMPLES = 3
 
 
@@ -86,13 +86,13 @@ class Match:
 def matched(own: Names, wanted: Names) -> Match:
     """Find the `wanted` features among one's `own`, by the two lists of names that share the most.
 
-    If a side has no names, but both are numbered alike, they are the same features.
+    If a side has no names, but both have the very same numbers, in any order, those are the names.
     """
     mine, theirs = own.spellings(), wanted.spellings()
     nothing = np.full(len(wanted), -1)
     if not (mine and theirs):
-        if own.index.equals(wanted.index):
-            return Match(np.arange(len(wanted)), wanted.index, "by their numbers")
+        if own.index.sort_values().equals(wanted.index.sort_values()):
+            return Match(_places(own.index, wanted.index), wanted.index, "by their numbers")
         return Match(nothing, next(iter(theirs.values()), wanted.index), "by name")
     best = Match(nothing, next(iter(theirs.values())), "by name")
     for their_place, names in theirs.items():
@@ -118,7 +118,7 @@ def _places(own: pd.Index, wanted: pd.Index) -> Ints:
 
 def _plain(name: str) -> str:
     """Drop what differs between tools: an ID's version, a reagent's name, a range's separators."""
-    return RANGE.sub(r"\1:\2-\3", _REAGENT.sub("", _ENSEMBL_VERSION.sub(r"\1", name)))
+    return RANGE.sub(r"\1:\2-\3", REAGENT.sub("", _ENSEMBL_VERSION.sub(r"\1", name)))
 
 
 def _numbered(names: pd.Index) -> pd.MultiIndex:

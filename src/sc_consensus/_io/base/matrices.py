@@ -1,6 +1,6 @@
 """From any matrix that an object may hold to checked float64 numbers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._checks import ViewsError
 from ..._feedback import warn
 from ...core.base.arrays import Floats, Ints
 from ...core.base.views import Moments
+from ...core.counts.recovery import are_whole_counts
 
 FEWEST_CELLS = 3  # two have only one distance, which any map keeps
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 500, 2000  # few, since each call checks every entry; not tuned
+_FEW_ROWS = 20  # that tell counts from other values, in a matrix of any width
 _NUMBERS_PER_READ = 2**24  # 134 MB in float64
 
 
@@ -38,13 +39,13 @@ class Survey:
     def check(self, name: str) -> None:
         """Raise if any row was unusable."""
         if self.non_finite:
-            raise ViewsError(
+            raise ValueError(
                 f"{name!r} has {self.non_finite:,} rows with inf, or with NaN in only some "
                 "columns, so these cells' distances cannot be computed. Correct the values, or "
                 f"set the whole row to NaN to mark the cell as missing from {name!r}."
             )
         if self.directionless:
-            raise ViewsError(
+            raise ValueError(
                 f"{name!r} has {self.directionless:,} rows for which the metric is undefined: "
                 "cosine distance needs a row that is not all zeros, and correlation one that is "
                 "not constant. Remove these cells, or use `metric='euclidean'`."
@@ -80,16 +81,9 @@ def computed(matrix: Any, name: str) -> Any:
     return matrix if sparse.issparse(matrix) else np.asarray(matrix)
 
 
-def loaded_record(value: Any) -> Any:
-    """Load an entry of `uns` whose arrays a lazily opened store has left on disk."""
-    if isinstance(value, Mapping):
-        return {key: loaded_record(item) for key, item in value.items()}
-    return np.asarray(value.compute()) if is_dask(value) else value
-
-
-def needs_coordinates(name: str) -> ViewsError:
+def needs_coordinates(name: str) -> ValueError:
     """Build the error for a graph that was given where coordinates are needed."""
-    return ViewsError(
+    return ValueError(
         f"{name!r} is read as a neighbour graph, but coordinates are needed here. Name an "
         "embedding such as `X_pca` instead. A graph, or a metric such as Jaccard, can be used in "
         "`tl.multisne`, `tl.neighbors`, `tl.multiisomap` and `tl.dreams` (with a `reference` from "
@@ -119,15 +113,32 @@ def sample_of(matrix: Any, rows: Ints | None = None) -> Floats:
     return as_numbers(by_position[rows], columns, "obsm")
 
 
-def are_whole_counts(values: Floats) -> bool:
-    """Return whether all values are whole numbers from 0 up."""
-    return bool((values >= 0).all() and (values == np.rint(values)).all())
-
-
 def holds_counts(matrix: Any) -> bool:
     """Return whether a sample of a matrix has only whole numbers from 0 up, and not only zeros."""
-    x = sample_of(matrix)
+    x = sample_of(matrix if in_memory(matrix) else matrix[:_FEW_ROWS])
     return bool(x.any()) and are_whole_counts(x)
+
+
+def is_constant(matrix: Any) -> bool:
+    """Return whether all rows that are not missing are the same, as in a placeholder."""
+    if ((sample := sample_of(matrix)) != sample[:1]).any():  # which nearly always settles it
+        return False
+    first = sample[:1]
+    for block in number_blocks(matrix, np.arange(matrix.shape[1]), "X"):
+        rows = np.vstack([first, block[~np.isnan(block).all(axis=1)]])
+        if (rows != (first := rows[:1])).any():
+            return False
+    return True
+
+
+def rows_of(matrix: Any, rows: Ints) -> Any:
+    """Return rows of a table or a matrix of any kind. Those on disk must be read in order."""
+    ascending, back = np.unique(rows, return_inverse=True)
+    if hasattr(matrix, "iloc"):
+        table = matrix.iloc[ascending]
+        return (table if isinstance(table, pd.DataFrame) else table.to_memory()).iloc[back]
+    some = (matrix.tocsr() if sparse.issparse(matrix) else matrix)[ascending]
+    return (some.compute() if is_dask(some) else some)[back]
 
 
 def _head(matrix: Any, columns: Ints) -> Floats:
@@ -147,7 +158,7 @@ def as_numbers(matrix: Any, columns: Ints, name: str) -> Floats:
     if isinstance(matrix, pd.DataFrame):
         table = matrix.iloc[:, columns]
         if text := [str(c) for c, dtype in table.dtypes.items() if dtype.kind not in "fiub"]:
-            raise ViewsError(
+            raise ValueError(
                 f"{name!r} has columns that are not numbers: {', '.join(text)}. "
                 f"Drop them, or choose the others with `sct.View({name!r}, dims=...)`."
             )
@@ -159,7 +170,7 @@ def as_numbers(matrix: Any, columns: Ints, name: str) -> Floats:
     if array.dtype.kind == "O" and all(isinstance(value, int | float) for value in array.flat):
         array = array.astype(np.float64)
     if array.dtype.kind not in "fiub":
-        raise ViewsError(
+        raise ValueError(
             f"{name!r} holds {array.dtype} values, but an input embedding must hold real numbers. "
             "Convert it, or name another entry of `.obsm`."
         )
@@ -170,10 +181,18 @@ def _from_disk(matrix: Any, columns: Ints, name: str) -> Floats:
     """Read a few rows or stored columns at a time, so that only the wanted columns pile up."""
     if getattr(matrix, "format", None) == "csc":
         return np.hstack([as_numbers(matrix[:, c : c + 1], np.arange(1), name) for c in columns])
+    return np.vstack([*number_blocks(matrix, columns, name)])
+
+
+def number_blocks(matrix: Any, columns: Ints, name: str) -> Iterator[Floats]:
+    """Yield some columns of a matrix in float64, for a limited number of rows at a time."""
     step = max(1, _NUMBERS_PER_READ // int(np.prod(matrix.shape[1:])))
-    blocks = (matrix[start : start + step] for start in range(0, matrix.shape[0], step))
-    loaded = (x.compute() if is_dask(x) else computed(x, name) for x in blocks)
-    return np.vstack([as_numbers(x, columns, name) for x in loaded])
+    by_position = matrix.tocsr() if sparse.issparse(matrix) else getattr(matrix, "iloc", matrix)
+    for start in range(0, matrix.shape[0], step):
+        block = by_position[start : start + step]
+        if not hasattr(block, "iloc"):
+            block = block.compute() if is_dask(block) else computed(block, name)
+        yield as_numbers(block, columns, name)
 
 
 def surveyed(x: Floats, metric: str) -> tuple[Floats, Survey]:

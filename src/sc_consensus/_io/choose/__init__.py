@@ -1,1 +1,1 @@
-"""Choosing views: from the user's keys, or from none, to the entries that they stand for."""
+"""From keys, or from the defaults, to sources. These are plain functions of a description."""

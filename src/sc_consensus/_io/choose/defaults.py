@@ -1,166 +1,168 @@
-"""The views that we choose when the user names none."""
+"""The views that we choose when the user names none.
 
-from ..._checks import ViewsError
+The first functions are the rules that tools ask for. Each takes a description, and returns sources
+or raises a `MisfitError`.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
 from ...core.base.views import MAP_WIDTH
-from ..base.assays import ATAC, PROTEIN, holds_only_tags, kinds_in
-from ..base.containers import Data, check_container, holders, is_mudata, modalities
-from ..base.matrices import holds_counts
-from ..base.slots import is_our_map
-from . import roles
-from .user_graphs import NARROW_X
+from ..describe.description import Description
+from ..describe.part import Part
+from ..describe.roles import Role, Verdict
+from .following import as_in_graph
+from .main import (
+    MisfitError,
+    chosen_entry,
+    main_entries,
+    no_main,
+    sole_entries,
+    step_from_counts,
+    superseded,
+)
+from .sources import Source, source_of
+
+Rule: TypeAlias = Callable[[Description], list[Source]]
 
 UNREDUCED, TAGGED = "no reduction such as X_pca", "hashtags or guides"
-_FEW_ROWS = 20  # that tell counts from other values
 
 
-def default_keys(data: Data, *, with_tags: bool = False) -> list[str]:
-    """Return each modality's main representation, or an AnnData's embeddings.
-
-    A modality of hashtags or guides is skipped, unless it is wanted `with_tags`.
-    """
-    check_container(data)
-    if not is_mudata(data):
-        return embedding_keys(data)
-    keys = _of_modalities(data, required=True, with_tags=with_tags) if data.axis != 1 else []
-    return keys or main_keys(data, with_tags=with_tags)
-
-
-def main_keys(data: Data, *, required: bool = True, with_tags: bool = False) -> list[str]:
-    """Return the main representation of the object, or of each modality.
-
-    Having none is an error if one is `required`.
-    """
-    check_container(data)
-    if not is_mudata(data):
-        keys = roles.main_entries(data)
-    elif joint := roles.chosen_entry(data):
-        keys = [joint]
-    elif data.axis == 1:  # its modalities are different cells
-        keys = roles.main_entries(data) or _of_modalities(
-            data, required=required, with_tags=with_tags
-        )
+def inputs(about: Description) -> list[Source]:
+    """Return each modality's main representation, or an AnnData's embeddings."""
+    if not about.root.is_mudata:
+        found = embeddings(about)
+    elif about.has_modalities_of_other_cells:
+        found = main_views(about)
     else:
-        keys = _of_modalities(data, required=required, with_tags=with_tags) or roles.main_entries(
-            data
-        )
-    if required and not keys:
-        raise _no_main(data, None)
-    return keys
+        found = _of_modalities(about, required=True) or main_views(about)
+    return [*map(as_in_graph, found)]
 
 
-def main_entry(modality: Data, name: str) -> str:
-    """Return the entry that a modality's name stands for, where only one can."""
-    entries = roles.sole_entries(modality)
-    if len(entries) > 1 and len(own := roles.own_entries(modality)) == 1:
-        return own[0]
-    if not entries:
-        raise _no_main(modality, name)
-    return entries[0]
+def main(about: Description) -> list[Source]:
+    """Return the main representation of the object, or of each modality."""
+    return [*map(as_in_graph, main_views(about))]
 
 
-def embedding_keys(data: Data, *, with_results: bool = False, with_tags: bool = False) -> list[str]:
-    """Return the embeddings of the object and of its modalities, and on request our own maps."""
-    found = verdicts(data, with_tags=with_tags)
-    keys = [key for key, verdict in found.items() if verdict.role]
-    keys += _our_maps(data) if with_results else []
-    if not keys:
-        reasons = ", ".join(f"{key} ({verdict.reason})" for key, verdict in found.items())
-        step = _step_from_counts(data, None) or "Run `sc.pp.pca` and `sct.pp.candidates`"
-        raise ViewsError(
-            f"`.obsm` holds no embedding{reasons and f'; left out {reasons}'}. {step}, or name "
-            "the entries to use in `keys`."
-        )
-    return keys
+def main_and_maps(about: Description) -> list[Source]:
+    """Return the main representation, which may be lacking if there are maps, and the maps."""
+    drawn = users_maps(about)
+    return [*map(as_in_graph, main_views(about, required=not drawn) + drawn)]
 
 
-def map_keys(data: Data, *, with_results: bool = False, with_tags: bool = False) -> list[str]:
-    """Return the maps to make another of; or `with_results`, all that can be shown, ours too."""
-    found = verdicts(data, every=with_results, with_tags=with_tags)
-    keys = [key for key, verdict in found.items() if verdict.role == "map"]
-    ours = _our_maps(data) if with_results else []
-    return keys + [key for key in ours if data.obsm[key].shape[1] <= MAP_WIDTH]
+def embeddings(about: Description) -> list[Source]:
+    """Return the representations and the maps of the object and of its modalities, but not ours."""
+    return _required(about, _with_role(about, "representation", "map"))
 
 
-def representation_keys(data: Data) -> list[str]:
-    """Return every representation, even one that the main one supersedes."""
-    return [
-        k for k, verdict in verdicts(data, every=True).items() if verdict.role == "representation"
-    ]
+def embeddings_and_ours(about: Description) -> list[Source]:
+    """Return the `embeddings`, and the maps that our tools made."""
+    return _required(about, _with_role(about, "representation", "map") + our_maps(about))
 
 
-def unreduced(data: Data) -> dict[str, str]:
-    """Return the modalities that have no main representation, each with the reason."""
-    found = {}
-    for name, holder in holders(data).items():
-        if is_mudata(holder):
-            continue
-        if holds_only_tags(holder, name):
-            found[name] = TAGGED
-        elif not roles.sole_entries(holder):
-            found[name] = "no matrix" if _lacks_matrix(holder) else UNREDUCED
+def maps_or_embeddings(about: Description) -> list[Source]:
+    """Return every map, or if there is none, the `embeddings`."""
+    return every_map(about) or embeddings(about)
+
+
+def main_views(about: Description, *, required: bool = True) -> list[Source]:
+    """Return the main representations in all their columns. Having none is an error if `required`."""
+    root = about.root
+
+    def of_root() -> list[Source]:
+        return [source_of(root, entry) for entry in main_entries(root)]
+
+    if not root.is_mudata:
+        found = of_root()
+    elif joint := chosen_entry(root):
+        found = [source_of(root, joint)]
+    elif about.has_modalities_of_other_cells:
+        found = of_root() or _of_modalities(about, required=required)
+    else:
+        found = _of_modalities(about, required=required) or of_root()
+    if required and not found:
+        raise no_main(about, root)
     return found
 
 
-def _of_modalities(data: Data, *, required: bool, with_tags: bool) -> list[str]:
-    keys = []
-    for name, holder in holders(data).items():
-        if is_mudata(holder) or (holds_only_tags(holder, name) and not with_tags):
-            continue
-        if entries := roles.sole_entries(holder):
-            keys += [f"{name}:{entry}" for entry in entries]
-        elif required and (roles.main_entries(holder) or not _lacks_matrix(holder)):
-            raise _no_main(holder, name)
-    return keys
+def users_maps(about: Description) -> list[Source]:
+    """Return the maps to make another of."""
+    return _with_role(about, "map")
 
 
-def _lacks_matrix(holder: Data) -> bool:
-    return not holder.n_vars or (not holder.isbacked and holder.X is None)
+def our_maps(about: Description) -> list[Source]:
+    """Return what our tools drew of the whole object, in any number of dimensions."""
+    root = about.root
+    return [source_of(root, entry) for entry in root.entries if root.is_our_map(entry)]
 
 
-def _no_main(holder: Data, modality: str | None) -> ViewsError:
-    entries = [*(key for key in holder.obsm if key not in modalities(holder)), *modalities(holder)]
-    owner = "The object" if modality is None else f"Modality {modality!r}"
-    step = _step_from_counts(holder, modality) or "Run `sc.pp.pca` on it"
-    return ViewsError(
-        f"{owner} has no X_pca, X_lsi or other reduced representation that is clearly its main "
-        f"one, and no `.X` small enough to use directly (at most {NARROW_X} columns). {step}, or "
-        f"name one of its entries: {', '.join(entries if is_mudata(holder) else [*entries, 'X'])}."
-    )
+def every_map(about: Description) -> list[Source]:
+    """Return all the maps that can be shown, ours too."""
+    ours = [source for source in our_maps(about) if source.width <= MAP_WIDTH]
+    return _with_role(about, "map", every=True) + ours
 
 
-def _step_from_counts(holder: Data, modality: str | None) -> str:
-    """Return the call that makes views of raw counts or peaks, if that is what the object holds."""
-    if is_mudata(holder):
-        return next(filter(None, (_step_from_counts(h, m) for m, h in holders(holder).items())), "")
-    if _lacks_matrix(holder):
-        return ""
-    kinds = kinds_in(holder, modality)
-    if ATAC.name not in kinds and not holds_counts(holder.X[:_FEW_ROWS]):
-        return ""
-    if modality is None and not kinds & {ATAC.name, PROTEIN.name}:
-        return "Run `sct.pp.representations(adata)` on its counts"
-    name = "adata" if modality is None else "mdata"
-    return f"Run `sct.pp.representations({name}, assays='all')` on its counts"
+def every_representation(about: Description) -> list[Source]:
+    """Return every representation, even one that the main one supersedes."""
+    return _with_role(about, "representation", every=True)
 
 
-def _our_maps(data: Data) -> list[str]:
-    return [key for key in data.obsm if is_our_map(data, key)]
+def unreduced(about: Description) -> dict[Part, str]:
+    """Return the modalities that have no main representation, each with the reason."""
+    found = {}
+    for part in _modalities(about):
+        if about.skips(part):
+            found[part] = TAGGED
+        elif not sole_entries(part):
+            found[part] = UNREDUCED if part.has_matrix else "no matrix"
+    return found
 
 
-def verdicts(
-    data: Data, *, every: bool = False, with_tags: bool = False
-) -> dict[str, roles.Verdict]:
+def verdicts(about: Description, *, every: bool = False) -> dict[tuple[Part, str], Verdict]:
     """Return the role of each entry of the object and of its modalities.
 
     Unless `every` is set, an entry that the main representation supersedes has no role.
     """
-    check_container(data)
-    found: dict[str, roles.Verdict] = {}
-    for prefix, holder in [("", data), *((f"{name}:", h) for name, h in holders(data).items())]:
-        own = roles.verdicts(holder)
-        if own and prefix and not (every or with_tags) and holds_only_tags(holder, prefix[:-1]):
-            own = dict.fromkeys(own, roles.Verdict(None, TAGGED))
-        elif not every:
-            own |= {key: roles.Verdict(None, why) for key, why in roles.superseded(holder).items()}
-        found |= {prefix + key: verdict for key, verdict in own.items()}
+    found: dict[tuple[Part, str], Verdict] = {}
+    for part in about.parts:
+        own = part.verdicts
+        if own and not every:
+            reasons = dict.fromkeys(own, TAGGED) if about.skips(part) else superseded(part)
+            own = own | {entry: Verdict(None, reason) for entry, reason in reasons.items()}
+        found |= {(part, entry): verdict for entry, verdict in own.items()}
+    return found
+
+
+def _with_role(about: Description, *wanted: Role, every: bool = False) -> list[Source]:
+    found = verdicts(about, every=every)
+    return [source_of(*place) for place, verdict in found.items() if verdict.role in wanted]
+
+
+def _required(about: Description, found: list[Source]) -> list[Source]:
+    if found:
+        return found
+    reasons = ", ".join(
+        f"{part.prefix}{entry} ({verdict.reason})"
+        for (part, entry), verdict in verdicts(about).items()
+    )
+    step = step_from_counts(about, about.root) or "Run `sc.pp.pca` and `sct.pp.candidates`"
+    raise MisfitError(
+        f"`.obsm` holds no embedding{reasons and f'; left out {reasons}'}. {step}, or name "
+        "the entries to use in `keys`."
+    )
+
+
+def _modalities(about: Description) -> list[Part]:
+    return [part for part in about.anndatas if part is not about.root]
+
+
+def _of_modalities(about: Description, *, required: bool) -> list[Source]:
+    found = []
+    for part in _modalities(about):
+        if about.skips(part):
+            continue
+        if entries := sole_entries(part):
+            found += [source_of(part, entry) for entry in entries]
+        elif required and (main_entries(part) or part.has_matrix):
+            raise no_main(about, part)
     return found

@@ -1,21 +1,18 @@
-"""From the user's `keys` to the matrices that they name."""
+"""From the user's keys to sources. This is the only place where a key is parsed."""
 
-import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeAlias
-
-import numpy as np
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TypeAlias
 
 from ... import _checks
-from ..._feedback import log
-from ...core.base.arrays import Ints
 from ...core.base.nndescent import metric_names
-from ..base.containers import Data, holder_of, holders, is_mudata, modalities, rows_by_name
-from . import first_column, roles
-from .defaults import main_entry
-
-OWN_METRICS = ("euclidean", "cosine", "correlation")
+from ..base.words import plain_name
+from ..describe.description import Description
+from ..describe.part import Part
+from ..describe.records import Record, frames_of
+from .main import main_entries, no_main, our_entries, own_entries, sole_entries
+from .sources import OWN_METRICS, Source, source_of
 
 
 @dataclass(frozen=True)
@@ -86,151 +83,97 @@ class View:
 
 Key: TypeAlias = str | View
 Keys: TypeAlias = Key | Iterable[Key] | None
+# A tool may also hand on sources that it has already found.
+Named: TypeAlias = Key | Iterable[Key | Source] | None
 
 
-@dataclass(frozen=True)
-class Source:
-    """A matrix as it lies in the object, not yet read.
-
-    `rows` gives the matrix's row for each of the object's cells: -1 if absent, None if the same.
-    Unless it `is_stored` there, the matrix was computed for this call.
-    """
-
-    name: str
-    key: str
-    matrix: Any
-    columns: Ints
-    metric: str
-    rows: Ints | None
-    modality: str | None = None
-    in_obsp: bool = False
-    is_stored: bool = True
-
-    @property
-    def is_graph(self) -> bool:
-        """Whether the view has only neighbours, and no coordinates."""
-        return self.in_obsp or self.metric not in OWN_METRICS
-
-    @property
-    def entry(self) -> str:
-        """The key within its modality."""
-        return self.key.removeprefix(f"{self.modality}:") if self.modality else self.key
-
-    @property
-    def description(self) -> str:
-        """The key, with the columns and the metric unless they are the usual ones."""
-        count, width = len(self.columns), int(np.prod(self.matrix.shape[1:]))
-        details = [] if self.metric == "euclidean" else [self.metric]
-        if 0 < count < width:
-            is_first = self.columns.max() < count
-            details.insert(0, f"{'first ' * bool(is_first)}{count} of {width} columns")
-        return f"{self.key} ({', '.join(details)})" if details else self.key
-
-    @property
-    def role(self) -> roles.Role:
-        """Whether the view is a high-dimensional representation or a map."""
-        describes = self.in_obsp or self.entry == "X"
-        return "representation" if describes else roles.role_by_width(len(self.columns))
-
-    @property
-    def is_named_map(self) -> bool:
-        """Whether the key names a method for drawing cells."""
-        return roles.names_a_map(self.entry)
-
-    @property
-    def is_named_embedding(self) -> bool:
-        """Whether the key says that the matrix is already reduced."""
-        return roles.names_a_method(self.entry)
-
-
-def resolve_one(data: Data, key: Key, *, advise: bool = True) -> Source:
-    """Find one key's matrix. With `advise`, act on what its name says of its first column."""
+def resolve(about: Description, key: Key) -> Source:
+    """Return the view that one key names."""
     view = key if isinstance(key, View) else View(key)
-    modality, entry = _locate(data, str(view.key))
-    holder = holder_of(data, modality)
-    name = entry if modality is None else f"{modality}:{entry}"
-    rows = None if modality is None else rows_by_name(holder.obs_names, data.obs_names, repr(name))
-    obsm = holder.obsm  # anndata validates every entry at each access
-    if entry not in obsm and entry != "X":
-        if view.dims is not None or view.metric != "euclidean":
-            raise _checks.ViewsError(
-                f"{name!r} is a neighbour graph, which has no columns or metric to choose. Give it "
-                "without `dims` and `metric`."
+    return source_of(*_locate(about, str(view.key)), view.dims, view.metric)
+
+
+def resolve_all(about: Description, keys: Key | Iterable[Key | Source]) -> list[Source]:
+    """Return the views that some keys name, each under a name of its own."""
+    given = [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
+    if not given:
+        raise ValueError(
+            "`keys` is empty. Name at least one embedding, such as 'X_pca', or pass None for the "
+            "default."
+        )
+    sources = [source for key in given for source in _views_of(about, key)]
+    times = Counter(source.identity for source in sources)
+    for source in sources:
+        if times[source.identity] > 1:
+            raise ValueError(
+                f"{source.key!r} is given twice. List it once, and use `weights` if it should "
+                "count more."
             )
-        graph = holder.obsp[entry]
-        return Source(name, name, graph, np.arange(0), view.metric, rows, modality, in_obsp=True)
-    matrix = holder.X if entry == "X" and entry not in obsm else obsm[entry]
-    if matrix is None:
-        raise _checks.UnknownKeyError(
-            f"{name!r} is empty: the object has no `.X`. Name an entry of `.obsm`."
-        )
-    if not hasattr(matrix, "dtype") and not hasattr(matrix, "columns"):
-        raise _checks.ViewsError(
-            f"{name!r} is not a matrix, but a ragged or nested {type(matrix).__name__}. Name an "
-            "entry of `.obsm` that holds numbers, with one row for each cell."
-        )
-    if len(matrix.shape) > 2 or 0 in matrix.shape[1:]:
-        raise _checks.ViewsError(
-            f"{name!r} has shape {matrix.shape}, but an input embedding must be a matrix with one "
-            "row for each cell and at least one column."
-        )
-    width = matrix.shape[1] if len(matrix.shape) == 2 else 1
-    columns = _columns(name, view.dims, width)
-    if view.dims is None and width > 1 and first_column.is_trivial(entry, matrix):
-        log(
-            f"leaving out the trivial column 0 of {name}, which is the diffusion map's steady state"
-        )
-        columns = columns[1:]
-    if view.dims is None and advise:
-        first_column.warn_of_depth(holder, entry, name)
-    return Source(name, name, matrix, columns, view.metric, rows, modality)
+    uses = Counter(source.key for source in sources)
+    return [
+        replace(source, alias=f"{source.key} ({place})") if uses[source.key] > 1 else source
+        for place, source in enumerate(sources, start=1)
+    ]
 
 
-def short_name(key: str) -> str:
-    """Return a map's name as a prefix for slots: `umap` for `X_umap`, `rna_umap` for `rna:X_umap`."""
-    return "_".join(part.removeprefix("X_") for part in re.split("[:/]", key))
-
-
-def _locate(data: Data, key: str) -> tuple[str | None, str]:
-    mods = holders(data)
-    if key in mods:  # before obsm, where a mask has this name
-        return key, main_entry(mods[key], key)
-    places: list[tuple[str | None, Data, str]] = [(None, data, key)]
-    places += [(m, mod, key[len(m) + 1 :]) for m, mod in mods.items() if key.startswith(f"{m}:")]
-    for modality, holder, entry in places:
-        for spelling in (entry, f"X_{entry}"):
-            if spelling in holder.obsm or (spelling == "X" and not is_mudata(holder)):
-                return modality, spelling
-        if entry in holder.obsp:
-            return modality, entry
-    for modality, holder, entry in places:
-        alike = [
-            own for own in _entries(holder) if roles.plain_name(own) == roles.plain_name(entry)
-        ]
-        if len(alike) == 1:
-            return modality, alike[0]
-    known = _entries(data) + [f"{m}:{entry}" for m, mod in mods.items() for entry in _entries(mod)]
-    graphs = [*data.obsp, *(f"{m}:{entry}" for m, mod in mods.items() for entry in mod.obsp)]
-    raise _checks.unknown("view", key, [*known, *mods, *graphs])
-
-
-def _entries(holder: Data) -> list[str]:
-    return [entry for entry in holder.obsm if entry not in modalities(holder)]
-
-
-def _columns(name: str, dims: Any, width: int) -> Ints:
-    every = np.arange(width)
-    if dims is None:
-        return every
-    if isinstance(dims, int | np.integer) and 0 < dims <= width:
-        return every[:dims]
+def find(about: Description, view: View, *, within: Part | None = None) -> Source | None:
+    """Return a view that a record names, in the object or `within` a part, if it can still be read."""
     try:
-        columns = every[dims if isinstance(dims, slice) else list(dims)]
-    except (IndexError, TypeError, ValueError):
-        columns = every[:0]
-    if columns.ndim != 1 or not len(columns):
-        raise _checks.ViewsError(
-            f"`dims={dims!r}` does not fit {name!r}, which has {width} columns. "
-            "Give a slice, positions counted from 0, or a number of leading columns."
-        )
-    return columns
+        return resolve(about, replace(view, key=(within or about.root).prefix + view.key))
+    except ValueError:
+        return None
+
+
+def stored_views(record: Record) -> list[View]:
+    """Return the views that a run read, with their columns and metrics."""
+    return [
+        View(str(own["key"]), dims=[int(c) for c in own["columns"]] or None, metric=own["metric"])
+        for own in frames_of(record)
+    ]
+
+
+def as_key(source: Source) -> Key:
+    """Return what a user would write for a view that we chose, whose columns are all or the first."""
+    is_cut = 0 < len(source.columns) < source.width and source.columns[0] == 0
+    if not is_cut and source.metric == "euclidean":
+        return source.key
+    return View(source.key, dims=len(source.columns) if is_cut else None, metric=source.metric)
+
+
+def _views_of(about: Description, key: Key | Source) -> list[Source]:
+    """Return one view, or all those of `pp.representations` that a modality's name stands for."""
+    if isinstance(key, Source):
+        return [key]
+    part = about.modalities.get(key) if isinstance(key, str) else None
+    if part is None or not our_entries(part):
+        return [resolve(about, key)]
+    return [source_of(part, entry) for entry in main_entries(part)]
+
+
+def _locate(about: Description, key: str) -> tuple[Part, str]:
+    if part := about.modalities.get(key):
+        return part, _main_entry(about, part)
+    places = [(p, key.removeprefix(p.prefix)) for p in about.parts if key.startswith(p.prefix)]
+    for part, entry in places:
+        for spelling in (entry, f"X_{entry}"):
+            if spelling in part.entries or (spelling == "X" and not part.is_mudata):
+                return part, spelling
+        if entry in part.obsp:
+            return part, entry
+    for part, entry in places:
+        alike = [own for own in part.entries if plain_name(own) == plain_name(entry)]
+        if len(alike) == 1:
+            return part, alike[0]
+    entries = [part.prefix + entry for part in about.parts for entry in part.entries]
+    graphs = [part.prefix + entry for part in about.parts for entry in part.obsp]
+    raise _checks.unknown("view", key, [*entries, *about.modalities, *graphs])
+
+
+def _main_entry(about: Description, part: Part) -> str:
+    """Return the entry that a modality's name stands for, where only one can."""
+    entries = sole_entries(part)
+    if len(entries) > 1 and len(own := own_entries(part)) == 1:
+        return own[0]
+    if not entries:
+        raise no_main(about, part)
+    return entries[0]

@@ -1,5 +1,8 @@
 """A query's raw counts, in the views that `pp.representations` made of the reference."""
 
+from contextlib import suppress
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..._feedback import say, warn
@@ -8,24 +11,31 @@ from ...core.counts.absence import are_zeros_padding
 from ...core.counts.matrix import totals_of
 from ...core.counts.model import CountModel
 from ..base.assays import ATAC, PROTEIN, RNA, Assay
-from ..base.containers import copied_table
+from ..base.counts import Counts, NoCountsError
 from ..base.features import Match, Names, matched
-from ..base.origins import Origin
-from ..read.counts import Counts, NoCountsError
-from ..read.measurements import Measurement
-from ..read.places import find_counts
+from ..describe.measurements import Measurement
+from ..describe.origins import Origin
+from ..describe.places import find_counts
 
 FEWEST_FEATURES = 0.2  # of those that the reference uses, below which a query is refused
 _KNOWN = 0.5  # of a query's features; if the reference has so many, the names are of one kind
 _EXPECTED_ANTIBODY = 20  # counts in all the query's cells, which chance does not turn into none
 
 
+@dataclass(frozen=True)
+class Where:
+    """The `layer` with a query's counts, and the column with its `gene_symbols`, if they are named."""
+
+    layer: str | None
+    gene_symbols: str | None
+
+
 def views_from_counts(
-    query: Measurement, theirs: Origin, gene_symbols: str | None
+    query: Measurement, reference: Measurement, where: Where
 ) -> dict[str, Floats]:
     """Compute the reference's views of one assay, unless the query has them from the same run."""
-    own = Origin.of(query.holder, theirs.assay)
-    if theirs.record is None or (own.keys and own.is_same_run(theirs) and own.is_from_one_run()):
+    own, theirs = query.origin, reference.origin
+    if theirs.record is None or (own.views and own.is_same_run(theirs) and own.is_from_one_run):
         return {}
     try:
         if theirs.is_corrected:
@@ -35,22 +45,36 @@ def views_from_counts(
                 "query, run `sct.pp.representations(both, batch=...)`, and split them again. Then "
                 "make the map of the reference, and project the query."
             )
-        counts = query.counts() if theirs.is_of_one_assay else find_counts(query.holder, None)
-        views = _computed(counts, theirs, gene_symbols)
+        views = _computed(_counts(query, theirs, where.layer), reference, where.gene_symbols)
     except (NoCountsError, _CannotComputeError) as error:
-        if own.keys and (own.record is None or own.is_same_run(theirs)):
-            _warn_of_unknown_run(own.keys)
+        if own.views and (own.record is None or own.is_same_run(theirs)):
+            _warn_of_unknown_run([*own.views])
             return {}
-        if not own.keys and not query.holder.n_vars:
+        if not own.views and not len(query.part.var):
             return {}
         needs = "The query needs counts, from which to compute the reference's representations. "
         raise ValueError(needs * isinstance(error, NoCountsError) + str(error)) from None
     return dict(zip(theirs.assay.keys, views, strict=True))
 
 
-def reference_features(theirs: Origin) -> Names:
+def reference_features(reference: Measurement) -> Names:
     """Return the names of the features that a run read, with any that the object has now."""
-    return theirs.features().completed(Names.of(copied_table(theirs.holder.var)))
+    now, origin = Names.of(reference.part.var), reference.origin
+    return now if origin.record is None else origin.features().completed(now)
+
+
+def _counts(query: Measurement, theirs: Origin, layer: str | None) -> Counts:
+    """Read the layer that is named; or else the one that the reference was made from; or any counts."""
+
+    def read(name: str | None) -> Counts:
+        return query.counts(name) if theirs.is_of_one_assay else find_counts(query.part, name)
+
+    if layer is not None and layer in query.part.layers:
+        return read(layer)
+    if theirs.layer is not None and theirs.layer in query.part.layers:
+        with suppress(NoCountsError):
+            return read(theirs.layer)
+    return read(None)
 
 
 class _CannotComputeError(ValueError):
@@ -66,15 +90,16 @@ def _warn_of_unknown_run(keys: list[str]) -> None:
     )
 
 
-def _computed(counts: Counts, theirs: Origin, gene_symbols: str | None) -> list[Floats]:
+def _computed(counts: Counts, reference: Measurement, gene_symbols: str | None) -> list[Floats]:
     """Return the query's cells in the reference's views.
 
     Only the totals of all cells show which features are padding. Most queries have none, so the
     totals are taken while the views are computed, and the views are computed again if need be.
     """
+    theirs = reference.origin
     model = theirs.model()
     names = Names.of(counts.var, gene_symbols if theirs.assay is RNA else None)
-    by_name = matched(names, reference_features(theirs))
+    by_name = matched(names, reference_features(reference))
 
     def views_by(match: Match, totals: Floats | None = None) -> list[Floats]:
         columns = match.columns[match.is_found]
@@ -126,7 +151,7 @@ def _check_match(
 
 def _padded(totals: Floats, match: Match, model: CountModel, theirs: Origin) -> Bools:
     """Return the features whose `totals` in the query are zero because they were not measured."""
-    found, least = match.is_found, theirs.least_shares()
+    found, least = match.is_found, theirs.least_shares
     is_zero = found & (totals == 0) & (model.shares > 0)
     if theirs.assay is PROTEIN:  # every antibody binds a little to every cell
         return is_zero & (model.shares * totals[found].sum() >= _EXPECTED_ANTIBODY)

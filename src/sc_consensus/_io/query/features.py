@@ -8,30 +8,27 @@ import pandas as pd
 from ..._feedback import say, warn
 from ...core.base.arrays import Bools, Floats, regression
 from ...core.base.sampling import sample_rows
-from ..base.containers import Data, copied_table, holder_of
 from ..base.features import Names, matched
-from ..base.matrices import as_numbers, is_dask
-from ..choose import roles
-from ..choose.keys import Source
+from ..base.matrices import as_numbers, is_dask, rows_of
+from ..choose.sources import Source
 from .counts import FEWEST_FEATURES
 
 _SAMPLE = 20_000  # of the reference's cells, from which missing features are predicted
 _MOST_PREDICTED = 5000  # features, whose covariance takes 200 MB
 
 
-def names_of(data: Data, source: Source) -> Names | None:
+def names_of(source: Source) -> Names | None:
     """Return the names of a view's columns, if they are features."""
-    holder = holder_of(data, source.modality)
-    if source.entry == "X" and "X" not in holder.obsm:
-        return Names.of(copied_table(holder.var))
-    if isinstance(source.matrix, pd.DataFrame) and not roles.names_a_method(source.entry):
+    if source.entry == "X" and "X" not in source.part.entries:
+        return Names.of(source.part.var)
+    if isinstance(source.matrix, pd.DataFrame) and not source.is_named_embedding:
         return Names(source.matrix.columns.astype(str), {})
     return None
 
 
-def in_their_order(query: Data, own: Source, reference: Data, theirs: Source) -> Source:
+def in_their_order(own: Source, theirs: Source) -> Source:
     """Return a query's view with the reference's features. Missing ones are predicted from the rest."""
-    mine, wanted = names_of(query, own), names_of(reference, theirs)
+    mine, wanted = names_of(own), names_of(theirs)
     if mine is None or wanted is None:
         return own
     match = matched(mine, wanted)
@@ -62,8 +59,7 @@ def in_their_order(query: Data, own: Source, reference: Data, theirs: Source) ->
 
 def _predicted(x: Floats, has: Bools, theirs: Source) -> Floats:
     rows = sample_rows(theirs.matrix.shape[0], _SAMPLE, np.random.default_rng(0))
-    by_position = getattr(theirs.matrix, "iloc", theirs.matrix)
-    known = as_numbers(by_position[rows], np.arange(len(has)), theirs.name)
+    known = as_numbers(rows_of(theirs.matrix, rows), np.arange(len(has)), theirs.name)
     known = known[np.isfinite(known).all(axis=1)]
     means = known.mean(axis=0)
     if len(has) > min(

@@ -5,53 +5,42 @@ from typing import Any
 import numpy as np
 
 from ...core.base.arrays import TINY, Floats
-from ..base.containers import Data, copied_table, holder_of, is_mudata, take_rows
+from ..base.containers import take_rows
 from ..base.features import Names, matched
 from ..base.matrices import as_numbers, in_memory, sample_of, spaced
-from ..choose import roles
-from ..choose.keys import Source
+from ..base.words import plain_name
+from ..choose.sources import Source
 
-_LOADINGS = {"pca": "PCs", "lsi": "LSI"}  # where scanpy and muon keep them in `varm`
 _ROUNDING = 1e-3  # of a correlation; chance gives more among fewer than a million cells
 _COMPARED = 10  # leading components, which every solver gets right
 
 
-def has_own_axes(query: Data, own: Source, reference: Data, theirs: Source) -> bool:
+def has_own_axes(own: Source, theirs: Source) -> bool:
     """Return whether the query's view comes from a PCA or an LSI of its own.
 
     Loadings that differ are not enough, since `sc.tl.ingest` leaves the query's old ones behind.
     """
-    holder = holder_of(query, own.modality)
-    mine, others = _loadings(holder, own), _loadings(holder_of(reference, theirs.modality), theirs)
+    mine, others, features = _loadings(own), _loadings(theirs), own.part
     if mine is None or others is None or mine.shape[1] != others.shape[1]:
-        return roles.plain_name(own.entry) == "pca" and _is_fitted(own.matrix, theirs.matrix)
-    names = (Names.of(copied_table(h.var)) for h in (holder_of(reference, theirs.modality), holder))
-    others = take_rows(others, matched(*names).columns, fill=0)
+        return plain_name(own.entry) == "pca" and _is_fitted(own.matrix, theirs.matrix)
+    match = matched(Names.of(theirs.part.var), Names.of(features.var))
+    others = take_rows(others, match.columns, fill=0)
     if np.allclose(mine, others, atol=_ROUNDING * np.abs(mine).max()):
         return False
-    if holder.X is None or not in_memory(own.matrix):
+    if (matrix := features.x) is None or not in_memory(own.matrix):
         return _is_fitted(own.matrix, theirs.matrix)
-    rows = spaced(np.arange(holder.n_obs), at_start=not in_memory(holder.X))
-    x = as_numbers(
-        holder.X[rows if in_memory(holder.X) else slice(len(rows))], np.arange(holder.n_vars), "X"
-    )
-    scores = sample_of(own.matrix, rows)
+    rows = spaced(np.arange(matrix.shape[0]), at_start=not in_memory(matrix))
+    some = matrix[rows if in_memory(matrix) else slice(len(rows))]
+    x, scores = as_numbers(some, np.arange(matrix.shape[1]), "X"), sample_of(own.matrix, rows)
     return _likeness(x @ mine, scores) > _likeness(x @ others, scores)
 
 
-def _loadings(holder: Data, source: Source) -> Floats | None:
+def _loadings(source: Source) -> Floats | None:
     """Return genes × components, if the object has them for this view."""
-    key = (
-        source.entry
-        if source.entry in holder.varm
-        else _LOADINGS.get(roles.plain_name(source.entry))
-    )
-    if is_mudata(holder) or key not in holder.varm:
+    stored = source.part.loadings(source.entry)
+    if stored is None or stored.shape[1] < source.width:
         return None
-    width = source.matrix.shape[1]
-    if holder.varm[key].shape[1] < width:
-        return None
-    loadings = as_numbers(holder.varm[key], np.arange(width), "varm")
+    loadings = as_numbers(stored, np.arange(source.width), "varm")
     return np.nan_to_num(loadings)  # genes that the PCA left out
 
 

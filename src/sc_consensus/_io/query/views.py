@@ -9,47 +9,45 @@ import numpy as np
 from ... import _checks
 from ..._feedback import log, warn
 from ...core.base.views import Cells, Moments
-from ..base.containers import Data, check_container
 from ..base.matrices import is_sparse
-from ..choose.choice import frames_of, stored_views
-from ..choose.keys import Source, resolve_one
-from ..read.views import Inputs, open_sources
-from ..store.stored import describe_views, width_of
-from .sources import stored_if_there
+from ..choose.keys import View, find, resolve, stored_views
+from ..choose.sources import Source
+from ..describe.description import Description
+from ..describe.records import Record, frames_of
+from ..read.inputs import Inputs, open_sources
 
 
-def with_coordinates(data: Data, record: Mapping[str, Any]) -> Mapping[str, Any]:
+def with_coordinates(about: Description, record: Record) -> Record:
     """Return a record whose dense views are Euclidean, where a run only searched them for neighbours."""
     frames = dict(record["frames"])
     for place, view in enumerate(stored_views(record)):
         if not frames[str(place)].get("graph") or view.dims is None:
             continue
-        source = resolve_one(data, replace(view, metric="euclidean"))
+        source = resolve(about, replace(view, metric="euclidean"))
         if not is_sparse(source.matrix):
             warn(
                 f"The map was made with {view.metric!r} distance in {view.key!r}, but new cells "
                 "are matched to the reference by Euclidean distance there, so their neighbours "
                 "may differ."
             )
-            frames[str(place)] = describe_views(open_sources(data, [source]))["frames"]["0"]
+            frames[str(place)] = open_sources(about, [source]).frames()["0"]
     return {**record, "frames": frames}
 
 
-def read_as_recorded(data: Data, record: Mapping[str, Any]) -> Inputs[Cells]:
+def read_as_recorded(about: Description, record: Record) -> Inputs[Cells]:
     """Read again all the views of a run, in the run's own frames."""
-    check_container(data)
     _check_coordinates(record)
-    found = [stored_if_there(data, view.key) for view in stored_views(record)]
+    found = [find(about, View(view.key, dims=slice(None))) for view in stored_views(record)]
     places, sources, moments = _in_recorded_frames(record, found, "reference")
     if lost := [str(name) for place, name in enumerate(record["views"]) if place not in places]:
         raise _checks.UnknownKeyError(
             f"The reference no longer has {', '.join(lost)}, which its map was made from and which "
             "is needed to place new cells. Restore what is missing, or make the map again."
         )
-    return open_sources(data, sources, moments)
+    return open_sources(about, sources, moments)
 
 
-def check_renamed(record: Mapping[str, Any], renamed: Any) -> None:
+def check_renamed(record: Record, renamed: Any) -> None:
     """Check that the user's `keys` maps views of the run to keys of the query."""
     keys = [view.key for view in stored_views(record)]
     if not isinstance(renamed, Mapping):
@@ -62,8 +60,8 @@ def check_renamed(record: Mapping[str, Any], renamed: Any) -> None:
 
 
 def read_query(
-    data: Data,
-    record: Mapping[str, Any],
+    about: Description,
+    record: Record,
     renamed: Mapping[str, str],
     supplied: Sequence[Source | None],
     only: Sequence[int] | None = None,
@@ -71,7 +69,7 @@ def read_query(
     """Read the sources that `query_sources` has `supplied`, and say which of a run's views they are."""
     keys = [view.key for view in stored_views(record)]
     places, sources, moments = _in_recorded_frames(record, supplied, "query", renamed, only)
-    inputs = open_sources(data, sources, moments) if places else None
+    inputs = open_sources(about, sources, moments) if places else None
     if inputs is None or not len(inputs.cells):
         raise _checks.UnknownKeyError(
             "The query has no cells in any of the embeddings that the map was made from: "
@@ -81,7 +79,7 @@ def read_query(
     return inputs, places
 
 
-def _check_coordinates(record: Mapping[str, Any]) -> None:
+def _check_coordinates(record: Record) -> None:
     """Refuse a run that read any view as a neighbour graph."""
     for frame in frames_of(record):
         if frame.get("graph"):
@@ -93,7 +91,7 @@ def _check_coordinates(record: Mapping[str, Any]) -> None:
 
 
 def _in_recorded_frames(
-    record: Mapping[str, Any],
+    record: Record,
     found: Sequence[Source | None],
     role: str,
     renamed: Container[str] = (),
@@ -109,9 +107,9 @@ def _in_recorded_frames(
         if whole is None:
             log(f"the {role} has no {view.key}")
             continue
-        if width_of(whole) != frame["width"]:
+        if whole.width != frame["width"]:
             raise ValueError(
-                f"{whole.name!r} has {width_of(whole)} columns in the {role}, and had "
+                f"{whole.name!r} has {whole.width} columns in the {role}, and had "
                 f"{frame['width']} when the map was made. New cells can only be placed in the "
                 "coordinates that the map was made from, which `sc.tl.ingest` or the reference's "
                 "own model can give them."
@@ -119,6 +117,6 @@ def _in_recorded_frames(
         places.append(place)
         columns = np.asarray(frame["columns"])
         name = whole.name if view.key in renamed else str(record["views"][place])
-        sources.append(replace(whole, name=name, columns=columns, metric=view.metric))
+        sources.append(replace(whole, alias=name, columns=columns, metric=view.metric))
         moments.append(Moments(record["n_cells"], np.asarray(frame["centre"]), frame["scale"]))
     return places, sources, moments

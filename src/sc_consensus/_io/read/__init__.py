@@ -1,1 +1,1 @@
-"""Reading views and counts, whole or in blocks."""
+"""Loading views, columns and counts, whole or in blocks."""

@@ -15,7 +15,7 @@ from ...core.base.parallel import joined_rows, threads
 from ...core.base.views import CellFunction, Moments, Views
 from ..base.containers import take_rows
 from ..base.matrices import Survey, as_numbers, is_dask, surveyed
-from ..choose.keys import Source
+from ..choose.sources import Source
 
 # In a block, not tuned: enough work to be worth a task, and at most 100 MB of 50 columns.
 _FEWEST_ROWS, _MOST_ROWS = 256, 250_000
@@ -81,7 +81,7 @@ def survey_blocks(
 
 def _aligned(source: Source, size: int) -> Any:
     if not is_dask(source.matrix):
-        x = take_rows(as_numbers(source.matrix, source.columns, source.name), source.rows)
+        x = take_rows(as_numbers(source.matrix, source.columns, source.name), source.part.rows)
         return da.from_array(x, chunks=(size, -1), name=False)
     matrix = source.matrix[:, None] if source.matrix.ndim == 1 else source.matrix
     matrix = matrix.rechunk({1: -1})
@@ -90,10 +90,10 @@ def _aligned(source: Source, size: int) -> Any:
         chunks=(matrix.chunks[0], len(source.columns)),
         meta=np.empty((0, 0)),
     )
-    if source.rows is None:
+    if source.part.rows is None:
         return x
-    absent = da.from_array((source.rows < 0)[:, None], chunks=size, name=False)
-    return da.where(absent, np.nan, x[np.maximum(source.rows, 0)])
+    absent = da.from_array((source.part.rows < 0)[:, None], chunks=size, name=False)
+    return da.where(absent, np.nan, x[np.maximum(source.part.rows, 0)])
 
 
 def _survey(metrics: Sequence[str], *arrays: Floats) -> tuple[list[Survey], Bools]:

@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...core.base.arrays import Floats, Ints
-from ..base.assays import Assay, holds_only_tags
-from ..base.columns import obs_column
-from ..base.containers import Data, holders, rows_by_name
-from .counts import Counts, NoCountsError, some_rows
-from .measurements import Measurement, layers_for, matrices_of, measurements_in
-from .places import opened
+from ...core.base.arrays import Ints
+from ..base.assays import Assay
+from ..base.counts import Counts, NoCountsError, some_rows
+from ..choose.assays import layers_for
+from ..describe.description import Description
+from ..describe.measurements import Measurement, measurements_in
+from ..describe.places import opened
 
-_DEPTH_COLUMNS = ("total_counts", "n_counts", "nCount_RNA", "nCount_ATAC")
 _LARGEST_LOG = 30.0
 _WIDEST_PANEL, _FULLEST = 500, 0.9  # more features, with so few zeros, have been imputed
 
@@ -39,7 +38,7 @@ class Features:
         return not isinstance(self.counts, _Values)
 
     def among(self, cells: Ints) -> Self:
-        """Return the same features for another object, which has only some of the cells."""
+        """Return the same features for only some of the cells."""
         return replace(self, rows=cells if self.rows is None else self.rows[cells])
 
     def take(self, cells: Ints) -> sparse.csr_matrix:
@@ -59,35 +58,21 @@ class Features:
         return [str(own if pd.notna(own) else at) for own, at in zip(names, var.index, strict=True)]
 
 
-def find_features(data: Data, layer: str | None) -> list[Features]:
+def find_features(about: Description, layer: str | None) -> list[Features]:
     """Return every assay that has counts or normalised values.
 
     Hashtags, guides and placeholder matrices are skipped.
     """
-    measurements = [
-        own
-        for name, holder in matrices_of(data).items()
-        if not holds_only_tags(holder, name)
-        for own in measurements_in(holder, name)
-    ]
+    parts = [part for part in about.anndatas if not part.holds_only_tags]
+    measurements = [own for part in parts for own in measurements_in(part)]
     found = []
     for own, own_layer in zip(measurements, layers_for(measurements, layer), strict=True):
         if (counts := _counts_or_values(own, own_layer)) and not _is_placeholder(counts):
-            is_alone = [other.modality for other in measurements].count(own.modality) == 1
-            name = own.modality if own.modality and is_alone else own.prefix + own.assay.name
-            rows = rows_by_name(own.holder.obs_names, data.obs_names, repr(name))
-            found.append(Features(name, own.modality, own.assay, counts, rows))
+            part = own.part
+            is_alone = [other.part for other in measurements].count(part) == 1
+            name = part.modality if part.modality and is_alone else part.prefix + own.assay.name
+            found.append(Features(name, part.modality, own.assay, counts, about.rows_in(part)))
     return found
-
-
-def stated_depths(data: Data, modality: str | None) -> Floats | None:
-    """Return each cell's depth as the `obs` of a modality has it, and 0 where it does not."""
-    held = holders(data).get(modality or "", data)
-    for name in filter(held.obs.columns.__contains__, _DEPTH_COLUMNS):
-        column = obs_column(data, name if held is data else f"{modality}:{name}")
-        if column.dtype.kind in "fiu":
-            return column.to_numpy(np.float64, na_value=0)
-    return None
 
 
 class _Values(Counts):
@@ -127,7 +112,7 @@ def _is_placeholder(counts: Counts) -> bool:
 
 
 def _values_at(own: Measurement, place: str) -> Counts | None:
-    if (found := opened(own.holder, place, own.takes)) is None:
+    if (found := opened(own.part, place, own.assay)) is None:
         return None
     try:
         sample = found.values(some_rows(found.matrix))
@@ -137,4 +122,4 @@ def _values_at(own: Measurement, place: str) -> Counts | None:
     if is_imputed or not sample.nnz:
         return None
     form = "log-normalised" if sample.max() <= _LARGEST_LOG else "normalised"
-    return _Values(place, found.matrix, found.var, found.columns, form)
+    return _Values(place, found.matrix, found.var, found.kinds, found.columns, form)

@@ -6,17 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from ... import _checks
-from ..._checks import ViewsError
 from ..._feedback import log
 from ...core.base import nndescent
 from ...core.base.arrays import Ints
 from ...core.base.links import Links
 from ..base.matrices import FEWEST_CELLS, as_numbers, computed, is_sparse
-from ..choose import roles
-from ..choose.keys import Source
+from ..base.words import LENGTHS, STRENGTHS, says
+from ..choose.sources import Source
 
-_LENGTHS = ("distance", "distances", "dist", "dists")
-_STRENGTHS = ("connectivities", "connectivity", "adjacency", "snn", "affinities", "similarities")
 _ROUNDING = 1e-6  # of the largest entry, as float32 may leave in a symmetric matrix
 _BYTES_PER_NUMBER = 12.0  # a copy in float64, and one in float32
 
@@ -38,7 +35,7 @@ def load_links(source: Source, n_cells: int, k: int) -> Links:
     rows, columns = place[edges.row], place[edges.col]
     kept = (rows >= 0) & (columns >= 0) & (rows != columns)
     if (count := len(np.union1d(rows[kept], columns[kept]))) < FEWEST_CELLS:
-        raise ViewsError(
+        raise ValueError(
             f"The neighbour graph {source.name!r} links {count} cells, and at least {FEWEST_CELLS} "
             "are needed. Run `sc.pp.neighbors` on these cells, or leave this graph out."
         )
@@ -48,10 +45,10 @@ def load_links(source: Source, n_cells: int, k: int) -> Links:
 
 def _places(source: Source, n_cells: int) -> Ints:
     """Return the cell of the object in each of the matrix's rows, or -1."""
-    if source.rows is None:
+    if (rows := source.part.rows) is None:
         return np.arange(n_cells)
     places = np.full(source.matrix.shape[0], -1)
-    places[source.rows[source.rows >= 0]] = np.flatnonzero(source.rows >= 0)
+    places[rows[rows >= 0]] = np.flatnonzero(rows >= 0)
     return places
 
 
@@ -59,10 +56,10 @@ def _stored_edges(source: Source) -> sparse.coo_matrix:
     """Return a graph's edges with their lengths, whether it holds distances or connectivities."""
     matrix = computed(source.matrix, source.name)
     if matrix.dtype.kind not in "fiub":
-        raise ViewsError(f"{source.name!r} holds {matrix.dtype} values. A graph must hold numbers.")
+        raise ValueError(f"{source.name!r} holds {matrix.dtype} values. A graph must hold numbers.")
     edges = sparse.coo_matrix(matrix.astype(np.float64))
     if bad := np.count_nonzero(~np.isfinite(edges.data) | (edges.data < 0)):
-        raise ViewsError(
+        raise ValueError(
             f"{source.name!r} has {bad:,} negative or non-finite entries, so it holds neither "
             "distances nor connectivities. Correct them, or name another entry of `.obsp`."
         )
@@ -75,8 +72,8 @@ def _stored_edges(source: Source) -> sparse.coo_matrix:
 
 def _holds_strengths(name: str, edges: sparse.coo_matrix) -> bool:
     """Go by the name, and else by the form: lists of nearest neighbours are not symmetric."""
-    if roles.says(name, _LENGTHS) != roles.says(name, _STRENGTHS):
-        return roles.says(name, _STRENGTHS)
+    if says(name, LENGTHS) != says(name, STRENGTHS):
+        return says(name, STRENGTHS)
     n = edges.shape[0]
     if edges.nnz > n * (n - 1) / 2:  # all pairs: only a similarity links a cell to itself
         return bool(edges.diagonal().any())
@@ -103,18 +100,18 @@ def _searchable(source: Source) -> tuple[Ints, Any]:
         own = np.flatnonzero(~np.isnan(x).all(axis=1))
         x = values = x[own].astype(np.float32)
     if bad := np.count_nonzero(~np.isfinite(values)):
-        raise ViewsError(
+        raise ValueError(
             f"{source.name!r} has {bad:,} values that are NaN or inf, so distances cannot be "
             "computed. Correct them, or remove these cells."
         )
     metric = nndescent.ALIASES.get(source.metric, source.metric)
     if metric in nndescent.OF_DISTRIBUTIONS and (values < 0).any():
-        raise ViewsError(
+        raise ValueError(
             f"{source.name!r} has negative values, but the metric {source.metric!r} compares "
             "distributions. Use it on counts or proportions, or choose another metric."
         )
     if len(own) < FEWEST_CELLS:
-        raise ViewsError(
+        raise ValueError(
             f"{source.name!r} has {len(own)} cells, and at least {FEWEST_CELLS} are needed."
         )
     return own, x.astype(np.uint8) if source.metric.startswith("bit_") else x

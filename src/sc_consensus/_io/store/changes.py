@@ -1,18 +1,20 @@
 """Whether the matrices behind a stored result are still those that it was computed from."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from ..._feedback import warn
-from ..base.columns import obs_column
-from ..base.containers import Data, take_rows
+from ..._feedback import Notes
+from ..base.containers import take_rows
 from ..base.fingerprints import Fingerprint, Hashes, Match, row_hashes, together
-from ..base.matrices import loaded_record
-from ..base.slots import is_ours, recorded_slots
-from ..choose.keys import Source, View, resolve_one
+from ..base.slots import recorded_slots
+from ..choose.keys import View, resolve
+from ..choose.sources import Source
+from ..describe.description import Description
+from ..describe.part import Part
+from ..read.columns import obs_column
 
 _TOGETHER = "together"
 
@@ -36,63 +38,62 @@ def fingerprints(
     return found
 
 
-def is_unchanged(data: Data, key: str) -> bool:
-    """Return whether a record proves that it is about these very cells and matrices."""
-    return set(_matches(data, key).values()) == {"same"}
+def is_unchanged(about: Description, key: str) -> bool:
+    """Return whether the record `uns[key]` proves that it is about these very cells and matrices."""
+    return set(_matches(about, about.root, key).values()) == {"same"}
 
 
-def change_behind(data: Data, key: str) -> str:
-    """Say what has changed since the result `uns[key]` was stored, or return "".
+def out_of_date(about: Description, key: str, part: Part | None = None) -> Notes:
+    """Say what has changed since the result `uns[key]` was stored in the object or a part, if anything.
 
     A subset of the cells, a matrix that is gone, and a record without fingerprints show no change.
     """
-    changed = [name for name, match in _matches(data, key).items() if match == "changed"]
+    part = part or about.root
+    changed = [name for name, match in _matches(about, part, key).items() if match == "changed"]
     if not changed:
-        return ""
+        return []
     names = [name for name in changed if name != _TOGETHER]
     what = " and ".join(names) or "the order of the rows in one of its matrices"
-    return (
+    return [
         f"The result {key!r} is out of date: {what} {'have' if len(names) > 1 else 'has'} changed "
-        f"since `tl.{data.uns[key]['tool']}` was run."
-    )
+        f"since `tl.{part.records[key]['tool']}` was run. Run it again."
+    ]
 
 
-def warn_of_change(data: Data, key: str) -> bool:
-    """Warn if the result `uns[key]` is out of date, and return whether it is."""
-    if change := change_behind(data, key):
-        warn(f"{change} Run it again.")
-    return bool(change)
+def outdated_maps(about: Description, sources: Iterable[Source]) -> Notes:
+    """Note each map of ours among the `sources` that is out of date."""
+    runs = dict.fromkeys((source.record_key, source.part) for source in sources)
+    return [note for key, part in runs if key for note in out_of_date(about, key, part)]
 
 
-def fingerprint_of(data: Data, key: str) -> dict[str, Any]:
+def outdated_columns(about: Description, names: Sequence[str | None]) -> Notes:
+    """Note each run that is out of date, and wrote one of these columns of `obs`."""
+    records = about.root.records.items()
+    runs = [key for key, record in records if {*names} & {*recorded_slots(record, "obs")}]
+    return [note for key in runs for note in out_of_date(about, key)]
+
+
+def fingerprint_of(source: Source) -> dict[str, Any]:
     """Describe one matrix, for a record in another object."""
-    return asdict(Fingerprint.of(_source_hashes(resolve_one(data, key, advise=False))))
+    return asdict(Fingerprint.of(row_hashes(source.matrix, source.columns)))
 
 
-def differs_from(data: Data, key: str, fingerprint: Mapping[str, Any] | None) -> bool:
-    """Return whether a matrix is no longer the one of a `fingerprint_of`, if there is one."""
-    if fingerprint is None:
-        return False
-    hashes = _source_hashes(resolve_one(data, key, advise=False))
-    return Fingerprint.restored(loaded_record(fingerprint)).match(hashes) == "changed"
+def differs_from(source: Source, fingerprints: Iterable[Mapping[str, Any]]) -> bool:
+    """Return whether a matrix is none of those of which some `fingerprint_of` was taken."""
+    hashes = row_hashes(source.matrix, source.columns)
+    return all(Fingerprint.restored(known).match(hashes) == "changed" for known in fingerprints)
 
 
-def record_of(data: Data, attribute: str, slot: str) -> str | None:
-    """Return the key in `uns` of the run that wrote a slot of `obs` or `obsm`."""
-    return next((k for k, r in data.uns.items() if slot in recorded_slots(r, attribute)), None)
-
-
-def _matches(data: Data, key: str) -> dict[str, Match | None]:
+def _matches(about: Description, part: Part, key: str) -> dict[str, Match | None]:
     """Compare each matrix that a record knows with the object's. None stands for one that is gone."""
-    record = data.uns.get(key)
-    stored = loaded_record(record.get("fingerprints", {})) if is_ours(record) else {}
+    stored = part.records[key]["fingerprints"] if key in part.records else {}
     found: dict[str, Match | None] = {}
     matrices = []
     for place in range(len(stored.keys() - {_TOGETHER})):
         entry = stored[str(place)]
         name, is_graph = str(entry.get("view", entry.get("obs"))), not len(entry["columns"])
         try:
-            hashes = _hashes(data, entry)
+            hashes = _hashes(replace(about, sample=None), part.prefix + name, entry)
         except KeyError:
             found[name] = None
         except ValueError:  # it has lost columns, or holds no numbers
@@ -106,16 +107,15 @@ def _matches(data: Data, key: str) -> dict[str, Match | None]:
     return found
 
 
-def _hashes(data: Data, entry: Mapping[str, Any]) -> Hashes:
+def _hashes(about: Description, key: str, entry: Mapping[str, Any]) -> Hashes:
     if "obs" in entry:
-        values = obs_column(data, str(entry["obs"])).to_numpy(np.float64, na_value=np.nan)
+        values = obs_column(about, key).to_numpy(np.float64, na_value=np.nan)
         return row_hashes(values, np.arange(1))
-    key = str(entry["view"])
-    source = resolve_one(data, View(key, dims=[int(c) for c in entry["columns"]] or None))
+    source = resolve(about, View(key, dims=[int(c) for c in entry["columns"]] or None))
     if source.key != key:
         raise KeyError(key)
     return _source_hashes(source)
 
 
 def _source_hashes(source: Source) -> Hashes:
-    return take_rows(row_hashes(source.matrix, source.columns), source.rows, fill=0)
+    return take_rows(row_hashes(source.matrix, source.columns), source.part.rows, fill=0)

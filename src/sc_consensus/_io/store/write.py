@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._checks import ViewsError
-from ..._feedback import log, warn
+from ..._feedback import Notes, log, warn_all
 from ...core.base.arrays import Floats, Ints
 from ...core.base.graph import Graph
 from ...core.base.views import Cells
 from ...core.measures.collapse import collapse_of
 from ..base.containers import Data, is_mudata, modalities, rows_by_name, take_rows, writable
 from ..base.slots import FORMAT_VERSION, recorded_slots
-from ..choose.keys import Key, resolve_one
-from ..read.views import Inputs
+from ..choose.sources import Source
+from ..describe.part import Part
+from ..read.inputs import Inputs
 from .changes import fingerprints
-from .stored import describe_views
 
 _ABSENT = object()
 
@@ -29,7 +28,8 @@ class Result:
     """What a tool found, with one row per cell of its inputs.
 
     `obs` and `obsm` map `<what>` to the values for `<name>_<what>`, or "" to those for `<name>`.
-    `rep` places the cells for scanpy's UMAP of a `graph`, where there is no `embedding`.
+    `rep` places the cells for scanpy's UMAP of a `graph`, where there is no `embedding`. The `notes`
+    are what its user should know.
     """
 
     params: dict[str, Any]
@@ -39,6 +39,7 @@ class Result:
     obsm: dict[str, Floats] = field(default_factory=dict)
     graph: Graph | None = None
     rep: Floats | None = None
+    notes: Notes = field(default_factory=list)
 
 
 class Output:
@@ -53,29 +54,27 @@ class Output:
         copy: bool,
         name: str | None = None,
         record_suffix: str = "",
-        also_read: Sequence[Key] = (),
+        also_read: Sequence[Source] = (),
     ) -> None:
         self.inputs, self.tool, self.copy = inputs, tool, copy
-        others = [resolve_one(inputs.data, key, advise=False) for key in also_read]
-        self._read = [source for source in (*inputs.sources, *others) if source.is_stored]
+        self._read = [source for source in (*inputs.sources, *also_read) if source.is_stored]
         self.name = (name or tool) if key_added is None else key_added
-        check_target(inputs.data, self.name, copy=copy)
+        check_target(inputs.about.root, self.name, copy=copy)
         self.basis = f"X_{self.name}" if key_added is None else key_added
         self.record = self.name + record_suffix
         if not record_suffix:  # a map may replace the one that it started from
             self._read = [source for source in self._read if source.key != self.basis]
         written = {self.basis, f"{self.name}_distances", f"{self.name}_connectivities"}
         if not record_suffix and (lost := written & {source.key for source in inputs.sources}):
-            raise ViewsError(
+            raise ValueError(
                 f"The result would overwrite {min(lost)!r}, which is one of its inputs. "
                 "Choose another `key_added`."
             )
 
     def write(self, result: Result) -> Data | None:
-        """Store `result` in place of any earlier one, and return the copy if one was asked for."""
-        if result.embedding is not None and self.tool != "project":  # a query may be one tight type
-            _warn_of_collapse(result.embedding, self.tool, result.params)
-        data = self.inputs.data
+        """Warn of its notes, store `result` in place of any earlier one, and return any copy."""
+        warn_all([*result.notes, *on_collapse(result, self.tool)])
+        data = self.inputs.about.root.data
         names = data.obs_names if is_mudata(data) else None
         rows, checksums = self.inputs.rows, self._fingerprints(result)
         target = writable(data, copy=self.copy)
@@ -103,7 +102,7 @@ class Output:
         slots = [] if result.embedding is None else [("obsm", self.basis, result.embedding)]
         for attribute, entries in (("obsm", result.obsm), ("obs", result.obs)):
             slots += [(attribute, self._slot(what), x) for what, x in entries.items()]
-        first = ((at, key, take_rows(x, self.inputs.rows)) for at, key, x in slots)
+        first = ((at, key, self.inputs.spread(x)) for at, key, x in slots)
         return fingerprints(self._read, next(first, None))
 
     def _lay_out(
@@ -118,7 +117,8 @@ class Output:
         slots = {"obs": spread(result.obs), "obsm": spread(result.obsm), "obsp": {}}
         params = dict(result.params)
         record = {"tool": self.tool, "format_version": FORMAT_VERSION, "params": params}
-        record |= describe_views(self.inputs) | result.stats
+        record |= {"views": self.inputs.names, "frames": self.inputs.frames()}
+        record |= {"n_cells": len(self.inputs.cells), **result.stats}
         if result.embedding is not None:
             slots["obsm"][self.basis] = take_rows(result.embedding.astype(np.float32), rows)
             record["basis"] = self.basis
@@ -144,19 +144,26 @@ class Output:
         return f"{self.name}_rep"
 
 
-def _warn_of_collapse(embedding: Floats, tool: str, params: Mapping[str, Any]) -> None:
-    if shape := collapse_of(embedding):
-        graph = " If the neighbour graph is barely connected, raise `n_neighbors`."
-        other = "a larger `perplexity`" if tool == "multisne" else "`tl.multisne`"
-        warn(
-            f"The map of `tl.{tool}` has collapsed: most cells lie on {shape}, so it shows little "
-            f"of their structure.{graph if 'n_neighbors' in params else ''} Remove any extreme "
-            f"outliers and duplicated cells, or use {other}."
-        )
+def on_collapse(result: Result, tool: str) -> Notes:
+    """Note a map that has collapsed. A query's has not, even if its cells are of one tight type."""
+    if (
+        result.embedding is None
+        or tool == "project"
+        or not (shape := collapse_of(result.embedding))
+    ):
+        return []
+    graph = " If the neighbour graph is barely connected, raise `n_neighbors`."
+    other = "a larger `perplexity`" if tool == "multisne" else "`tl.multisne`"
+    return [
+        f"The map of `tl.{tool}` has collapsed: most cells lie on {shape}, so it shows little "
+        f"of their structure.{graph if 'n_neighbors' in result.params else ''} Remove any extreme "
+        f"outliers and duplicated cells, or use {other}."
+    ]
 
 
-def check_target(data: Data, name: Any, *, copy: bool) -> None:
-    """Check that `data` can take slots called `name`, and be saved with them."""
+def check_target(part: Part, name: Any, *, copy: bool) -> None:
+    """Check that a part can take slots called `name`, and be saved with them."""
+    data = part.data
     if not isinstance(name, str) or name in ("", ".", "..") or "/" in name or "\\" in name:
         raise ValueError(
             f"`key_added` must be a name without a slash, not {name!r}. An object with such a key "
@@ -175,10 +182,10 @@ def check_target(data: Data, name: Any, *, copy: bool) -> None:
         )
 
 
-def add_embeddings(data: Data, embeddings: Mapping[str, Floats]) -> None:
-    """Add plain entries to `obsm`, given with one row per cell of `data`."""
-    names = data.obs_names
-    target = writable(data, copy=False)
+def add_embeddings(part: Part, embeddings: Mapping[str, Floats]) -> None:
+    """Add plain entries to a part's `obsm`, given with one row for each of its cells."""
+    names = part.data.obs_names
+    target = writable(part.data, copy=False)
     rows = rows_by_name(names, target.obs_names, "The result")
     _change(target, {("obsm", key): take_rows(x, rows) for key, x in embeddings.items()})
 
@@ -187,7 +194,7 @@ def add_embeddings(data: Data, embeddings: Mapping[str, Floats]) -> None:
 class Prepared:
     """New `views` for an AnnData, their `record` under its `name`, and the slots that they outdate."""
 
-    holder: Data
+    part: Part
     views: Mapping[str, Floats]
     name: str
     record: dict[str, Any]
@@ -201,7 +208,7 @@ def add_views(tool: str, prepared: Sequence[Prepared]) -> None:
             record = storable({"tool": tool, "format_version": FORMAT_VERSION, **own.record})
             changes: dict[tuple[str, str], Any] = dict.fromkeys(own.outdated, _ABSENT)
             changes |= {("obsm", key): x for key, x in own.views.items()}
-            _apply(writable(own.holder, copy=False), changes | {("uns", own.name): record}, undo)
+            _apply(writable(own.part.data, copy=False), changes | {("uns", own.name): record}, undo)
         undo.pop_all()
 
 

@@ -66,7 +66,7 @@ class GeneModel:
     @classmethod
     def restored(cls, fields: Mapping[str, Any]) -> Self:
         """Rebuild a stored model, with the normalisations that it was made with."""
-        scalings = fields.get("equal_noise", {})
+        scalings = fields["equal_noise"]
         normaliser = (Normaliser if scalings else EarlierNormaliser)(**fields["normaliser"])
         equal_noise = {view: EqualNoise.restored(own) for view, own in scalings.items()}
         return cls(**{**fields, "normaliser": normaliser, "equal_noise": equal_noise})

@@ -11,6 +11,7 @@ from ..base.parallel import HEAVY_BLOCK, kernel, map_blocks, subkernel
 from .matrix import Normalised, depths_of, totals_of
 from .normalisations import centred_logs
 from .proteins import centred_log_counts
+from .recovery import are_whole, are_whole_counts
 
 _SURE = 4  # standard errors, beyond which cells differ by more than chance
 _TESTED_CELLS, _TESTED_FEATURES = 2000, 3000  # for whether features vary together
@@ -24,18 +25,13 @@ def thinned(
     Fractional counts are first rounded at random, which keeps their means.
     """
     first, second = counts.copy(), counts.copy()
-    if not is_whole(counts):
+    if not are_whole(counts.data):
         second.data[:] = np.floor(counts.data + rng.random(counts.nnz))
     first.data[:] = rng.binomial(second.data.astype(np.int64), share)
     second.data -= first.data
     first.eliminate_zeros()
     second.eliminate_zeros()
     return first, second
-
-
-def is_whole(counts: sparse.csr_matrix) -> bool:
-    """Return whether all counts are whole numbers."""
-    return bool((counts.data == np.rint(counts.data)).all())
 
 
 @dataclass(frozen=True)
@@ -63,7 +59,7 @@ class HeldOut:
     @classmethod
     def of_view(cls, x: Floats) -> Self:
         """Take a view as both measurements. Counts, as of proteins, become logs less the cell's mean."""
-        if x.min() >= 0 and (x == np.rint(x)).all():
+        if are_whole_counts(x):
             x = centred_log_counts(x)
         x = x - x.mean(axis=0)
         return cls(x, x)

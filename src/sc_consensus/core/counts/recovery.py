@@ -87,3 +87,13 @@ def are_estimates(x: sparse.csr_matrix, *, is_called_counts: bool) -> bool:
 def are_cut_sites(peaks: sparse.csr_matrix) -> bool:
     """Return whether peak counts count both ends of a fragment, as Cell Ranger's do."""
     return bool(np.count_nonzero(peaks.data == 2) > np.count_nonzero(peaks.data == 1))
+
+
+def are_whole(values: Floats) -> bool:
+    """Return whether all values are whole numbers."""
+    return bool((values == np.rint(values)).all())
+
+
+def are_whole_counts(values: Floats) -> bool:
+    """Return whether all values are whole numbers from 0 up."""
+    return bool((values >= 0).all()) and are_whole(values)

@@ -7,11 +7,20 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ... import _checks, _io
+from ..._feedback import warn_all
 from ..._public import public
-from .._panels import aligned_panels
+from .._panels import aligned_panels, inputs_of
+from .maps import (
+    ShownMap,
+    first_panel,
+    named_views,
+    on_views,
+    other_panels,
+    reference_for_all,
+    stored_contributions,
+)
 from .page import framed, require, standalone
 from .scene import Scene, ShownCells, color_names
-from .views import References, given, refresh, score_reliability, shown_keys
 
 if TYPE_CHECKING:
     from bokeh.models import Column
@@ -96,24 +105,28 @@ def explore(
     >>> maps = sct.pl.explore(adata, color="bulk_labels", live=True)
     >>> picked = adata[maps.selected]
     """
-    require("bokeh.models", *["anywidget"] * _checks.flag("live", live))
+    require("bokeh.models", *["anywidget"] * live)
     from .widgets import drawn_places, linked_maps
 
     where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}
-    colors, views, reference = color_names(data, color), given(data, keys), given(data, use_rep)
-    references = References.of(data, views, reference)
-    shown = ShownCells.of(
-        data, [*views, *references.read, *given(data, basis)], colors, max_cells, rng, where
-    )
-    lead, *others = shown_keys(shown.light, basis, views)
-    refresh(shown.light, [lead, *others], references, rng=rng)
-    panels = aligned_panels(shown.light, lead, others)
-    score_reliability(shown.light, lead, references, rng=rng)
-    layout = linked_maps(Scene.of(shown, panels, references), live=live)
+    whole = _io.describe(data)
+    views = named_views(whole, keys)
+    common = reference_for_all(whole, views, named_views(whole, use_rep))
+    lead = first_panel(whole, views) if basis is None else _io.resolve(whole, basis)
+    others = _io.without(views or other_panels(whole, inputs_of(whole, lead)), [lead])
+    shown = ShownCells.of(whole, color_names(whole, color), max_cells, rng, where)
+    about, is_named = shown.about, use_rep is not None
+    panels = aligned_panels(about, lead, others)
+    maps = [ShownMap.of(about, source, common, is_named=is_named) for source in (lead, *others)]
+    with _checks.threads(None):
+        maps = [own.scored(about, rng) if own.was_scored or own is maps[0] else own for own in maps]
+    contributions, notes = stored_contributions(about)
+    warn_all([*on_views(common, maps), *notes, *shown.notes])
+    layout = linked_maps(Scene.of(shown, maps, panels, common, contributions), live=live)
     if live:
         from .live import LiveMaps, Selection
 
-        selection = Selection(data, shown, [lead, *others], [*map(drawn_places, panels)])
+        selection = Selection(whole, shown, [lead, *others], [*map(drawn_places, panels)])
         return LiveMaps(standalone(layout), selection)
     layout._repr_html_ = partial(framed, layout)
     return layout

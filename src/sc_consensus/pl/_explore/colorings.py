@@ -1,23 +1,20 @@
 """The ways in which a page can colour its cells."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ... import _io
 from ...core.base.arrays import Bools, Floats, Ints
 from .._canvas import display_names
-from .._colors import AMOUNT, BAD, UNSCORED, bad_end, bad_range, bad_scale, scale
+from .._colors import AMOUNT, BAD, UNSCORED, bad_end_of, bad_range, bad_scale, scale
 from .._panels import Panel
 from .._scatter import Scatter
 
 _SHADES = 64  # of a colour scale, which then looks smooth
 _ON_TOP = 0.1  # the share of cells that is drawn over the rest
-_MOST_LABELS = 200  # a column with more categories names cells, not groups
-_LABEL_WORDS = ("type", "label", "annot", "ident", "cluster", "leiden", "louvain")
 _TITLES = {  # in the menu, for the diagnostics whose stored names do not explain themselves
     "torn": "lost neighbours (torn)",
     "intruded": "false neighbours (intruded)",
@@ -100,17 +97,6 @@ def _hex(colors: Any) -> list[str]:
     return [to_hex(color) for color in colors]
 
 
-def likely_labels(data: _io.Data, names: Sequence[str]) -> list[str]:
-    """Return that one of the `names` whose column most likely holds cell types or clusters, if any."""
-    for word in _LABEL_WORDS:
-        for name in names:
-            if name in data.obs.columns and word in str(name).lower():
-                column = _io.obs_column(data, name)
-                if column.dtype.kind not in "fb" and 1 < column.nunique() <= _MOST_LABELS:
-                    return [name]
-    return []
-
-
 def chosen(scatter: Scatter, name: str, rows: Ints) -> Coloring:
     """Colour by a column or a gene that the user named."""
     column = scatter.values(name)
@@ -120,50 +106,37 @@ def chosen(scatter: Scatter, name: str, rows: Ints) -> Coloring:
     return Coloring.of_numbers(name, values, scatter.bad_ends[name])
 
 
-def diagnostics(data: _io.Data, panel: Panel) -> dict[str, Coloring]:
-    """Colour by each of our diagnostics that a map has, by what it measures."""
-    stems = {_io.short_name(panel.key), panel.key, _io.recorded_maps(data).get(panel.key)}
+def diagnostics(stored: Mapping[str, Floats], title: str) -> dict[str, Coloring]:
+    """Colour by each of the diagnostics of the map `title`, by what it measures."""
     found = {}
-    for name in map(str, data.obs.columns):
-        stem, _, what = name.rpartition("_")
-        if stem not in stems or not (what == "reliable" or bad_end(data, name)):
-            continue
-        values = data.obs[name].astype("Float64").to_numpy(np.float64, na_value=np.nan)
-        if what == "reliable":
-            is_scored = _is_scored(data, stem, values)
+    for what, values in stored.items():
+        if what == "reliable":  # a cell that failed the test differs from one that the map lacks
+            is_scored = ~np.isnan(values + stored.get("reliability", 0))
             palette = {"reliable": BAD[0], "unreliable": BAD[3]}
             palette = palette if is_scored.all() else {"unscored": UNSCORED} | palette
             codes = np.where(is_scored, (values == 0) + len(palette) - 2, 0)
-            flags = Coloring.of_groups(f"{panel.title}: unreliable cells", codes, palette)
+            flags = Coloring.of_groups(f"{title}: unreliable cells", codes, palette)
             found[what] = replace(flags, salient=1)
         else:
-            numbers = Coloring.of_numbers(name, values, bad_end(data, name))
-            title = f"{panel.title}: {_TITLES.get(what, what)}"
-            found[what] = replace(numbers, title=title, meaning=_MEANINGS.get(what, ""))
-    return {what: replace(coloring, owner=panel.title) for what, coloring in found.items()}
+            numbers = Coloring.of_numbers(what, values.astype(np.float64), bad_end_of(what))
+            name = f"{title}: {_TITLES.get(what, what)}"
+            found[what] = replace(numbers, title=name, meaning=_MEANINGS.get(what, ""))
+    return {what: replace(coloring, owner=title) for what, coloring in found.items()}
 
 
-def _is_scored(data: _io.Data, stem: str, flags: Floats) -> Bools:
-    """Tell a cell that failed the test from one that the map lacks."""
-    return np.asarray(pd.notna(data.obs.get(f"{stem}_reliability", flags))) & ~np.isnan(flags)
-
-
-def unreliable(data: _io.Data) -> Bools:
+def unreliable(about: _io.Description) -> Bools:
     """Return which cells any stored run of `tl.reliability` found unreliable."""
-    found = np.zeros(data.n_obs, bool)
-    for name in data.obs.columns:
+    found = np.zeros(about.n_cells, bool)
+    for name in about.root.columns:
         score = f"{str(name).removesuffix('_reliable')}_reliability"
-        if str(name).endswith("_reliable") and score in data.obs.columns:
-            failed = _io.obs_column(data, name).eq(False).to_numpy(bool, na_value=False)
-            found |= failed & _io.obs_column(data, score).notna().to_numpy()
+        if str(name).endswith("_reliable") and score in about.root.columns:
+            failed = _io.obs_column(about, name).eq(False).to_numpy(bool, na_value=False)
+            found |= failed & _io.obs_column(about, score).notna().to_numpy()
     return found
 
 
-def contributions(data: _io.Data) -> Sequence[Coloring]:
-    """Colour by each view's contribution to the joint graph, if there is one."""
-    if "consensus_contribution" not in data.obsm:
-        return []
-    values, names = _io.stored_matrix(data, "consensus", "consensus_contribution", "neighbors")
+def contributions(values: Floats, names: list[str]) -> Sequence[Coloring]:
+    """Colour by each view's contribution to the joint graph."""
     return [
         Coloring(f"contribution of {name}", column, shades(scale(AMOUNT)), 0, 1)
         for name, column in zip(display_names(names), values.T, strict=True)

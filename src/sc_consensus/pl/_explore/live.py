@@ -11,7 +11,6 @@ import traitlets
 from matplotlib.path import Path
 
 from ... import _io
-from ..._io.read.light import original_rows
 from ...core.base.arrays import Bools, Floats
 from .scene import ShownCells
 from .widgets import asset
@@ -28,23 +27,23 @@ _MODES: list[Callable[[Bools, Bools], Bools]] = [
 
 @dataclass
 class Selection:
-    """Extends a choice among the shown cells to all the cells of `data`.
+    """Extends a choice among the shown cells to all the cells of the `whole` object.
 
-    `layouts` are the shown cells' places in the panels of the views `keys`.
+    `layouts` are the shown cells' places in the panels of the `sources`.
     """
 
-    data: _io.Data
+    whole: _io.Description
     shown: ShownCells
-    keys: list[_io.Key]
+    sources: list[_io.Source]
     layouts: list[Floats]
 
     def __post_init__(self) -> None:
-        self.names = self.data.obs_names.copy()
+        self.names = self.whole.cell_names.copy()
         self.is_selected = np.zeros(len(self.names), bool)
 
     def after(self, event: Mapping[str, Any]) -> pd.Index:
         """Take the shown `cells` that are now selected, and any `lasso` or legend's `groups` behind it."""
-        rows, found = original_rows(self.shown.light), np.zeros(len(self.names), bool)
+        rows, found = self.shown.sample.rows, np.zeros(len(self.names), bool)
         is_chosen = np.isin(np.arange(len(rows)), event["cells"])
         if not self.shown.sample.is_whole and (lasso := event.get("lasso")):
             corners = np.column_stack([lasso["x"], lasso["y"]])
@@ -59,9 +58,9 @@ class Selection:
 
     def _places(self, panel: int) -> Floats:
         """Return where every cell would be drawn. A panel is an affine picture of its view."""
-        x = _io.read_matrix(self.data, self.keys[panel])[1]
+        x = _io.read_matrix(self.whole, self.sources[panel])
         known = ~np.isnan(self.layouts[panel][:, 0])
-        own, drawn = x[original_rows(self.shown.light)[known]], self.layouts[panel][known]
+        own, drawn = x[self.shown.sample.rows[known]], self.layouts[panel][known]
         centre = own.mean(axis=0, dtype=np.float64)
         turn = np.linalg.lstsq(own - centre, drawn - drawn.mean(axis=0), rcond=None)[0]
         return (x - centre) @ turn + drawn.mean(axis=0)

@@ -14,7 +14,7 @@ from ...core.base.parallel import map_blocks
 from ...core.counts.matrix import totals_of, with_values
 from ...core.counts.model import CountModel
 from ...core.counts.recovery import WHOLE, are_cut_sites, recovered
-from ..base.matrices import is_dask, is_sparse, spaced
+from .matrices import is_dask, is_sparse, spaced
 
 _NUMBERS = 2**24  # in a block of a dense matrix
 _SPARSE_ROWS, _THREAD_ROWS = 8192, 1024  # in a block of a sparse one, and for one thread
@@ -41,7 +41,7 @@ class NoCountsError(ValueError):
 
 @dataclass(frozen=True)
 class Counts:
-    """Some `columns`, or all, of a `matrix` in some `place` of an object. `var` describes those.
+    """Some `columns`, or all, of a `matrix` in some `place`, with those features' `var` and `kinds`.
 
     They hold counts, which may be fractional, or else values of a normalised `form`. The counts of
     the features that are marked as `cut_sites` are read as fragments. The place `is_guessed` if it
@@ -51,6 +51,7 @@ class Counts:
     place: str
     matrix: Any
     var: pd.DataFrame
+    kinds: np.ndarray
     columns: Ints | None = None
     form: str = ""
     is_fractional: bool = False

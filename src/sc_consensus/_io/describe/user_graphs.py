@@ -22,24 +22,26 @@ class UserGraph:
     """The graph of `uns[name]`, made from the first `n_columns` of `entry`, or from all.
 
     `entry` is empty for a graph of a `layer`, and for one of distances that the user computed.
+    `keys` are the entries of `obsp` with its "distances" and its "connectivities".
     """
 
     name: str
-    entry: str
-    n_columns: int | None
-    metric: str
+    keys: Mapping[str, str]
+    entry: str = ""
+    n_columns: int | None = None
+    metric: str = "euclidean"
     is_bbknn: bool = False
     layer: str | None = None
 
     @classmethod
     def of(cls, holder: Data, name: str) -> "UserGraph":
         """Read a record of `sc.pp.neighbors`, or of `sc.tl.tsne`, which chooses its input alike."""
-        params = holder.uns[name]["params"]
+        params, keys = holder.uns[name]["params"], edge_keys(holder.uns[name])
         is_bbknn = "bbknn" in params or "neighbors_within_batch" in params  # the package, or scanpy
         if (layer := params.get("layer")) is not None:
-            return cls(name, "", None, "euclidean", is_bbknn, str(layer))
+            return cls(name, keys, is_bbknn=is_bbknn, layer=str(layer))
         if params.get("metric", "") is None:  # scanpy was given `distances`
-            return cls(name, "", None, "euclidean")
+            return cls(name, keys)
         n_pcs, entry = params.get("n_pcs"), params.get("use_rep")
         n_columns = int(n_pcs) if isinstance(n_pcs, int | np.integer) else None
         metric = str(params.get("metric", "euclidean"))
@@ -49,7 +51,7 @@ class UserGraph:
             is_x = has_narrow_x(holder) and not _fits_pca(holder, name, n_columns, metric)
             entry = "X" if n_columns == 0 or is_x else _pca_entry(holder)
         n_columns = None if entry == "X" else n_columns or None
-        return cls(name, str(entry), n_columns, metric, is_bbknn)
+        return cls(name, keys, str(entry), n_columns, metric, is_bbknn)
 
 
 def user_graphs(holder: Data) -> list[UserGraph]:
@@ -58,19 +60,33 @@ def user_graphs(holder: Data) -> list[UserGraph]:
     return [UserGraph.of(holder, name) for name in names if _is_graph(name, holder.uns[name])]
 
 
+def tsne_record(holder: Data, entry: str) -> UserGraph | None:
+    """Return what `sc.tl.tsne` recorded of the input of a map, if it drew that map."""
+    for name in (entry, entry.removeprefix("X_")):
+        record = holder.uns.get(name)
+        params = record.get("params") if isinstance(record, Mapping) else None
+        if isinstance(params, Mapping) and "perplexity" in params and not is_ours(record):
+            return UserGraph.of(holder, name)
+    return None
+
+
 def has_narrow_x(holder: Data) -> bool:
     """Return whether `.X` has so few columns that scanpy takes it as it is."""
     return not is_mudata(holder) and 0 < holder.n_vars <= NARROW_X and holder.X is not None
 
 
-def stored_edges(holder: Data, name: str, what: str) -> sparse.coo_matrix | None:
-    """Return the "distances" or "connectivities" of a few hundred cells of a graph in memory."""
-    matrix = holder.obsp.get(str(holder.uns[name].get(f"{what}_key", what)))
-    if not sparse.issparse(matrix):
+def edge_keys(record: Mapping[str, Any]) -> dict[str, str]:
+    """Return where in `obsp` a graph in scanpy's format has its distances and its connectivities."""
+    return {what: str(record.get(f"{what}_key", what)) for what in ("distances", "connectivities")}
+
+
+def some_edges(graph: Any) -> sparse.coo_matrix | None:
+    """Return the edges of a few hundred cells, if the graph is in memory and they have any."""
+    if not sparse.issparse(graph):
         return None
-    rows = spaced(np.arange(holder.n_obs))
-    edges = matrix.tocsr()[rows].tocoo()
-    edges = sparse.coo_matrix((edges.data, (rows[edges.row], edges.col)), matrix.shape)
+    rows = spaced(np.arange(graph.shape[0]))
+    edges = graph.tocsr()[rows].tocoo()
+    edges = sparse.coo_matrix((edges.data, (rows[edges.row], edges.col)), graph.shape)
     return edges if edges.nnz else None
 
 
@@ -95,7 +111,7 @@ def _fits_pca(holder: Data, name: str, n_columns: int | None, metric: str) -> bo
     pca = holder.obsm.get(_pca_entry(holder))
     if pca is None or "connectivities_key" not in holder.uns[name]:
         return pca is not None and pca.shape[1] > holder.n_vars
-    edges = stored_edges(holder, name, "distances")
+    edges = some_edges(holder.obsp.get(edge_keys(holder.uns[name])["distances"]))
     if edges is None or not in_memory(pca) or metric not in ("euclidean", "cosine", "correlation"):
         return bool(pca.shape[1] > holder.n_vars)
     some = spaced(np.arange(edges.nnz))
