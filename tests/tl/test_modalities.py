@@ -94,6 +94,21 @@ def test_no_automatic_weight_favours_noise(kind, tool, record):
     assert adata.uns[record]["weights"][1] < 0.02
 
 
+@unrelated
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_good_modality_is_kept_though_the_other_shares_no_structure_with_it(seed):
+    rng = np.random.default_rng(seed)
+    kinds = rng.integers(4, size=(2, 1000))  # 16 types, of which each modality tells 4 groups apart
+    rna, atac = (
+        1.5 * rng.normal(size=(4, width))[kind] + rng.normal(size=(1000, width))
+        for kind, width in zip(kinds, (20, 12), strict=True)
+    )
+    adata, labels = annotated({"rna": rna, "atac": atac}), 4 * kinds[0] + kinds[1]
+    sct.tl.neighbors(adata, ["rna", "atac"])
+    assert (adata.obsm["consensus_weights"].min(axis=1) < 0.15).mean() < 0.03
+    assert edge_purity(adata.obsp["consensus_distances"], labels).mean() > 0.93
+
+
 @pytest.mark.slow
 @unrelated
 @pytest.mark.parametrize(

@@ -5,6 +5,9 @@ state's own Gaussian, or noise, from one Gaussian with the whole view's covarian
 whitened, so that the noise is standard normal and all densities are taken relative to it.
 A state's Gaussian is diagonal: a full one overfits, and adopts noisy cells as signal.
 
+Views that share little structure have more combinations of types than there are states. A state then
+spans two types, and takes one of them for noise. So each view is also modelled alone.
+
 The model takes heavy tails for signal, so it may compare the cells of one view, but never two views.
 """
 
@@ -14,7 +17,7 @@ from typing import Self
 import numpy as np
 from scipy.special import chdtri, expit
 
-from ..base.arrays import TRACE, Floats, whitened
+from ..base.arrays import TRACE, Floats, Ints, whitened
 from ..base.leaves import nearest_centre
 from ..base.parallel import map_blocks, map_rows
 from ..base.views import Views
@@ -30,6 +33,9 @@ _NATS_RANGE = (-3, 10)  # so that no one cell dominates its state's mean
 _GOOD_QUANTILE, _LEAST_NATS = 0.75, 1.5  # a view's good cells; if they tell less, little is lost
 _HALF_TRUST, _STEEPNESS = 0.5, 12  # a half at half their information, and 0.05 at a quarter
 _TOO_FAR = 1e-4  # a cell that noise would reach so seldom may be of a rare type, and is trusted
+# Noise can look like signal in one view alone, so no cell is credited with more than this quantile of
+# the cells tell alone. Without that cap, purity falls by 0.02 in multiome's cells whose RNA is noise.
+_ALONE_QUANTILE = 0.1
 _BLOCK = 500  # cells, so that the sample falls into equal blocks for the threads
 
 
@@ -65,28 +71,41 @@ class _ViewModel:
 def trust(views: Views, rng: np.random.Generator) -> Floats:
     """Return cells × views, from 1 where a complete view is as telling as in its good cells, to 0."""
     parts = [whitened(x, _COLUMNS) for x in views.arrays]
-    nats = _information(views, parts, rng)
+    sample, seed = rng.permutation(views.n_cells)[:_SAMPLE], rng.integers(2**31)
+    few = views.take(sample)
+    nats = _information(parts, sample, _first_states(few.joined(), seed))
     good = np.quantile(nats, _GOOD_QUANTILE, axis=0)
+    alone = np.hstack(
+        [
+            _information([part], sample, _first_states(x, seed))
+            for part, x in zip(parts, few.arrays, strict=True)
+        ]
+    )
+    nats = np.maximum(nats, np.minimum(alone, np.quantile(alone, _ALONE_QUANTILE, axis=0)))
     lost = (good - nats) / np.maximum(good, _LEAST_NATS)
     remote = [np.square(x).sum(axis=1) > chdtri(x.shape[1], _TOO_FAR) for x in parts]
     return np.maximum(expit(_STEEPNESS * (_HALF_TRUST - lost)), np.transpose(remote))
 
 
-def _information(views: Views, parts: list[Floats], rng: np.random.Generator) -> Floats:
+def _first_states(x: Floats, seed: np.integer) -> Floats:
+    """Return states × cells, with each cell in the state of its nearest k-means++ centre."""
+    from sklearn.cluster import kmeans_plusplus
+
+    count = int(np.clip(len(x) // _CELLS_PER_STATE, 1, _MOST_STATES))
+    centres = kmeans_plusplus(x, count, random_state=seed)[0]
+    return np.eye(count)[:, nearest_centre(x, centres)]
+
+
+def _information(parts: list[Floats], sample: Ints, membership: Floats) -> Floats:
     """Return log p(view | the cell's other views) − log p(view as noise), given whitened `parts`.
+
+    The model is fitted to the cells of `sample`, starting from their `membership` of the states.
 
     Noise scores 0 or less. A view scores high where it has structure of its own, or where the other
     views confirm it. One cell's figure is too noisy to use, so each cell gets the mean of those that
     share its state and, in that view, its being signal or noise.
     """
-    from sklearn.cluster import kmeans_plusplus
-
-    sample = rng.permutation(views.n_cells)[:_SAMPLE]
     few = [x[sample] for x in parts]
-    x = views.take(sample).joined()
-    count = int(np.clip(len(x) // _CELLS_PER_STATE, 1, _MOST_STATES))
-    seeds = kmeans_plusplus(x, count, random_state=rng.integers(2**31))[0]
-    membership: Floats = np.eye(count)[:, nearest_centre(x, seeds)]
     signals = [np.array(_FIRST_SIGNAL)] * len(parts)
     for _ in range(_STEPS):
         models = [
@@ -109,7 +128,7 @@ def _information(views: Views, parts: list[Floats], rng: np.random.Generator) ->
             [m @ groups(membership, s) for m, s in zip(means, signals, strict=True)]
         )
 
-    return map_rows(score, views.n_cells, _SAMPLE)
+    return map_rows(score, len(parts[0]), _SAMPLE)
 
 
 def _explain(
