@@ -1,7 +1,9 @@
 """Every metric that a view may have, against all pairs in NumPy or SciPy."""
 
+import inspect
 from functools import partial
 
+import numba
 import numpy as np
 import pytest
 from scipy import sparse
@@ -84,6 +86,32 @@ CASES = [(name, "dense") for name in TWINS]
 CASES += [(name, "sparse") for name in TWINS if name in metric_names(for_sparse=True)]
 
 
+@pytest.fixture
+def one_compiled_search(monkeypatch):
+    """Hand each metric to pynndescent's search as a function pointer.
+
+    The search and the metric are still pynndescent's own. But numba compiles the whole search anew
+    for each jitted function that it is given, and only once for all pointers of one signature.
+    """
+    from pynndescent import pynndescent_, sparse_nndescent
+
+    def by_pointer(search):
+        def call(*arguments, **options):
+            given = inspect.signature(search.py_func).bind(*arguments, **options).arguments
+            metric, row = given["dist"], numba.typeof(given["data"]).dtype[::1]
+            if "indptr" in given:
+                pointer = numba.cfunc(numba.float32(*(numba.int32[::1], row) * 2))
+                given["dist"] = pointer(lambda i, x, j, y: metric(i, x, j, y))
+            else:
+                given["dist"] = numba.cfunc(numba.float32(row, row))(lambda x, y: metric(x, y))
+            return search(**given)
+
+        return call
+
+    for module in (pynndescent_, sparse_nndescent):
+        monkeypatch.setattr(module, "nn_descent", by_pointer(module.nn_descent))
+
+
 @pytest.mark.slow
 def test_every_accepted_metric_has_a_twin_and_the_rest_are_refused():
     assert {ALIASES.get(name, name) for name in metric_names()} == TWINS.keys()
@@ -94,6 +122,7 @@ def test_every_accepted_metric_has_a_twin_and_the_rest_are_refused():
 @pytest.mark.parametrize(
     ("metric", "form"), [case if case in QUICK else slow(*case) for case in CASES]
 )
+@pytest.mark.usefixtures("one_compiled_search")
 def test_the_neighbours_are_those_of_brute_force(metric, form):
     rng = np.random.default_rng(0)
     x = rng.poisson(rng.gamma(1, size=(N, 3)) @ rng.gamma(0.5, size=(3, 40))).astype(float)
