@@ -1,4 +1,8 @@
-"""The matrices that users bring, over every tool."""
+"""The matrices that users bring.
+
+All tools read them in the same way, so each kind of matrix goes through a few tools, and every tool
+gets one matrix that shows whether it uses that reader.
+"""
 
 import io
 import warnings
@@ -14,6 +18,9 @@ from helpers.cells import FIVE, blobs
 from helpers.every_tool import each_of, each_per_cell, each_tool, each_writer
 from helpers.measures import mantel
 from helpers.storage import frozen
+
+# One reads its views block by block, one reads them whole, and one reads them as `use_rep`.
+each_way_of_reading = each_of("comds", "neighbors", "audit_clusters")
 
 
 def read_only(x):
@@ -42,18 +49,28 @@ FORMS = {
 }
 
 
-@pytest.mark.extended
-@each_tool
-def test_the_same_numbers_give_the_same_result_in_any_form(tool):
+def assert_same_result(tool, forms):
     plain = blobs()
     plain.obsm["X_a"] = np.round(plain.obsm["X_a"].astype(float) * 100)
     expected = tool.run(plain.copy())
-    for name, convert in FORMS.items():
+    for name, convert in forms.items():
         adata = plain.copy()
         adata.obsm["X_a"] = convert(plain.obsm["X_a"])
         before = frozen(adata.obsm["X_a"])
         np.testing.assert_allclose(tool.run(adata), expected, atol=1e-5, err_msg=name)
         assert frozen(adata.obsm["X_a"]) == before
+
+
+@pytest.mark.extended
+@each_way_of_reading
+def test_the_same_numbers_give_the_same_result_in_any_form(tool):
+    assert_same_result(tool, FORMS)
+
+
+@pytest.mark.extended
+@each_tool
+def test_every_tool_takes_a_table_of_tiny_numbers_far_from_zero(tool):
+    assert_same_result(tool, {"table": lambda x: table((x + 1e7) / 2**20)})
 
 
 def with_value(value):
@@ -64,7 +81,16 @@ def with_value(value):
     return spoil
 
 
-@each_tool
+def assert_refused(tool, spoil, message):
+    adata = blobs()
+    adata.obsm["X_b"] = spoil(adata.obsm["X_b"])
+    before = frozen(adata)
+    with pytest.raises(ValueError, match=message):
+        tool.run(adata)
+    assert frozen(adata) == before
+
+
+@each_way_of_reading
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
@@ -78,12 +104,12 @@ def with_value(value):
     ],
 )
 def test_a_bad_view_is_named_and_nothing_changes(tool, spoil, message):
-    adata = blobs()
-    adata.obsm["X_b"] = spoil(adata.obsm["X_b"])
-    before = frozen(adata)
-    with pytest.raises(ValueError, match=message):
-        tool.run(adata)
-    assert frozen(adata) == before
+    assert_refused(tool, spoil, message)
+
+
+@each_tool
+def test_every_tool_refuses_a_bad_view(tool):
+    assert_refused(tool, with_value(np.nan), "'X_b' has 2 rows with inf, or with NaN")
 
 
 @each_tool
@@ -158,20 +184,35 @@ def test_duplicates_keep_their_zero_distances_and_no_cell_is_its_own_neighbour(t
     assert (edges.data[edges.row < 40] == 0).all()
 
 
+# The argument that a tool lowers for few cells, and the value that it records for 3, 10 and 31.
+LOWERED = {
+    "consensus_map": ("n_neighbors", [3, 6, 6]),
+    **dict.fromkeys(["multisne", "dreams", "steer"], ("perplexity", [1, 3, 10])),
+    "metaspec": ("n_neighbors", [3, 10, 30]),
+    **dict.fromkeys(["multille", "multiisomap"], ("n_neighbors", [3, 10, 31])),
+    **dict.fromkeys(["stable_neighbors", "rashomon_set"], ("n_neighbors", [3, 10, 11])),
+    **dict.fromkeys(["neighbors", "reliability"], ("n_neighbors", [3, 10, 15])),
+}
+FEW = [3, 10, 31]
+
+
 @pytest.mark.extended
 @each_tool
-@pytest.mark.parametrize("n", [3, 10, 31])
+@pytest.mark.parametrize("n", FEW)
 def test_few_cells(tool, n):
     adata = blobs(n)
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = tool.run(adata)
     assert np.isfinite(result).all()
     assert all(issubclass(entry.category, UserWarning) for entry in caught)
-    params = adata.uns[tool.record]["params"] if tool.record else {}
-    assert params.get("n_neighbors", 0) <= n
-    assert params.get("perplexity", 0) <= max(1, (n - 1) / 3)
-    if n == 10 and params.keys() & {"n_neighbors", "perplexity"}:
-        assert any("too large for 10 cells" in str(entry.message) for entry in caught)
+    if tool.name in LOWERED:
+        argument, values = LOWERED[tool.name]
+        assert adata.uns[tool.record]["params"][argument] == values[FEW.index(n)]
+    elif tool.record:
+        assert not adata.uns[tool.record]["params"].keys() & {"n_neighbors", "perplexity"}
+    if n < 31:
+        is_warned = any(f"too large for {n} cells" in str(entry.message) for entry in caught)
+        assert is_warned == (tool.name in (*LOWERED, "evaluate"))
 
 
 @each_tool
