@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 
 import numpy as np
 import pytest
@@ -25,8 +26,23 @@ def signature(function):
     }
 
 
+def documented(function):
+    """Return the names that head the entries under Parameters, where one entry may have several."""
+    section = inspect.getdoc(function).partition("\nParameters\n----------\n")[2]
+    section = re.split(r"^\w.*\n-{3,}$", section, maxsplit=1, flags=re.MULTILINE)[0]
+    heads = re.findall(r"^(\S.*)\n +\S", section, flags=re.MULTILINE)
+    return [name.strip("\\*") for head in heads for name in head.split(", ")]
+
+
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_released_arguments_still_work_and_are_documented(name):
+def test_each_argument_is_described_once_and_nothing_else_is(name):
+    assert sorted(documented(FUNCTIONS[name])) == sorted(
+        inspect.signature(FUNCTIONS[name]).parameters
+    )
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_released_arguments_still_work(name):
     released, now = (
         json.loads((FIXTURES / "signatures.json").read_text()),
         signature(FUNCTIONS[name]),
@@ -34,10 +50,6 @@ def test_released_arguments_still_work_and_are_documented(name):
     assert released.keys() <= FUNCTIONS.keys()
     assert now["positional"][: len(released[name]["positional"])] == released[name]["positional"]
     assert set(released[name]["keyword"]) <= {*now["keyword"], *now["positional"]}
-    text = FUNCTIONS[name].__doc__
-    assert "Parameters" not in text or all(
-        argument in text for names in now.values() for argument in names
-    )
 
 
 @pytest.mark.extended
