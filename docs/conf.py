@@ -1,4 +1,4 @@
-"""Sphinx's settings. Building the manual also runs the plots' examples and most tutorials."""
+"""Sphinx's settings. Building the manual also runs the plots' examples and two tutorials."""
 
 from importlib.metadata import version as installed
 
@@ -36,8 +36,8 @@ plot_apply_rcparams = True
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "force"
-# This tutorial downloads data, so its stored outputs are shown.
-nb_execution_excludepatterns = ["*2_multiome.ipynb"]
+# The tests run these and check their results, so their stored outputs are shown.
+nb_execution_excludepatterns = ["*2_multiome.ipynb", "*4_atlas.ipynb", "*5_donors.ipynb"]
 nb_output_stderr = "remove"
 nb_execution_timeout = 600
 nb_execution_raise_on_error = True

@@ -55,8 +55,9 @@ def test_the_multiome_tutorial_runs(downloads):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Writing zarr v2 data")
 def test_only_the_fit_reveals_the_type_that_the_atlas_tutorial_removes():
-    names = run(code_cells("4_atlas.ipynb")[:-1])  # the last cell is a separate example, of Dask
+    names = run(code_cells("4_atlas.ipynb"))
     table = names["summary"](names["query"])
     assert table["fit"].idxmin() == "CD56+ NK"
     assert table.loc["CD56+ NK", "confidence"] > 0.8
@@ -82,9 +83,9 @@ def test_the_donors_tutorial_recovers_what_it_simulates():
     assert verdicts(t_cells, "subclusters") == {"distinct", "continuous"}
 
 
-def test_the_readmes_examples_run_on_real_counts(downloads):
+def test_the_readmes_example_of_real_counts_runs(downloads):
+    """Its other examples need no download, and are run with the demo in test_recipes.py."""
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
-    exec("\n".join(blocks), names := {})
-    assert {"X_consensus_map", "X_locomds"} <= set(names["adata"].obsm)
+    imports = re.findall(r"^import .*", "".join(blocks), re.MULTILINE)
+    exec("\n".join([*imports, *(x for x in blocks if "cortex_multiome" in x)]), names := {})
     assert "X_consensus_map" in names["mdata"].obsm
-    assert Path("report.html").exists()
