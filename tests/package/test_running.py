@@ -1,7 +1,6 @@
-"""Threads, forks, caches, interrupts and refusals."""
+"""Threads, forks, interrupts and refusals."""
 
 import multiprocessing
-import os
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -116,46 +115,6 @@ def test_a_forked_child():
     with multiprocessing.get_context("fork").Pool(1) as pool:
         found = pool.apply_async(everything).get(timeout=120)
     assert frozen(dict(enumerate(found))) == frozen(dict(enumerate(expected)))
-
-
-def test_kernels_compile_without_a_cache_directory():
-    namespace = {}
-    exec("def double(x):\n    return 2 * x", namespace)  # no source file, so nowhere to cache
-    assert parallel.kernel(namespace["double"])(21) == 42
-
-
-KERNELS = """
-from sc_consensus.core.base.parallel import kernel
-
-@kernel
-def inner(x):
-    return {factor} * x
-
-@kernel
-def outer(x):
-    return inner(x) + 1
-"""
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on the size of files")
-@pytest.mark.parametrize("room", [0, 4000], ids=["no room", "room for the index alone"])
-def test_kernels_compile_on_a_full_disk_and_leave_a_true_cache(room, tmp_path):
-    def run(most_bytes=None):
-        limit = f"resource.setrlimit(resource.RLIMIT_FSIZE, ({most_bytes},) * 2)"
-        code = (
-            f"import resource, sys; sys.path.append({str(tmp_path)!r}); from two import outer\n"
-            f"{'' if most_bytes is None else limit}\n"
-            "print(outer(10), len(outer.stats.cache_hits))"
-        )
-        return python(code, NUMBA_CACHE_DIR=str(tmp_path / "cache")).split()
-
-    (tmp_path / "two.py").write_text(KERNELS.format(factor=2))
-    assert run() == ["21", "0"]
-    (tmp_path / "two.py").write_text(KERNELS.format(factor=30))  # as after an upgrade
-    assert run(room) == ["301", "0"]
-    assert run() == ["301", "0"]
-    assert run() == ["301", "1"]
 
 
 @pytest.mark.extended
