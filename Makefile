@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= auto
 BIN := $(VENV)/bin
 
 .PHONY: demo test test-all margins lint docs package benchmark
@@ -8,7 +9,7 @@ demo: $(VENV)/.user ## Map and audit 700 blood cells; write an .h5ad, a figure a
 	$(BIN)/python examples/demo.py demo-output
 
 # A process per core. Idle OpenMP and BLAS threads must sleep, or they spin on each other's cores.
-PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/python -m pytest -n auto --dist loadfile
+PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/python -m pytest -n $(WORKERS) --dist worksteal
 
 test: $(VENV)/.test ## Twins, properties and behaviour, without the longer tests
 	$(PYTEST) -m 'not extended and not slow'
@@ -29,7 +30,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-docs: $(VENV)/.dev ## Run the tutorials, and build the manual into docs/_build/html
+docs: $(VENV)/.dev ## Build the manual, with its plots, into docs/_build/html
 	rm -rf docs/_build docs/generated
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/sphinx-build -W --keep-going -q docs docs/_build/html
 

@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 import re
@@ -30,11 +31,55 @@ settings.load_profile("quick")
 DATA = Path(os.environ.get("SC_CONSENSUS_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
+# `.ci/run` repeats the tests marked `generation` with the newer scanpy, anndata and mudata. These are
+# all that read or write through those libraries or are compared with them, and every other test that
+# is not slow, unless it checks a computation on plain arrays.
+OF_LIBRARIES = (
+    "cli/test_cell_ranger",
+    "cli/test_commands",
+    "cli/test_files",
+    "cli/test_hdf5.py::test_a_mudata_arrives",
+    "cli/test_hdf5.py::test_every_level",
+    "core/test_normalisations",
+    "datasets/",
+    "io/test_saving",
+    "io/test_scanpy_records",
+    "package/test_released",
+    "io/test_dask.py::test_a_lazily_opened",
+)
+OF_COMPUTATIONS = (
+    "core/",
+    "package/test_running",
+    "tl/test_collapse",
+    "tl/test_faulty_views",
+    "tl/test_manifold",
+    "tl/test_modalities",
+    "tl/test_multiome",
+    "tl/test_properties",
+    "io/test_views.py::test_awkward_views",
+    "io/test_views.py::test_few_cells",
+)
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
 def pytest_collection_modifyitems(items):
-    """Leave the public data to `make test-all`."""
+    """Leave the public data to `make test-all`, and choose the tests of the second Python."""
     for item in items:
         if "data_file" in item.fixturenames and "simulated" not in item.name:
             item.add_marker(pytest.mark.slow)
+        name = item.nodeid.removeprefix("tests/")
+        is_quick = not item.get_closest_marker("slow")
+        if name.startswith(OF_LIBRARIES) or (is_quick and not name.startswith(OF_COMPUTATIONS)):
+            item.add_marker(pytest.mark.generation)
+
+
+def pytest_runtest_setup():
+    """Keep the garbage collector from searching all that earlier tests imported and compiled.
+
+    Each such search takes up to a second, and the command asks for one in each run.
+    """
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

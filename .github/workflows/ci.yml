@@ -16,7 +16,7 @@ jobs:
       matrix:
         include:
           - { python: "3.11", targets: lint test-all docs package }
-          - { python: "3.13", targets: test-all }
+          - { python: "3.13", targets: "test-all TESTS='-m generation'" }
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
