@@ -2,7 +2,9 @@
 
 import hashlib
 import io
+import os
 import shutil
+import stat
 import sys
 import threading
 from dataclasses import replace
@@ -18,6 +20,7 @@ from scipy import sparse
 import sc_consensus as sct
 from helpers.cell_ranger import features, write_h5
 from helpers.command import contents
+from helpers.marks import needs_posix
 from helpers.storage import frozen, reopened
 from sc_consensus import _progress
 from sc_consensus.datasets import _multimodal
@@ -110,6 +113,17 @@ def test_only_what_the_cache_lacks_is_downloaded(load, server, tmp_path, capfd):
     files[0].unlink()
     assert (frozen(load()), server.sent) == (first, [f"/{files[0].name}"])
     assert capfd.readouterr() == ("", "")
+
+
+@needs_posix
+@pytest.mark.parametrize(("umask", "mode"), [(0o002, 0o664), (0o077, 0o600)])
+def test_a_download_follows_the_users_umask(umask, mode, tmp_path):
+    before = os.umask(umask)
+    try:
+        sct.datasets.pbmc_citeseq()
+    finally:
+        os.umask(before)
+    assert stat.S_IMODE((tmp_path / "cache" / H5).stat().st_mode) == mode
 
 
 def test_the_folder_is_the_argument_or_the_variable_or_the_users_cache(tmp_path, monkeypatch):

@@ -3,7 +3,7 @@
 import logging
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,7 +50,7 @@ class Remote:
         log(f"downloading {address} to {folder}")
         try:
             with _bar(f"Downloading {name}") as bar, _only_warnings(pooch.get_logger()):
-                downloader = pooch.HTTPDownloader(progressbar=bar, timeout=_TIMEOUT)
+                downloader = _with_umask(pooch.HTTPDownloader(progressbar=bar, timeout=_TIMEOUT))
                 pooch.retrieve(address, checksum, fname=name, path=folder, downloader=downloader)
         except requests.RequestException as error:
             cause = "there is no connection to the server, or it was lost"
@@ -71,6 +71,16 @@ class Remote:
                 f"{name} could not be saved in {folder}. Choose a folder that you can write to, with "
                 f"`cache_dir` or the environment variable {_VARIABLE}."
             ) from error
+
+
+def _with_umask(downloader: Callable[..., Any]) -> Callable[..., Any]:
+    """Let `downloader` create the file. pooch's own is private, which a shared cache must not be."""
+
+    def download(address: str, file: str, cache: Any) -> None:
+        Path(file).unlink()
+        downloader(address, file, cache)
+
+    return download
 
 
 @contextmanager
