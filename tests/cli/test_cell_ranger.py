@@ -71,8 +71,7 @@ def test_symbols_that_look_like_missing_values_or_numbers_do_no_harm():
     matrix("folder", ["nan", "NA", "", "128", *CELLS.var_names[4:]], "Gene Expression")
     assert run("representations", "folder", "out.h5ad") == 0
     names = read(Path("out.h5ad")).var_names
-    assert names[0] in ("nan", "ID0")  # scanpy 1.11 loses the symbol
-    assert list(names[2:4]) == ["ID2", "128"]
+    assert list(names[:4]) == ["nan", "NA", "ID2", "128"]
     assert names.is_unique
 
 
@@ -118,14 +117,12 @@ def test_what_cannot_be_read_is_named(refusal):
     assert "genomes hg19, mm10" in said(matrix("old.h5", genomes=["hg19", "mm10"]))
     matrix("geo")
     assert "holds 2 matrices" in said(matrix("geo", prefix="GSM2_"))
-    (matrix("folder") / "features.tsv.gz").rename("folder/features.tsv")
-    assert "lacks features.tsv.gz" in said("folder")
+    (matrix("folder") / "features.tsv.gz").unlink()
+    assert "lacks a list of features" in said("folder")
     os.truncate(matrix("folder") / "matrix.mtx.gz", 500)
     assert "may be damaged" in said("folder")
     os.truncate(matrix("matrix.h5"), 5000)
     assert "is damaged" in said("matrix.h5")
-    (matrix("old_folder") / "genes.tsv").write_text("\n".join(NAMES))
-    assert "too few tab-separated columns" in said("old_folder")
     Path("outs").mkdir()
     matrix("matrix.h5").rename(inner := Path("outs/filtered_feature_bc_matrix.h5"))
     assert f"Give its matrix, such as {inner}" in said("outs")

@@ -1,6 +1,7 @@
 """The `sc-consensus` command, for Snakemake, Nextflow and the shell."""
 
 import io
+import os
 import signal
 import sys
 import warnings
@@ -9,6 +10,7 @@ from functools import cache, partial
 from typing import Any, NoReturn
 
 from .._feedback import ConsensusWarning, choices_printed
+from ._failures import writing
 from ._parser import parser
 from ._run import run
 
@@ -24,7 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", ConsensusWarning)
             warn_once = cache(partial(_say, "warning"))  # a figure may run the tool a second time
             warnings.showwarning = lambda message, *_: warn_once(str(message))
-            run(options)
+            with writing(options.output):
+                run(options)
     except KeyboardInterrupt:
         _say("error", "interrupted")
         return 128 + signal.SIGINT  # as a shell reports it
@@ -40,7 +43,12 @@ def _script() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop also tidies up
     if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows cannot take every key's name
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(main())
+    if (status := main()) == 1:
+        # After a failed write, HDF5 crashes in its own exit handler. The drafts are already removed.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def _say(kind: str, message: Any) -> None:

@@ -13,6 +13,7 @@ from .._io.base.containers import holders, is_mudata, rebuilt
 from .._io.base.slots import recorded_slots
 from .._io.store.atomic import entries, place
 from ._consolidated import enclosing_groups, listings_of, relisted
+from ._failures import failed_writes_raised
 from ._paths import has_content, is_same
 from ._stores import (
     attribute,
@@ -61,7 +62,7 @@ class Document:
         with anndata.settings.override(allow_write_nullable_strings=True):
             if self._patchable and _cell_names(self._source) == list(self.data.obs_names):
                 _copy(self._source, draft)
-                with opened(draft, "r+") as root:
+                with failed_writes_raised(), opened(draft, "r+") as root:
                     self._patch(root)
             elif self._enclosing_format:
                 with anndata.settings.override(zarr_write_format=self._enclosing_format):
@@ -157,6 +158,7 @@ def _replace(group: Any, key: str, value: Any) -> None:
         anndata.io.write_elem(group, key, value)
 
 
+@failed_writes_raised()
 def write_anew(data: Data, path: Path, *, as_zarr: bool) -> None:
     """Write a whole object to a new path."""
     if is_mudata(data):

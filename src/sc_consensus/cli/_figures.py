@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..pl._canvas import SAVED_DPI
+from ._failures import writing
 
 _LAST_BYTES = {
     ".png": b"IEND\xaeB`\x82",
@@ -22,7 +23,8 @@ def save_figure(draw: Callable[[], Any], path: Path) -> None:
 
     plt.switch_backend("agg")
     figure = draw()
-    figure.savefig(path, dpi=SAVED_DPI)
+    with writing(Path(path.name)):  # its folder is a temporary one
+        figure.savefig(path, dpi=SAVED_DPI)
     plt.close(figure)
     if not path.read_bytes().rstrip().endswith(_LAST_BYTES[path.suffix.lower()]):
         raise OSError(f"The new {path.name} was not written completely, so nothing was replaced.")

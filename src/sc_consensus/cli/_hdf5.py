@@ -11,6 +11,8 @@ from typing import Any
 
 import h5py
 
+from ._failures import locking
+
 _MOST_LINKS = 16  # that HDF5 follows in a row
 
 
@@ -19,9 +21,10 @@ class IncompleteError(OSError):
 
 
 def open_file(path: Path, mode: str = "r") -> h5py.File:
-    """Open an HDF5 file, and say so if another process has locked it."""
+    """Open an HDF5 file, and say so if another process has locked it, or if nothing can."""
     try:
-        return h5py.File(path, mode)
+        with locking(path):
+            return h5py.File(path, mode)
     except OSError as error:
         if isinstance(error, BlockingIOError) or "already open" in str(error):
             raise BlockingIOError(

@@ -16,8 +16,8 @@ def check_object_path(target: Path, source: Path, reference: Path | None) -> Non
             _check_apart(target, read, role, may_be_it=is_same(read, source))
     if has_content(target) and not kind_of(target):
         raise FileExistsError(
-            f"{target} is an existing {'folder' if target.is_dir() else 'file'} that holds no "
-            "AnnData or MuData, and will not be replaced. Choose another name, or remove it."
+            f"{target} is an existing {'folder' if target.is_dir() else 'file'} from which no "
+            "AnnData or MuData can be read, and will not be replaced. Choose another name."
         )
     _check_surroundings(target, in_place=is_same(target, source))
     check_replaceable(target, folder=True)
@@ -61,7 +61,7 @@ def is_same(a: Path, b: Path) -> bool:
 def _check_not_cell_ranger(target: Path) -> None:
     if input_kind(target) == CELL_RANGER:
         raise FileExistsError(
-            f"{target} is a Cell Ranger matrix, which is never written to. Choose another name."
+            f"{target} is a count matrix, which is never written to. Choose another name."
         )
 
 

@@ -14,6 +14,7 @@ from .._feedback import warn
 from .._io import Data
 from .._io.store.atomic import atomic, place
 from . import _figures, _flags, _paths
+from ._concurrent import guarded
 from ._consolidated import enclosing_groups, listings_of, relisted
 from ._document import Document, restore_links, write_anew
 from ._outline import check_draft, outline
@@ -100,12 +101,14 @@ def _object_draft(source: Path, target: Path) -> Iterator[Path]:
     is_member = target.is_dir() or target.suffix.lower() in ("", ".zarr")
     groups = enclosing_groups(target) if is_member else []
     with ExitStack() as drafts:
+        claim = drafts.enter_context(guarded(source, target))
         listings = {
             listing: drafts.enter_context(atomic(listing))
             for group in groups
             for listing in listings_of(group)
         }
         yield (draft := drafts.enter_context(atomic(target, folder=True)))
+        claim()
         for listing, new in listings.items():
             new.write_text(relisted(listing, place(target), draft))
         restore_links(source, target, draft)

@@ -13,6 +13,8 @@ import numpy as np
 from .._io import Data
 from .._io.store.atomic import entries
 from . import _cell_ranger, _hdf5
+from ._failures import is_fault_of_system
+from ._lists import LayoutError
 
 CELL_RANGER = "Cell Ranger"
 
@@ -54,10 +56,9 @@ def kind_of(path: Path) -> str | None:
             named = attribute(root, "encoding-type") in ("anndata", "MuData", None)
             if named and "obs" in root and "var" in root:
                 return "MuData" if "mod" in root else "AnnData"
-    except (BlockingIOError, PermissionError):  # it may well be one
-        raise
-    except Exception:
-        return None
+    except Exception as error:
+        if is_fault_of_system(error):  # it may well be one
+            raise
     return None
 
 
@@ -92,11 +93,9 @@ def read_file(path: Path, *, backed: bool = False) -> Data:
         raise ValueError(_why_unreadable(path))
     if path.is_file():
         _hdf5.check_whole(path)
-    if kind == CELL_RANGER:
-        _cell_ranger.check_readable(path)
     try:
         return _read(path, kind, backed=backed)
-    except MemoryError:
+    except (MemoryError, LayoutError):
         raise
     except Exception as error:
         cause = shorten(str(error).partition("\n")[0], _LONGEST_CAUSE) or type(error).__name__
@@ -114,19 +113,20 @@ def _read(path: Path, kind: str, *, backed: bool) -> Data:
 
 
 def _why_unreadable(path: Path) -> str:
-    if matrices := sorted(path.glob("filtered_*_bc_matri*")):
-        return (
-            f"{path} is a folder of Cell Ranger's results. Give its matrix, such as {matrices[0]}."
-        )
+    if path.is_dir() and not zarr_format(path):
+        if matrix := _cell_ranger.matrix_below(path):
+            return f"{path} is a folder of results. Give its matrix, such as {matrix}."
+        return f"{path} is neither a zarr store nor a matrix folder, which holds an .mtx file."
+    if path.name.lower().endswith((".mtx", ".mtx.gz")):
+        return f"{path} needs its lists of cells and features. Give their folder, {path.parent}."
     try:
         with opened(path) as root:
             advice = (
                 f" Name a table, such as {path / 'tables' / 'NAME'}." if "tables" in root else ""
             )
     except Exception:
-        is_store = path.is_dir() and zarr_format(path)
-        fault = "is a zarr store whose metadata is damaged" if is_store else None
-        return f"{path} {fault or _UNKNOWN}."
+        fault = "is a zarr store whose metadata is damaged" if path.is_dir() else _UNKNOWN
+        return f"{path} {fault}."
     return f"{path} holds no AnnData or MuData, and no Cell Ranger matrix.{advice}"
 
 
