@@ -104,8 +104,17 @@ class Reader:
         session.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
     def settle(self):
+        """Wait until Bokeh has painted.
+
+        On a busy machine, Bokeh may cancel a late repaint in favour of a new one. It then paints, but
+        never reports that it is `ready` again.
+        """
         self.frame.evaluate(
-            "() => Bokeh.index.roots[0].ready.then(() => new Promise(requestAnimationFrame))"
+            """async () => {
+                const patience = new Promise(resolve => setTimeout(resolve, 5000))
+                await Promise.race([Bokeh.index.roots[0].ready, patience])
+                await new Promise(requestAnimationFrame)
+            }"""
         )
 
     def colors_at(self, panel, cells, shift=(0, 0)):

@@ -125,7 +125,17 @@ def test_two_maps_that_were_each_made_from_the_other_can_be_combined():
 def test_a_report_says_so_of_the_consensus_that_it_draws(tmp_path):
     with pytest.warns(UserWarning, match=NAMED):
         sct.report(integrated(), path := tmp_path / "r.html", ["X_pca", "X_umap"])
-    assert re.search(NAMED, section(path, "answer"))
+    assert re.search(f"{NAMED} instead. This concerns only the consensus", section(path, "answer"))
+
+
+def test_after_bbknn_there_is_no_corrected_key_to_name():
+    adata = integrated(graph_of=None)
+    del adata.obsm["X_pca_harmony"]
+    record_graph(adata, adata.obsm["X_umap"], use_rep="X_pca", bbknn={"trim": 0})
+    with pytest.warns(UserWarning, match=r"X_umap \(made from a BBKNN graph\).* out of `keys`\.$"):
+        sct.tl.comds(adata)
+    adata.obs["half"] = adata.obsm["X_umap"][:, 0] > 5
+    assert sct.tl.audit_clusters(adata, "half").attrs["use_rep"] == "X_pca"
 
 
 def test_on_real_batches(data_file):

@@ -41,6 +41,12 @@ def test_the_warning_gives_the_keys_that_repeat_the_call():
     assert frozen(found) == frozen(sct.tl.comds(cells(*keys), keys, weights=[1, 1, 2], copy=True))
 
 
+def test_an_earlier_releases_embeddings_may_meet_todays_reference():
+    with pytest.warns(UserWarning, match="earlier release"):
+        sct.tl.rashomon_set(adata := cells("X_scVI", "X_umap"))
+    assert list(adata.uns["rashomon_set"]["views"]) == ["X_scVI", "X_umap"]
+
+
 def test_a_call_that_fits_no_release_gets_todays_error():
     adata = cells("X_pca", "X_pca_harmony", "X_umap")
     before = frozen(adata)

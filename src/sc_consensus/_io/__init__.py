@@ -5,12 +5,12 @@ arrays, and `store` a result.
 """
 
 from .base.containers import Data
-from .choose import default_map, defaults
+from .choose import defaults
 from .choose.announcing import announce
 from .choose.caveats import caveats
-from .choose.choice import Needs, choose
+from .choose.choice import Needs
 from .choose.corrections import lost_corrections
-from .choose.keys import Key, Keys, Named, View, find, resolve, resolve_all, stored_views
+from .choose.keys import Key, Keys, View, find, resolve, resolve_all, stored_views
 from .choose.reference import Reference, common_reference, own_reference
 from .choose.sources import Source, short_name, without
 from .describe.description import Description, describe
@@ -26,14 +26,12 @@ from .read.columns import (
     stated_depths,
     values_if_any,
 )
-from .read.inputs import Inputs, load_sources, open_sources
+from .read.inputs import Inputs, load_sources
 from .read.reference import load_reference, restricted_to_map
 from .read.views import (
     on_absent,
     on_combining,
-    read_apart,
     read_cells,
-    read_cells_apart,
     read_map_and_reference,
     read_reference,
     read_views,
@@ -72,7 +70,6 @@ __all__ = [
     "Inputs",
     "Key",
     "Keys",
-    "Named",
     "Needs",
     "Output",
     "Part",
@@ -89,9 +86,7 @@ __all__ = [
     "cell_values",
     "check_target",
     "check_version",
-    "choose",
     "common_reference",
-    "default_map",
     "defaults",
     "describe",
     "differs_from",
@@ -107,16 +102,13 @@ __all__ = [
     "on_absent",
     "on_collapse",
     "on_combining",
-    "open_sources",
     "out_of_date",
     "outdated_columns",
     "outdated_maps",
     "own_reference",
     "palette_of",
-    "read_apart",
     "read_as_recorded",
     "read_cells",
-    "read_cells_apart",
     "read_map_and_reference",
     "read_matrix",
     "read_query",

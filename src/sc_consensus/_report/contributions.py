@@ -10,9 +10,8 @@ from .. import _checks, _io
 from .._feedback import Notes
 from .._io.base.assays import RNA, assay_of_view
 from .._io.base.words import ENTRIES_OF_ASSAY, says
-from ..core.base.arrays import Floats
 from ..pl._canvas import display_names
-from ..pl._explore.maps import stored_contributions
+from ..pl._explore.maps import CellContributions, stored_contributions
 from ..pl._weights import by_leading_view, by_modality, name_of_family
 from ..tl._neighbors import N_NEIGHBORS, graph_of
 
@@ -26,10 +25,12 @@ class Contributions:
 
     @classmethod
     def of(
-        cls, about: _io.Description, by_cell: Floats, views: list[str], groupby: str | None
+        cls, about: _io.Description, by_cell: CellContributions | None, groupby: str | None
     ) -> "Contributions | None":
         """Average the cells' contributions in each group, unless all views are of the same counts."""
-        values, names = by_modality(by_cell, views)
+        if by_cell is None:
+            return None
+        values, names = by_modality(*by_cell)
         if len({*map(name_of_family, names)}) < 2:
             return None
         owners = [name.partition(":")[0] for name in names]
@@ -39,7 +40,7 @@ class Contributions:
             np.full(len(table), "all cells") if groupby is None else _io.obs_groups(about, groupby)
         )
         means = table.groupby(groups, observed=True).mean().dropna().rename(index=str)
-        return cls(by_leading_view(means), _are_modalities(views))
+        return cls(by_leading_view(means), _are_modalities(by_cell.views))
 
     @property
     def noun(self) -> str:
@@ -54,14 +55,15 @@ class Contributions:
 
 def joint_contributions(
     about: _io.Description, reference: _io.Reference, rng: _checks.Seed
-) -> tuple[tuple[Floats, list[str]] | None, Notes]:
+) -> tuple[CellContributions | None, Notes]:
     """Return those of the stored joint graph, or of a new one if there are several modalities."""
     stored, notes = stored_contributions(about)
     if stored or not reference.are_data or len(reference.modalities) < 2:
         return stored, notes
     inputs = _io.load_sources(about, reference.sources)
     result = graph_of(inputs, rng, min(N_NEIGHBORS, inputs.views.n_cells))
-    return (inputs.spread(result.obsm["contribution"]), inputs.names), notes + result.notes
+    found = CellContributions(inputs.spread(result.obsm["contribution"]), inputs.names)
+    return found, notes + result.notes
 
 
 def _are_modalities(names: Sequence[str]) -> bool:

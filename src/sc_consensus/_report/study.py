@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from .._io.choose.default_map import CONSENSUS, FIGURE, preferred
 from .._io.store.held_out import HeldOutData
 from ..core.base.arrays import Floats
 from ..core.base.views import MAP_WIDTH
-from ..pl._explore.maps import ShownMap, first_panel, on_views, other_panels
+from ..pl._explore.maps import CellContributions, ShownMap, first_panel, on_views, other_panels
 from ..pl._explore.scene import ShownCells
 from ..pl._panels import Panel, aligned_panels, inputs_of
 from ..tl._audit import read_groups
@@ -45,6 +46,14 @@ class Request:
     rng: _checks.Seed
 
 
+class _Consensus(NamedTuple):
+    """A consensus map that was drawn for the report, its `inputs`, and the `notes` on it."""
+
+    shown: ShownMap
+    inputs: list[_io.Source]
+    notes: Notes
+
+
 @dataclass(frozen=True)
 class Study:
     """The `maps` and their `panels`, of which the first is the user's figure, and what holds in them.
@@ -64,7 +73,7 @@ class Study:
     audits: list[Audit]
     clusters: Clusters
     contributions: Contributions | None
-    cell_contributions: tuple[Floats, list[str]] | None
+    cell_contributions: CellContributions | None
     left_out: list[str]
     notes: Notes
     held_out_notes: Notes
@@ -74,7 +83,8 @@ class Study:
         """Check the maps of the shown cells, after drawing a consensus if there is none."""
         about, common, rng = shown.about, request.reference, request.rng
         _check(about, request)
-        maps, made_from = _maps(about, request)
+        new = _consensus_if_needed(about, request)
+        maps = _maps(about, request, new)
         panels = aligned_panels(about, maps[0].source, [own.source for own in maps[1:]])
         drawn = [at for at, panel in enumerate(panels) if panel.width <= MAP_WIDTH or not at]
         audited = _worth_auditing(maps, drawn)
@@ -98,7 +108,7 @@ class Study:
             about, fair, common, request.groupby, request.batch, request.gene_symbols, rng
         )
         by_cell, graph_notes = joint_contributions(about, common, rng)
-        held_out, held_out_notes = _held_out_scores(scored, by_title, made_from, request)
+        held_out, held_out_notes = _held_out_scores(scored, by_title, new, request)
         notes = [
             *on_views(common, maps),
             *(note for audit in audits for note in audit.notes),
@@ -117,10 +127,10 @@ class Study:
             held_out=held_out,
             audits=audits,
             clusters=clusters,
-            contributions=by_cell and Contributions.of(about, *by_cell, request.groupby),
+            contributions=Contributions.of(about, by_cell, request.groupby),
             cell_contributions=by_cell,
             left_out=[*_unread(about, request), *_unscored(scored, by_title, data)],
-            notes=distinct(notes),
+            notes=_with_those_on(new, distinct(notes)),
             held_out_notes=held_out_notes,
         )
 
@@ -159,46 +169,49 @@ def _check(about: _io.Description, request: Request) -> None:
         )
 
 
-def _maps(about: _io.Description, request: Request) -> tuple[list[ShownMap], list[_io.Source]]:
-    """Return the views to show, the figure first; and the inputs of a new consensus, if one is made."""
+def _consensus_if_needed(about: _io.Description, request: Request) -> _Consensus | None:
+    """Draw a consensus of the user's views, or of the data and all maps, unless there is a map to show."""
+    if request.basis is not None or preferred(_io.defaults.our_maps(about), CONSENSUS):
+        return None
+    data = request.reference.sources
+    every = [*data, *_io.without(_io.defaults.users_maps(about), data)]
+    inputs = _io.load_sources(about, request.keys or not_made_from(about, request.held_out, every))
+    notes = _io.on_combining(inputs)
+    result = consensus_of(inputs, request.rng)
+    assert result.embedding is not None
+    shown = ShownMap(
+        source=inputs.as_source("X_consensus_map", result.embedding),
+        reference=request.reference,
+        record={"tool": "consensus_map", "params": result.params, "views": inputs.names},
+        diagnostics={what: inputs.spread(x) for what, x in result.obs.items()},
+    )
+    notes += [*result.notes, *_io.on_collapse(result, "consensus_map")]
+    return _Consensus(shown, inputs.sources, notes)
+
+
+def _maps(about: _io.Description, request: Request, new: _Consensus | None) -> list[ShownMap]:
+    """Return the views to show, the figure first."""
 
     def stored(source: _io.Source) -> ShownMap:
         return ShownMap.of(about, source, request.reference, is_named=request.is_reference_named)
 
-    if request.basis is None and not preferred(_io.defaults.our_maps(about), CONSENSUS):
-        made_from = _consensus_inputs(about, request)
-        lead = _new_consensus(about, made_from, request)
-        others = request.keys or other_panels(about, made_from)
-    else:
-        made_from, lead = [], stored(request.basis or first_panel(about, request.keys))
-        others = request.keys or other_panels(about, inputs_of(about, lead.source))
+    lead = new.shown if new else stored(request.basis or first_panel(about, request.keys))
+    others = request.keys or other_panels(
+        about, new.inputs if new else inputs_of(about, lead.source)
+    )
     maps = [lead, *map(stored, _io.without(others, [lead.source]))]
     if request.basis is None:  # the report is then about the user's own map, and not about ours
         theirs = {source.key for source in _io.defaults.users_maps(about)}
         figures = preferred([own.source for own in maps if own.source.key in theirs], FIGURE)
         maps.sort(key=lambda own: own.source not in figures[:1])
-    return maps, made_from
+    return maps
 
 
-def _consensus_inputs(about: _io.Description, request: Request) -> list[_io.Source]:
-    """Return the views to make a consensus of: the user's, or the data and all of their maps."""
-    data = request.reference.sources
-    every = [*data, *_io.without(_io.defaults.users_maps(about), data)]
-    return request.keys or not_made_from(about, request.held_out, every)
-
-
-def _new_consensus(about: _io.Description, sources: list[_io.Source], request: Request) -> ShownMap:
-    inputs = _io.load_sources(about, sources)
-    notes = _io.on_combining(inputs)
-    result = consensus_of(inputs, request.rng)
-    assert result.embedding is not None
-    return ShownMap(
-        source=inputs.as_source("X_consensus_map", result.embedding),
-        reference=request.reference,
-        record={"tool": "consensus_map", "params": result.params, "views": inputs.names},
-        diagnostics={what: inputs.spread(x) for what, x in result.obs.items()},
-        notes=[*notes, *result.notes, *_io.on_collapse(result, "consensus_map")],
-    )
+def _with_those_on(new: _Consensus | None, notes: Notes) -> Notes:
+    """Add the notes that hold only for a new consensus, which must not be read as about the figure."""
+    further = distinct([*notes, *new.notes])[len(notes) :] if new else []
+    subject = "This concerns only the consensus map that was computed for this report."
+    return [*notes, *(f"{note} {subject}" for note in further)]
 
 
 def _worth_auditing(maps: list[ShownMap], drawn: list[int]) -> list[int]:
@@ -224,7 +237,7 @@ def _own_cpd(
 def _held_out_scores(
     scored: _io.Description,
     maps: dict[str, ShownMap],
-    made_from: list[_io.Source],
+    new: _Consensus | None,
     request: Request,
 ) -> tuple[HeldOutScores | None, Notes]:
     """Score the maps on what the user held out, or else on a modality that one was made without."""
@@ -232,14 +245,9 @@ def _held_out_scores(
     held = request.held_out or other_modality(stored, request.reference)
     if held is None:
         return None, []
-    seen = [
-        title
-        for title, own in maps.items()
-        if any(
-            held.was_used_for(scored, s)
-            for s in ([own.source] if own.source.is_stored else made_from)
-        )
-    ]
+    drawn_from = new.inputs if new else []
+    behind = {t: [own.source] if own.source.is_stored else drawn_from for t, own in maps.items()}
+    seen = [title for title in maps if any(held.was_used_for(scored, s) for s in behind[title])]
     notes = on_seen(held, seen) if request.held_out else []
     if len(seen) == len(maps):
         return None, notes

@@ -9,7 +9,7 @@ from scipy import sparse
 from .. import _checks, _io
 from .._feedback import say, warn
 from .._io.base.assays import ATAC, UNMARKED
-from .._io.base.containers import copied_table, with_modalities
+from .._io.base.containers import with_modalities
 from .._io.base.slots import HELD_OUT, SPLIT
 from .._io.choose.assays import Assays, chosen_assays, layers_for
 from .._io.describe.measurements import Measurement
@@ -119,6 +119,4 @@ def _split(
         )
     kept, held = (sparse.vstack(blocks, format="csr") for blocks in zip(*parts, strict=True))
     uns = {SPLIT: split_record(own.part, params)}
-    return AnnData(
-        kept, obs=copied_table(own.part.data.obs), var=var, layers={HELD_OUT: held}, uns=uns
-    )
+    return AnnData(kept, obs=own.part.copied_obs(), var=var, layers={HELD_OUT: held}, uns=uns)

@@ -11,6 +11,7 @@ from natsort import natsorted
 
 from .. import _checks, _io
 from .._feedback import Notes, say, warn, warn_all
+from .._io.choose.reference import clustered_views
 from .._io.read.features import find_features
 from .._public import public
 from ..core.clusters.audit import Pair, audit
@@ -137,9 +138,7 @@ def run_cluster_audit(
     """Read, audit and warn, for the arguments that :func:`audit_clusters` and its plot share."""
     groups = read_clusters(about, groupby)
     layer, batch = as_clustered(about, groupby, layer, batch)
-    sources = (
-        _clustered_views(about, groupby) if use_rep is None else _io.resolve_all(about, use_rep)
-    )
+    sources = _default_views(about, groupby) if use_rep is None else _io.resolve_all(about, use_rep)
     features, inputs = find_features(about, layer), _io.load_sources(about, sources)
     changes = _io.out_of_date(about, groupby) if _run_behind(about, groupby) else []
     warn_all([*changes, *_io.on_combining(inputs), *_io.caveats(sources)])
@@ -207,14 +206,14 @@ def as_clustered(
     return layer, [*map(str, params["batch"])] if batch is None and "batch" in params else batch
 
 
-def _clustered_views(about: _io.Description, groupby: str) -> list[_io.Source]:
+def _default_views(about: _io.Description, groupby: str) -> list[_io.Source]:
     """Return the views that `clusters` used, if it made the column and they are there; or the main ones."""
     sources = []
     if record := _run_behind(about, groupby):
         with suppress(_checks.UnknownKeyError):
             sources = _io.resolve_all(about, _io.stored_views(record))
     # A modality that was never reduced is no obstacle: its counts can still support a split.
-    sources = sources or _io.common_reference(about).sources or _io.defaults.main(about)
+    sources = sources or clustered_views(about) or _io.defaults.main(about)
     _io.announce(about, sources)
     return sources
 

@@ -249,7 +249,8 @@ def mantel(data: _io.Data, keys: _io.Keys = None, *, rng: _checks.Seed = 0) -> p
     >>> table.shape
     (2, 2)
     """
-    inputs = _io.read_apart(_io.describe(data), keys, _io.defaults.embeddings_and_ours)
+    needs = _io.Needs(combined=False, linked=False)
+    inputs = _io.read_views(_io.describe(data), keys, needs, _io.defaults.embeddings_and_ours)
     views, order = inputs.views, _checks.generator(rng).permutation(inputs.views.n_cells)
     table = np.eye(len(views))
     with _checks.threads(1):

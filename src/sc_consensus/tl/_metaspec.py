@@ -85,7 +85,7 @@ def eigenscores(
     (700, 4)
     >>> best = adata.uns["eigenscores"]["ranking"][0]
     """
-    inputs = _io.read_cells_apart(_io.describe(data), keys, _io.Needs(fewest=2))
+    inputs = _io.read_cells(_io.describe(data), keys, _io.Needs(fewest=2, combined=False))
     output = _io.Output(inputs, "eigenscores", key_added, copy=copy)
     count = _column_count(n_landmarks, inputs.views.present)
     with _checks.threads(n_jobs):

@@ -10,7 +10,6 @@ import numpy as np
 from ... import _checks
 from ..._feedback import Notes
 from ..describe.description import Description
-from . import defaults
 from .announcing import announce
 from .defaults import Rule
 from .earlier import EARLIER, TODAY, Release
@@ -23,7 +22,7 @@ from .sources import Source, families_of, without
 
 @dataclass(frozen=True)
 class Needs:
-    """What a call's other arguments ask of its views.
+    """What a tool and the call's other arguments ask of the views.
 
     Attributes
     ----------
@@ -33,12 +32,17 @@ class Needs:
         If the tool needs only so many neighbours of each cell, and no coordinates, it takes graphs.
     fewest, who
         The least number of views, and what asks for them.
+    combined, linked
+        Whether the tool combines the views, rather than comparing them; and whether they must be
+        joined to each other by shared cells, as views that are combined always must.
     """
 
     weights: Any = None
     neighbors: int = 0
     fewest: int = 1
     who: str = "This tool compares"
+    combined: bool = True
+    linked: bool = True
 
     def check_enough(self, sources: Sequence[Source]) -> None:
         """Check the number of views against the least."""
@@ -71,9 +75,9 @@ class Choice:
 
 
 def choose(
-    about: Description, keys: Named, needs: Needs, default: Rule = defaults.inputs
+    about: Description, keys: Named, needs: Needs, default: Rule, argument: str = "keys"
 ) -> Choice:
-    """Return the views that `keys` names, or else those of the rule `default`."""
+    """Return the views that the `keys` of some `argument` name, or else those of the rule `default`."""
     if keys is not None:
         needs.check_enough(sources := resolve_all(about, keys))
         return Choice(sources)
@@ -81,20 +85,7 @@ def choose(
     def propose(release: Release) -> Choice:
         return Choice(usable(release.views(about, default), graphs=needs.neighbors > 0))
 
-    choice = _first_that_fits(propose, needs, lambda own: {"keys": own.sources})
-    announce(about, choice.sources)
-    return choice
-
-
-def choose_reference(about: Description, use_rep: Keys) -> Choice:
-    """Return the views that `use_rep` names, or else the main ones, as the choice's sources."""
-    if use_rep is not None:
-        return Choice(resolve_all(about, use_rep))
-
-    def propose(release: Release) -> Choice:
-        return Choice(usable(release.views(about, defaults.main)))
-
-    choice = _first_that_fits(propose, Needs(), lambda own: {"use_rep": own.sources})
+    choice = _first_that_fits(propose, needs, lambda own: {argument: own.sources})
     announce(about, choice.sources)
     return choice
 
@@ -106,12 +97,17 @@ def choose_with_reference(
     named_reference = [] if use_rep is None else resolve_all(about, use_rep)
     named = [] if keys is None else resolve_all(about, keys)
 
+    def reference_of(release: Release) -> list[Source]:
+        graphs = needs.neighbors > 0
+        return named_reference or usable(release.views(about, common_views), graphs=graphs)
+
     def propose(release: Release) -> Choice:
-        reference = named_reference or usable(
-            release.views(about, common_views), graphs=needs.neighbors > 0
-        )
+        try:
+            reference = left_out = reference_of(release)
+        except MisfitError:  # a release that knew no reference here may still know the embeddings
+            reference, left_out = reference_of(TODAY), []
         found = named or release.views(about, default)
-        return Choice(named or without(found, reference) or found, Reference(reference))
+        return Choice(named or without(found, left_out) or found, Reference(reference))
 
     def left_to_us(choice: Choice) -> dict[str, list[Source]]:
         chosen = {} if named else {"keys": choice.sources}

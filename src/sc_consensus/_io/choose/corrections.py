@@ -12,9 +12,11 @@ from .lineage import clearly_closer, counted_inputs, drawn_from
 from .main import basis_entry, corrected_entry, our_entries
 from .sources import Source, source_of
 
+_BBKNN = "a BBKNN graph"  # which has no corrected representation to give instead
+
 
 class _Root(NamedTuple):
-    """What a view is, or goes back to: an entry of some `part`, or a BBKNN graph, by its `key`."""
+    """What a view is, or goes back to: the `key` of an entry of some `part`, or else `_BBKNN`."""
 
     part: Part
     key: str
@@ -41,8 +43,8 @@ def _note(corrected: dict[str, list[_Root]], plain: dict[str, list[_Root]]) -> s
         behind = {name: ", ".join(root.key for root in roots) for name, roots in views.items()}
         return ", ".join(n if n == own else f"{n} (made from {own})" for n, own in behind.items())
 
-    unused = {root.key: None for roots in corrected.values() for root in roots}
-    unused = {key: None for key in unused if key not in corrected}
+    every = (root for roots in corrected.values() for root in roots)
+    unused = dict.fromkeys(r.key for r in every if r.key not in corrected and r.key != _BBKNN)
     instead = f", and give {', '.join(map(repr, unused))} instead" if unused else ""
     return (
         f"The batches were corrected in {listed(corrected)}, but not in {listed(plain)}, so batch "
@@ -74,7 +76,7 @@ def _roots(about: Description, source: Source, seen: tuple[str, ...]) -> list[_R
 
 def _of_graph(part: Part, graph: UserGraph) -> list[_Root]:
     if graph.is_bbknn:
-        return [_Root(part, part.prefix + graph.keys["connectivities"], True)]
+        return [_Root(part, _BBKNN, True)]
     said = part.is_corrected(graph.entry)
     return [] if said is None else [_Root(part, part.prefix + graph.entry, said)]
 

@@ -66,7 +66,7 @@ def _first_embeddings_and_ours(about: Description) -> list[Source]:
 
 
 def _outer_modalities(about: Description) -> list[Part]:
-    return [part for name, part in about.modalities.items() if name in about.root.data.mod]
+    return [about.modalities[name] for name in about.root.inner_names]
 
 
 # `consensus_map` and its rule came later.

@@ -98,7 +98,7 @@ def no_main(about: Description, part: Part) -> MisfitError:
     """Build the error for a part that has no main representation."""
     owner = "The object" if part.modality is None else f"Modality {part.modality!r}"
     step = step_from_counts(about, part) or "Run `sc.pp.pca` on it"
-    others = [*part.data.mod] if part.is_mudata else ["X"]
+    others = part.inner_names if part.is_mudata else ["X"]
     return MisfitError(
         f"{owner} has no X_pca, X_lsi or other reduced representation that is clearly its main "
         f"one, and no `.X` small enough to use directly (at most {NARROW_X} columns). {step}, or "

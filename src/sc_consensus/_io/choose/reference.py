@@ -64,6 +64,11 @@ def common_reference(about: Description) -> Reference:
     return Reference(usable(common_views(about, required=False)))
 
 
+def clustered_views(about: Description) -> list[Source]:
+    """Return the same views for tests of clusters, of which nothing that is said of maps holds."""
+    return usable([replace(source, notes=()) for source in common_views(about, required=False)])
+
+
 def own_reference(about: Description, layout: Source) -> Reference:
     """Return the representations that a map was made from, or else the main ones, if any."""
     part, origin = layout.part, drawn_from(layout)

@@ -69,7 +69,7 @@ class Description:
     @property
     def cell_names(self) -> pd.Index:
         """The names of the cells that are read."""
-        names = self.root.data.obs_names
+        names = self.root.cell_names
         return names if self.sample is None else names[self.sample]
 
     def rows_in(self, part: Part) -> Ints | None:

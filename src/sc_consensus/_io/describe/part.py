@@ -58,6 +58,21 @@ class Part:
         """Whether it has modalities, and no features of its own."""
         return is_mudata(self.data)
 
+    @property
+    def is_backed(self) -> bool:
+        """Whether its `.X` is still in a file."""
+        return bool(self.data.isbacked)
+
+    @property
+    def cell_names(self) -> pd.Index:
+        """Its `obs_names`."""
+        return self.data.obs_names
+
+    @cached_property
+    def inner_names(self) -> list[str]:
+        """The names of the modalities that it holds directly."""
+        return [*modalities(self.data)]
+
     @cached_property
     def rows(self) -> Ints | None:
         """Its row for each cell of the whole object: -1 if absent, and None if they are the same."""
@@ -80,6 +95,10 @@ class Part:
         if not isinstance(column, pd.Series):  # a column of a lazily opened store
             column = pd.Series(column.compute().data)
         return column.reset_index(drop=True)
+
+    def copied_obs(self) -> pd.DataFrame:
+        """Return a copy in memory of its `obs`, for a new object."""
+        return copied_table(self.data.obs)
 
     @cached_property
     def depths(self) -> list[Depth]:
@@ -136,8 +155,7 @@ class Part:
     @cached_property
     def entries(self) -> list[str]:
         """The keys of `obsm`, except a MuData's masks."""
-        masks = modalities(self.data)
-        return [key for key in self.obsm if key not in masks]
+        return [key for key in self.obsm if key not in self.inner_names]
 
     def is_our_map(self, entry: str) -> bool:
         """Return whether an entry is one of our maps, even after a concatenation dropped `uns`."""
@@ -216,7 +234,7 @@ class Part:
         """Whether it has an `.X` that is more than a small placeholder."""
         if has_narrow_x(self.data):
             return self.has_narrow_x
-        return bool(self.data.n_vars) and (self.data.isbacked or self.x is not None)
+        return bool(self.data.n_vars) and (self.is_backed or self.x is not None)
 
     @cached_property
     def has_counts_in_x(self) -> bool:

@@ -24,7 +24,12 @@ _ADDED_LATER: dict[str, dict[str, Any]] = {
         "scales": None,
         "params": {"robust": False, "denoise": False},
     },
-    REPRESENTATIONS: {"fingerprint": None, "of_all_features": False},
+    REPRESENTATIONS: {
+        "fingerprint": None,
+        "least_shares": None,
+        "other_names": {},
+        "of_all_features": False,
+    },
 }
 # Release 0.2.0 knew no assays, took all features for genes, and did not even out their noise.
 _BEFORE_ASSAYS = {"assay": RNA.name, "of_all_features": True, "model": {"equal_noise": {}}}

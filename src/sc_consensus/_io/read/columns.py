@@ -45,7 +45,7 @@ def column_of_part(about: Description, part: Part, name: str) -> pd.Series:
     if name in part.columns:
         return part.column(name)
     column = obs_column(about, name)
-    rows = rows_by_name(about.cell_names, part.data.obs_names, repr(name))
+    rows = rows_by_name(about.cell_names, part.cell_names, repr(name))
     return column if rows is None else column.reindex(rows)
 
 

@@ -85,7 +85,7 @@ class Inputs(Generic[V]):
     def as_source(self, entry: str, embedding: Floats) -> Source:
         """Return a map of these cells as a view that can be read like any other, and is not stored."""
         root, sample = self.about.root, self.about.sample
-        matrix = np.full((root.data.n_obs, embedding.shape[1]), np.nan, np.float32)
+        matrix = np.full((len(root.cell_names), embedding.shape[1]), np.nan, np.float32)
         matrix[self.cells if sample is None else sample[self.cells]] = embedding
         return Source(root, entry, matrix, np.arange(embedding.shape[1]), is_stored=False)
 

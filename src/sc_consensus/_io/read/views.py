@@ -15,7 +15,6 @@ from ..choose.choice import (
     Needs,
     choose,
     choose_for_map,
-    choose_reference,
     choose_with_reference,
 )
 from ..choose.corrections import lost_corrections
@@ -38,9 +37,9 @@ _PAIRED_SHARE, _PAIRED_CELLS = 0.1, 1000
 def read_views(
     about: Description, keys: Named, needs: Needs, default: Rule = defaults.inputs
 ) -> Inputs[Views]:
-    """Load into memory the views that a tool combines."""
+    """Load a tool's views into memory."""
     choice = choose(about, keys, needs, default)
-    return _combined(load_sources(about, choice.sources, neighbors=needs.neighbors), choice)
+    return _checked(load_sources(about, choice.sources, neighbors=needs.neighbors), choice, needs)
 
 
 def read_cells(
@@ -48,27 +47,14 @@ def read_cells(
 ) -> Inputs[Cells]:
     """Do as `read_views`, but leave Dask arrays where they are."""
     choice = choose(about, keys, needs, default)
-    return _combined(open_sources(about, choice.sources), choice)
-
-
-def read_apart(about: Description, keys: Named, default: Rule) -> Inputs[Views]:
-    """Load into memory views that are only compared, so that they may differ in any way."""
-    choice = choose(about, keys, Needs(), default)
-    return _compared(load_sources(about, choice.sources), choice)
-
-
-def read_cells_apart(about: Description, keys: Named, needs: Needs) -> Inputs[Cells]:
-    """Do as `read_apart` for views that share cells, but leave Dask arrays where they are."""
-    choice = choose(about, keys, needs)
-    (inputs := open_sources(about, choice.sources)).check_linked()
-    return _compared(inputs, choice)
+    return _checked(open_sources(about, choice.sources), choice, needs)
 
 
 def read_reference(
     about: Description, use_rep: Keys, *, neighbors: int = 0
 ) -> tuple[Reference, Views]:
     """Return what `use_rep` names, and it as one view, which with `neighbors` may be a graph."""
-    choice = choose_reference(about, use_rep)
+    choice = choose(about, use_rep, Needs(), defaults.main, "use_rep")
     reference = Reference(choice.sources)
     view = load_reference(about, reference, neighbors=neighbors)
     warn_all([*caveats(choice.sources), *lost_corrections(about, choice.sources), *choice.notes])
@@ -95,7 +81,7 @@ def read_map_and_reference(
     """Return a map, standardised, and the views to compare it with, for the cells that have both."""
     choice = choose_for_map(about, layout, keys, needs)
     y = read_matrix(about, layout)
-    every = _combined(load_sources(about, choice.sources), choice)
+    every = _checked(load_sources(about, choice.sources), choice, needs)
     standardised, inputs = restricted_to_map(every, y, layout.key)
     warn_all(_on_left_out(every, inputs, layout.key))
     return standardised, inputs
@@ -115,12 +101,11 @@ def on_combining(inputs: Inputs[Cells]) -> Notes:
     return [*lost_corrections(inputs.about, inputs.sources), *_on_few_pairs(inputs)]
 
 
-def _combined(inputs: Inputs[V], choice: Choice) -> Inputs[V]:
-    warn_all(on_combining(inputs))
-    return _compared(inputs, choice)
-
-
-def _compared(inputs: Inputs[V], choice: Choice) -> Inputs[V]:
+def _checked(inputs: Inputs[V], choice: Choice, needs: Needs) -> Inputs[V]:
+    if needs.combined:
+        warn_all(on_combining(inputs))
+    elif needs.linked:
+        inputs.check_linked()
     warn_all([*caveats(inputs.sources), *on_absent(inputs), *choice.notes])
     return inputs
 

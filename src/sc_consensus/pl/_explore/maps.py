@@ -1,7 +1,7 @@
 """Which views a page shows, what it compares each with, and each one's diagnostics."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,13 @@ from ...tl._reliability import ALPHA, N_NEIGHBORS, reliability_of
 from .._colors import bad_end
 
 _RELIABILITY = ("reliability", "reliable", "torn", "intruded")
+
+
+class CellContributions(NamedTuple):
+    """How much each of the `views` contributes to the joint graph, as `values` of cells × views."""
+
+    values: Floats
+    views: list[str]
 
 
 @dataclass(frozen=True)
@@ -125,13 +132,12 @@ def reliability_against(
     return columns, notes + result.notes
 
 
-def stored_contributions(about: _io.Description) -> tuple[tuple[Floats, list[str]] | None, Notes]:
-    """Return the views' contributions to the joint graph and their names, unless they are out of date."""
-    if (changes := _io.out_of_date(about, "consensus")) or (
-        "consensus_contribution" not in about.root.entries
-    ):
+def stored_contributions(about: _io.Description) -> tuple[CellContributions | None, Notes]:
+    """Return those of the stored joint graph, unless it is out of date."""
+    changes, entry = _io.out_of_date(about, "consensus"), "consensus_contribution"
+    if changes or entry not in about.root.entries:
         return None, changes
-    return _io.stored_matrix(about, "consensus", "consensus_contribution", "neighbors"), []
+    return CellContributions(*_io.stored_matrix(about, "consensus", entry, "neighbors")), []
 
 
 def _stored_diagnostics(
@@ -151,13 +157,13 @@ def _stored_reliability(about: _io.Description, source: _io.Source) -> tuple[_io
     """Return the reference and `alpha` of a stored reliability, if that is about the map as it is now."""
     key = f"{_io.short_name(source.name)}_reliability"
     record = about.root.records.get(key)
-    is_whole = record and set(recorded_slots(record, "obs")) <= set(about.root.columns)
     if (
-        not (record and is_whole and _io.is_unchanged(about, key))
+        record is None
+        or not _io.is_unchanged(about, key)
         or record["params"]["basis"] != source.key
+        or not set(recorded_slots(record, "obs")) <= set(about.root.columns)
     ):
         return _io.Reference([]), ALPHA
     first, *others = _io.resolve_all(about, _io.stored_views(record))
     sources = [noted(first, str(record.get("caveat", ""))), *others]
-    are_data = any(own.role != "map" for own in sources)
-    return _io.Reference(sources, are_data), float(record["params"]["alpha"])
+    return _io.Reference(sources), float(record["params"]["alpha"])

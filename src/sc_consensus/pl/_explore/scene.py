@@ -8,13 +8,13 @@ import numpy as np
 
 from ... import _checks, _io
 from ..._feedback import Notes
-from ...core.base.arrays import TINY, Floats, Ints, principal_components
+from ...core.base.arrays import TINY, Ints, principal_components
 from .._canvas import INK
 from .._panels import Panel
 from .._scatter import Scatter
 from . import colorings
 from .colorings import Coloring
-from .maps import ShownMap
+from .maps import CellContributions, ShownMap
 from .sample import Sample
 
 _PROFILE_COLUMNS = 50  # as in a usual PCA, which then travels whole, at a byte a number
@@ -92,7 +92,7 @@ class Scene:
         maps: list[ShownMap],
         panels: list[Panel],
         reference: _io.Reference,
-        contributions: tuple[Floats, list[str]] | None,
+        contributions: CellContributions | None,
     ) -> "Scene":
         """Gather the user's colours, then every diagnostic that the shown cells have for the panels."""
         found, scores = [*shown.chosen], []
