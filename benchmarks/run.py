@@ -20,6 +20,7 @@ import ablation
 import assays
 import atlas
 import clusters
+import combined
 import consensus
 import controls
 import counts
@@ -62,6 +63,7 @@ PICTURES = {module.__name__: module.draw_all for module in (sheets, gallery)}
 SECTIONS = {
     module.__name__: module.tables
     for module in (
+        combined,
         held_out,
         controls,
         assays,

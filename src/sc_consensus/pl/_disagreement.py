@@ -8,10 +8,20 @@ import pandas as pd
 
 from .. import _checks, _io
 from ..core.base.arrays import Floats
-from ..core.measures.disagreement import FEWEST_CELLS, NOTABLE, balanced_sample, disagreement
-from ._canvas import heat_map, text_width
+from ..core.base.views import Views
+from ..core.measures.disagreement import (
+    ELSEWHERE,
+    FEWEST_CELLS,
+    NOTABLE,
+    SPLIT,
+    Disagreement,
+    balanced_sample,
+    disagreement,
+)
+from ._canvas import display_names, heat_map, text_width
 from ._colors import BAD, ink_on, scale
 from ._diagnostic import ROW, Diagnostic
+from ._weights import name_of_family, share_labels
 
 _LABEL = "stress (distortion; lower is better)"
 _TOO_FEW = "too few cells to score"
@@ -35,18 +45,36 @@ def stress_diagnostic(
     if len(sampled) < 2:
         return _MeanStress(stress, names, _LABEL, f"no two groups have {FEWEST_CELLS} cells")
     with _checks.threads(None):
-        found = disagreement(inputs.views.take(cells), codes)
+        views, voters = _one_vote_each(inputs.views.take(cells), inputs)
+        found = disagreement(views, codes)
     every = groups.cat.categories.astype(str)
-    scores, findings = pd.DataFrame(np.nan, every, names), [""] * len(every)
+    scores, findings = pd.DataFrame(np.nan, every, voters), [""] * len(every)
     scores.iloc[sampled] = found.score
     for group, row in enumerate(np.nan_to_num(found.score)):
-        view = row.argmax() if len(names) > 2 else found.is_closer[group].argmax()
+        # Of two views that differ from each other alike, name the one in which the groups overlap.
+        view = np.lexsort((found.is_closer[group], row.round(6)))[-1]
         if row[view] >= NOTABLE:
-            partner = found.partner[group, view]
-            verb = "overlaps" if found.is_closer[group, view] else "apart from"
-            what = f"{verb} {every[sampled[partner]]}" if partner >= 0 else "lies elsewhere"
-            findings[sampled[group]] = f"{what} in {names[view]}"
+            what = _finding(found, group, view, every[sampled])
+            findings[sampled[group]] = f"{what} in {voters[view]}"
     return _Disagreements(stress, names, _LABEL, scores, findings)
+
+
+def _one_vote_each(views: Views, inputs: _io.Inputs[Any]) -> tuple[Views, list[str]]:
+    """Pool the normalisations of the same counts, unless they are all that there is to compare."""
+    families = inputs.families
+    if len(families.firsts) in (1, len(views)):
+        return views, display_names(inputs.names)
+    sizes = np.bincount(families.of_view)
+    names = [inputs.names[first] for first in families.firsts]
+    pooled = [name_of_family(x) if size > 1 else x for x, size in zip(names, sizes, strict=True)]
+    return families.pooled(views), share_labels(pooled)
+
+
+def _finding(found: Disagreement, group: int, view: int, groups: pd.Index) -> str:
+    partner = found.partner[group, view]
+    if partner in (ELSEWHERE, SPLIT):
+        return "lies elsewhere" if partner == ELSEWHERE else "is split"
+    return f"{'overlaps' if found.is_closer[group, view] else 'apart from'} {groups[partner]}"
 
 
 def _inputs(about: _io.Description, key: str) -> _io.Inputs[Any] | None:
@@ -86,9 +114,9 @@ class _Disagreements(Diagnostic):
         colors = scale((BAD[0], *BAD)).with_extremes(bad="white")  # small values stay grey
         style = {"cmap": options.get("cmap", colors), "vmin": 0, "vmax": 1}
         label = "disagreement with the other inputs"
-        heat_map(ax, values, list(self.scores.index), self.names, label, **style)
+        heat_map(ax, values, list(self.scores.index), list(self.scores), label, **style)
         ax.hlines(np.arange(1, len(values)) - 0.5, *ax.get_xlim(), color="white", linewidth=0.6)
-        ax.vlines(np.arange(1, len(self.names)) - 0.5, *ax.get_ylim(), color="white", linewidth=0.6)
+        ax.vlines(np.arange(1, values.shape[1]) - 0.5, *ax.get_ylim(), color="white", linewidth=0.6)
         for row, column in np.argwhere(values >= NOTABLE):
             value = values[row, column]
             ink = ink_on(to_hex(ax.images[-1].to_rgba(value)))
@@ -104,6 +132,6 @@ class _Disagreements(Diagnostic):
     def _verdict(self) -> str:
         if not any(self.findings):
             return "No input clearly disagrees\nwith the others."
-        if len(self.names) == 2:
+        if len(self.scores.columns) == 2:
             return "The two inputs disagree. At least three\nare needed to find the odd one out."
         return f"{self.scores.max().idxmax()} disagrees most\nwith the other inputs."

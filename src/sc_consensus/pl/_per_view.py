@@ -39,14 +39,15 @@ def view_stress(
     With `groupby`, a heat map has a row for each group of cells and a column for each input. The
     score, from 0 (grey) to 1 (dark red), says how much that input differs from most of the others. It
     is high if the input draws the group on top of another, separates it from a group that it overlaps
-    or touches elsewhere, or moves it among different groups. A group does not score high merely for
-    being rare or far from the rest. From 0.35 upwards, a remark beside the row says what differs. Check
-    the marker genes of such a group, and if they contradict the input, make the map again without it.
-    At least three inputs are needed to tell which one is the odd one out.
+    or touches elsewhere, moves it among different groups, or splits it into pieces. A group does not
+    score high merely for being rare or far from the rest. From 0.35 upwards, a remark beside the row
+    says what differs. Check the marker genes of such a group, and if they contradict the input, make
+    the map again without it. At least three inputs are needed to tell which one is the odd one out.
+    Several normalisations of the same counts are one input here.
 
     Without `groupby`, the plot shows each input's *stress*, which is how much the map distorts a
     cell's distances in that input. An input with high stress throughout is poorly represented by the
-    map. Stress also depends on where a cell lies, so do not compare it between cell types.
+    map. A PCA has a higher stress than a UMAP, because two dimensions cannot hold all its distances.
 
     Parameters
     ----------
@@ -59,8 +60,8 @@ def view_stress(
         If you give neither this nor `groupby`, the distribution of each input's stress is drawn,
         with the lowest at the top.
     groupby
-        A column of `obs` with cell types or clusters. Groups of ten or more cells are scored. The
-        inputs must still be in `obsm`; otherwise each group's mean stress is drawn instead.
+        A column of `obs` with cell types, clusters or batches. Groups of ten or more cells are
+        scored. The inputs must still be in `obsm`; otherwise each group's mean stress is drawn instead.
     {ncols}
     {figure}
     **kwargs
@@ -82,7 +83,7 @@ def view_stress(
         >>> import sc_consensus as sct
         >>> adata = sct.datasets.pbmc700()
         >>> sc.tl.tsne(adata)
-        >>> umap, types = aabout.root.entries["X_umap"], adata.obs["bulk_labels"].to_numpy()
+        >>> umap, types = adata.obsm["X_umap"], adata.obs["bulk_labels"].to_numpy()
         >>> b_cells, monocytes = types == "CD19+ B", types == "CD14+ Monocyte"
         >>> umap[b_cells] += umap[monocytes].mean(0) - umap[b_cells].mean(0)
         >>> sct.tl.locomds(adata, ["X_pca", "X_umap", "X_tsne"])
@@ -200,8 +201,9 @@ def view_weights(
     each cell's neighbours instead, and labels the axis accordingly.
 
     Tools that make a map, such as :func:`.tl.multisne`, have one weight for each view, for all cells.
-    These are drawn as bars, or as curves if they changed during the optimisation. `basis` and
-    `groupby` do not apply to them.
+    These are drawn as bars, or as curves if they changed during the optimisation. For
+    :func:`.tl.locomds`, one bar shows how much a view counted for near cells, and another how much it
+    counted for large distances. `basis` and `groupby` do not apply to these weights.
 
     Parameters
     ----------

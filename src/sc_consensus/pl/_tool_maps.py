@@ -108,9 +108,10 @@ locomds = _plot_of(
     "locomds",
     """Plot the LoCoMDS map made by :func:`.tl.locomds`.
 
-    Each dot is a cell. LoCoMDS keeps the short distances in the embeddings that it combines, and
-    pushes other cells apart. Cells that lie close together are therefore similar, but the width of
-    a gap between distant clusters means little.
+    Each dot is a cell. Cells that lie close together are similar. If a PCA or another
+    high-dimensional representation was among the inputs, clusters that lie farther apart also tend to
+    differ more, though a gap twice as wide does not mean twice the difference. The area of a cluster
+    mostly reflects its number of cells.
 
     The column `locomds_stress` shows how much each cell's distances are distorted, from grey (least)
     to dark red (most). A cell with several times the stress of others of its type may be misplaced,

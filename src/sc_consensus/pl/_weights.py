@@ -89,7 +89,12 @@ def global_weights(record: Mapping[str, Any], ax: Target) -> Canvas:
     order = np.argsort(-final, kind="stable")
     history = record.get("history")
     if np.any(record.get("votes", 0)):
-        canvas = _two_roles(names, final, np.asarray(record["votes"]), ax)
+        # In the consensus map, an input map may only rank neighbours.
+        roles = {"in finding neighbours and distances": final}
+        canvas = _two_roles(names, roles | {"in ranking those neighbours": record["votes"]}, ax)
+    elif "near_weights" in record:
+        roles = {"for near cells": record["near_weights"]}
+        canvas = _two_roles(names, roles | {"for large distances": record["far_weights"]}, ax)
     elif not isinstance(history, Mapping) or not np.ptp(history["weights"], axis=0).any():
         canvas = Canvas(1, ax, size=bars_size(names))
         canvas.axes[0].barh(
@@ -124,16 +129,13 @@ def global_weights(record: Mapping[str, Any], ax: Target) -> Canvas:
     return canvas
 
 
-def _two_roles(names: list[str], weights: Floats, in_ranking: Floats, ax: Target) -> Canvas:
-    """Draw both weights of `tl.consensus_map`, in which an input map may only rank neighbours."""
+def _two_roles(names: list[str], roles: Mapping[str, Floats], ax: Target) -> Canvas:
+    """Draw two bars for each view: its weights in the two `roles`."""
     width, height = bars_size(names)
     canvas = Canvas(1, ax, size=(width, 1.4 * height))
     panel, rows = canvas.axes[0], np.arange(len(names))
-    roles = ("in finding neighbours and distances", "in ranking those neighbours")
     palette = dict(zip(roles, view_palette(2), strict=True))
-    for shift, values, color in zip(
-        (-0.2, 0.2), (weights, in_ranking), palette.values(), strict=True
-    ):
+    for shift, values, color in zip((-0.2, 0.2), roles.values(), palette.values(), strict=True):
         panel.barh(rows + shift, values, 0.4, color=color)
     panel.set_yticks(rows, names)
     panel.set(xlabel="weight", ylim=(len(rows) - 0.5, -0.5))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from functools import partial
 from itertools import product
 from typing import Any, Literal
 
@@ -14,14 +15,17 @@ from ..core.base.arrays import Bools, Floats
 from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
 from ..core.base.views import MAP_WIDTH, Cells
 from ..core.joint.signal import supports
-from ..core.mds.fit import Settings
+from ..core.mds.fit import Settings, fit
 from ..core.mds.solver import Constraint, DivergenceError
 from ..core.mds.terms import Locality
 from ..core.mds.tuning import Tuning, tune
-from ._mds import Init, MdsRun, cleaning_steps
+from ..core.mds.two_scales import fit_two_scales, near_locality
+from ._mds import Fitter, Init, MdsRun
+from ._mds_records import cleaning_steps
 from ._modalities import default_weights
 from ._shared import LandmarkCount
 
+# What stands in for "auto" beside a value that was given, when all views share one scale.
 # For maps. Chosen on the eight embeddings of duo8eq, and on the paper's Swiss roll.
 _PERCENTILE, _REACH = 0.3, 3.0
 # For denoised high-dimensional views. Chosen on eight data sets together.
@@ -116,13 +120,13 @@ def comds(
     """
     inputs = _io.read_cells(_io.describe(data), keys, _io.Needs(weights))
     output = _io.Output(inputs, "comds", key_added, copy=copy)
-    run = MdsRun(inputs, output, n_components, constraint, n_landmarks, init, max_iter)
+    run = MdsRun(inputs, n_components, constraint, n_landmarks, init, max_iter)
     generator = _checks.generator(rng)
     with _checks.threads(n_jobs):
         shares = default_weights(inputs, weights, generator, run.notes)
-        return run.finish(
-            run.settings(shares, cleaning_steps("comds", robust=robust)), generator, {"rng": rng}
-        )
+        settings = run.settings(shares, cleaning_steps("comds", robust=robust))
+        result = run.result(settings, generator, {"rng": rng})
+    return output.write(result)
 
 
 @public
@@ -276,14 +280,22 @@ def locomds(
     """
     inputs = _io.read_cells(_io.describe(data), keys, _io.Needs(weights))
     output = _io.Output(inputs, "locomds", key_added, copy=copy)
-    run = MdsRun(inputs, output, n_components, constraint, n_landmarks, init, max_iter)
+    run = MdsRun(inputs, n_components, constraint, n_landmarks, init, max_iter)
     views, generator = inputs.views, _checks.generator(rng)
     is_high_dim = np.array([len(source.columns) > MAP_WIDTH for source in inputs.sources])
-    high_dim_share = float(inputs.view_weights(weights) @ is_high_dim)
+    given = inputs.view_weights(weights)
     denoised = _switch("denoise", denoise, auto=reach is not None and bool(is_high_dim.any()))
     cleaning = cleaning_steps("locomds", robust=_switch("robust", robust, auto=reach is not None))
-    fineness = denoised * (round(high_dim_share**2, 6) if _is_auto(denoise) else 1)
-    grid = _grid(percentile, tau, reach, fineness, run.n_landmarks)
+    fitter: Fitter = fit
+    if all(map(_is_auto, (percentile, tau, reach))):
+        has_maps = bool(given[~is_high_dim].any())
+        grid = [near_locality(run.n_landmarks, has_maps=has_maps)]
+        fitter = partial(fit_two_scales, by_quality=weights is None)
+    else:
+        fineness = denoised * (
+            round(float(given @ is_high_dim) ** 2, 6) if _is_auto(denoise) else 1
+        )
+        grid = _grid(percentile, tau, reach, fineness, run.n_landmarks)
     params: dict[str, Any] = {"rng": rng, "denoise": denoised}
     tuned = np.ndim(percentile) or np.ndim(tau)
     if tuned:
@@ -304,7 +316,8 @@ def locomds(
             best = tuning.best
             values = {name: [getattr(at, name) for at in grid] for name in ("percentile", "tau")}
             stats["tuning"] = asdict(tuning) | values
-        return run.finish(candidates[best], generator, params | asdict(grid[best]), stats)
+        result = run.result(candidates[best], generator, params | asdict(grid[best]), stats, fitter)
+    return output.write(result)
 
 
 def _tuned(landmarks: Landmarks, reference: Floats, grid: list[Settings]) -> Tuning:

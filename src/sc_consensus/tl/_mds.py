@@ -1,5 +1,6 @@
-"""What a run of CoMDS and one of LoCoMDS share: checking, fitting, storing and reopening."""
+"""What a run of CoMDS and one of LoCoMDS share: checking the arguments, and fitting."""
 
+from collections.abc import Callable
 from typing import Any, get_args
 
 import numpy as np
@@ -11,17 +12,15 @@ from ..core.base.distances import PAIRS_PER_SECOND
 from ..core.base.landmarks import Landmarks, choose_landmarks
 from ..core.base.mosaic import cell_weights
 from ..core.base.views import Cells
-from ..core.mds.cleaning import Cleaning, CleaningSteps
-from ..core.mds.fit import Settings, automatic_count, fit
-from ..core.mds.lens import Lens
-from ..core.mds.model import Model
-from ..core.mds.objective import Anchors
-from ..core.mds.placement import Descent
+from ..core.mds.cleaning import CleaningSteps
+from ..core.mds.fit import Fit, Settings, automatic_count, fit
 from ..core.mds.solver import Constraint, DivergenceError
-from ..core.mds.terms import Locality, Terms
+from ..core.mds.terms import Locality
+from ._mds_records import model_fields
 from ._shared import LandmarkCount, landmark_count
 
 Init = str | np.ndarray
+Fitter = Callable[[Cells, Landmarks, Settings, Floats | None], Fit[Any]]
 
 _STEPS = 50  # of a typical LoCoMDS of duo8eq, for the estimate of an exact fit's time
 _MOST_HOURS = 1.0  # a longer fit is refused, since it was probably not intended
@@ -33,7 +32,6 @@ class MdsRun:
     def __init__(
         self,
         inputs: _io.Inputs[Cells],
-        output: _io.Output,
         n_components: int,
         constraint: Constraint,
         n_landmarks: LandmarkCount,
@@ -41,7 +39,7 @@ class MdsRun:
         max_iter: int,
     ) -> None:
         _checks.choice("constraint", constraint, get_args(Constraint))
-        self._inputs, self._output, self._constraint = inputs, output, constraint
+        self._inputs, self._constraint = inputs, constraint
         self.notes: Notes = []
         self._n_components = _checks.integer("n_components", n_components)
         self._max_iter = _checks.integer("max_iter", max_iter)
@@ -76,25 +74,26 @@ class MdsRun:
         shape = (self._n_components, self._constraint)
         return Settings(weights, *shape, locality or Locality(), denoise, self._max_iter, steps)
 
-    def finish(
+    def result(
         self,
         settings: Settings,
         rng: np.random.Generator,
         params: dict[str, Any],
         stats: dict[str, Any] | None = None,
-    ) -> _io.Data | None:
-        """Fit, and store the result with these further `params` and `stats`."""
+        fitter: Fitter = fit,
+    ) -> _io.Result:
+        """Fit, and return the result with these further `params` and `stats`."""
         views = self._inputs.views
         landmarks = choose_landmarks(views, self.n_landmarks, rng)
         try:
-            found = fit(views, landmarks, settings, self._starting_layout(landmarks, rng))
+            found = fitter(views, landmarks, settings, self._starting_layout(landmarks, rng))
         except DivergenceError:
             raise DivergenceError(
                 "The published LoCoMDS (`reach=None`) diverged: its repulsion has no limit, and kept "
                 "pushing the cells apart, so there is no map. Use the default `reach=3.0`, which limits "
                 "the repulsion, or a far smaller `tau`, such as 0.001."
             ) from None
-        solution, terms = found.solution, found.model.anchors.terms
+        solution = found.solution
         if solution.ending == "out of steps":
             self.notes.append(
                 f"The map was still improving after `max_iter={self._max_iter}` steps, so it may not "
@@ -119,26 +118,18 @@ class MdsRun:
         }
         measured = {
             "weights": settings.weights,
-            "scalings": solution.scalings,
             "stress_share": by_view / (by_view.sum() or 1),
             "loss": solution.history[-1],
             "history": solution.history,
             "converged": solution.ending == "converged",
-            "descent": found.model.descent,
-            "terms": {"unit": terms.unit, "radius": terms.radius, "repulsion": terms.repulsion},
         }
-        return self._output.write(
-            _io.Result(
-                params=used | params,
-                stats=measured | (stats or {}),
-                embedding=found.embedding,
-                obs={
-                    "stress": cell_stress(found.view_stress, settings.weights),
-                    "landmark_mass": mass,
-                },
-                obsm={"view_stress": found.view_stress},
-                notes=self.notes,
-            )
+        return _io.Result(
+            params=used | params,
+            stats=measured | model_fields(found.model) | (stats or {}),
+            embedding=found.embedding,
+            obs={"stress": cell_stress(found.view_stress, settings.weights), "landmark_mass": mass},
+            obsm={"view_stress": found.view_stress},
+            notes=self.notes,
         )
 
     def _read_start(self, init: Init) -> Floats:
@@ -169,26 +160,6 @@ class MdsRun:
         return None
 
 
-def cleaning_steps(tool: str, *, robust: bool) -> CleaningSteps:
-    """Return what `robust` cleans. CoMDS is the plain mean of its views, so it drops no row."""
-    if not robust:
-        return "nothing"
-    return "discordant rows too" if tool == "locomds" else "gaps and outliers"
-
-
 def cell_stress(view_stress: Floats, weights: Floats) -> Floats:
     """Return each cell's weighted mean stress over the views that it has."""
     return np.nansum(view_stress * cell_weights(weights, ~np.isnan(view_stress)), axis=1)
-
-
-def reopened_model(record: _io.Record, landmarks: Landmarks, layout: Floats) -> Model:
-    """Rebuild a stored fit from its record, its landmarks and their places."""
-    params, weights = record["params"], np.array(record["weights"])
-    steps = cleaning_steps(record["tool"], robust=params["robust"])
-    cleaning = Cleaning(landmarks, weights, steps)
-    landmarks = cleaning.landmarks
-    lens = Lens.of(landmarks.views, denoise=bool(params.get("denoise", False)))
-    terms = Terms(**record["terms"], reach=params.get("reach"))
-    anchors = Anchors(lens(landmarks.views), landmarks.mass, terms)
-    descent: Descent = record["descent"]
-    return Model(lens, anchors, layout, weights, np.array(record["scalings"]), cleaning, descent)

@@ -14,11 +14,11 @@ from ..core.base.arrays import Floats, Ints
 from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
 from ..core.base.sampling import sample_rows
 from ..core.base.views import Cells, Views
-from ..core.mds.model import Model
 from ..core.projection.familiarity import Familiarity
 from ..core.projection.placement import NeighborPlacement
 from ._labels import Labels, LabelTransfer
-from ._mds import cell_stress, reopened_model
+from ._mds import cell_stress
+from ._mds_records import AnyModel, reopened_model
 from ._query import read_usable
 from ._shared import as_pretrained
 
@@ -196,7 +196,7 @@ class _Projector:
     widths: list[int]
     placement: NeighborPlacement
     familiarity: Familiarity
-    model: Model | None
+    model: AnyModel | None
     transfer: LabelTransfer | None
     is_stale: bool
 
@@ -240,7 +240,7 @@ class _Projector:
         placed = self._place_by_model(self.model, block) if self.model else self.placement(block)
         return *placed, self.familiarity(block), *(self.transfer(block) if self.transfer else ())
 
-    def _place_by_model(self, model: Model, block: Views) -> tuple[Floats, Floats]:
+    def _place_by_model(self, model: AnyModel, block: Views) -> tuple[Floats, Floats]:
         """Minimise the loss of a cell that has all views, and place any other among its neighbours."""
         whole = block.present[:, model.weights > 0].all(axis=1) & (not self.is_stale)
         places = np.empty((block.n_cells, model.layout.shape[1]), np.float32)

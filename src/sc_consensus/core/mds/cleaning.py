@@ -31,10 +31,16 @@ _WIDE_QUORUM = 0.2
 
 
 class Cleaning:
-    """Cleans the views of any cells, as it did the `landmarks`."""
+    """Cleans the views of any cells, as it did the `landmarks`.
 
-    def __init__(self, landmarks: Landmarks, weights: Floats, steps: CleaningSteps) -> None:
-        self._steps, self.landmarks = steps, landmarks
+    A discordant row cannot be imputed if those of the cell's neighbours were dropped too, as when a
+    two-column PCA overlays whole types. It then stays missing, unless it is to be `restore`d.
+    """
+
+    def __init__(
+        self, landmarks: Landmarks, weights: Floats, steps: CleaningSteps, *, restore: bool = False
+    ) -> None:
+        self._steps, self._restore, self.landmarks = steps, restore, landmarks
         if steps == "nothing":
             return
         self._fences = [Fence.around(x, landmarks.mass) for x in landmarks.views.arrays]
@@ -43,13 +49,21 @@ class Cleaning:
         self._ranks = ViewRanks(clipped, landmarks.mass)
         self._measured = self._trusted(clipped)
         self._modes: dict[int, Modes] = {}
-        self.landmarks = replace(landmarks, views=self._completed(self._measured))
+        self.landmarks = replace(landmarks, views=self._mended(self._measured, clipped))
 
     def __call__(self, views: Views) -> Views:
         """Return the cleaned views."""
         if self._steps == "nothing":
             return views
-        return self._completed(self._trusted(self._clipped(views)))
+        clipped = self._clipped(views)
+        return self._mended(self._trusted(clipped), clipped)
+
+    def _mended(self, trusted: Views, clipped: Views) -> Views:
+        views = self._completed(trusted)
+        if not self._restore or views.present.all():
+            return views
+        parts = zip(views.present.T, views.arrays, clipped.arrays, strict=True)
+        return Views.of([np.where(has[:, None], x, given) for has, x, given in parts])
 
     def _clipped(self, views: Views) -> Views:
         arrays = tuple(fence(x) for fence, x in zip(self._fences, views.arrays, strict=True))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from .model import Model
 from .objective import Anchors, Objective
 from .solver import Constraint, Solution, solve
 from .terms import Locality, Terms
+
+M = TypeVar("M")
 
 _ALL_FITTED = 3000  # cells, up to which fitting all takes about as long as fitting and placing
 _TOLERANCE = 2e-4  # of the stress; on duo8eq the fit then ends at or below the R package's
@@ -36,12 +39,12 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Fit:
-    """A map of all cells, with the mean loss of each cell's pairs in each view (NaN if missing)."""
+class Fit(Generic[M]):
+    """A map of all cells, with each cell's stress in each view (NaN if missing)."""
 
     embedding: Floats
     view_stress: Floats
-    model: Model
+    model: M
     solution: Solution
 
 
@@ -50,7 +53,9 @@ def automatic_count(n_cells: int) -> int:
     return n_cells if n_cells <= _ALL_FITTED else LANDMARKS
 
 
-def fit(cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | None = None) -> Fit:
+def fit(
+    cells: Cells, landmarks: Landmarks, settings: Settings, start: Floats | None = None
+) -> Fit[Model]:
     """Map all cells, given where the landmarks start, or from the `default_start`."""
     cleaning = Cleaning(landmarks, settings.weights, settings.cleaning)
     given, landmarks = landmarks.views, cleaning.landmarks

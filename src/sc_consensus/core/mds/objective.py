@@ -33,7 +33,9 @@ class Anchors:
         self.rows = self.rescaled(views)
         self.mass = np.ascontiguousarray(views.present.T * mass, dtype=np.float32)
         self.pairs = (mass.sum() ** 2 - mass @ mass) / 2
-        self._fixed = (as_panels(self.rows), self.bounds, padded(self.mass), self.table)
+        bends = np.zeros((len(views), 2, 0)) if terms.bends is None else terms.bends
+        panels, bends = as_panels(self.rows), np.ascontiguousarray(bends, np.float32)
+        self._fixed = (panels, self.bounds, padded(self.mass), self.table, bends)
 
     def rescaled(self, views: Views) -> Floats:
         """Return any cells' views, as a `Lens` gives them, side by side, in the objective's units."""
@@ -85,10 +87,10 @@ class Objective:
         shares = np.linspace(0, 1, -(-n_pairs // _PAIRS_PER_BLOCK) + 1)
         cuts = np.unique(np.rint(n_strips * np.sqrt(shares)).astype(int)).tolist()
         self._blocks = list(product(range(n_views), pairwise(cuts)))
-        # A map's distances are computed again about as fast as they are read from memory.
+        # A map's plain distances are computed again about as fast as they are read from memory.
         widths = np.diff(anchors.bounds) - 1  # without the column of stretches
         widest = np.argsort(-widths)[: _CACHE_BYTES // (4 * n_pairs)]
-        cached = widest[widths[widest] > MAP_WIDTH]
+        cached = widest[(widths[widest] > MAP_WIDTH) | (anchors.terms.bends is not None)]
         self._caches = [np.empty(n_pairs * (m in cached), np.float32) for m in range(n_views)]
         self.neighbour_mass = np.zeros((n_views, n))
         unplaced = anchors.at(np.zeros((n, 1)), np.ones((n_views, 1, 1)), weights)

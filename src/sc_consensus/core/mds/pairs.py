@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Scalar
-from ..base.parallel import subkernel
-from ..base.simd import Vector, repeated, where
+from ..base.parallel import kernel, subkernel
+from ..base.simd import WIDTH, Vector, load, minimum, repeated, store, where
+from .panels import distances
 
 EVERYTHING = 1e30  # a radius that holds every pair, since inf must reach no kernel
 FAR_CURVATURE = 0.02  # of a pair that only repels, beside a neighbour's; a rough guess
@@ -24,17 +25,34 @@ FAR_CURVATURE = 0.02  # of a pair that only repels, beside a neighbour's; a roug
 class Anchored(NamedTuple):
     """The anchors' views as `panels` within `bounds`, and per view their `mass` and `images` W z.
 
-    Anchors of no mass pad those three to whole vectors.
+    Anchors of no mass pad those three to whole vectors. `bends` are those of `Terms`.
     """
 
     panels: Floats
     bounds: Ints
     mass: Floats
     terms: Floats
+    bends: Floats
     weights: Floats
     layout: Floats
     scalings: Floats
     images: Floats
+
+
+@kernel
+def targets_of(anchors: Anchored, view: int, rows: Floats, start: int, out: Floats) -> None:
+    """Set out[a, j] to the distance D that the map should give `rows[start + a]` and anchor j.
+
+    That is their distance x in the view or, if there are bends, Σ_k slope_k · min(x, knot_k).
+    """
+    distances(rows, start, anchors.panels, anchors.bounds[view], anchors.bounds[view + 1], out)
+    knots, slopes = anchors.bends[view, 0], anchors.bends[view, 1]
+    for a in range(len(out) if len(knots) else 0):
+        for j in range(0, out.shape[1], WIDTH):
+            x, bent = load(out, (a, j)), repeated(0)
+            for k in range(len(knots)):
+                bent += slopes[k] * minimum(x, knots[k])
+            store(out, (a, j), bent)
 
 
 @subkernel

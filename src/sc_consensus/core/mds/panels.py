@@ -83,6 +83,21 @@ def distances(rows: Floats, start: int, panels: Floats, first: int, last: int, o
             store(out, (a, j), stretch * stretches * sqrt(load(out, (a, j))))
 
 
+@kernel
+def nearest_landmarks(x: Floats, panels: Floats, k: int) -> tuple[Ints, Floats]:
+    """Return each cell's `k` nearest landmarks, the nearest first, and its distances to them."""
+    tile, scratch = np.empty((TILE, len(panels) * LANES), np.float32), selection_scratch(panels)
+    nearest, lengths = np.empty((len(x), k), np.int64), np.empty((len(x), k), np.float32)
+    first: Scalar = np.int64(0)  # for a literal 0, numba would compile `squares` a second time
+    for i in range(len(x)):
+        if i % TILE == 0:
+            squares(x, i, panels, first, x.shape[1], tile)
+        select(tile[i % TILE], nearest[i], scratch)
+        for rank in range(k):
+            lengths[i, rank] = np.sqrt(tile[i % TILE, nearest[i, rank]])
+    return nearest, lengths
+
+
 @subkernel
 def count_below(values: Floats, length: int, bound: Scalar) -> int:
     """Count the values below `bound` among the first `length`, rounded up to whole vectors."""

@@ -9,8 +9,8 @@ from ..base.parallel import kernel, subkernel
 from ..base.simd import WIDTH, bits, least, load, lowest_bit, minimum, repeated, store, where
 from .descent import gradient_descent, newton_descent
 from .expansion import Cell, Expansion, expand, stress_after
-from .pairs import Anchored
-from .panels import TILE, distances
+from .pairs import Anchored, targets_of
+from .panels import TILE
 
 Descent = Literal["newton", "gradient", "none"]
 
@@ -42,7 +42,7 @@ def _place_cells(
     gradient: bool | None,
 ) -> Floats:
     """Do as `place_cells`. An unwanted descent is None, so that numba does not compile its branch."""
-    (n_views, p, n_anchors), bounds = anchors.images.shape, anchors.bounds
+    n_views, p, n_anchors = anchors.images.shape
     stress = np.zeros(present.shape, np.float32)
     targets = np.empty((n_views, TILE, n_anchors), np.float32)
     scratch = np.empty((p + 2, n_anchors), np.float32)
@@ -50,7 +50,7 @@ def _place_cells(
     is_held = newton is None and gradient is None
     for i in range(len(rows)):
         for m in range(n_views if i % TILE == 0 else 0):
-            distances(rows, i, anchors.panels, bounds[m], bounds[m + 1], targets[m])
+            targets_of(anchors, m, rows, i, targets[m])
         cell = Cell(targets, i % TILE, present[i], scratch)
         nearest, gap = (0, 0.0) if is_held else _nearest_anchor(anchors, cell)
         for c in range(p):

@@ -9,8 +9,7 @@ import numpy as np
 from ..base.arrays import TINY, Floats, Scalar
 from ..base.parallel import kernel, subkernel
 from ..base.simd import WIDTH, load, repeated, sqrt, store, total, where
-from .pairs import Anchored, pair_loss, terms_of
-from .panels import distances
+from .pairs import Anchored, pair_loss, targets_of, terms_of
 
 
 @kernel
@@ -31,11 +30,10 @@ def survey_strips(
 ) -> Floats:
     """Return the mass of each anchor's neighbours in these strips, and fill a `cache` if given one."""
     mass, radius = anchors.mass[view], anchors.terms[view, 0]
-    first, last = anchors.bounds[view], anchors.bounds[view + 1]
     found, room = np.zeros(len(mass), np.float32), np.empty(WIDTH * len(mass), np.float32)
     for strip in range(start, stop):
         targets = _as_strip(cache[pairs_before(strip) :] if len(cache) else room, strip)
-        distances(rows, strip * WIDTH, anchors.panels, first, last, targets)
+        targets_of(anchors, view, rows, strip * WIDTH, targets)
         for a in range(WIDTH):
             i, row = strip * WIDTH + a, repeated(0)
             for j in range(0, targets.shape[1], WIDTH):
@@ -61,13 +59,12 @@ def strip_losses(
     are read from the `cache`, or recomputed if that is empty.
     """
     images, terms = anchors.images[view], terms_of(anchors, view)
-    first, last = anchors.bounds[view], anchors.bounds[view + 1]
     gradient, room = np.zeros_like(images), np.empty(WIDTH * images.shape[1], np.float32)
     mass, stress, push = anchors.mass[view].copy(), 0.0, 0.0
     for strip in range(start, stop):
         targets = _as_strip(cache[pairs_before(strip) :] if len(cache) else room, strip)
         if not len(cache):
-            distances(rows, strip * WIDTH, anchors.panels, first, last, targets)
+            targets_of(anchors, view, rows, strip * WIDTH, targets)
         whole = load(mass, strip * WIDTH)
         store(mass, strip * WIDTH, 0.5 * whole)
         for a in range(WIDTH):

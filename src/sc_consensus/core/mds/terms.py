@@ -13,6 +13,7 @@ from .pairs import EVERYTHING
 
 _PAIRS_PER_CALL = 20_000_000  # short enough for Ctrl-C to act soon
 _BINS = 1 << 16  # one for each value of half a float's bits
+_LEAST_STEP = 1e-3  # of the last knot: between tied quantiles, the slope must stay within float32
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,17 @@ class Locality:
 
 @dataclass(frozen=True)
 class Terms:
-    """Per view: the factor that rescales it, and in those units the radius q and repulsion t."""
+    """Per view: the factor that rescales it, and in those units the radius q and repulsion t.
+
+    Any `bends` are views × 2 × k: the knots and slopes of a broken line, through which each view's
+    distances pass before they are compared with the map's.
+    """
 
     unit: Floats
     radius: Floats
     repulsion: Floats
     reach: float | None
+    bends: Floats | None = None
 
     @classmethod
     def of(cls, views: Views, mass: Floats, locality: Locality) -> Self:
@@ -75,6 +81,14 @@ def _measure(x: Floats, mass: Floats, locality: Locality) -> tuple[float, float,
     return unit, radius * unit, share / (1 - share) * median * unit * locality.tau
 
 
+def bends_through(x: Floats, mass: Floats, shares: Floats, heights: Floats) -> Floats:
+    """Return the `bends` that take the quantiles `shares` of the distances in `x` to these `heights`."""
+    knots = _PairDistances(x, mass).rough_quantiles(shares)
+    steps = np.maximum(np.diff(knots, prepend=0), _LEAST_STEP * knots[-1])
+    rises = np.diff(heights, prepend=0) / steps
+    return np.array([np.cumsum(steps), rises - np.append(rises[1:], 0)])
+
+
 class _PairDistances:
     """Exact statistics of all pairs' distances, each pair weighted by its cells' masses."""
 
@@ -98,6 +112,17 @@ class _PairDistances:
         fine = np.cumsum(self._scan(high)[0], axis=1)
         low = [np.searchsorted(row, min(at, row[-1])) for row, at in zip(fine, rest, strict=True)]
         return ((high << 16) + low).astype(np.int32).view(np.float32).tolist()
+
+    def rough_quantiles(self, shares: Floats) -> Floats:
+        """Return quantiles of the distances above zero, to 1%, from the first histogram alone."""
+        counts = self._scan(np.array([-1]))[0][0]
+        bins = np.flatnonzero(counts[1:]) + 1
+        if not len(bins):
+            return np.ones(len(shares))
+        edges = (np.column_stack([bins, bins + 1]).astype(np.int32) << 16).view(np.float32)
+        above = np.cumsum(counts[bins])
+        levels = np.column_stack([above - counts[bins], above])
+        return np.interp(shares * above[-1], levels.ravel(), edges.ravel())
 
     def squares_below(self, radius: float) -> float:
         """Return the sum of D² over the pairs with D < `radius`."""

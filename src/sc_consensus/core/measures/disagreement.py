@@ -1,13 +1,13 @@
 """Which view is the odd one out for a group of cells.
 
 Stress cannot say: it grows with a group's remoteness and with the crowd around it, and a fit shares
-one view's fault among all. So the views are compared with each other, on three things that depend
-neither on a group's size nor on a view's units: which groups it overlaps, which it touches, and in
-which order the other groups lie from it.
+one view's fault among all. So the views are compared with each other, on things that depend neither
+on a group's size nor on a view's units: which groups it overlaps, mixes with and touches, in which
+order the other groups lie from it, and whether it is in one piece.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 from itertools import permutations
 from typing import Self
 
@@ -19,6 +19,7 @@ from ..base.distances import squared_distances
 from ..base.neighbors import mean_over, nearest_neighbors
 from ..base.sampling import ranks_in_groups
 from ..base.views import MAP_WIDTH, Views
+from .splits import MOST_CELLS, split_scores
 
 FEWEST_CELLS = 10  # of a group; fewer overlap others by chance
 _SAMPLED, _MOST_EACH = 3000, 150  # cells in all, whose pairs take a second a view, and of one group
@@ -34,6 +35,11 @@ NOTABLE = 0.35
 # contact. Chosen, with the median as the length of a torn edge, on stephenson, duo8eq, pbmc700 and
 # worm_l2_neurons.
 _KEPT_EDGES = 20
+# Sound inputs differ somewhat in how a group mixes with others, so this much of the difference is
+# ignored; it was chosen on stephenson and snare_counts.
+# In a smaller group than this, a cell's neighbours cannot all be of its own.
+_USUAL_UNMIXING, _FEWEST_MIXED = 0.15, 50
+ELSEWHERE, SPLIT = -1, -2  # in place of a partner
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,8 @@ class Disagreement:
     """Groups × views: how far a view differs from most others, from 0 to 1, and in what.
 
     `partner` is the group whose overlap or contact differs most, and `is_closer` says whether it is
-    closer in this view. The partner is -1 where the group's place among the others differs more.
+    closer in this view. It is `ELSEWHERE` if the group's place among the others differs more, and
+    `SPLIT` if a gap within the group does.
     """
 
     score: Floats
@@ -69,17 +76,24 @@ class _Arrangement:
 
 
 def balanced_sample(codes: Ints, rng: np.random.Generator) -> Ints:
-    """Return equally many cells of each group, or all that it has. The code -1 is no group."""
+    """Return up to equally many cells of each group that is large enough. The code -1 is no group."""
     order = rng.permutation(np.flatnonzero(codes >= 0))
     sizes = np.bincount(codes[order], minlength=1)
     largest = np.argsort(-sizes, kind="stable")[: _SAMPLED // FEWEST_CELLS]
     kept = largest[sizes[largest] >= FEWEST_CELLS]
-    each = min(_SAMPLED // max(len(kept), 1), _MOST_EACH)
-    return np.sort(order[np.isin(codes[order], kept) & (ranks_in_groups(codes[order]) < each)])
+    is_early = ranks_in_groups(codes[order]) < MOST_CELLS
+    return np.sort(order[np.isin(codes[order], kept) & is_early])
 
 
 def disagreement(views: Views, codes: Ints) -> Disagreement:
     """Compare each of two or more views with the others, on the cells that both have."""
+    order = np.random.default_rng(0).permutation(len(codes))
+    each = min(_SAMPLED // (codes.max() + 1), _MOST_EACH)
+    few = np.sort(order[ranks_in_groups(codes[order]) < each])
+    return reduce(_higher, [*_between_groups(views.take(few), codes[few]), _by_split(views, codes)])
+
+
+def _between_groups(views: Views, codes: Ints) -> list[Disagreement]:
     n_views, n_groups = len(views), codes.max() + 1
 
     @cache
@@ -88,7 +102,7 @@ def disagreement(views: Views, codes: Ints) -> Disagreement:
         return _Arrangement.of(views.arrays[view][cells], codes[cells], n_groups)
 
     overlaps, places = np.full((2, n_groups, n_views, n_views, n_groups), np.nan)
-    torn = np.zeros(overlaps.shape)
+    torn, unmixed = np.zeros((2, *overlaps.shape))
     for view, other in permutations(range(n_views), 2):
         shared = views.present[:, view] & views.present[:, other]
         shared &= np.bincount(codes[shared], minlength=n_groups)[codes] >= FEWEST_CELLS
@@ -99,8 +113,13 @@ def disagreement(views: Views, codes: Ints) -> Disagreement:
             own.relations, theirs.relations
         )
         torn[:, view, other] = _torn_contacts(own, theirs, codes[shared], n_groups)
+        unmixed[:, view, other] = _unmixing(own, theirs, codes[shared], n_groups)
     compared = np.where(np.isnan(places).all(axis=3), np.nan, 1)
-    return _higher(_by_overlap(overlaps, places, compared), _by_contact(torn, compared))
+    return [
+        _by_overlap(overlaps, places, compared),
+        _by_contact(torn, compared),
+        _by_mixing(unmixed, compared),
+    ]
 
 
 def _by_overlap(overlaps: Floats, places: Floats, compared: Floats) -> Disagreement:
@@ -115,7 +134,7 @@ def _by_overlap(overlaps: Floats, places: Floats, compared: Floats) -> Disagreem
     partner = np.abs(changes).argmax(axis=2)
     return Disagreement(
         score=np.minimum(mixing + np.maximum(shift, 0), 1),
-        partner=np.where(shift > mixing, -1, partner),
+        partner=np.where(shift > mixing, ELSEWHERE, partner),
         is_closer=np.take_along_axis(changes, partner[:, :, None], 2)[:, :, 0] > 0,
     )
 
@@ -128,6 +147,25 @@ def _by_contact(torn: Floats, compared: Floats) -> Disagreement:
     score, typical = _against_most(torn.sum(axis=3).clip(0) * compared)
     score *= np.nansum(compared, axis=2) >= 2
     return Disagreement(score, _against(torn, typical).argmax(axis=2), np.zeros(score.shape, bool))
+
+
+def _by_mixing(unmixed: Floats, compared: Floats) -> Disagreement:
+    """Score a view by how much more or less a group's cells have other groups as their neighbours.
+
+    That finds batches that one view parts within each cell type, although they overlap as a whole.
+    """
+    score, typical = _against_most(np.abs(unmixed.sum(axis=3)) * compared)
+    changes = _against(unmixed, typical)
+    direction = np.sign(changes.sum(axis=2, keepdims=True))
+    partner = (direction * changes).argmax(axis=2)
+    return Disagreement(score - _USUAL_UNMIXING, partner, direction[:, :, 0] < 0)
+
+
+def _by_split(views: Views, codes: Ints) -> Disagreement:
+    """Score a view by its widest gap within a group, if most other views have none there."""
+    groups = (views.take(np.flatnonzero(codes == group)) for group in range(codes.max() + 1))
+    score = _against_most(np.array([split_scores(own) for own in groups]))[0]
+    return Disagreement(score, np.full(score.shape, SPLIT), np.zeros(score.shape, bool))
 
 
 def _higher(first: Disagreement, second: Disagreement) -> Disagreement:
@@ -155,6 +193,21 @@ def _torn_contacts(own: _Arrangement, other: _Arrangement, codes: Ints, n_groups
         table += table.T
         np.fill_diagonal(table, 0)
     return torn / (edges.sum(axis=1, keepdims=True) + _KEPT_EDGES)
+
+
+def _unmixing(own: _Arrangement, other: _Arrangement, codes: Ints, n_groups: int) -> Floats:
+    """Return groups × groups: how many fewer of the first's neighbours are of the second in `own`.
+
+    The unit is all its neighbours from other groups, in the view with more, but at least half of all.
+    """
+    sizes, shares = np.bincount(codes, minlength=n_groups), np.zeros((2, n_groups, n_groups))
+    for table, nearest in zip(shares, (own.nearest, other.nearest), strict=True):
+        np.add.at(
+            table, (codes[:, None], codes[nearest]), 1 / (sizes[codes, None] * nearest.shape[1])
+        )
+        np.fill_diagonal(table, 0)
+    unit = np.maximum(shares.sum(axis=2).max(axis=0), 0.5)
+    return (shares[1] - shares[0]) * ((sizes >= _FEWEST_MIXED) / unit)[:, None]
 
 
 def _reordering(changes: Floats) -> Floats:
