@@ -72,6 +72,12 @@ def test_a_map_is_known_by_its_neighbours_whatever_graph_is_left(graph_of):
         sct.tl.neighbors(integrated("X_pca", graph_of), ["X_pca_harmony", "X_umap"])
 
 
+def test_a_correction_is_compared_with_its_own_pca_and_not_with_an_lsi_beside_it():
+    adata = integrated("X_pca", "X_pca")
+    adata.obsm["X_lsi"] = np.random.default_rng(1).normal(size=(N, 6))
+    sct.tl.neighbors(adata, ["X_pca", "X_umap"])
+
+
 def test_the_graph_decides_where_the_correction_changed_little():
     adata = integrated()
     adata.obsm["X_pca"] = adata.obsm["X_pca_harmony"] + 1e-3 * adata.obsm["X_pca"]

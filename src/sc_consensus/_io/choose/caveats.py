@@ -80,7 +80,7 @@ def _depths(part: Part, rows: Ints) -> Iterator[Floats]:
     for depth in part.depths:
         if not depth.is_of_rna:
             yield part.column(depth.column).iloc[rows].to_numpy(float, na_value=np.nan)
-    for matrix in (part.layers.get("counts"), None if part.is_backed else part.x):
+    for matrix in (part.layer("counts"), None if part.is_backed else part.x):
         if matrix is not None and in_memory(matrix) and matrix.shape[1]:
             counts = matrix[rows]
             values = counts.data if hasattr(counts, "nnz") else np.asarray(counts, float)

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..._feedback import Notes
-from ..base import words
 from ..describe.description import Description
 from ..describe.part import Part
 from ..describe.user_graphs import UserGraph
 from .lineage import clearly_closer, counted_inputs, drawn_from
-from .main import basis_entry, corrected_entry, our_entries
+from .main import basis_behind, corrected_entry, our_entries
 from .sources import Source, source_of
 
 _BBKNN = "a BBKNN graph"  # which has no corrected representation to give instead
@@ -92,7 +91,7 @@ def _of_users_map(layout: Source, graph: UserGraph | None) -> list[_Root]:
         return recorded
     known = [*([graph.entry] if graph else []), corrected_entry(part), *our_entries(part)]
     corrected = next((entry for entry in known if entry and part.is_corrected(entry)), None)
-    if corrected is None or (plain := basis_entry(part, words.BASES)) is None:
+    if corrected is None or (plain := basis_behind(part, corrected)) is None:
         return recorded
     shown = clearly_closer(layout, source_of(part, plain), source_of(part, corrected))
     return recorded if shown is None else [_Root(part, shown.key, shown.entry == corrected)]

@@ -38,7 +38,7 @@ def our_entries(part: Part) -> list[str]:
 
 def own_entries(part: Part) -> list[str]:
     """Return the main representation, apart from ours; or, if none stands out, all that could be."""
-    if main := chosen_entry(part) or basis_entry(part, words.BASES):
+    if main := chosen_entry(part) or _basis(part, words.BASES):
         return [main]
     if part.has_narrow_x:
         return ["X"]
@@ -69,10 +69,10 @@ def corrected_entry(part: Part) -> str | None:
     return next(corrected, None)
 
 
-def basis_entry(part: Part, names: list[str]) -> str | None:
-    """Return the first of some plain reductions, such as `pca`, that a part has."""
-    found = (entry for name in names for entry in sorted(part.entries) if plain_name(entry) == name)
-    return next((entry for entry in found if not part.fault(entry)), None)
+def basis_behind(part: Part, entry: str) -> str | None:
+    """Return the plain reduction that a representation replaces: the one in its name, or the PCA."""
+    named = [word for word in words.BASES if says(entry, [word])]
+    return _basis(part, named or ["pca", *words.BASES])
 
 
 def superseded(part: Part) -> dict[str, str]:
@@ -89,8 +89,7 @@ def superseded(part: Part) -> dict[str, str]:
         return found
     if says(main, words.MAP_METHODS):
         return found
-    named = [word for word in words.BASES if says(main, [word])]
-    basis = basis_entry(part, named or ["pca", *words.BASES])
+    basis = basis_behind(part, main)
     return found | ({basis: f"superseded by {main}"} if basis else {})
 
 
@@ -117,6 +116,12 @@ def step_from_counts(about: Description, within: Part) -> str:
             name = "adata" if part.modality is None else "mdata"
             return f"Run `sct.pp.representations({name}, assays='all')` on its counts"
     return ""
+
+
+def _basis(part: Part, names: list[str]) -> str | None:
+    """Return the first of some plain reductions, such as `pca`, that a part has."""
+    found = (entry for name in names for entry in sorted(part.entries) if plain_name(entry) == name)
+    return next((entry for entry in found if not part.fault(entry)), None)
 
 
 def _prepared(part: Part) -> list[Origin]:

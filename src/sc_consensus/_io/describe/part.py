@@ -242,9 +242,13 @@ class Part:
         return self.has_matrix and holds_counts(self.x)
 
     @cached_property
-    def layers(self) -> dict[str, Any]:
-        """Its layers by name."""
-        return {} if self.is_mudata else {name: x for name, x in self.data.layers.items() if name}
+    def layers(self) -> list[str]:
+        """The names of its layers."""
+        return [] if self.is_mudata else [*filter(None, self.data.layers)]
+
+    def layer(self, name: str | None) -> Any:
+        """Return a layer, or None. Only that one is touched, since a subset copies each that is."""
+        return self.data.layers[name] if name in self.layers else None
 
     @cached_property
     def var(self) -> pd.DataFrame:
@@ -281,8 +285,8 @@ class Part:
         """Return the matrix at a place such as `.X`, `.raw` or `layers['counts']`, if there is one."""
         if place == ".raw":
             return self.raw
-        layers = {f"layers[{name!r}]": x for name, x in self.layers.items()}
-        matrix = self.x if place == ".X" else layers.get(place)
+        names = {f"layers[{name!r}]": name for name in self.layers}
+        matrix = self.x if place == ".X" else self.layer(names.get(place))
         return None if matrix is None else FeatureMatrix(matrix, self.var, self.feature_kinds)
 
     def loadings(self, entry: str) -> Any:

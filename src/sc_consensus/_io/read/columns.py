@@ -125,9 +125,7 @@ def values_if_any(
     for part, key in places:
         raw = _reads_raw(part, layer, use_raw)
         if not part.is_mudata and key in (genes := _gene_names(part, gene_symbols, raw=raw)):
-            if layer is not None and layer not in part.layers:
-                raise _checks.unknown(f"layer of {part.where} called", layer, part.layers)
-            matrix = part.raw.matrix if part.raw and raw else part.layers.get(layer or "", part.x)
+            matrix = part.raw.matrix if raw and part.raw else _layer_or_x(part, layer)
             found.append(_aligned(about, part, _gene(matrix, int(np.argmax(genes == key)))))
     if found and np.sum([values.notna() for values in found], axis=0).max() > 1:
         raise ValueError(
@@ -150,6 +148,12 @@ def palette_of(about: Description, name: str) -> dict[Any, str] | None:
 
 def _reads_raw(part: Part, layer: str | None, use_raw: bool | None) -> bool:
     return (layer is None if use_raw is None else use_raw) and part.raw is not None
+
+
+def _layer_or_x(part: Part, layer: str | None) -> Any:
+    if layer is not None and layer not in part.layers:
+        raise _checks.unknown(f"layer of {part.where} called", layer, part.layers)
+    return part.x if layer is None else part.layer(layer)
 
 
 def _gene_names(part: Part, symbols: str | None, *, raw: bool) -> pd.Index:
