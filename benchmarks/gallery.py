@@ -44,6 +44,18 @@ def draw_all() -> None:
         _save(name, pictures[name](adata))
     for _, adata in available(["pbmc10k_cite"]):
         _save("clusters", verdicts(adata))
+    _save("pbmc700", own_embeddings(sct.datasets.pbmc700()))
+
+
+def own_embeddings(adata: AnnData) -> Figure:
+    """Draw the README's first example beside the UMAP that went into it."""
+    sct.tl.locomds(adata, keys=["X_pca", "X_umap"])
+    adata.obs["label"], adata.uns["label_colors"] = (
+        adata.obs["bulk_labels"],
+        adata.uns["bulk_labels_colors"],
+    )
+    rows = {"label": ["cpd", "purity"]}
+    return _beside(adata, {"UMAP": adata.obsm["X_umap"]}, ["X_pca"], rows, ("LoCoMDS", "X_locomds"))
 
 
 def from_counts(whole: AnnData) -> Figure:
@@ -125,11 +137,15 @@ def _column(name: str, column: str) -> np.ndarray:
 
 
 def _beside(
-    adata: AnnData, umaps: dict[str, np.ndarray], reference: list[str], rows: dict[str, list[str]]
+    adata: AnnData,
+    umaps: dict[str, np.ndarray],
+    reference: list[str],
+    rows: dict[str, list[str]],
+    ours: tuple[str, str] = ("Consensus map", "X_consensus_map"),
 ) -> Figure:
-    """Draw the consensus map and `umaps`: a row per colour in `rows`, titled with its measures."""
-    adata.obsm.update(umaps | {"Consensus map": adata.obsm["X_consensus_map"]})
-    keys, batch = ["Consensus map", *umaps], "batch" if "batch" in rows else None
+    """Draw our map, by its title and key, and `umaps`: a row per colour, titled with its measures."""
+    adata.obsm.update(umaps | {ours[0]: adata.obsm[ours[1]]})
+    keys, batch = [ours[0], *umaps], "batch" if "batch" in rows else None
     held_out = "held_out" if "held_out" in adata.layers else None
     scores = sct.tl.evaluate(
         adata, keys, use_rep=reference, held_out=held_out, groupby="label", batch=batch

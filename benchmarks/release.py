@@ -23,8 +23,9 @@ from common import EIGHT, MissingDataError, annotated, public
 from scores import PURITY, drawn
 from simulated import like_stephenson
 
-_RELEASE, _COMMIT = "0.2.0", "ae29623"
-_AIMS = {"comds": 1.5, "locomds": 2}
+# For each tool: the release before its last change, that release's commit, and the aims for the
+# small case and for the large ones.
+_BEFORE = {"comds": ("0.2.0", "ae29623", 1.5, 1.5), "locomds": ("0.3.0", "5ce065f", 1, 1)}
 Runner = Callable[[str, AnnData], Timed]
 
 
@@ -45,19 +46,19 @@ def _beside_release(environment: Mapping[str, str], remark: str) -> Iterator[Row
     duo = duo[np.random.default_rng(0).permutation(duo.n_obs)[:1600]]
     small = annotated({key[2:]: np.array(duo.obsm[key]) for key in EIGHT}, duo.obs["label"].array)
     large = like_stephenson(1_000_000, with_tsne=True)
-    with (
-        _earlier_source() as source,
-        _process(environment) as ours,
-        _process({**environment, "PYTHONPATH": str(source)}) as earlier,
-    ):
-        for tool, aim in _AIMS.items():
+    for tool, (_, commit, small_aim, large_aim) in _BEFORE.items():
+        with (
+            _earlier_source(commit) as source,
+            _process(environment) as ours,
+            _process({**environment, "PYTHONPATH": str(source)}) as earlier,
+        ):
             for run in (ours, earlier):
                 run(tool, large[:4000].copy())
             case = partial(_compared, tool, (ours, earlier))
-            yield case(f"1,600 cells of duo8eq with 8 maps{remark}", small, rounds=15, aim=1.5)
+            yield case(f"1,600 cells of duo8eq with 8 maps{remark}", small, 15, small_aim)
             for cells, rounds in ((large[:200_000].copy(), 3), (large, 1)):
                 name = f"{cells.n_obs:,} cells like stephenson with a PCA and two maps{remark}"
-                yield case(name, cells, rounds, aim)
+                yield case(name, cells, rounds, large_aim)
 
 
 def _compared(
@@ -68,16 +69,16 @@ def _compared(
         Timed(float(np.median([run.seconds for run in own])), drawn(cells, own[-1].result))
         for own in runs
     )
-    return faster(f"`{tool}`, {name}", ours, f"release {_RELEASE}", theirs, aim, PURITY)
+    return faster(f"`{tool}`, {name}", ours, f"release {_BEFORE[tool][0]}", theirs, aim, PURITY)
 
 
 @contextmanager
-def _earlier_source() -> Iterator[Path]:
+def _earlier_source(commit: str) -> Iterator[Path]:
     """Unpack the earlier release from git, and give the folder that holds its package."""
-    command = ["git", "archive", _COMMIT, "src"]
+    command = ["git", "archive", commit, "src"]
     archive = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True)
     if archive.returncode:
-        raise MissingDataError(f"commit {_COMMIT} is not in this clone")
+        raise MissingDataError(f"commit {commit} is not in this clone")
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")

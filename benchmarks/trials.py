@@ -194,6 +194,37 @@ def locomds_maps(seed: int) -> Figures:
     return _mean(_SMALL, seed, lambda a: _picture(a, _map("locomds", a, TRIO, seed)))
 
 
+def locomds_of_maps(seed: int) -> Figures:
+    adata = public("duo8eq")
+    found = _picture(adata, _map("locomds", adata, EIGHT, seed))
+    return {f"{name} from eight maps": value for name, value in found.items()}
+
+
+def one_scale(seed: int) -> Figures:
+    return _mean(_SMALL, seed, lambda a: _picture(a, _map("locomds", a, "X_pca", seed, reach=5)))
+
+
+def small_maps(seed: int) -> Figures:
+    adata = sct.datasets.pbmc700()
+    adata = adata[np.random.default_rng(seed).permutation(adata.n_obs)].copy()
+    y = _map("locomds", adata, TRIO[:2], seed)
+    gaps = KDTree(y).query(y, 4)[0][:, -1]
+    return {
+        "distance correlation on pbmc700": _cpd(y, adata.obsm["X_pca"]),
+        "share of its cells that are not drawn alone": np.mean(gaps < 5 * np.median(gaps)),
+    }
+
+
+def rare_types(seed: int) -> Figures:
+    """Measure the types of stephenson that have 10 to 100 cells, beside the map's width."""
+    adata = _cells("stephenson", seed)
+    y, labels = _map("locomds", adata, TRIO, seed), adata.obs["label"]
+    sizes = labels.value_counts()
+    rare = (y[(labels == name).to_numpy()] for name in sizes.index[sizes.between(10, 100)])
+    radii = [np.median(np.linalg.norm(own - np.median(own, axis=0), axis=1)) for own in rare]
+    return {"radius of the smallest rare type, in % of the map": 100 * min(radii) / np.ptp(y)}
+
+
 def _with_moved_cells(seed: int) -> tuple[AnnData, np.ndarray]:
     adata, rng = _cells("duo8eq", seed), np.random.default_rng(seed)
     guests, hosts = ((adata.obs["label"] == _DUO[kind]).to_numpy() for kind in ("small", "large"))

@@ -296,7 +296,7 @@ def test_published_locomds_ends_near_r(r_case):
 def test_stress_per_cell_and_view_matches_the_twin():
     arrays = [np.array(x) for x in r_results()["views"]]
     adata = annotated(dict(enumerate(arrays)))
-    sct.tl.locomds(adata, weights="equal")
+    sct.tl.locomds(adata, weights="equal", percentile=0.3)
     for view, (x, scaling) in enumerate(zip(arrays, adata.uns["locomds"]["scalings"], strict=True)):
         unit, q, t = dense_terms(x, LOCALITIES[1])
         losses = pair_losses(unit * pdist(x), pdist(adata.obsm["X_locomds"] @ scaling.T), q, t, 3.0)

@@ -141,6 +141,60 @@ def test_two_inputs_have_no_odd_one_out():
     assert "three" in title
 
 
+@pytest.mark.parametrize("key", TRIO)
+@pytest.mark.parametrize("cut", ["at random", "across"])
+def test_a_type_that_one_input_splits_stands_out_there(key, cut):
+    adata = typed()
+    x, is_big = adata.obsm[key], (adata.obs["label"] == "big").to_numpy()
+    x[is_big & (x[:, 0] > 0 if cut == "across" else np.arange(adata.n_obs) % 2 == 0), 0] += 6
+    table, texts, title = shown(fitted(adata))
+    assert table.loc["big", key[2:]] > NOTABLE > table.loc["big"].drop(key[2:]).max()
+    assert f"is split in {key[2:]}" in texts
+    assert title.startswith(key[2:])
+
+
+def test_subtypes_that_all_inputs_show_are_no_disagreement():
+    adata = typed()
+    adata.obs["label"] = adata.obs["label"].astype(str).replace({"fourth": "usual"})
+    assert shown(fitted(adata))[0].max().max() < 0.2
+
+
+def with_batches(shift):
+    """Six types in two batches, which a map mixes, and which a PCA parts within every type."""
+    adata = trio(None, "simulated")[:1200].copy()
+    adata.obs["batch"] = pd.Categorical(np.array(["a", "b"])[np.arange(1200) // 6 % 2])
+    adata.obsm["X_pca"][adata.obs["batch"] == "a", 20] += shift
+    return fitted(adata, TRIO[:2])
+
+
+def test_batches_that_one_of_two_inputs_parts_are_found_by_type_and_by_batch():
+    adata = with_batches(9)
+    assert shown(adata)[1].count("is split in pca") >= 4
+    adata.obs["label"] = adata.obs["batch"]
+    assert {"overlaps a in umap", "overlaps b in umap"} <= set(shown(adata)[1])
+    mixed = with_batches(0)
+    mixed.obs["label"] = mixed.obs["batch"]
+    assert shown(mixed)[2].startswith("No input")
+
+
+@pytest.mark.filterwarnings("ignore:It cannot be confirmed")
+def test_three_normalisations_are_one_vote():
+    adata, rng = typed(), np.random.default_rng(0)
+    move(adata, "X_pca", "rare", "big")
+    three = [f"X_rep_{name}" for name in ("log", "scaled", "pearson")]
+    adata.obsm.update({k: adata.obsm["X_pca"] + 0.1 * rng.normal(size=(736, 10)) for k in three})
+    table, texts, _ = shown(fitted(adata, [*three, *TRIO[1:]]))
+    assert list(table) == ["normalised counts", "umap", "tsne"]
+    assert "overlaps big in normalised counts" in texts
+    assert shown(fitted(adata, three))[0].shape[1] == 3
+
+
+def test_the_atac_of_real_cells_splits_a_type_that_their_rna_keeps_whole(public):
+    table, texts, _ = shown(fitted(public("pbmc_multiome"), ["X_rna", "X_atac"]))
+    assert table.stack().idxmax() == ("CD4 T cells", "atac")
+    assert "is split in atac" in texts
+
+
 def test_an_input_that_lacks_some_types_is_compared_on_the_others():
     adata = typed()
     adata.obsm["X_tsne"][adata.obs["label"].isin(["twin", "remote"])] = np.nan

@@ -61,10 +61,16 @@ def test_good_views_are_not_damped():
     adata = blobs(300)
     sct.tl.locomds(adata, FIVE)
     np.testing.assert_allclose(adata.uns["locomds"]["weights"], 0.2)
-    assert (
-        adata.uns["locomds"]["params"].items()
-        >= {"percentile": 0.3, "tau": 1.0, "reach": 3.0}.items()
-    )
+
+
+@pytest.mark.parametrize("given", [{"percentile": 0.3}, {"tau": 1}, {"reach": 3}])
+def test_any_given_setting_puts_all_views_on_one_scale(given):
+    adata, whole = blobs(300), {"percentile": 0.3, "tau": 1.0, "reach": 3.0}
+    expected = sct.tl.locomds(adata, FIVE, copy=True, **whole).obsm["X_locomds"]
+    sct.tl.locomds(adata, FIVE, **given)
+    assert adata.uns["locomds"]["params"].items() >= whole.items()
+    assert "far_weights" not in adata.uns["locomds"]
+    np.testing.assert_array_equal(adata.obsm["X_locomds"], expected)
 
 
 @pytest.mark.slow
@@ -80,7 +86,9 @@ def test_landmarks_end_near_the_exact_objective(public, name, locality, source):
     )
     objective, values = objective_for([adata.obsm[key] for key in keys], locality), []
     for n_landmarks in (None, "auto"):
-        getattr(sct.tl, name)(adata, keys, n_landmarks=n_landmarks, weights=[1] * len(keys))
+        options = {"percentile": locality.percentile} if name == "locomds" else {}
+        options |= {"n_landmarks": n_landmarks, "weights": [1] * len(keys)}
+        getattr(sct.tl, name)(adata, keys, **options)
         values.append(
             objective(adata.obsm[f"X_{name}"].astype(float), adata.uns[name]["scalings"]).value
         )

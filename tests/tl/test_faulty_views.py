@@ -126,14 +126,15 @@ def test_a_type_that_a_subsets_umap_lacks_borrows_nothing_from_other_types():
     assert purity(drawn("locomds", adata, n_landmarks=600), adata.obs["label"]) > 0.995
 
 
-def test_no_default_jumps_with_the_count_of_views():
+def test_no_setting_of_one_scale_jumps_with_the_count_of_views():
     adata, rng, settings = trio(None, "simulated")[:600].copy(), np.random.default_rng(0), []
     for name in ("X_second", "X_third"):
         adata.obsm[name] = adata.obsm["X_pca"] + 0.3 * rng.normal(size=(600, 30))
     for more in ([], ["X_second"], ["X_second", "X_third"]):
-        sct.tl.locomds(adata, TRIO + more)
-        params = adata.uns["locomds"]["params"]
-        settings.append([params[name] for name in ("percentile", "tau", "reach", "denoise")])
+        sct.tl.locomds(adata, TRIO + more, reach=3)
+        sct.tl.locomds(adata, TRIO + more, tau=2, key_added="other")
+        params, other = (adata.uns[name]["params"] for name in ("locomds", "other"))
+        settings.append([params["percentile"], params["tau"], other["reach"], params["denoise"]])
     assert np.abs(np.diff(np.log(settings), axis=0)).max() < np.log(1.6)
 
 

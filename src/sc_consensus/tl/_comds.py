@@ -153,14 +153,18 @@ def locomds(
 ) -> _io.Data | None:
     """Combine several embeddings of the same cells into one consensus map (LoCoMDS).
 
-    Use this when you have, say, a PCA, a t-SNE and a UMAP, and want one figure that shows what they
-    have in common. Cells that are close in the embeddings are drawn at similar distances in the map,
-    and all other cells are pushed apart. Each cell also gets a *stress*, which is high where the map
-    cannot match all the embeddings, as happens where they disagree.
+    Use this when you have a PCA and a UMAP or a t-SNE of it, and want one figure with the strengths of
+    each. A UMAP or a t-SNE is good at showing which cells are neighbours, but its distances between
+    clusters mean little. In a PCA, the large distances are reliable and the short ones are mostly
+    noise. The consensus takes its neighbourhoods mainly from your maps, and the arrangement of the
+    clusters from the PCA, so include the PCA in `keys`. If you corrected for batches, include the
+    corrected representation in its place.
 
-    The map is a compromise, so it usually keeps fewer of a cell's nearest neighbours than the best
-    of its inputs. To draw a map from a PCA alone, or from several modalities, prefer
-    :func:`consensus_map`.
+    Each cell also gets a *stress*, which is high where the map cannot keep the cell's neighbours from
+    all the embeddings, as happens where they disagree.
+
+    Take this function to combine maps that you already have, and :func:`consensus_map` to draw a new
+    one from counts, from a PCA alone or from several modalities.
 
     Parameters
     ----------
@@ -174,16 +178,19 @@ def locomds(
         types may then overlap. 0.05 to 0.3 is usual. If you give several values, each is tried, and
         the one that best preserves the neighbours in `use_rep` is used.
 
-        `"auto"` is 0.3 if the views are maps such as UMAPs, and 0.05 if they are high-dimensional
-        representations such as PCAs. It lies in between for a mixture, or for fewer than 600 cells.
+        If `percentile`, `tau` and `reach` are all `"auto"`, near cells and large distances are fitted
+        separately, as described above. If you set any of them, all views are fitted at that one scale,
+        as in the paper, which keeps less detail. Then `"auto"` is 0.3 if the views are maps such as
+        UMAPs, and 0.05 if they are high-dimensional representations such as PCAs. It lies in between
+        for a mixture, or for fewer than 600 cells.
     tau
         How strongly all other pairs of cells repel each other. Larger values give more compact
         clusters with wider gaps between them. Near 0, clusters drift together and can overlap. 1 to
         20 is usual. If you give several values, the best is chosen as for `percentile`.
 
-        `"auto"` is 1 for maps, 1 / `percentile` for high-dimensional representations, and in
-        between for a mixture. The units are those of the paper, and not those of the R package (see
-        :doc:`/from_r`).
+        If you set `percentile` or `reach`, `"auto"` is 1 for maps, 1 / `percentile` for
+        high-dimensional representations, and in between for a mixture. The units are those of the
+        paper, and not those of the R package (see :doc:`/from_r`).
     reach
         The distance at which the repulsion ends, as a multiple of the longest distance that
         `percentile` keeps. Smaller values bring the clusters closer, so that they fill more of the
@@ -191,8 +198,8 @@ def locomds(
         less. 2 to 5 is usual. With None the repulsion has no limit, as in the paper, and the fit
         tends to diverge unless `tau` is very small, such as 0.001.
 
-        `"auto"` is 3 for maps, 5 for high-dimensional representations, and in between for a
-        mixture.
+        If you set `percentile` or `tau`, `"auto"` is 3 for maps, 5 for high-dimensional
+        representations, and in between for a mixture.
     constraint
         How the map may be rescaled before its distances are compared with those of each view: by one
         factor (`"isotropic"`), by a factor for each axis (`"indscal"`, as in the paper), along any
@@ -200,12 +207,12 @@ def locomds(
         whereas a factor for each axis can flatten them into lines.
     {weights}
         With three views or more, the default also down-weights a view whose neighbours the other views
-        do not share (unless `reach=None`). Pass `"equal"` to give all views the same weight.
+        do not share (unless `reach=None`). For near cells, it favours the map that best keeps the
+        neighbours in the PCA. Pass `"equal"` to turn both off.
     denoise
         Whether to smooth the views that have four or more columns, such as a PCA. Each cell is
-        averaged with up to 15 neighbours, and differences in density are evened out. Without this, the
-        noisiest cells of a PCA scatter widely and the others crowd together. `"auto"` is True unless
-        `reach=None`.
+        averaged with up to 15 neighbours. Without this, the noise of a PCA blurs the clusters.
+        `"auto"` is True unless `reach=None`.
     robust
         Whether to limit the influence of faulty inputs. Outliers are clipped, and a cell that is
         missing from a view is imputed from similar cells. If there are three views or more, and one of
@@ -220,8 +227,8 @@ def locomds(
         which rare populations are over-represented. None fits all cells.
     init
         The starting positions, which can change how the clusters are arranged. `"auto"` starts from a
-        rough :func:`comds` map. You can also give `"random"`, a key in `obsm` such as `"X_umap"`, or an
-        array with a row for each cell.
+        rough map of all views together. You can also give `"random"`, a key in `obsm` such as
+        `"X_umap"`, or an array with a row for each cell.
     max_iter
         The largest number of optimisation steps. The fit stops once it has converged, usually within
         100 steps, so raise this only if a warning tells you to.
@@ -234,8 +241,9 @@ def locomds(
     `obsm["X_locomds"]`
         The map. Plot it with :func:`.pl.locomds`, or with `sc.pl.embedding(adata, "locomds")`.
     `obs["locomds_stress"]`
-        How much each cell's distances in the map differ from those in the views. Lower is better.
-        Compare it between the cells of one map, and not with a fixed threshold.
+        How much each cell's distances to its neighbours differ between the map and the views. It is 0
+        if they are kept exactly, and high if the neighbours are drawn far away. Compare it between the
+        cells of one map, and not with a fixed threshold.
     `obsm["locomds_view_stress"]`
         The same for each view separately (cells × views). :func:`.pl.view_stress` plots it.
     `obs["locomds_landmark_mass"]`
@@ -245,6 +253,9 @@ def locomds(
         The settings that were used (`params`) and the names of the `views`. For each view, its
         `weights`, its `scalings` (see `constraint`) and its fraction of the stress (`stress_share`).
         The final `loss`, its `history`, and whether the fit `converged`.
+    `uns["locomds"]["near_weights"]`, `uns["locomds"]["far_weights"]`
+        How much each view counted for near cells, and for large distances. Each sums to 1.
+        :func:`.pl.view_weights` plots them. They are absent if you set `percentile`, `tau` or `reach`.
     `uns["locomds"]["tuning"]`
         Only if you gave several values of `percentile` or `tau`. For each combination of these, the
         fraction of `k` nearest neighbours that it keeps beyond chance (`lcmc`), and the number of
@@ -253,8 +264,9 @@ def locomds(
     Notes
     -----
     The method is local consensus multidimensional scaling, by An & Tang (2025). Our defaults differ
-    from the paper, because its unlimited repulsion diverges on single-cell data. For the published
-    objective exactly, pass `reach=None, constraint="indscal"`. See :doc:`/methods` for the differences.
+    from the paper, which fits all views at one scale, and whose unlimited repulsion diverges on
+    single-cell data. For the published objective exactly, pass `reach=None, constraint="indscal"`. See
+    :doc:`/methods` for the differences.
 
     Views that are Dask arrays are read block by block, so they need not fit in memory.
 
@@ -274,9 +286,11 @@ def locomds(
 
     >>> worst = adata.obs["locomds_stress"].nlargest(5)
 
-    Draw a second map with less empty space between the clusters, and keep both:
+    The PCA decides the large distances:
 
-    >>> sct.tl.locomds(adata, keys, reach=2, key_added="X_closer")
+    >>> record = adata.uns["locomds"]
+    >>> record["views"][record["far_weights"].argmax()]
+    'X_pca'
     """
     inputs = _io.read_cells(_io.describe(data), keys, _io.Needs(weights))
     output = _io.Output(inputs, "locomds", key_added, copy=copy)

@@ -71,7 +71,7 @@ class Fusion:
         arrays, weights = landmarks.select(views).arrays, weights[views]
         x, widths = np.hstack(arrays), np.array([own.shape[1] for own in arrays])
         is_data = widths > MAP_WIDTH
-        members, n_maps = _parts(is_data), np.count_nonzero(~is_data)
+        members, n_maps = _parts(is_data), int(np.sum(~is_data))
         most = _COMPONENTS_WITH_MAPS if n_maps else _COMPONENTS_WITHOUT
         parts = [_side_by_side(x, np.repeat(w / w.sum(), widths), most) for w in members * weights]
         nearest, radii = zip(*(_neighbourhoods(x @ part) for part in parts), strict=True)

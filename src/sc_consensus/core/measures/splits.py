@@ -20,6 +20,7 @@ _NEIGHBOURS = 9
 _NO_GAP = 0.4
 # Two halves of a disc of n cells each have 0.5 / √n of their neighbours in the other. This much touches.
 _CONTACT = 0.3
+_MIXED = 0.25  # from this share on, the pieces overlap, and there is no line between them to follow
 
 
 def split_scores(views: Views) -> Floats:
@@ -65,14 +66,15 @@ def _widest_gap(x: Floats, has: Bools) -> tuple[float, Bools]:
 
 
 def _wholeness(x: Floats, piece: Bools, shared: Bools) -> float:
-    """Return the `valley` between a piece and the rest if they touch, and else 0."""
+    """Return 0 if a piece lies apart from the rest, 1 if they mix, and else the `valley` between them."""
     x, piece = x[shared], piece[shared]
     smaller = piece if 2 * piece.sum() < len(piece) else ~piece
     if smaller.sum() < _FEWEST_CELLS:
         return 0.0
     nearest = nearest_neighbors(x, _NEIGHBOURS).indices
-    if np.mean(~smaller[nearest[smaller]]) < _CONTACT / np.sqrt(smaller.sum()):
-        return 0.0
+    crossing = np.mean(~smaller[nearest[smaller]])
+    if not _CONTACT / np.sqrt(smaller.sum()) < crossing < _MIXED:
+        return float(crossing >= _MIXED)
     if x.shape[1] > MAP_WIDTH:  # Noise in many columns would fill gaps that every map shows.
         x = mean_over(x, np.column_stack([np.arange(len(x)), nearest]))
     return float(np.nan_to_num(valley(x, np.flatnonzero(piece), np.flatnonzero(~piece))))
