@@ -25,7 +25,7 @@ findings = sct.tl.audit(adata, "X_umap", groupby="bulk_labels")
 sct.report(adata, report, groupby="bulk_labels")
 
 adata.write_h5ad(cells)
-shown = ["X_locomds", "X_umap"]
-sct.pl.compare(adata, "consensus_map", keys=shown, color="bulk_labels", show=False, save=figure)
+shown = ["X_umap", "X_consensus_map"]
+sct.pl.compare(adata, "locomds", keys=shown, color="bulk_labels", show=False, save=figure)
 print("The first findings on the UMAP:", *findings["sentence"].head(3), sep="\n  ")
 print(f"Wrote {cells}, {figure} and {report}")

@@ -33,16 +33,17 @@ _PERCENTILE = 0.02
 # `tau` times `percentile`, and `reach`. A map has pushed its clusters apart already, and more would
 # widen its false gaps. The values for representations alone were chosen on the sets of two modalities.
 _REPULSION_WITH_MAPS, _REPULSION_WITHOUT = (0.3, 2.0), (1.0, 4.5)
-_FAR_WEIGHT = 3.0  # beside the term for near cells
 # Clusters cannot pass each other, so a start can leave a small one on the wrong side, as it does the
 # plasma cells of pbmc700. These shares of a start's variance come from the coordinates for near cells.
 # The start is kept that has the lower loss after a few steps on some of the landmarks.
 _NEAR_IN_STARTS, _TRIAL_STEPS, _TRIAL_CELLS = (0.8, 0.0), 20, 400
 _TOLERANCE = 2e-3  # of the stress; further steps no longer change the picture
 # A distance should be a power of its quantile. For near cells that is the root, since in a plane the
-# number of cells within a radius grows with its square. For far cells, a higher power keeps the order
-# better, but leaves more empty space. That for maps alone was chosen on duo8eq and the Swiss roll.
-_NEAR_POWER, _FAR_POWER_WITH_DATA, _FAR_POWER_WITHOUT = 0.5, 0.75, 1.25
+# number of cells within a radius grows with its square.
+_NEAR_POWER = 0.5
+# For large distances: that power, and their weight beside the term for near cells. Higher values keep
+# their order better, but leave more empty space. For maps alone, chosen on duo8eq and the Swiss roll.
+_FAR_WITH_DATA, _FAR_WITHOUT = (0.75, 3.0), (1.25, 7.0)
 # The quantiles at which that holds exactly: for near cells as multiples of `percentile`. The last one
 # for far cells is the greatest distance, so the most remote types lie no farther out than that.
 _NEAR_KNOTS = np.array([0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.75, 1, 1.5])
@@ -94,11 +95,10 @@ class TwoScaleLens:
             found[:, fusion.views] = fusion.near, fusion.far
         return found / found.sum(axis=1, keepdims=True)
 
-    @property
-    def weights(self) -> Floats:
-        """The terms' weights."""
+    def weights(self, far_weight: float) -> Floats:
+        """Return the terms' weights, if large distances count `far_weight` times as much in all."""
         totals = np.array([[fusion.near.sum(), fusion.far.sum()] for fusion in self.fusions])
-        return (totals / totals.sum(axis=0) * [1, _FAR_WEIGHT]).ravel() / (1 + _FAR_WEIGHT)
+        return (totals / totals.sum(axis=0) * [1, far_weight]).ravel() / (1 + far_weight)
 
 
 @dataclass(frozen=True)
@@ -156,15 +156,16 @@ def fit_two_scales(
     fusions = [fused(cleaned.take(_having(cleaned, own)), own) for own in _alike(cleaned, weights)]
     lens = TwoScaleLens(fusions, cleaned, settings.locality.percentile)
     views, has_data = lens(cleaned)[0], bool(weights[np.diff(cleaned.bounds) > MAP_WIDTH].any())
-    terms = _terms(views, mass, settings.locality, has_data=has_data)
+    far_power, far_weight = _FAR_WITH_DATA if has_data else _FAR_WITHOUT
+    terms, of_terms = _terms(views, mass, settings.locality, far_power), lens.weights(far_weight)
     if settings.constraint == "identity":  # the two terms have no common unit
         settings = replace(settings, constraint="isotropic")
     with progress("Fitting the map", None) as advance:
-        start = _best_start(views, mass, terms, lens.weights, settings) if start is None else start
-        objective = Objective(Anchors(views, mass, terms), lens.weights)
+        start = _best_start(views, mass, terms, of_terms, settings) if start is None else start
+        objective = Objective(Anchors(views, mass, terms), of_terms)
         solution = descend(objective, start, settings, advance, _TOLERANCE)
     layout = solution.layout.astype(np.float32)
-    model = TwoScaleModel(cleaning, lens, terms, layout, weights, lens.weights, solution.scalings)
+    model = TwoScaleModel(cleaning, lens, terms, layout, weights, of_terms, solution.scalings)
     if len(layout) == cells.n_cells:
         return Fit(layout, model.stress(landmarks.views, layout), model, solution)
     embedding, view_stress = cells.map(model.place, "Placing cells")
@@ -192,9 +193,9 @@ def _completed(views: Views, landmarks: Views, own: Ints) -> Views:
     return complete.among(own.tolist(), np.diff(views.bounds).tolist())
 
 
-def _terms(views: Views, mass: Floats, locality: Locality, *, has_data: bool) -> Terms:
+def _terms(views: Views, mass: Floats, locality: Locality, far_power: float) -> Terms:
     """Bend each term's distances to a power of their quantiles, in the units of any other `Terms`."""
-    share, far_power = locality.percentile, _FAR_POWER_WITH_DATA if has_data else _FAR_POWER_WITHOUT
+    share = locality.percentile
     radius = np.sqrt((2 * _NEAR_POWER + 1) / share)
     repulsion = share / (1 - share) * radius * 0.5**_NEAR_POWER * locality.tau
     lines = (
