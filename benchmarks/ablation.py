@@ -210,10 +210,10 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
             [_MDS, on.few_pairs],
         ),
         (
-            "Move a cell that lies far from all others towards its neighbours",
-            "core.mds.fusion._FARTHEST",
+            "Keep a cell that lies far from all others attached to its nearest landmarks",
+            "core.mds.fusion._LOOSEST",
             1e6,
-            [_MDS, on.small_maps],
+            [_MDS, on.stray_cells],
         ),
         (
             "Divide the distances between near cells by their local spread",
@@ -228,10 +228,10 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
             [_MDS, on.rare_types],
         ),
         (
-            "Keep the better of two starting layouts",
+            "Up to 1,000 cells, keep the better of two starting layouts",
             "core.mds.two_scales._NEAR_IN_STARTS",
             (0.8,),
-            [_MDS, on.small_maps],
+            [on.small_maps],
         ),
         (
             "At one scale, average each cell with its neighbours in high-dimensional views",

@@ -208,11 +208,13 @@ def small_maps(seed: int) -> Figures:
     adata = sct.datasets.pbmc700()
     adata = adata[np.random.default_rng(seed).permutation(adata.n_obs)].copy()
     y = _map("locomds", adata, TRIO[:2], seed)
-    gaps = KDTree(y).query(y, 4)[0][:, -1]
-    return {
-        "distance correlation on pbmc700": _cpd(y, adata.obsm["X_pca"]),
-        "share of its cells that are not drawn alone": np.mean(gaps < 5 * np.median(gaps)),
-    }
+    return {"distance correlation on pbmc700": _cpd(y, adata.obsm["X_pca"])}
+
+
+def stray_cells(seed: int) -> Figures:
+    y = _map("locomds", _cells("snare_cortex", seed), ["X_rna", "X_atac"], seed)
+    gaps = KDTree(y).query(y, 6)[0][:, -1]
+    return {"share of cells that are not drawn in empty space": np.mean(gaps < 6 * np.median(gaps))}
 
 
 def rare_types(seed: int) -> Figures:
@@ -222,7 +224,7 @@ def rare_types(seed: int) -> Figures:
     sizes = labels.value_counts()
     rare = (y[(labels == name).to_numpy()] for name in sizes.index[sizes.between(10, 100)])
     radii = [np.median(np.linalg.norm(own - np.median(own, axis=0), axis=1)) for own in rare]
-    return {"radius of the smallest rare type, in % of the map": 100 * min(radii) / np.ptp(y)}
+    return {"median radius of the rare types, in % of the map": 100 * np.median(radii) / np.ptp(y)}
 
 
 def _with_moved_cells(seed: int) -> tuple[AnnData, np.ndarray]:

@@ -12,7 +12,7 @@ from sc_consensus.core.base.landmarks import choose_landmarks
 from sc_consensus.core.base.views import Views
 from sc_consensus.core.mds.distortion import Distortion
 from sc_consensus.core.mds.fit import Settings
-from sc_consensus.core.mds.fusion import smoothed
+from sc_consensus.core.mds.fusion import means_around
 from sc_consensus.core.mds.objective import Anchors, Objective
 from sc_consensus.core.mds.panels import REMOTE, as_panels, nearest_landmarks
 from sc_consensus.core.mds.placement import place_cells
@@ -37,23 +37,15 @@ def test_nearest_landmarks_match_their_twin(count, k):
     np.testing.assert_allclose(lengths, np.sort(distances, axis=1)[:, :k], rtol=1e-5)
 
 
-def test_smoothing_matches_its_twin():
-    rows, stretches = 0.3 * normal(80, 5), np.abs(normal(80, seed=1))
-    x, kept = (
-        np.vstack([0.3 * normal(20, 5, seed=2), rows[:3], 9 + rows[:2]]),
-        np.float32([1, 1, 0.2, 0.2, 0]),
-    )
+def test_the_means_over_neighbours_match_their_twin():
+    rows, stretches = normal(80, 5), np.abs(normal(80, seed=1))
+    x = np.vstack([normal(20, 5, seed=2), rows[:3]])
     nearest, lengths = nearest_landmarks(x, as_panels(rows, REMOTE), 9)
     weights = np.square(lengths[:, -1:], dtype=float) - np.square(lengths, dtype=float)
     weights[:, 0] = weights[:, 1] * (lengths[:, 0] / lengths[:, 1]) ** 2
     weights /= weights.sum(axis=1, keepdims=True)
-    mean = np.einsum("ik,ikc->ic", weights, rows[nearest])
-    offsets = kept * (x - mean)
-    offsets *= np.minimum(0.5 / np.linalg.norm(offsets, axis=1, keepdims=True), 1)
-    expected = np.column_stack([mean + offsets, (weights * stretches[nearest]).sum(axis=1)])
-    np.testing.assert_allclose(
-        smoothed(x, nearest, lengths, rows, stretches, kept), expected, atol=1e-4
-    )
+    expected = np.einsum("ik,ikc->ic", weights, np.column_stack([rows, stretches])[nearest])
+    np.testing.assert_allclose(means_around(nearest, lengths, rows, stretches), expected, atol=1e-4)
 
 
 def test_bends_take_weighted_quantiles_to_their_heights():

@@ -117,6 +117,14 @@ def test_a_rare_type_is_neither_a_string_nor_a_dot():
     assert fill(y) > 0.5 * fill(adata.obsm["X_umap"])
 
 
+def test_noisy_cells_are_not_pushed_into_empty_space():
+    rng, labels = np.random.default_rng(0), np.arange(3000) % 5
+    noise = rng.normal(size=(3000, 30)) * rng.lognormal(0, 0.5, (3000, 1))
+    y = drawn(annotated({"pca": 5 * np.eye(30)[labels] + noise}), "X_pca", n_landmarks=1000)
+    gaps = KDTree(y).query(y, 6)[0][:, -1]
+    assert np.mean(gaps > 10 * np.median(gaps)) < 0.02
+
+
 @pytest.mark.parametrize("robust", [True, False])
 def test_a_subsets_umap_makes_no_gap_where_the_subset_ends(robust):
     rng = np.random.default_rng(0)

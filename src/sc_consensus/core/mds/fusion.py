@@ -37,13 +37,13 @@ _NOISE_IN_RADIUS = 3.0
 _SMOOTHED = (
     0.8  # the share of a cell's offset from its neighbours that is noise, in a representation
 )
-_FARTHEST = (
-    0.5  # a cell's offset from its neighbours, in radii. Beyond, it is drawn in empty space.
-)
 # Distances are divided by the radius that holds this many times a cell's near pairs. In a rare type
 # that radius spans other types, and the type would shrink to a dot. So it is at most this multiple of
 # the radius that holds a tenth as many (chosen on stephenson's picture).
 _SPREAD_SHARE, _MOST_GROWTH = 2, 4
+# A cell's few nearest landmarks lie within this many spreads. Farther ones would not attract it, and it
+# would be pushed into empty space. With more of them, the smallest types would be attached to others.
+_HOLDING, _LOOSEST = 5, 0.8
 _LEAST_RADIUS, _LEAST_SPREAD = 1e-3, 0.1  # of a view's size and of the mean spread; for duplicates
 
 
@@ -110,36 +110,44 @@ class FusedLandmarks:
         self._stretches = np.ones(landmarks.n_cells, np.float32)
         if self._k >= _FEWEST_NEIGHBOURS:
             x = map_rows(lambda at: self._smoothed(self._rows[at])[0], len(self._rows), BLOCK)
-            self._stretches = _stretches(x[:, :-1], percentile)
+            self._smoothed_panels, self._stretches = as_panels(x, REMOTE), _stretches(x, percentile)
 
     def __call__(self, views: Views) -> tuple[Floats, Floats, Ints]:
         """Return the cells' rows for near cells and for large distances, and their nearest landmarks.
 
         Each row ends with the cell's stretch.
         """
-        near, nearest = self._smoothed(self.fusion.rows(views))
-        far = near * np.append(self.fusion.to_far, np.float32(0))
-        far[:, -1] = 1
-        return near, far, nearest
-
-    def _smoothed(self, x: Floats) -> tuple[Floats, Ints]:
-        nearest, lengths = nearest_landmarks(x, self._panels, self._k + 1)
+        x = self.fusion.rows(views)
+        stretches = ones = np.ones(len(x), np.float32)
         if self._k < _FEWEST_NEIGHBOURS:
-            return np.column_stack([x, np.ones(len(x), np.float32)]), nearest[:, 0]
-        found = smoothed(x, nearest, lengths, self._rows, self._stretches, self.fusion.kept)
-        return found, nearest[:, 0]
+            nearest = nearest_landmarks(x, self._panels, 1)[0]
+        else:
+            x, stretches = self._smoothed(x)
+            nearest, lengths = nearest_landmarks(
+                x, self._smoothed_panels, min(_HOLDING, self._k) + 1
+            )
+            held = (lengths * self._stretches[nearest])[:, 1:].mean(
+                axis=1
+            )  # without the cell itself
+            stretches = np.minimum(stretches, _LOOSEST / (held + TINY))
+        near, far = np.column_stack([x, stretches]), np.column_stack([x * self.fusion.to_far, ones])
+        return near, far, nearest[:, 0]
+
+    def _smoothed(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return the mean of each cell's neighbours plus what is kept of its offset, and their stretch."""
+        nearest, lengths = nearest_landmarks(x, self._panels, self._k + 1)
+        means = means_around(nearest, lengths, self._rows, self._stretches)
+        return means[:, :-1] + self.fusion.kept * (x - means[:, :-1]), means[:, -1]
 
 
 @kernel
-def smoothed(
-    x: Floats, nearest: Ints, lengths: Floats, rows: Floats, stretches: Floats, kept: Floats
-) -> Floats:
-    """Return the mean of each cell's nearest `rows` plus what is `kept` of its offset, and its stretch.
+def means_around(nearest: Ints, lengths: Floats, rows: Floats, stretches: Floats) -> Floats:
+    """Return the weighted means of each cell's `nearest` landmarks' rows, and last of their stretches.
 
     The landmark at distance D has the weight D²_last − D², which fades to zero. The nearest has the
     second's, times D²_first / D²_second, so that a landmark is not averaged over itself.
     """
-    (n, k), width = nearest.shape, x.shape[1]
+    (n, k), width = nearest.shape, rows.shape[1]
     out = np.zeros((n, width + 1), np.float32)
     for i in range(n):
         mean, weights = out[i], np.float32(0)
@@ -154,12 +162,6 @@ def smoothed(
             mean[width] += weight * stretches[nearest[i, rank]]
         for c in range(width + 1):
             mean[c] /= weights
-        squared = np.float32(0)
-        for c in range(width):
-            squared += (kept[c] * (x[i, c] - mean[c])) ** 2
-        shrink = np.float32(_FARTHEST) / max(np.sqrt(squared), np.float32(_FARTHEST))
-        for c in range(width):
-            mean[c] += shrink * kept[c] * (x[i, c] - mean[c])
     return out
 
 

@@ -33,11 +33,11 @@ _PERCENTILE = 0.02
 # `tau` times `percentile`, and `reach`. A map has pushed its clusters apart already, and more would
 # widen its false gaps. The values for representations alone were chosen on the sets of two modalities.
 _REPULSION_WITH_MAPS, _REPULSION_WITHOUT = (0.3, 2.0), (1.0, 4.5)
-# Clusters cannot pass each other, so a start can leave a small one on the wrong side, as it does the
-# plasma cells of pbmc700. These shares of a start's variance come from the coordinates for near cells.
-# The start is kept that has the lower loss after a few steps on some of the landmarks.
-_NEAR_IN_STARTS, _TRIAL_STEPS, _TRIAL_CELLS = (0.8, 0.0), 20, 400
-_TOLERANCE = 2e-3  # of the stress; further steps no longer change the picture
+# The shares of a start's variance that come from the coordinates for near cells. Clusters cannot pass
+# each other, so the first can leave a small one on the wrong side, as it does the plasma cells of pbmc700.
+# Among few landmarks, where that costs little, both get a few steps, and the better is kept.
+_NEAR_IN_STARTS, _TRIAL_STEPS, _MOST_TRIED = (0.8, 0.0), 20, 1000
+_TOLERANCE = 1e-3  # of the stress; further steps hardly change the picture
 # A distance should be a power of its quantile. For near cells that is the root, since in a plane the
 # number of cells within a radius grows with its square.
 _NEAR_POWER = 0.5
@@ -161,8 +161,8 @@ def fit_two_scales(
     if settings.constraint == "identity":  # the two terms have no common unit
         settings = replace(settings, constraint="isotropic")
     with progress("Fitting the map", None) as advance:
-        start = _best_start(views, mass, terms, of_terms, settings) if start is None else start
         objective = Objective(Anchors(views, mass, terms), of_terms)
+        start = _start(views, objective, settings) if start is None else start
         solution = descend(objective, start, settings, advance, _TOLERANCE)
     layout = solution.layout.astype(np.float32)
     model = TwoScaleModel(cleaning, lens, terms, layout, weights, of_terms, solution.scalings)
@@ -212,18 +212,16 @@ def _terms(views: Views, mass: Floats, locality: Locality, far_power: float) -> 
     return Terms(np.ones(len(views)), radii, repulsions, locality.reach, found)
 
 
-def _best_start(
-    views: Views, mass: Floats, terms: Terms, weights: Floats, settings: Settings
-) -> Floats:
-    """Try principal components of the terms' coordinates side by side, at different weights."""
+def _start(views: Views, objective: Objective, settings: Settings) -> Floats:
+    """Return principal components of the terms' coordinates side by side."""
     plain = Views(tuple(x[:, :-1] for x in views.arrays), views.present)
-    by_scale = weights.reshape(-1, 2)
+    by_scale = objective.weights.reshape(-1, 2)
     shares = by_scale / by_scale.sum(axis=0) / variances(plain).reshape(-1, 2)
-    starts = [
+    starts = (
         joint_components(plain, (shares * [near, 1 - near]).ravel(), settings.n_components)
         for near in _NEAR_IN_STARTS
-    ]
-    few = np.argsort(starts[0][:, 0], kind="stable")[:: -(-views.n_cells // _TRIAL_CELLS)]
-    objective = Objective(Anchors(views.take(few), mass[few], terms), weights)
-    trial = replace(settings, max_iter=_TRIAL_STEPS)
-    return min(starts, key=lambda start: descend(objective, start[few], trial).history[-1])
+    )
+    if views.n_cells > _MOST_TRIED:
+        return next(starts)
+    trials = (descend(objective, x, replace(settings, max_iter=_TRIAL_STEPS)) for x in starts)
+    return min(trials, key=lambda found: found.history[-1]).layout
