@@ -72,6 +72,12 @@ RULES: dict[str, list[tuple[str, str, object, list[Trial]]]] = {
             _same,
             [on.t_cells],
         ),
+        (
+            "Take back a correction that is far from that of the rest of the batch",
+            "core.counts.mergers._LIMIT",
+            1e6,
+            [on.types_in_different_batches, on.t_cells],
+        ),
     ],
     "The consensus map": [
         (

@@ -25,8 +25,8 @@ def public(name: str) -> AnnData:
     if "counts_data" not in arrays:
         return annotated(views, arrays.get("labels"))
     cells, var = annotated(views, arrays["labels"]), pd.DataFrame(index=arrays["genes"])
-    if "batch" in arrays:
-        cells.obs["batch"] = pd.Categorical(arrays["batch"])
+    for column in {"batch", "sample", "donor", "condition"} & arrays.keys():
+        cells.obs[column] = pd.Categorical(arrays[column])
     return AnnData(_sparse(arrays, "counts"), cells.obs, var, obsm=dict(cells.obsm))
 
 
@@ -66,6 +66,17 @@ def with_thinned_half(adata: AnnData, seed: int) -> AnnData:
     x.eliminate_zeros()
     obs = adata.obs.assign(half=pd.Categorical(np.where(is_thinned, "thinned", "whole")))
     return AnnData(x, obs, adata.var)[x.getnnz(axis=1) > 0].copy()
+
+
+def with_batch_effect(adata: AnnData, column: str, seed: int) -> AnnData:
+    """Return the counts, of which each batch keeps its own random share of each feature."""
+    rng, x = np.random.default_rng(seed), sparse.csr_matrix(adata.X, copy=True)
+    codes = pd.factorize(adata.obs[column])[0]
+    chances = np.minimum(rng.lognormal(-0.4, 0.4, (codes.max() + 1, adata.n_vars)), 1)
+    of_entries = chances[np.repeat(codes, np.diff(x.indptr)), x.indices]
+    x.data[:] = rng.binomial(x.data.astype(int), of_entries)
+    x.eliminate_zeros()
+    return AnnData(x, adata.obs.copy(), adata.var)[x.getnnz(axis=1) > 0].copy()
 
 
 def available(names: Iterable[str]) -> Iterator[tuple[str, AnnData]]:

@@ -10,6 +10,7 @@ from scipy.stats import spearmanr
 
 import peers
 import sc_consensus as sct
+import study
 from common import DATA, SEEDS, marked, medians, public, with_thinned_half
 from held_out import SETS
 from scores import all_nearest, mixing, purity
@@ -49,6 +50,7 @@ def tables() -> Iterator[str]:
     yield marked(
         "Batches, after correction with Harmony", pd.DataFrame(rows).T, columns, rows_are="Data set"
     )
+    yield from study.tables()
 
 
 def our_map(adata: AnnData, seed: int, **options: object) -> np.ndarray:

@@ -16,12 +16,13 @@ from scipy.spatial import KDTree
 import controls
 import peers
 import sc_consensus as sct
+import study
 from common import EIGHT, annotated, main_key, peaks, public, with_thinned_half
 from consensus import SETS
 from held_out import some_cells
 from modalities import SETS as PAIRED
 from sc_consensus.core.measures import metrics
-from scores import mixing, purity
+from scores import all_nearest, mixing, purity
 from simulated import like_stephenson
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -135,6 +136,14 @@ def t_cells(seed: int) -> Figures:
     adata = controls.batch_sets()["T cells of pbmc_integrations"]
     y = controls.our_map(adata, seed, batch="batch")
     return {"purity": purity(y, adata.obs["label"]), "batch mixing": mixing(y, adata.obs["batch"])}
+
+
+def types_in_different_batches(seed: int) -> Figures:
+    only = {"NK cells": "a", "CD4 T cells": "b"}
+    adata = study.dealt(public("kang_donors")[::3].copy(), only, seed)
+    is_nk = (adata.obs["label"] == "NK cells").to_numpy()
+    nearest = all_nearest(study.ours(adata, seed, batch="batch"))
+    return {"purity of NK cells that only one batch has": is_nk[nearest[is_nk]].mean()}
 
 
 def consensus_maps(seed: int) -> Figures:

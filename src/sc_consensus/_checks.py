@@ -136,12 +136,17 @@ def clamped(name: str, value: Any, most: Any, n_cells: int) -> Any:
     return most
 
 
+def fits_in_memory(n_bytes: float) -> bool:
+    """Return whether so many bytes are at most half of the memory that the process may use."""
+    return n_bytes <= _FEW_BYTES or n_bytes <= memory_limit() / 2
+
+
 def memory(n_bytes: float, request: str, alternative: str) -> None:
-    """Refuse a request that would take more than half of the memory that the process may use."""
-    if n_bytes > _FEW_BYTES and n_bytes > (total := memory_limit()) / 2:
+    """Refuse a request that would take too much memory."""
+    if not fits_in_memory(n_bytes):
         raise ValueError(
             f"{request} would need about {n_bytes / 1e9:,.1f} GB, over half of the "
-            f"{total / 1e9:.1f} GB of memory that this process may use. {alternative}"
+            f"{memory_limit() / 1e9:.1f} GB of memory that this process may use. {alternative}"
         )
 
 

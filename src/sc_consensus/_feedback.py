@@ -3,7 +3,7 @@
 import inspect
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -14,6 +14,11 @@ Notes: TypeAlias = list[str]
 
 _PACKAGE = str(Path(__file__).parent)
 _printed: ContextVar[set[str] | None] = ContextVar("printed", default=None)
+
+
+def in_words(items: Sequence[str], word: str = "and") -> str:
+    """Return `a, b and c`."""
+    return f" {word} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def scanpy_n_jobs() -> int | None:

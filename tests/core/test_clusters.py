@@ -11,9 +11,10 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from helpers.counts import counts
 from sc_consensus.core.clusters import finding
+from sc_consensus.core.clusters.batches import Batches
 from sc_consensus.core.clusters.cells import ClusteredCells, Modality
-from sc_consensus.core.clusters.confounders import Batches, depth_ratio
 from sc_consensus.core.clusters.contrast import Contrast
+from sc_consensus.core.clusters.covariates import differing_depths
 from sc_consensus.core.clusters.gaps import GAP, lowest_density, valley
 from sc_consensus.core.clusters.halves import halves_of
 from sc_consensus.core.clusters.leiden import leiden
@@ -213,9 +214,12 @@ def test_markers_are_correlations_of_logs_and_depth_makes_none():
 
 def test_depth_is_named_only_if_it_differs_clearly():
     first, second = np.random.default_rng(0).lognormal(7, 0.3, (2, 300))
-    assert depth_ratio(first, 3 * second) == pytest.approx(3, rel=0.1)
-    assert depth_ratio(first, 1.2 * second) == depth_ratio(first[:2], 3 * second[:2]) == 1
-    assert depth_ratio(first, 0 * second) == 1
+
+    def compared(factor, n=300):
+        return differing_depths(np.r_[first, factor * second], [np.arange(n), 300 + np.arange(n)])
+
+    assert np.exp(compared(3).second - compared(3).first) == pytest.approx(3, rel=0.1)
+    assert compared(1.2) is compared(3, n=2) is compared(0) is None
 
 
 def test_many_small_batches_do_not_differ_by_chance():
@@ -231,7 +235,9 @@ def test_a_tiny_cluster_is_kept_only_if_it_replicates(n_types, size):
     matrix, labels = adata.X[rows], rows % 2
     modality = Modality(read=lambda cells: matrix[cells])
     x, rng = np.log1p(matrix.toarray()), np.random.default_rng(0)
-    merged, _ = finding.merge_unsupported(ClusteredCells.of(x, labels, 0 * labels, [modality], rng))
+    merged, _ = finding.merge_unsupported(
+        ClusteredCells.of(x, labels, 0 * labels, 0 * labels, [modality], rng)
+    )
     assert len(np.unique(merged)) == n_types
 
 

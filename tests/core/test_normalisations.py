@@ -65,7 +65,7 @@ def test_at_equal_depths_each_normalisation_and_its_axes_are_scanpys(view):
         sc.pp.log1p(adata)
     theirs = sc.pp.scale(adata.X, max_value=10) if view == 1 else adata.X
     assert relative_error(dense(found) - found.mean(), theirs - theirs.mean(axis=0)) < 5e-3
-    axes = pca.principal_axes(found, 20, np.ones(adata.n_obs))
+    axes = pca.principal_axes(found, 20, np.ones(adata.n_obs), found.mean())
     assert relative_error(pca.times(found, axes), dense(found) @ axes) < 1e-5
     exact = PCA(20, svd_solver="full").fit(theirs)
     np.testing.assert_allclose(np.abs(exact.components_[:3] @ axes[:, :3]), np.eye(3), atol=0.02)
@@ -80,7 +80,7 @@ def test_weighted_axes_and_the_transposed_product_match_numpy():
     assert relative_error(pca.transposed_times(found, rows), dense(found).T @ rows) < 1e-4
     centred = dense(found) - found.mean()
     exact = np.linalg.eigh(centred.T @ (centred * weights[:, None]))[1][:, ::-1][:, :3]
-    axes = pca.principal_axes(found, 3, weights)
+    axes = pca.principal_axes(found, 3, weights, found.mean())
     np.testing.assert_allclose(np.abs(exact.T @ axes), np.eye(3), atol=0.01)
 
 

@@ -81,6 +81,7 @@ def test_the_donors_tutorial_recovers_what_it_simulates():
     assert divided_types(adata, "merged") == ["CD8 T"]
     assert divided_types(t_cells, "subclusters") == ["CD8 T"]
     assert verdicts(t_cells, "subclusters") == {"distinct", "continuous"}
+    assert names["table"]["sentence"].str.contains("goes with treatment").sum() >= 2
 
 
 def test_the_readmes_example_of_real_counts_runs(downloads):

@@ -86,3 +86,36 @@ def with_thinned_half(adata, seed=0):
     adata.X.data[:] = rng.binomial(adata.X.data.astype(int), chances)
     adata.X.eliminate_zeros()
     return adata
+
+
+def study(n=800, seed=0):
+    """Return two types from two donors, each in a control and a stimulated `sample`."""
+    fixed, rng = np.random.default_rng(0), np.random.default_rng(seed + 1)
+    labels, donor, is_treated = (np.arange(n) // step % 2 for step in (1, 2, 4))
+
+    def effects(count, size):
+        return size * (fixed.random((count, 400)) < 0.1)
+
+    logs = fixed.normal(size=400) + effects(2, 1.5)[labels] + effects(2, 1.0)[is_treated]
+    logs += effects(4, 0.5)[2 * is_treated + donor]
+    rates = np.exp(logs) / np.exp(logs).sum(axis=1, keepdims=True) * rng.uniform(400, 800, (n, 1))
+    obs = pd.DataFrame({"label": labels}, [f"c{seed}_{i}" for i in range(n)])
+    obs["donor"] = np.array(["A", "B"])[donor]
+    obs["treatment"] = np.array(["ctrl", "stim"])[is_treated]
+    obs["sample"] = obs["treatment"] + " " + obs["donor"]
+    var = pd.DataFrame(index=[f"g{j}" for j in range(400)])
+    x = sparse.csr_matrix(rng.poisson(rates), dtype=np.float32)
+    return AnnData(x, obs.astype("category"), var)
+
+
+def real_counts(path, assay="counts"):
+    """Read a public set's genes, or with `assay="atac"` its peaks."""
+    with np.load(path) as file:
+        parts = tuple(file[f"{assay}_{part}"] for part in ("data", "indices", "indptr"))
+        var = pd.DataFrame(index=file["genes" if assay == "counts" else "peaks"])
+        adata = AnnData(
+            sparse.csr_matrix(parts, tuple(file[f"{assay}_shape"]), np.float32), var=var
+        )
+        for column in {"labels", "batch", "sample", "donor", "condition"} & set(file):
+            adata.obs[column.removesuffix("s")] = file[column]
+    return adata

@@ -47,6 +47,19 @@ def test_an_earlier_releases_embeddings_may_meet_todays_reference():
     assert list(adata.uns["rashomon_set"]["views"]) == ["X_scVI", "X_umap"]
 
 
+def test_an_earlier_default_is_taken_if_todays_would_be_overwritten_or_is_too_large(monkeypatch):
+    adata = cells("X_pca", "X_scVI")
+    with pytest.warns(UserWarning, match="earlier release.*would overwrite 'X_scVI'"):
+        found = sct.tl.dreams(adata, key_added="X_scVI", copy=True)
+    assert list(found.uns["X_scVI"]["views"]) == ["X_pca"]
+
+    adata.obsm["X_scVI"] = np.tile(adata.obsm["X_scVI"], 4000)
+    monkeypatch.setattr("sc_consensus._checks.memory_limit", lambda: 4e7)
+    with pytest.warns(UserWarning, match="earlier release.*'X_scVI' is too large"):
+        sct.tl.dreams(adata)
+    assert list(adata.uns["dreams"]["views"]) == ["X_pca"]
+
+
 def test_a_call_that_fits_no_release_gets_todays_error():
     adata = cells("X_pca", "X_pca_harmony", "X_umap")
     before = frozen(adata)

@@ -196,6 +196,6 @@ def test_maps_alone_are_enough():
 
 
 def test_without_bokeh_the_error_names_the_command(adata, monkeypatch):
-    monkeypatch.setitem(sys.modules, "bokeh.models", None)
+    monkeypatch.setitem(sys.modules, "bokeh", None)
     with pytest.raises(ImportError, match=r"pip install 'sc-consensus\[report\]'"):
         sct.pl.explore(adata)

@@ -10,7 +10,7 @@ from scipy.stats import spearmanr
 from sklearn.decomposition import PCA
 
 import sc_consensus as sct
-from helpers.counts import counts, noise, with_peaks, with_thinned_half
+from helpers.counts import counts, noise, real_counts, with_peaks, with_thinned_half
 from helpers.marks import slow
 from helpers.measures import nearest, purity
 from helpers.storage import frozen
@@ -186,26 +186,17 @@ def test_a_correction_that_was_stored_as_the_pca_is_not_superseded_in_silence(in
     sct.pp.representations(data)  # an uncorrected PCA loses nothing
 
 
-def real(data_file, name):
-    with np.load(data_file(f"{name}.npz")) as file:
-        parts = tuple(file[f"counts_{part}"] for part in ("data", "indices", "indptr"))
-        adata = ad.AnnData(sparse.csr_matrix(parts, tuple(file["counts_shape"]), np.float32))
-        for column in {"labels", "batch"} & set(file):
-            adata.obs[column] = file[column]
-    return adata
-
-
 def test_real_cells_thinned_by_half_are_drawn_once(data_file):
-    adata = with_thinned_half(real(data_file, "pbmc10k_cite")[::2])
+    adata = with_thinned_half(real_counts(data_file("pbmc10k_cite.npz"))[::2])
     assert mixing(mapped(adata), adata.obs["thinned"]) > 0.8
 
 
 def test_real_t_cells_mix_after_a_subset_and_a_type_of_one_batch_stays_apart(data_file):
-    adata = real(data_file, "pbmc_integrations")[::2].copy()
-    y, labels = mapped(adata, batch="batch"), adata.obs["labels"].to_numpy()
+    adata = real_counts(data_file("pbmc_integrations.npz"))[::2].copy()
+    y, labels = mapped(adata, batch="batch"), adata.obs["label"].to_numpy()
     # A tenth of the sorted cells are B cells or monocytes, with or without a correction.
     assert (labels[nearest(y)][labels == "CD34"] == "CD34").mean() > 0.8
-    t_cells = adata[adata.obs["labels"].isin(["CD4 T", "CD8 T"])].copy()
+    t_cells = adata[adata.obs["label"].isin(["CD4 T", "CD8 T"])].copy()
     y = mapped(t_cells, batch="batch")
     assert mixing(y, t_cells.obs["batch"]) > 0.7
-    assert purity(y, t_cells.obs["labels"]) > 0.93
+    assert purity(y, t_cells.obs["label"]) > 0.93

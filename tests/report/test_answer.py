@@ -116,6 +116,6 @@ def test_only_several_measurements_are_called_modalities(tmp_path, second, noun)
         adata.obsm[f"X_{second}"] = adata.obsm["X_pca"] + noise
         sct.tl.neighbors(adata, ["pca", second])
     bars = said(adata, tmp_path, "contributions", use_rep="pca")
-    assert bars.startswith(f"Which {noun} defines each group?") if noun else bars is None
+    assert bars.startswith(f"What does each {noun} add?") if noun else bars is None
     text = " ".join(section(tmp_path / "r.html", name) for name in SECTIONS)
     assert ("modalit" in text) == (noun == "modality")

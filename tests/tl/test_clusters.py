@@ -1,5 +1,7 @@
 """`tl.audit_clusters` and `tl.clusters`, on cells whose truth is known."""
 
+import sys
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -397,7 +399,7 @@ def test_a_map_as_the_representation_is_warned_of(types):
 
 
 def test_clusters_without_igraph_names_the_extra(types, monkeypatch):
-    monkeypatch.setattr("sc_consensus.tl._clusters.find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "igraph", None)
     with pytest.raises(ImportError, match=r"sc-consensus\[clusters\]"):
         sct.tl.clusters(types)
 

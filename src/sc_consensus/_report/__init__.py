@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from .. import _checks, _io
+from .._extras import require
 from .._feedback import warn_all
 from .._io.store.atomic import atomic, check_replaceable
 from .._public import public
 from ..pl._explore.maps import named_views, reference_for_all
-from ..pl._explore.page import require
 from ..pl._explore.scene import ShownCells, color_names
 from .held_out import named_held_out, not_made_from
 from .study import Request, Study
@@ -97,7 +97,7 @@ def report(
     >>> adata = sct.datasets.pbmc700()
     >>> sct.report(adata, "report.html", basis="umap", groupby="bulk_labels", color="CST3")
     """
-    require("bokeh.models")
+    require("report", "The report", "bokeh", "jinja2")
     from .page import page
 
     path = Path(path).expanduser()

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from .._feedback import in_words
 from .scores import MARGIN, HeldOutScores
 from .study import Study
-from .words import Sentence, in_words
+from .words import Sentence
 
 _NAMED = 3  # maps in one sentence
 _NONE = "No best map can be named."

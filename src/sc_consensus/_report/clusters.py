@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _checks, _io
-from .._feedback import Notes
+from .._feedback import Notes, in_words
 from .._io.read.features import Features, find_features
 from ..core.base.arrays import Ints
 from ..core.counts.matrix import depths_of
@@ -15,7 +15,7 @@ from ..pl._explore.colorings import Coloring
 from ..tl._audit_clusters import as_clustered, cluster_audit_of, read_clusters
 from ..tl._cluster_words import MEANINGS
 from ..tl._measured import Measured
-from .words import in_words, named
+from .words import named
 
 _NO_GROUPS = "No clusters were tested. To test them, name their column of obs as groupby."
 _ONLY_MAPS = "Testing clusters needs a representation such as a PCA, but there are only maps."
@@ -75,7 +75,8 @@ class Clusters:
                 return cls([], features, obstacle=_NO_GROUPS if groupby is None else _ONLY_MAPS)
             inputs = _io.load_sources(scored := about.among(rows), reference.sources)
             measured = Measured.read(inputs, [own.among(rows) for own in features], batches)
-            found = cluster_audit_of(measured, read_clusters(scored, groupby), gene_symbols, rng)
+            groups = read_clusters(scored, groupby)
+            found = cluster_audit_of(measured, groups, {}, gene_symbols, rng)
         except ValueError as error:
             obstacle = f"The clusters could not be tested. {error}".replace("`", "")
             return cls([], features, obstacle=obstacle)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from .._feedback import in_words
 from ..core.base.arrays import Ints
 from ..tl._audit import Audited
 from ..tl._audit_words import Phrasing
-from .words import in_words
 
 SERIOUS, NOTABLE, SLIGHT, REAL = "serious", "notable", "slight", "real"
 _GRADES = {SERIOUS: 0.15, NOTABLE: 0.05, SLIGHT: 0.0}  # the least severity of each

@@ -6,8 +6,8 @@ from numbers import Real
 import numpy as np
 
 from .. import _io
+from .._feedback import in_words
 from .study import Study
-from .words import in_words
 
 _COMDS = "An and Tang (2025). Consensus dimension reduction via multi-view learning."
 _MULTISNE = (

@@ -17,6 +17,7 @@ from ..core.base.views import MAP_WIDTH
 from ..pl._explore.maps import CellContributions, ShownMap, first_panel, on_views, other_panels
 from ..pl._explore.scene import ShownCells
 from ..pl._panels import Panel, aligned_panels, inputs_of
+from ..pp._design import on_removed
 from ..tl._audit import read_groups
 from ..tl._consensus_map import consensus_of
 from ..tl._evaluate import Groups
@@ -59,7 +60,8 @@ class Study:
     """The `maps` and their `panels`, of which the first is the user's figure, and what holds in them.
 
     `own_cpd` is the figure's correlation of distances with its own reference, which need not be that
-    of the `scores`. `left_out` says what was not scored, and the `notes` bear on all the rest.
+    of the `scores`. `left_out` says what was not scored, and `removed` what a batch correction took out
+    of the data. The `notes` bear on all the rest.
     """
 
     request: Request
@@ -75,6 +77,7 @@ class Study:
     contributions: Contributions | None
     cell_contributions: CellContributions | None
     left_out: list[str]
+    removed: Notes
     notes: Notes
     held_out_notes: Notes
 
@@ -130,6 +133,7 @@ class Study:
             contributions=Contributions.of(about, by_cell, request.groupby),
             cell_contributions=by_cell,
             left_out=[*_unread(about, request), *_unscored(scored, by_title, data)],
+            removed=distinct(_on_removed([*common.sources, *maps[0].reference.sources])),
             notes=_with_those_on(new, distinct(notes)),
             held_out_notes=held_out_notes,
         )
@@ -212,6 +216,16 @@ def _with_those_on(new: _Consensus | None, notes: Notes) -> Notes:
     further = distinct([*notes, *new.notes])[len(notes) :] if new else []
     subject = "This concerns only the consensus map that was computed for this report."
     return [*notes, *(f"{note} {subject}" for note in further)]
+
+
+def _on_removed(sources: list[_io.Source]) -> Notes:
+    """Note the differences that a batch correction removed, which no check of a map can see."""
+    origins = filter(None, (source.part.origin_of(source.entry) for source in sources))
+    return [
+        on_removed(" and ".join(map(repr, origin.batches)), origin.nested_in)
+        for origin in origins
+        if origin.nested_in
+    ]
 
 
 def _worth_auditing(maps: list[ShownMap], drawn: list[int]) -> list[int]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._feedback import in_words
 from ..tl._cluster_words import MEANINGS
 from .audits import FEWEST_CELLS, Audit
 from .best_map import best_map
@@ -14,10 +15,10 @@ from .contributions import Contributions
 from .findings import GradedFinding
 from .normal import CORRELATIONS, IN_ORDER, NORMAL
 from .study import Study
-from .words import Sentence, as_printed, counted, in_words, percent, some_of
+from .words import Sentence, as_printed, counted, percent, some_of
 
 _NAMED = 3  # findings or groups in one sentence
-_DEFINING = 2 / 3  # a modality defines a group if it gives twice as much as the rest
+_LEADING = 2 / 3  # of a group's contributions: twice as much as the other modalities add
 _MOST = 0.5  # of the cells
 
 
@@ -34,7 +35,7 @@ def warnings(study: Study) -> list[Sentence]:
     """Return what changes the meaning of all the rest."""
     sentences = [
         Sentence("Also:" if place else "Read this first.", note.replace("`", ""))
-        for place, note in enumerate(study.notes)
+        for place, note in enumerate([*study.removed, *study.notes])
     ]
     if not study.are_data:
         lack = (
@@ -164,12 +165,12 @@ def _contributions(found: Contributions) -> Sentence:
     if len(shares) == 1:
         given = [f"{share:.0%} from {name}" for name, share in shares.iloc[0].items()]
         lead = f"Several {found.plural} were combined."
-        return Sentence(lead, f"What sets the cells apart comes {in_words(given)}.")
+        return Sentence(lead, f"What only one of them shows comes {in_words(given)}.")
     parts = []
     for name, column in shares.items():
-        if len(defined := column[column >= _DEFINING].sort_values(ascending=False).index):
-            parts.append(f"For {some_of(defined, _NAMED)}, it is {name}.")
+        if len(led := column[column >= _LEADING].sort_values(ascending=False).index):
+            parts.append(f"For {some_of(led, _NAMED)}, it is {name}.")
     if not parts:
-        rest = "In no group does one of them give two thirds of what sets the cells apart."
-        return Sentence(f"The {found.plural} define the groups together.", rest)
-    return Sentence(f"Some groups are defined mostly by one {found.noun}.", " ".join(parts))
+        rest = "In no group does one of them give two thirds of what they do not share."
+        return Sentence(f"The {found.plural} add about as much as each other.", rest)
+    return Sentence(f"In some groups, one {found.noun} adds more than the others.", " ".join(parts))

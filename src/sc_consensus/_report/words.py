@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .. import _io
+from .._feedback import in_words
 from ..pl._canvas import display_names
 
 
@@ -12,11 +13,6 @@ class Sentence(NamedTuple):
 
     lead: str
     rest: str = ""
-
-
-def in_words(items: Sequence[str], word: str = "and") -> str:
-    """Return `a, b and c`."""
-    return f" {word} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def some_of(groups: Sequence[str], most: int) -> str:

@@ -14,16 +14,18 @@ _VIEW_FLAGS = ("keys", "use_rep")
 _TEXT_FLAGS = (
     *("key", "key_added", "basis", "init", "toward", "reference", "methods"),
     *("labels", "groupby", "color", "batch", "title", "layer", "gene_symbols"),
-    *("held_out", "mask_var", "assays"),
+    *("held_out", "mask_var", "assays", "condition", "covariates", "by"),
 )
 _LIST_FLAGS = (*_VIEW_FLAGS, "methods", "weights", "percentile", "tau", "color")
 _REPEAT = {
     "assays": "Repeat the flag for several assays. To say what a modality holds, write MODALITY=ASSAY.",
     "batch": "Repeat the flag for several columns.",
+    "covariates": "Repeat the flag for several columns.",
 }
 _PLACEHOLDERS = {
     **dict.fromkeys((*_VIEW_FLAGS, "basis"), "KEY"),
     **dict.fromkeys(("labels", "groupby", "batch", "gene_symbols", "mask_var"), "COLUMN"),
+    **dict.fromkeys(("condition", "covariates"), "COLUMN"),
     **dict.fromkeys(("key", "key_added", "layer", "color"), "NAME"),
 }
 _WORDS = {"none": None, "true": True, "false": False}
@@ -114,7 +116,7 @@ def _check_pairs(flag: str, texts: list[str], form: str) -> None:
 
 def _is_repeatable(name: str, parameter: inspect.Parameter) -> bool:
     """Return whether a flag is given once for each value, so that it can stand before the files."""
-    return name == "assays" or (name == "batch" and "Sequence" in str(parameter.annotation))
+    return name in _REPEAT and (name != "batch" or "Sequence" in str(parameter.annotation))
 
 
 def is_none(texts: list[str], names: Container[str]) -> bool:

@@ -73,7 +73,7 @@ def _audit(run: ToolRun) -> Any:
 
 
 def _audit_clusters(run: ToolRun) -> Any:
-    return _clusters_on_a_map(run, **run.arguments)
+    return _clusters_on_a_map(run, **{k: x for k, x in run.arguments.items() if k != "by"})
 
 
 def _clusters(run: ToolRun) -> Any:

@@ -1,6 +1,7 @@
 """A map with its false gaps and false contacts marked, and the findings listed beside it."""
 
 import textwrap
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -125,7 +126,7 @@ def audit(
         colors = [groupby or "island"]
         if len(found.groups.categories) > _MOST_NAMED:
             kwargs.setdefault("legend_loc", "none")  # the findings name those that matter
-        about, source = with_groups(about, source.key, layout, colors[0], found.groups)
+        about, source = with_groups(about, source.key, layout, colors[0], found.groups, kwargs)
     canvas = draw_beside(about, source, colors, _table_size(entries, note), ax, **kwargs)
     _draw_table(canvas.axes[-1], found.table, entries, note)
     listed, drawn = found.table.head(n_findings), layout[:, shown_columns(kwargs)]
@@ -137,11 +138,18 @@ def audit(
 
 
 def with_groups(
-    about: _io.Description, name: str, layout: Floats, column: str, groups: pd.Categorical
+    about: _io.Description,
+    name: str,
+    layout: Floats,
+    column: str,
+    groups: pd.Categorical,
+    options: Mapping[str, Any],
 ) -> tuple[_io.Description, _io.Source]:
-    """Describe a new object with only a map and its groups, in the user's colours."""
+    """Describe a new object with only a map, its groups in the user's colours, and any `split_by`."""
     key = f"X_{_io.short_name(name)}"
     obs = pd.DataFrame({column: groups}, index=np.arange(len(groups)).astype(str))
+    if (split_by := options.get("split_by")) not in (None, column):
+        obs[split_by] = _io.obs_groups(about, str(split_by)).array
     scratch = AnnData(obs=obs, obsm={key: layout})
     palette = _io.palette_of(about, column) or {}
     if all(group in palette for group in groups.categories):

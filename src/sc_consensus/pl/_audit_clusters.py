@@ -52,6 +52,7 @@ def audit_clusters(
     use_rep: _io.Keys = None,
     layer: str | None = None,
     batch: str | Sequence[str] | None = None,
+    covariates: str | Sequence[str] | None = None,
     color: Colors = None,
     gene_symbols: str | None = None,
     n_findings: int = 4,
@@ -69,8 +70,8 @@ def audit_clusters(
     thick red line means that their difference does not replicate, so they should be merged. A solid
     dark line means that they differ, but that their border is arbitrary. A dashed line means that a
     gap lies between them, and a dotted line that they could not be tested. A diamond marks two clusters
-    that also differ in sequencing depth or in their batches. The map is only used to show the
-    verdicts, and does not affect them.
+    that also differ in sequencing depth, batch, mitochondrial counts or a covariate. The map is only
+    used to show the verdicts, and does not affect them.
 
     Parameters
     ----------
@@ -85,6 +86,8 @@ def audit_clusters(
         The representation that you clustered, such as `"X_pca"`, in which gaps are looked for. The
         default is that of :func:`sc_consensus.tl.audit_clusters`.
     {cluster_counts}
+    covariates
+        Further columns of `obs` that might explain a split, such as a doublet score.
     color
         Genes or columns of `obs` to colour the cells by, with one panel for each. By default, the
         cells are coloured by cluster.
@@ -116,7 +119,7 @@ def audit_clusters(
     source = _default_map(about) if basis is None else _io.resolve(about, basis)
     layout = read_layout(about, source)
     n_findings = _checks.integer("n_findings", n_findings, least=0)
-    found = run_cluster_audit(about, groupby, use_rep, layer, batch, None, rng, n_jobs)
+    found = run_cluster_audit(about, groupby, use_rep, layer, batch, covariates, None, rng, n_jobs)
     pairs = found.table[found.table["n_other"] > 0]
     entries = [*_key(pairs), _Entry([], None), *_findings(found.table, n_findings)]
     colors = as_list(color)
@@ -125,7 +128,7 @@ def audit_clusters(
     else:
         kwargs.setdefault("legend_loc", "on data")
         warn_all(_io.outdated_maps(about, [source]))
-        about, source = with_groups(about, source.key, layout, groupby, found.groups)
+        about, source = with_groups(about, source.key, layout, groupby, found.groups, kwargs)
     em, n_lines = font_inches(_FONT), sum(len(entry.lines) + _BETWEEN for entry in entries)
     lines = [line for entry in entries for line in entry.lines]
     widest = max(text_width([line], _FONT) for line in [*lines, "x" * _LETTERS])
@@ -169,9 +172,9 @@ def _key(pairs: pd.DataFrame) -> list[_Entry]:
         if verdict in counts
     ]
     if confounded := np.count_nonzero(pairs["confounder"] != ""):
-        entries.append(
-            _Entry([f"They also differ in depth or in batch ({confounded:,})"], None, True)
-        )
+        names = [*dict.fromkeys(", ".join(filter(None, pairs["confounder"])).split(", "))]
+        text = f"They also differ in {' or '.join(names)} ({confounded:,})"
+        entries.append(_Entry(textwrap.wrap(text, _LETTERS), None, True))
     return entries
 
 

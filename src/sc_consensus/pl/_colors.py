@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _io
 from ..core.base.arrays import Floats
+from ..core.projection.novelty import NEW
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
@@ -23,7 +24,7 @@ UNSCORED = "#8ccbe8"  # differs from every colour of `BAD`, in which grey means 
 _VIEWS = ("#33679e", "#f0b44c", "#4aa58b", "#a66bb0", "#9aa3ad", "#8ccbe8")
 
 _UNBOUNDED = ("stress", "kl", "displacement")
-_HIGH_IS_BAD = (*_UNBOUNDED, "torn", "intruded")
+_HIGH_IS_BAD = (*_UNBOUNDED, "torn", "intruded", "novelty")
 _LOW_IS_BAD = ("reliability", "confidence", "fit")
 # What the colour bar says of each diagnostic, whose column name alone would not explain it.
 _MEANINGS = {
@@ -34,6 +35,7 @@ _MEANINGS = {
     "intruded": "share of false neighbours (dissimilar cells)",
     "reliability": "reliability (1 is best)",
     "confidence": "confidence in the label (1 is best)",
+    "novelty": f"novelty (new above {NEW:g})",
     "fit": "similarity to the reference atlas (1 is best)",
 }
 _TOP_PERCENTILE = 99  # so that a few extreme cells do not take up the whole scale
@@ -76,8 +78,11 @@ def meaning_of(column: str) -> str:
 def bad_range(column: str, values: Floats) -> tuple[float, float]:
     """Return the ends of a diagnostic's scale, such that a perfect map is all grey.
 
-    The scale of a share runs from 0 to 1. Other scales end just below the highest values.
+    The scale of a share runs from 0 to 1, and that of novelty lies around its threshold. Other scales
+    end just below the highest values.
     """
+    if column.endswith("_novelty"):
+        return NEW / 2, 2 * NEW
     known = values[np.isfinite(values)]
     if column.rpartition("_")[2] not in _UNBOUNDED or not len(known):
         return 0.0, 1.0

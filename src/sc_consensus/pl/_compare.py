@@ -1,5 +1,6 @@
 """A consensus beside its inputs."""
 
+from itertools import product
 from typing import Any
 
 from .. import _checks, _io
@@ -10,6 +11,7 @@ from ._canvas import Canvas, Drawn, Save, Target
 from ._legends import Legend
 from ._panels import ONE_ROW, Panel, aligned_panels, balanced_columns, inputs_of
 from ._scatter import Scatter, dot_size
+from ._subsets import subsets_by
 
 _PANEL, _TITLE = 2.8, 0.3  # inches
 _SHORT_LEGEND = 16  # entries that fit beside one row of panels
@@ -93,20 +95,25 @@ def compare(
     panels, scatter = aligned_panels(about, lead, others), Scatter.of(about, [color], kwargs)
     changes = [*_io.outdated_maps(about, [lead, *others]), *_io.outdated_columns(about, [color])]
     warn_all([*changes, *_io.caveats(others)])
-    if ncols is None:
+    subsets = subsets_by(about, kwargs.pop("split_by", None))
+    contents = [*product(subsets, panels)]
+    if ncols is None and len(subsets) > 1:
+        ncols = len(panels)
+    elif ncols is None:
         is_tall = len(scatter.categories(color)) > _SHORT_LEGEND and len(panels) == ONE_ROW
         ncols = 2 if is_tall else balanced_columns(len(panels))
-    ncols = min(_checks.integer("ncols", ncols), len(panels))
-    nrows = -(-len(panels) // ncols)
+    ncols = min(_checks.integer("ncols", ncols), len(contents))
+    nrows = -(-len(contents) // ncols)
     legend = Legend.of(scatter, color, _PANEL, kwargs, (ncols, nrows))
     side = max(_PANEL, legend.shape.height / nrows - _TITLE)
     size = (side, side + _TITLE)
-    canvas = Canvas(len(panels), ax, ncols=ncols, size=size, margin=legend.shape.width)
+    canvas = Canvas(len(contents), ax, ncols=ncols, size=size, margin=legend.shape.width)
     canvas.square()
     kwargs |= {"colorbar_loc": None} | legend.options
     kwargs.setdefault("size", dot_size(about.n_cells, side))
-    for axes, panel in zip(canvas.axes, panels, strict=True):
-        scatter.draw(axes, panel.layout, color, panel.heading, **kwargs)
+    for axes, (subset, panel) in zip(canvas.axes, contents, strict=True):
+        title = subset.title(panel.heading)
+        scatter.draw(axes, panel.layout, color, title, among=subset.cells, **kwargs)
         _frame(axes, panel)
     canvas.axes[0].title.set_fontweight("bold")
     canvas.axes[0].spines[:].set(color="black", linewidth=1.5)

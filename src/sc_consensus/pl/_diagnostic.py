@@ -1,6 +1,7 @@
 """A value for every cell and view: as distributions, on a map, or by group."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,8 +12,9 @@ from .._feedback import warn_all
 from ..core.base.arrays import Floats
 from ._canvas import INK, Canvas, Target, bars_size, heat_map, plain_axes, text_width
 from ._colors import MISSING, bad_scale
-from ._maps import TITLE
+from ._maps import TITLE, grid_width
 from ._scatter import COLORBAR, Scatter, dot_size, read_layout
+from ._subsets import Subset, subsets_by
 
 _PANEL, ROW = 2.9, 0.2  # inches
 _TAIL = 1  # percent of cells beyond each end of a map's colour scale
@@ -47,7 +49,8 @@ class Diagnostic:
         if basis is not None:
             layout = read_layout(about, source := _io.resolve(about, basis))
             warn_all(_io.outdated_maps(about, [source]))
-            canvas = self._maps(table, layout, means, ncols, ax, options)
+            subsets = subsets_by(about, options.pop("split_by", None))
+            canvas = self._maps(table, layout, subsets, means, ncols, ax, options)
         elif means is not None:
             canvas = Canvas(1, ax, size=self.groups_size(means))
         else:
@@ -94,6 +97,7 @@ class Diagnostic:
         self,
         table: pd.DataFrame,
         layout: Floats,
+        subsets: list[Subset],
         means: pd.DataFrame | None,
         ncols: int,
         ax: Target,
@@ -102,8 +106,10 @@ class Diagnostic:
         scatter = Scatter(len(table), dict(table.items()))
         beside = None if means is None else self.groups_size(means)
         size = (_PANEL, _PANEL + TITLE)
-        canvas = Canvas(table.shape[1], ax, ncols=ncols, size=size, margin=COLORBAR, beside=beside)
-        panels = canvas.axes[: table.shape[1]]
+        contents = [*product(table, subsets)]
+        ncols = ncols if len(subsets) == 1 else grid_width(None, table.shape[1], len(subsets))
+        canvas = Canvas(len(contents), ax, ncols=ncols, size=size, margin=COLORBAR, beside=beside)
+        panels = canvas.axes[: len(contents)]
         canvas.square(panels)
         style = self.colors(table.to_numpy(), _TAIL)
         if options.keys() & {"vmin", "vmax", "vcenter", "norm"}:
@@ -111,8 +117,8 @@ class Diagnostic:
             style = limits | {"cmap": style["cmap"]}
         style |= {"size": dot_size(len(table), _PANEL), "sort_order": False, "na_color": MISSING}
         style |= options | {"colorbar_loc": None}
-        for panel, name in zip(panels, table, strict=True):
-            scatter.draw(panel, layout, name, name, **style)
+        for panel, (name, subset) in zip(panels, contents, strict=True):
+            scatter.draw(panel, layout, name, subset.title(name), among=subset.cells, **style)
             panel.set(xlabel="", ylabel="")
         bar = canvas.figure.colorbar(panels[0].collections[-1], ax=panels, shrink=0.7, aspect=30)
         bar.set_label(self.label)

@@ -188,14 +188,17 @@ def view_weights(
     save: Save = None,
     **kwargs: Any,
 ) -> Drawn:
-    """Show which modality distinguishes each population, or how much weight each input has in a map.
+    """Show how much each modality counts in each population, or each input in a map.
 
     After :func:`.tl.neighbors`, every cell has a *contribution* from each view, that is, from each
-    modality or representation that was combined. It is the share of what sets the cell's population
-    apart that comes from that view alone, and a cell's contributions sum to 100%. With `groupby`, each
-    group gets a bar that is split by its cells' mean contributions. A type whose bar is mostly ATAC is
-    distinguished mainly by its chromatin, so look for its markers there. On maps, darker blue means a
-    larger contribution. Several normalisations of the same RNA counts are added together.
+    modality or representation that was combined. It measures how much of the cell's position in that
+    view the other views cannot predict, and a cell's contributions sum to 100%. With `groupby`, each
+    group gets a bar that is split by its cells' mean contributions. On maps, darker blue means a larger
+    contribution. Several normalisations of the same RNA counts are added together.
+
+    A large share does not mean that a modality separates the cell type best: what two modalities both
+    show counts for neither. To learn which modality separates two groups, and so where to look for
+    markers, read the columns `<modality>_auroc` of :func:`.tl.audit_clusters`.
 
     If the graph was stored without contributions, the plot shows the weight of each view in choosing
     each cell's neighbours instead, and labels the axis accordingly.

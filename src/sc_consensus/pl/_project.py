@@ -1,6 +1,7 @@
 """New cells, drawn over the reference atlas into which they were projected."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,12 @@ from .. import _io
 from .._feedback import warn, warn_all
 from .._io.choose.default_map import PROJECTION, preferred
 from .._public import public
-from ..core.base.arrays import Floats
+from ..core.base.arrays import Bools, Floats
 from ._canvas import ACCENT, PANEL, Canvas, Drawn, Save, Target
 from ._colors import SCANPY_COLORS, default_palette
 from ._maps import Colors, as_list, draw_embedding
-from ._scatter import dot_size, read_layout
+from ._scatter import dot_size, read_layout, shown_columns
+from ._subsets import subsets_by
 
 _FADED = 0.25  # the reference's opacity
 _INK, _DOT_RANGE = 20_000, (1, 45)  # square points: of all the query's dots, and of one
@@ -40,13 +42,11 @@ def project(
 
     Run :func:`.tl.project` first. The new cells (the query) are drawn with an outline, over the faded
     cells of the atlas. By default, one panel shows the labels that were transferred, if any, and
-    another shows each new cell's *fit*.
+    another shows each cell's *novelty*, from grey (the atlas explains it) to dark red (it does not).
 
-    Always read the fit, because every new cell is placed somewhere and given a label, even if the
-    atlas has nothing like it. A fit of 1 (grey) means that a cell is as close to the atlas's cells as
-    they typically are to each other, and 0.5 (orange) that it is twice as far. A group of cells with
-    a lower fit than the rest may be a type that the atlas lacks. Types that are rare or variable in
-    the atlas can score low too, so check the group's marker genes.
+    Every cell is placed somewhere, even if the atlas has nothing like it. The cells that are marked as
+    new are therefore drawn as black crosses among the labels: neither their place nor their label
+    should be trusted. Check their marker genes.
 
     Parameters
     ----------
@@ -72,8 +72,7 @@ def project(
     Examples
     --------
     A quarter of the blood cells are projected into a map of the others, from which we have removed the
-    B cells. The query's B cells land among other lymphocytes, but have a low fit.
-    The NK cells score low as well, although the atlas has some:
+    B cells. The query's B cells land among other lymphocytes, but are marked as new:
 
     .. plot::
         :context: close-figs
@@ -85,7 +84,7 @@ def project(
         >>> atlas = adata[others & (adata.obs["bulk_labels"] != "CD19+ B")].copy()
         >>> sct.tl.consensus_map(atlas, "X_pca")
         >>> sct.tl.project(query, atlas, labels="bulk_labels")
-        >>> sct.pl.project(query, atlas, color=["bulk_labels", "consensus_map_fit"])
+        >>> sct.pl.project(query, atlas)
     """
     new, atlas = _io.describe(query), _io.describe(reference)
     key = _projection_key(new) if key is None else new.root.recorded_maps.get(key, key)
@@ -106,17 +105,28 @@ def project(
             "cells may be drawn over the wrong cells of the atlas. Run `sct.tl.project` again."
         )
     if color is None:
-        defaults = [f"{key}_{what}" for what in (params.get("labels"), "fit") if what]
+        score = "novelty" if f"{key}_novelty" in new.root.columns else "fit"
+        defaults = [f"{key}_{what}" for what in (params.get("labels"), score) if what]
         color = [name for name in defaults if name in new.root.columns]
     colors = as_list(color)
     where = {name: kwargs.pop(name, None) for name in _WHERE}
-    both = _side_by_side(new, atlas, colors, key, params.get("labels"), where)
+    labels, split_by = params.get("labels"), kwargs.pop("split_by", None)
+    both = _side_by_side(new, atlas, colors, key, labels, where)
+    if split_by is not None and split_by not in colors:
+        column = _io.obs_groups(new, split_by).astype("category")
+        both.obs[split_by] = _stacked([None, column], [atlas.n_cells, new.n_cells])
+    subsets = subsets_by(_io.describe(both), split_by)
+
+    is_new = np.r_[np.zeros(len(theirs), bool), _marked_as_new(new, key)]
+    transferred = [f"{key}_{labels}", *[labels] * (labels not in new.root.columns)]
+    for name in set(transferred) & set(colors):
+        both.obs[name] = both.obs[name].mask(is_new)
 
     size = float(np.clip(_INK / len(own), *_DOT_RANGE))
     front = {"size": size, "edgecolor": "0.15", "linewidths": 0.06 * size**0.5}
     front |= {} if colors else {"na_color": ACCENT}
     in_front = np.vstack([np.full_like(theirs, np.nan), own])
-    canvas = _draw(both, basis, in_front, color=colors, ax=ax, **front | kwargs)
+    canvas = _draw(both, basis, in_front, color=colors, split_by=split_by, ax=ax, **front | kwargs)
     back: dict[str, Any] = {
         "alpha": _FADED,
         "size": min(dot_size(both.n_obs, PANEL), _LARGEST_BEHIND),
@@ -126,11 +136,30 @@ def project(
     }
     back |= {"title": [panel.get_title() for panel in canvas.axes], "na_color": "darkgrey"}
     behind = np.vstack([theirs, np.full_like(own, np.nan)])
-    _draw(both, basis, behind, color=colors, ax=canvas.axes, **kwargs | back)
-    for panel in canvas.axes:
+    contents = [*product(colors or [None], subsets)]
+    repeated = [name for name, _ in contents]
+    _draw(both, basis, behind, color=repeated, ax=canvas.axes, **kwargs | back)
+    for panel, (name, subset) in zip(canvas.axes, contents, strict=True):
         if panel.name != "3d":
-            panel.set_xlabel(f"{panel.get_xlabel()}\n(outlined: query; faded: reference atlas)")
+            is_crossed = is_new & (name != f"{key}_novelty")
+            is_crossed &= True if subset.cells is None else subset.cells
+            _explain(panel, in_front[is_crossed][:, shown_columns(kwargs)], size)
     return canvas.finish(show=show, return_fig=return_fig, save=save, name="project")
+
+
+def _marked_as_new(query: _io.Description, key: str) -> Bools:
+    if f"{key}_is_new" not in query.root.columns:  # as in a result of an earlier release
+        return np.zeros(query.n_cells, bool)
+    return _io.obs_column(query, f"{key}_is_new").eq(True).to_numpy(bool, na_value=False)
+
+
+def _explain(ax: Any, new: Floats, size: float) -> None:
+    """Cross the `new` cells, and say under the panel what the marks mean."""
+    key = "outlined: query; faded: reference atlas"
+    if len(new):
+        ax.scatter(*new.T, s=size, c="black", marker="x", linewidths=0.15 * size**0.5)
+        key += f";\ncrosses: {len(new):,} new cell{'s' * (len(new) > 1)}, unlike any in the atlas"
+    ax.set_xlabel(f"{ax.get_xlabel()}\n({key})")
 
 
 def _draw(both: AnnData, basis: str, layout: Floats, **options: Any) -> Canvas:

@@ -14,6 +14,7 @@ from ._canvas import PANEL, Drawn, Save, Target, plain_axes, text_width
 from ._colors import BAD, UNSCORED
 from ._maps import Colors, as_list, draw_embedding
 from ._scatter import read_layout, shown_columns
+from ._subsets import subsets_by
 
 _BAR = 0.19  # inches for each group
 _LETTERS = 50  # in a line of text under the map
@@ -111,8 +112,10 @@ def reliability(
         cut = f": the worst {len(worst)} of {len(shares):,}" if len(worst) < len(shares) else ""
         _draw_shares(canvas.axes[-1], worst, f"By {groupby}{cut}")
     reference = (record or {}).get("judge")
-    crosses = layout[unreliable][:, shown_columns(kwargs)]
-    _mark(canvas.axes[0], crosses, int(scored.sum()), int((~scored).sum()), reference)
+    for panel, subset in zip(canvas.axes, subsets_by(about, kwargs.get("split_by")), strict=False):
+        cells = slice(None) if subset.cells is None else subset.cells
+        crosses = layout[cells][unreliable[cells]][:, shown_columns(kwargs)]
+        _mark(panel, crosses, int(scored[cells].sum()), int((~scored[cells]).sum()), reference)
     return canvas.finish(show=show, return_fig=return_fig, save=save, name=score)
 
 

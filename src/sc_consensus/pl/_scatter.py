@@ -10,8 +10,8 @@ from anndata import AnnData
 from natsort import natsorted
 
 from .. import _io
-from ..core.base.arrays import Floats
-from ._canvas import PANEL
+from ..core.base.arrays import Bools, Floats
+from ._canvas import INK, PANEL
 from ._colors import (
     MISSING,
     SCANPY_COLORS,
@@ -28,6 +28,9 @@ _INK, _LARGEST_DOT = 4600, 6  # square points per square inch of map: of all dot
 _SMALLEST_DOT = 0.5  # square points; smaller dots are not visible
 COLORBAR = 0.8  # inches
 NAME_FONT = "small"
+_OTHERS = "#e4e4e4"  # the cells of other conditions
+_GEOMETRY = ("size", "marker", "components", "dimensions", "projection", "frameon")
+_SCALES = ("norm", "vcenter", "mask_obs")  # options with which scanpy has its own range of colours
 
 
 class Scatter:
@@ -97,12 +100,22 @@ class Scatter:
         color: str | None,
         title: str,
         *,
+        among: Bools | None = None,
         numbered: bool = False,
         **options: Any,
     ) -> None:
-        """Draw one panel, at equal aspect. If `numbered`, names on the data become numbers."""
+        """Draw one panel, at equal aspect. If `numbered`, names on the data become numbers.
+
+        With `among`, only those cells are coloured, over the others in grey.
+        """
         import scanpy as sc
 
+        if among is not None:
+            alike = {name: options[name] for name in _GEOMETRY if name in options}
+            others = np.where(among[:, None], np.nan, layout)
+            self.draw(ax, others, None, title, na_color=_OTHERS, **alike)
+            layout = np.where(among[:, None], layout, np.nan)
+            options = options if color else {"na_color": INK} | options
         self._holder.obsm["X_map"] = layout
         options = self._defaults(color, options) | options
         if color and len(self.categories(color)) > SCANPY_COLORS and "palette" not in options:
@@ -150,6 +163,14 @@ class Scatter:
             }
         if color and "NA" in self.categories(color):
             defaults["na_in_legend"] = False  # scanpy would add a second "NA", for missing values
+        if (
+            color
+            and not self.categories(color)
+            and not any(given.get(x) is not None for x in _SCALES)
+        ):
+            # Matplotlib would take the range from only those cells that have a position.
+            known = self.values(color)[np.isfinite(self.values(color))]
+            defaults |= {"vmin": known.min(), "vmax": known.max()} if len(known) else {}
         if color and (end := self.bad_ends.get(color)):
             if not given.keys() & {"cmap", "color_map"}:
                 defaults |= {"cmap": bad_scale(high_is_bad=end > 0), "na_color": MISSING}

@@ -19,8 +19,8 @@ color
     `"rna:CD3E"` names a gene together with its modality.
 {figure}
 **kwargs
-    Further options, as in :func:`embedding`, such as `title`, `ncols`, `palette`, `size` and
-    `legend_loc`.
+    Further options, as in :func:`embedding`, such as `split_by` for a panel per condition, `title`,
+    `ncols`, `palette`, `size` and `legend_loc`.
 
 Returns
 -------

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _io
-from .._feedback import say, warn
+from .._feedback import say, warn, warn_all
 from .._io.base.assays import RNA
 from .._io.base.counts import Counts
 from .._io.base.features import Names
@@ -18,12 +18,13 @@ from .._io.describe.measurements import Measurement
 from .._io.describe.origins import origin_fields
 from .._io.describe.places import find_counts
 from .._public import public
-from ..core.base.arrays import Bools, Floats, Ints
+from ..core.base.arrays import Bools, Floats
 from ..core.base.sampling import sample_rows
 from ..core.counts.absence import least_shares
 from ..core.counts.matrix import totals_of
 from ..core.counts.model import CountModel, Limits
 from . import _batches
+from ._design import Design, batch_names, on_removed
 from ._recognition import say_what_was_recognised, warn_of_other_assays
 
 _FITTED = 20_000  # cells in the sample, among which a type of one cell in 2,000 still has ten
@@ -38,6 +39,7 @@ def representations(
     assays: Assays = None,
     layer: str | None = None,
     batch: str | Sequence[str] | None = None,
+    condition: str | None = None,
     n_comps: int = 50,
     n_top_genes: int = 3000,
     mask_var: str | np.ndarray | None = None,
@@ -69,9 +71,13 @@ def representations(
     {layer}
     batch
         A column of `obs` with each cell's batch, or a list of columns such as `["donor", "chemistry"]`.
-        Harmony then removes the differences between the batches, including any biological ones. This
-        needs `pip install "sc-consensus[harmony]"`. New cells cannot be projected from their counts into
-        a corrected reference.
+        Harmony then removes the differences between the batches, but is kept from merging cell types
+        that lie in different batches. This needs `pip install "sc-consensus[harmony]"`.
+    condition
+        A column of `obs` with each cell's experimental condition, such as a treatment or a disease.
+        Batches are then corrected only within each condition, so the differences between conditions
+        are kept. Without it, correcting for samples removes those differences too, which helps to
+        annotate cell types but hides the response.
     n_comps
         The largest number of components in a representation; ATAC never has more than 30. Too few can
         lose the differences between similar cell types. From 30 to 100, the number hardly changes the
@@ -102,7 +108,8 @@ def representations(
         For proteins: a PCA of centred log-ratios.
     `uns["representations"]`, `uns["representations_atac"]`, `uns["representations_protein"]`
         For each assay, the settings that were used (`params`), where the `counts` were found, and the
-        fitted model, which :func:`.tl.project` needs in order to place new cells.
+        fitted model, which :func:`.tl.project` needs in order to place new cells. `nested_in` lists
+        any other columns of `obs` whose differences were removed with those of the batches.
 
     Examples
     --------
@@ -123,7 +130,7 @@ def representations(
     >>> sct.tl.consensus_map(mdata)
     """
     about = _io.describe(adata)
-    measurements, batch_names = chosen_assays(about, assays), _batches.batch_names(batch)
+    measurements, batches = chosen_assays(about, assays), batch_names(batch, condition)
     n_comps, generator = _checks.integer("n_comps", n_comps), _checks.generator(rng)
     n_top_genes = _checks.integer("n_top_genes", n_top_genes)
     jobs = []
@@ -133,20 +140,23 @@ def representations(
         counts, allowed = _read_counts(own, own_layer, mask, by_default=assays is None)
         params = {
             "layer": own_layer,
-            "batch": (batch if isinstance(batch, str) else batch_names) or None,
+            "batch": (batch if isinstance(batch, str) else batches) or None,
+            "condition": condition,
             "mask_var": mask if isinstance(mask, str) else None,
             "rng": rng,
         }
         limits = Limits(allowed, n_top_genes, n_comps)
-        jobs.append(
-            _Job(own, counts, limits, _batches.read_batches(about, own, batch_names), params)
-        )
+        design = Design.read(about, own.part, batches, condition)
+        jobs.append(_Job(own, counts, limits, design, params))
     if assays is None:
         warn_of_other_assays(about, measurements[0])
     else:
         say_what_was_recognised(
             about, measurements, wants_all=isinstance(assays, str) and assays == "all"
         )
+    warn_all(note for job in jobs for note in job.design.notes)
+    if nested_in := [*dict.fromkeys(name for job in jobs for name in job.design.nested_in)]:
+        say(on_removed(jobs[0].design.batch_name, nested_in), is_surprising=True)
 
     with _checks.threads(n_jobs):
         prepared = [job.run(about, generator) for job in jobs]
@@ -161,7 +171,7 @@ class _Job:
     own: Measurement
     counts: Counts
     limits: Limits
-    batches: dict[str, Ints]
+    design: Design
     params: dict[str, Any]
 
     def run(self, about: _io.Description, rng: np.random.Generator) -> _io.Prepared:
@@ -169,11 +179,11 @@ class _Job:
         where = f" for the {own.assay.features} of {own.part.where}" * (own.assay is not RNA)
         say(f"using the {counts.description}{where}", is_surprising=counts.is_surprising)
         model, views, least = self._fit(rng)
-        if self.batches:
-            _batches.correct(own, views, self.batches, int(rng.integers(2**31)))
+        if self.design.codes:
+            warn_all(_batches.correct(about, own, views, self.design, int(rng.integers(2**31))))
         kinds = own.part.kinds
         if own.assay is RNA or RNA.name not in kinds:
-            _batches.warn_of_lost_correction(about, own, views, list(self.batches))
+            warn_all(_batches.on_lost_correction(about, own, views, self.design))
         self._warn_of_empty(int(np.isnan(views[0][:, 0]).sum()))
 
         sizes = {
@@ -187,6 +197,7 @@ class _Job:
             "recovered": bool(counts.form),
             "split": own.part.records.get(SPLIT, {}).get("params"),
             "other_assays": sorted(kinds - {own.assay.name, ""}) or None,
+            "nested_in": self.design.nested_in or None,
             "least_shares": least,
             **origin_fields(own.assay, model, features, views),
         }

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,20 @@ from .._feedback import Notes, say, warn, warn_all
 from .._io.choose.reference import clustered_views
 from .._io.read.features import find_features
 from .._public import public
+from ..core.base.parallel import map_blocks
 from ..core.clusters.audit import Pair, audit
+from ..core.clusters.cells import ClusteredCells
 from ..core.clusters.gaps import GAP
+from ..core.clusters.within import inner_split
 from ._audit import read_groups
+from ._cluster_rows import ClusterRow, cluster_table
 from ._cluster_words import MEANINGS, Wording
+from ._confounders import Confounders, Covariates, read_covariates
 from ._measured import Batch, Measured
 
 _COLUMNS = dict.fromkeys(("group", "other", "verdict", "confounder", "markers"), str)
 _EVIDENCE = {"replication": float, "valley": float, "n_group": int, "n_other": int, "sentence": str}
+_UNASSIGNED = ("-1", "-1.0", "")  # as HDBSCAN and PhenoGraph mark a cell in no cluster
 
 
 @public
@@ -32,6 +38,8 @@ def audit_clusters(
     use_rep: _io.Keys = None,
     layer: str | None = None,
     batch: Batch = None,
+    covariates: Covariates = None,
+    by: Literal["pair", "cluster"] = "pair",
     gene_symbols: str | None = None,
     rng: _checks.Seed = 0,
     n_jobs: int | None = None,
@@ -50,8 +58,8 @@ def audit_clusters(
     ----------
     {data}
     groupby
-        The column of `obs` that holds the clusters or cell types. Cells with a missing value are
-        left out.
+        The column of `obs` that holds the clusters or cell types. Cells with a missing value, an
+        empty name or -1 are left out.
     use_rep
         The representation in which gaps are looked for. Name the one that you clustered, such as
         `"X_pca"` or `"X_scVI"`, or a list with one for each modality. Do not name a UMAP or a t-SNE,
@@ -59,6 +67,13 @@ def audit_clusters(
         :func:`clusters` used if that function made the column, and otherwise the main
         representation (see :ref:`default-views`).
     {cluster_counts}
+    covariates
+        Further columns of `obs` that might explain a split, such as a doublet score or the phase of
+        the cell cycle. Each is named as a `confounder` of the clusters that clearly differ in it.
+        Depth, batches and mitochondria are checked without being listed.
+    by
+        `"pair"` gives a row for each pair of neighbouring clusters, with the evidence. `"cluster"`
+        sums those up in a row for each cluster, and also tests whether it holds two populations.
     gene_symbols
         The column of `var` that holds the names under which to list the markers. By default, they
         are listed by `var_names`.
@@ -78,8 +93,11 @@ def audit_clusters(
         `untested` if there are no counts, too few cells or features, or no batch that holds both
         clusters.
     `confounder`
-        It is `depth` if one cluster was sequenced clearly deeper than the other, and the name of the
-        batch column if they come largely from different batches. Otherwise it is empty.
+        What else goes with the split, if anything: the name of the batch column if the clusters come
+        largely from different batches, `depth` if one was sequenced clearly deeper, any of the
+        `covariates`, and `mitochondria` if one has a much larger share of mitochondrial counts. A
+        split that goes with the `condition` of :func:`.pp.representations` is a finding, which the
+        `sentence` reports.
     `markers`
         Up to three features that are clearly higher in each cluster.
     A column for each modality, such as `rna`
@@ -94,6 +112,20 @@ def audit_clusters(
         The number of cells in each cluster.
     `sentence`
         The finding in plain words, with what to do.
+    A further column for each modality, such as `rna_auroc`
+        How well that modality by itself separates the cells of the two clusters, from 0.5 (not at
+        all) to 1 (completely). A modality that the clusters were made from has an advantage.
+
+    With `by="cluster"`, the table has a row for each cluster instead:
+
+    `group`, `n_cells`
+        The cluster and its size.
+    `continuous_with`, `merge_with`
+        The neighbours with which its verdict is `continuous`, and `unsupported`.
+    `has_two_populations`
+        Whether it can be cut into two parts that are `distinct` from each other.
+    `confounder`, `sentence`
+        What else sets this cluster apart from its neighbours, and the findings in plain words.
 
     Examples
     --------
@@ -106,9 +138,18 @@ def audit_clusters(
     >>> table.columns[:5].tolist()
     ['group', 'other', 'verdict', 'confounder', 'markers']
     >>> to_merge = table[table["verdict"] == "unsupported"]
+
+    Sum up the findings for each cell type:
+
+    >>> sentences = sct.tl.audit_clusters(adata, "bulk_labels", by="cluster")["sentence"]
     """
-    about = _io.describe(data)
-    return run_cluster_audit(about, groupby, use_rep, layer, batch, gene_symbols, rng, n_jobs).table
+    _checks.choice("by", by, ("pair", "cluster"))
+    arguments = use_rep, layer, batch, covariates, gene_symbols, rng, n_jobs
+    found = run_cluster_audit(_io.describe(data), groupby, *arguments)
+    if by == "pair":
+        return found.table
+    with _checks.threads(n_jobs):
+        return found.by_cluster()
 
 
 @dataclass(frozen=True)
@@ -123,6 +164,25 @@ class AuditedClusters:
     counted: list[str]
     batch: str
     notes: Notes
+    pairs: list[Wording]
+    clustered: ClusteredCells
+    known: Confounders
+
+    def by_cluster(self) -> pd.DataFrame:
+        """Return a row for each cluster, after looking for a gap within each."""
+        labels, sizes = np.unique(
+            self.clustered.labels[self.clustered.labels >= 0], return_counts=True
+        )
+        splits = map_blocks(lambda at, _: inner_split(self.clustered, labels[at]), len(labels), 1)
+        rows = []
+        for name, size, split in zip(
+            map(str, self.groups.categories[labels]), sizes, splits, strict=True
+        ):
+            parts = split and Wording(split, (name, name), self.known, narrow=[])
+            rows.append(ClusterRow(name, size, [p for p in self.pairs if name in p.names], parts))
+        table = cluster_table(rows)
+        table.attrs = self.table.attrs
+        return table
 
 
 def run_cluster_audit(
@@ -131,12 +191,13 @@ def run_cluster_audit(
     use_rep: _io.Keys,
     layer: str | None,
     batch: Batch,
+    covariates: Covariates,
     gene_symbols: str | None,
     rng: _checks.Seed,
     n_jobs: int | None,
 ) -> AuditedClusters:
     """Read, audit and warn, for the arguments that :func:`audit_clusters` and its plot share."""
-    groups = read_clusters(about, groupby)
+    groups, columns = read_clusters(about, groupby), read_covariates(about, covariates)
     layer, batch = as_clustered(about, groupby, layer, batch)
     sources = _default_views(about, groupby) if use_rep is None else _io.resolve_all(about, use_rep)
     features, inputs = find_features(about, layer), _io.load_sources(about, sources)
@@ -150,13 +211,18 @@ def run_cluster_audit(
             "their clusters."
         )
     with _checks.threads(n_jobs):
-        found = cluster_audit_of(Measured.read(inputs, features, batch), groups, gene_symbols, rng)
+        measured = Measured.read(inputs, features, batch)
+        found = cluster_audit_of(measured, groups, columns, gene_symbols, rng)
     warn_all(found.notes)
     return found
 
 
 def cluster_audit_of(
-    measured: Measured, groups: pd.Categorical, gene_symbols: str | None, rng: _checks.Seed
+    measured: Measured,
+    groups: pd.Categorical,
+    covariates: dict[str, pd.Series],
+    gene_symbols: str | None,
+    rng: _checks.Seed,
 ) -> AuditedClusters:
     """Return the verdicts on the neighbouring pairs among some `groups`."""
     feature_names, generator = _feature_names(measured, gene_symbols), _checks.generator(rng)
@@ -167,31 +233,40 @@ def cluster_audit_of(
             is_surprising=True,
         )
     labels = groups.codes[measured.inputs.cells].astype(np.intp)
-    present, pairs, narrow = np.unique(labels[labels >= 0]), [], []
-    if len(present) > 1:
-        pairs = audit(clustered := measured.clustered(labels, generator))
-        halves = dict(zip(measured.names, clustered.halves, strict=False))
-        narrow = [name for name in measured.features if not halves[name]]
-    pairs.sort(key=lambda pair: [*MEANINGS].index(pair.comparison.verdict))
-    names, batches = [str(name) for name in groups.categories], " + ".join(measured.batch_columns)
-    context = measured.names, [*measured.features], narrow, batches
-    rows = [
-        _row(Wording(p, (names[p.first], names[p.second]), *context), feature_names) for p in pairs
-    ]
-    if len(present) == 1:
-        rows.append(_only_row(names[present[0]], int((labels >= 0).sum()), len(measured.names)))
+    if np.count_nonzero(labels >= 0) < 2:
+        raise ValueError("Fewer than two cells have both a cluster and a representation to test.")
+    clustered, names = measured.clustered(labels, generator), [*map(str, groups.categories)]
+    known = Confounders.of(measured, clustered, covariates)
+    halves = dict(zip(measured.names, clustered.halves, strict=False))
+    narrow = [name for name in measured.features if not halves[name]]
+    pairs = [Wording(p, (names[p.first], names[p.second]), known, narrow) for p in audit(clustered)]
+    pairs.sort(key=lambda pair: [*MEANINGS].index(pair.verdict))
+    rows = [_row(pair, feature_names) for pair in pairs]
+    if not pairs:
+        rows.append(_only_row(names[labels.max()], int((labels >= 0).sum()), len(measured.names)))
     # A modality may be called like one of the other columns.
     own = [f"in_{name}" if name in _COLUMNS | _EVIDENCE else name for name in measured.names]
-    columns = _COLUMNS | dict.fromkeys(own, "boolean") | _EVIDENCE
+    aurocs = dict.fromkeys((f"{name}_auroc" for name in measured.names), float)
+    columns = _COLUMNS | dict.fromkeys(own, "boolean") | _EVIDENCE | aurocs
     table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
     table.attrs["use_rep"] = _io.Reference(measured.inputs.sources).description
     counted = [own.assay.features for own in measured.features.values() if own.name not in narrow]
-    return AuditedClusters(table, groups, [*dict.fromkeys(counted)], batches, measured.notes)
+    read = [*dict.fromkeys(counted)], measured.batch_name, measured.notes
+    return AuditedClusters(table, groups, *read, pairs, clustered, known)
 
 
 def read_clusters(about: _io.Description, groupby: str) -> pd.Categorical:
     """Return the clusters, in the order of their categories, or else as a reader would sort them."""
     groups = read_groups(about, groupby)
+    unassigned = [name for name in groups.categories if str(name).strip() in _UNASSIGNED]
+    if unassigned and len(unassigned) < len(groups.categories):
+        say(
+            f"{groups.isin(unassigned).sum():,} cells whose {groupby!r} is "
+            f"{' or '.join(repr(str(name)) for name in unassigned)} are taken as unassigned, and are "
+            "not tested as a cluster",
+            is_surprising=True,
+        )
+        groups = groups.remove_categories(unassigned)
     if isinstance(_io.obs_column(about, groupby).dtype, pd.CategoricalDtype):
         return groups
     return groups.reorder_categories(natsorted(groups.categories))
@@ -232,7 +307,7 @@ def _feature_names(measured: Measured, symbols: str | None) -> list[list[str]]:
 
 
 def _row(words: Wording, features: Sequence[list[str]]) -> list[Any]:
-    pair = words.pair
+    pair, n_modalities = words.pair, len(words.known.measured.names)
     difference = pair.comparison.difference
     markers = "; ".join(
         f"{name}: {', '.join(features[modality][at] for modality, at in own)}"
@@ -241,15 +316,16 @@ def _row(words: Wording, features: Sequence[list[str]]) -> list[Any]:
     )
     return [
         *words.names,
-        pair.comparison.verdict,
-        words.confounder,
+        words.verdict,
+        ", ".join(own.name for own in words.confounders),
         markers,
-        *(_supports(pair, modality) for modality in range(len(words.modalities))),
+        *(_supports(pair, modality) for modality in range(n_modalities)),
         np.fmax.reduce(difference.z),
         np.fmin(pair.comparison.valley, 1),
         difference.batches.first.sum(),
         difference.batches.second.sum(),
         words.sentence,
+        *pair.aurocs[:n_modalities],
     ]
 
 
@@ -267,6 +343,7 @@ def _only_row(name: str, size: int, n_modalities: int) -> list[Any]:
         size,
         0,
         sentence,
+        *[np.nan] * n_modalities,
     ]
 
 

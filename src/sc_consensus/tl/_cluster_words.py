@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
 
 from ..core.clusters.audit import Pair
+from ._confounders import MITOCHONDRIA, Confounder, Confounders
 
 MEANINGS = {  # in the order of the table
     "unsupported": "the difference does not replicate",
@@ -15,28 +17,48 @@ MEANINGS = {  # in the order of the table
     "distinct": "a gap lies between them",
 }
 _SMALL = 50  # cells, below which a real gap is often missed; it only chooses words
+_RESPONSE = (
+    "if their markers show one cell type, this is its response, which you can test by comparing the "
+    "samples (pseudobulk)"
+)
+
+
+def in_sentence(name: str, *, opens: bool = False) -> str:
+    """Return a cluster's name, after the word "cluster" if it is only a number."""
+    return f"{'Cluster' if opens else 'cluster'} {name}" if name.isdigit() else name
 
 
 @dataclass(frozen=True)
 class Wording:
-    """A `pair`, and the names of its clusters, of the `modalities` and of the `batch`.
+    """A `pair`, the `names` of its clusters, and what else is `known` of their cells.
 
-    Those modalities that are `counted` have counts. The `narrow` ones among them have too few features
-    for a test.
+    The `narrow` modalities have counts, but too few features for a test.
     """
 
     pair: Pair
     names: tuple[str, str]
-    modalities: Sequence[str]
-    counted: Sequence[str]
+    known: Confounders
     narrow: Sequence[str]
-    batch: str
 
     @property
-    def confounder(self) -> str:
+    def verdict(self) -> str:
+        """The answer in a word."""
+        return self.pair.comparison.verdict
+
+    @cached_property
+    def confounders(self) -> list[Confounder]:
         """What else goes with the split."""
-        found = [self.batch] * self._has_batch + ["depth"] * self._has_depth
-        return ", ".join(found)
+        return self.known(self.pair, self._spoken)
+
+    @property
+    def is_response(self) -> bool:
+        """Whether the clusters differ, and their split goes with the condition."""
+        return self.verdict in ("distinct", "continuous") and bool(self._by_condition)
+
+    @property
+    def condition_name(self) -> str:
+        """The column of the condition, if there is one."""
+        return str(getattr(self.known.measured.condition, "name", ""))
 
     @property
     def sentence(self) -> str:
@@ -47,11 +69,18 @@ class Wording:
             "unsupported": self._unsupported,
             "untested": self._untested,
         }
-        finding, advice = verdicts[self.pair.comparison.verdict]()
+        finding, advice = verdicts[self.verdict]()
+        remarks = [own.remark for own in self.confounders if own.remark]
+        if self.is_response:
+            finding += f"; their split goes with {self.condition_name}"
+            remarks.insert(0, self._by_condition)
+            advice = _RESPONSE + f", but {self._caution}" * bool(self._caution)
+        if self.verdict != "unsupported" and MITOCHONDRIA in (own.name for own in self.confounders):
+            advice = self._caution
         first, second = self.names
         subject = f"{'Clusters ' * (first + second).isdigit()}{first} and {second}"
-        remarks = f" ({', and '.join(self._remarks)})" if self._remarks else ""
-        return f"{subject} {finding}{remarks}: {advice}."
+        aside = f" ({', and '.join(remarks)})" if remarks else ""
+        return f"{subject} {finding}{aside}: {advice}."
 
     def _distinct(self) -> tuple[str, str]:
         if self.pair.comparison.difference.supports.any():
@@ -81,8 +110,9 @@ class Wording:
         batches = self.pair.comparison.difference.batches
         if batches.are_apart:
             held = "enough cells of both" if batches.matched.any() else "both"
+            name = self.known.measured.batch_name
             return (
-                f"cannot be told from a batch effect, since no batch of {self.batch} holds {held}",
+                f"cannot be told from a batch effect, since no batch of {name} holds {held}",
                 "do not call them cell types on this evidence",
             )
         if self.pair.comparison.difference.supports.any():
@@ -91,38 +121,37 @@ class Wording:
                 self._caution or "let their markers decide whether to name both",
             )
         finding = f"have no clear gap between them, and {self._obstacle} to test the difference"
-        if self._uncounted or not self.counted:
+        if self._uncounted or not self._counted:
             return finding, "provide the raw counts for a verdict"
         return finding, "rely on known markers"
 
     @property
-    def _remarks(self) -> list[str]:
-        remarks = []
-        if self._has_batch and not self.pair.comparison.difference.batches.are_apart:
-            remarks.append(f"they come largely from different batches of {self.batch}")
-        if self._has_depth:
-            modality, ratio = self._depth
-            deeper = self.names[int(ratio > 1)]
-            counts = f"{self.modalities[modality]} counts" if len(self.modalities) > 1 else "counts"
-            name = f"cluster {deeper}" if deeper.isdigit() else deeper
-            remarks.append(
-                f"{name} has {max(ratio, 1 / ratio):.1f} times as many {counts} per cell"
-            )
-        return remarks
+    def _spoken(self) -> tuple[str, str]:
+        return in_sentence(self.names[0]), in_sentence(self.names[1])
+
+    @cached_property
+    def _by_condition(self) -> str:
+        return self.known.condition(self.pair, self._spoken)
 
     @property
     def _caution(self) -> str:
-        if self._has_depth:
-            return "check for doublets and damaged cells"
-        return "check that their markers hold in each batch" if self._has_batch else ""
+        return self.confounders[-1].check if self.confounders else ""
+
+    @property
+    def _modalities(self) -> list[str]:
+        return self.known.measured.names
+
+    @property
+    def _counted(self) -> list[str]:
+        return [*self.known.measured.features]
 
     @property
     def _where(self) -> str:
         """The modalities that support the split, if there is a choice, and the batches."""
         difference = self.pair.comparison.difference
-        if len(self.modalities) < 2:
+        if len(self._modalities) < 2:
             return self._within
-        names = np.array(self.modalities)
+        names = np.array(self._modalities)
         text = f" in {' and '.join(names[difference.supports])}"
         if difference.fails.any():
             text += f" (not in {' or '.join(names[difference.fails])})"
@@ -130,17 +159,17 @@ class Wording:
 
     @property
     def _within(self) -> str:
-        return " within batches" if self.batch else ""
+        return " within batches" if len(self.pair.comparison.difference.batches.first) > 1 else ""
 
     @property
     def _obstacle(self) -> str:
         """Why the difference could not be tested."""
-        if not self.counted:
+        if not self._counted:
             return "there are no counts"
         if self._uncounted:
             return f"there are no counts of {self._uncounted}"
         if narrow := " and ".join(name for name in self._unread if name in self.narrow):
-            return f"there are too few features{f' in {narrow}' * (len(self.modalities) > 1)}"
+            return f"there are too few features{f' in {narrow}' * (len(self._modalities) > 1)}"
         return "there are too few cells with counts"
 
     @property
@@ -148,27 +177,12 @@ class Wording:
         """The modalities that might hold the difference, but allow no test."""
         is_unread = self.pair.comparison.difference.is_unread
         # A representation of several modalities at once does not say which of them it might be.
-        return [*compress(self.modalities, is_unread)] or [*self.modalities]
+        return [*compress(self._modalities, is_unread)] or [*self._modalities]
 
     @property
     def _uncounted(self) -> str:
-        return " or ".join(name for name in self._unread if name not in self.counted)
+        return " or ".join(name for name in self._unread if name not in self._counted)
 
     @property
     def _smaller(self) -> int:
         return self.pair.comparison.difference.batches.smaller
-
-    @property
-    def _has_batch(self) -> bool:
-        batches = self.pair.comparison.difference.batches
-        return batches.are_apart or batches.differ
-
-    @property
-    def _has_depth(self) -> bool:
-        return self._depth[1] != 1
-
-    @property
-    def _depth(self) -> tuple[int, float]:
-        """The modality whose depths differ most, and the second cluster's over the first's."""
-        modality = int(np.abs(np.log(self.pair.depth_ratios)).argmax())
-        return modality, float(self.pair.depth_ratios[modality])

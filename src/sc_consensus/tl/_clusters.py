@@ -1,12 +1,10 @@
 """Clusters that need no choice of resolution."""
 
-from importlib.util import find_spec
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .. import _checks, _io
+from .. import _checks, _extras, _io
 from .._feedback import Notes, log, say
 from .._io.read.features import find_features
 from .._public import public
@@ -82,8 +80,7 @@ def clusters(
     ['clusters', 'clusters_confidence']
     >>> table = sct.tl.audit_clusters(adata, "clusters")
     """
-    if find_spec("igraph") is None:
-        raise ImportError("`tl.clusters` needs igraph. Run `pip install 'sc-consensus[clusters]'`.")
+    _extras.require("clusters", "`tl.clusters`", "igraph")
     about = _io.describe(data)
     inputs = _io.read_views(about, keys, _io.Needs(), _io.defaults.main)
     output = _io.Output(inputs, "clusters", key_added, copy=copy)

@@ -118,7 +118,7 @@ def comds(
     >>> adata.obsm["X_comds"].shape
     (700, 2)
     """
-    inputs = _io.read_cells(_io.describe(data), keys, _io.Needs(weights))
+    inputs = _io.read_cells(_io.describe(data), keys, _io.Needs(weights, key_added=key_added))
     output = _io.Output(inputs, "comds", key_added, copy=copy)
     run = MdsRun(inputs, n_components, constraint, n_landmarks, init, max_iter)
     generator = _checks.generator(rng)
@@ -292,7 +292,7 @@ def locomds(
     >>> record["views"][record["far_weights"].argmax()]
     'X_pca'
     """
-    inputs = _io.read_cells(_io.describe(data), keys, _io.Needs(weights))
+    inputs = _io.read_cells(_io.describe(data), keys, _io.Needs(weights, key_added=key_added))
     output = _io.Output(inputs, "locomds", key_added, copy=copy)
     run = MdsRun(inputs, n_components, constraint, n_landmarks, init, max_iter)
     views, generator = inputs.views, _checks.generator(rng)

@@ -50,8 +50,8 @@ def consensus_map(
 
     High-dimensional representations determine each cell's neighbours and the large distances. Any
     maps that you include, such as a UMAP, only change the order of those neighbours, which has little
-    effect. If you give only maps, they determine both. For a consensus to which every embedding that
-    you name contributes in the same way, use :func:`locomds`.
+    effect. If you give only maps, they determine both. To keep the neighbourhoods of maps that you
+    already have, use :func:`locomds`.
 
     Parameters
     ----------
@@ -114,7 +114,10 @@ def consensus_map(
     ['rna:X_pca', 'atac:X_lsi']
     """
     inputs = _io.read_cells(
-        _io.describe(data), keys, _io.Needs(weights), _io.defaults.main_and_maps
+        _io.describe(data),
+        keys,
+        _io.Needs(weights, key_added=key_added),
+        _io.defaults.main_and_maps,
     )
     output = _io.Output(inputs, "consensus_map", key_added, copy=copy)
     strength = _checks.number("strength", strength)

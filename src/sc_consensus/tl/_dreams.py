@@ -105,7 +105,9 @@ def dreams(
     >>> sct.tl.dreams(adata, "X_pca", reference="X_umap", key_added="X_like_umap")
     """
     about, is_built_in = _io.describe(data), reference in _BUILT_IN
-    needs = _io.Needs(weights, 0 if is_built_in else tsne_neighbors(perplexity))
+    needs = _io.Needs(
+        weights, 0 if is_built_in else tsne_neighbors(perplexity), key_added=key_added
+    )
     inputs = _io.read_views(about, keys, needs, _io.defaults.main)
     strength = _checks.number("strength", strength, high=1)
     n_components = tsne_dimensions(n_components, inputs.views.n_cells)

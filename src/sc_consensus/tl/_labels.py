@@ -10,7 +10,7 @@ from .. import _io
 from ..core.base.arrays import Floats, Ints
 from ..core.base.sampling import keeping_rare
 from ..core.base.views import Cells, Views
-from ..core.projection.placement import ReferenceSearch
+from ..core.projection.placement import ReferenceNeighbors, ReferenceSearch
 
 _OUR_COLUMNS = ("fit", "confidence", "stress", "kl", "displacement", "landmark_mass")
 _MOST_CLUSTERS = 200  # whole numbers with more distinct values are a count, such as of genes
@@ -79,13 +79,19 @@ class Labels:
 class LabelTransfer:
     """Gives cells the label of their nearest labelled reference cells, and its confidence."""
 
-    def __init__(self, reference: Views, weights: Floats, values: np.ndarray) -> None:
+    def __init__(self, search: ReferenceSearch, values: np.ndarray) -> None:
         known = np.flatnonzero(_is_known(values))
-        self._search, self._values = ReferenceSearch(reference.take(known), weights), values[known]
+        self._has_all, self._values = len(known) == len(values), values[known]
+        self._search = search if self._has_all else search.among(known)
 
-    def __call__(self, block: Views) -> tuple[np.ndarray, Floats]:
-        """Return the code with the most weight, or the mean of floats, and the confidence."""
-        nearest = self._search(block)
+    def __call__(
+        self, block: Views, of_all: ReferenceNeighbors | None
+    ) -> tuple[np.ndarray, Floats]:
+        """Return the code with the most weight, or the mean of floats, and the confidence.
+
+        The block's neighbours `of_all` reference cells, if they are known, serve if all have a label.
+        """
+        nearest = of_all if of_all and self._has_all else self._search(block)
         return (nearest.estimate if self._values.dtype.kind == "f" else nearest.vote)(self._values)
 
 

@@ -201,7 +201,7 @@ def _run(
     n_components = _checks.integer("n_components", n_components)
     listed = _checks.integer("n_neighbors", n_neighbors, least=2) if method.takes_graphs else 0
     inputs = _io.read_views(
-        _io.describe(data), keys, needs_for_pretraining(pretrain, weights, listed)
+        _io.describe(data), keys, needs_for_pretraining(pretrain, weights, listed, key_added)
     )
     output = _io.Output(inputs, method.tool, key_added, copy=copy)
     n = inputs.views.n_cells

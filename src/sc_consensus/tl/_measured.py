@@ -1,6 +1,6 @@
 """What the tools for clusters know of the cells: representations, counts and batches."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Self
@@ -12,11 +12,13 @@ from scipy import sparse
 from .. import _io
 from .._feedback import Notes, say
 from .._io.base.assays import PROTEIN
+from .._io.describe.origins import Origin
 from .._io.read.columns import batch_codes
 from .._io.read.features import Features
 from ..core.base.arrays import Floats, Ints
 from ..core.base.denoising import denoised
 from ..core.base.mosaic import side_by_side
+from ..core.base.sampling import combined
 from ..core.base.views import Views
 from ..core.clusters.cells import ClusteredCells, Modality
 
@@ -27,13 +29,15 @@ Batch = str | Sequence[str] | None
 class Measured:
     """The representations, the features by their modality's name, and each cell's batch.
 
-    The batches are the combinations of some `batch_columns`. Cells are numbered as in `inputs`.
+    The batches are the combinations of some `batch_columns`. The `condition` is the one that
+    `pp.representations` kept. Cells are numbered as in `inputs`.
     """
 
     inputs: _io.Inputs[Views]
     features: dict[str, Features]
     batch_columns: list[str]
     batch_of: Ints
+    condition: pd.Series | None
 
     @classmethod
     def read(cls, inputs: _io.Inputs[Views], found: Sequence[Features], batch: Batch) -> Self:
@@ -41,12 +45,17 @@ class Measured:
         features = {own.name: own for own in found}
         for name, own in features.items():
             say(f"reading {name} from the {own.counts.description}")
-        if batch is None and (batch := _corrected_for(inputs)):
+        if batch is None and (batch := _recorded(inputs, lambda origin: origin.batches)):
             say(
                 f"comparing clusters within {' and '.join(batch)}, for which the views were corrected"
             )
         columns = [] if batch is None else np.ravel(batch).tolist()
-        return cls(inputs, features, columns, _batches(inputs, columns))
+        return cls(inputs, features, columns, _batches(inputs, columns), _condition(inputs))
+
+    @property
+    def batch_name(self) -> str:
+        """The columns of batches, as one name."""
+        return " + ".join(self.batch_columns)
 
     @property
     def notes(self) -> Notes:
@@ -95,7 +104,12 @@ class Measured:
     def clustered(self, labels: Ints, rng: np.random.Generator) -> ClusteredCells:
         """Gather what is known of some clusters, with the modalities in the order of `names`."""
         modalities = [self._modality(name) for name in self.names] or [self._modality(None)]
-        return ClusteredCells.of(self.spaces[0], labels, self.batch_of, modalities, rng)
+        condition_of = np.zeros_like(self.batch_of)
+        if self.condition is not None:
+            condition_of = pd.factorize(self.condition, use_na_sentinel=False)[0]
+        return ClusteredCells.of(
+            self.spaces[0], labels, self.batch_of, condition_of, modalities, rng
+        )
 
     def _modality(self, name: str | None) -> Modality:
         owners = [self._owners[first] for first in self.inputs.families.firsts]
@@ -115,22 +129,27 @@ def _take(features: Features, cells: Ints, rows: Ints) -> sparse.csr_matrix:
     return features.take(cells[rows])
 
 
-def _corrected_for(inputs: _io.Inputs[Views]) -> list[str]:
-    """Return the columns of `obs` for which `pp.representations` corrected these views."""
+def _recorded(inputs: _io.Inputs[Views], names_in: Callable[[Origin], list[str]]) -> list[str]:
+    """Return the columns of `obs` that the records of these views name, if they are still there."""
     found = [
         name
         for source in inputs.sources
         if (origin := source.part.origin_of(source.entry))
-        for name in origin.batches
+        for name in names_in(origin)
         if name in source.part.columns or name in inputs.about.root.columns
     ]
     return [*dict.fromkeys(found)]
 
 
+def _condition(inputs: _io.Inputs[Views]) -> pd.Series | None:
+    for name in _recorded(inputs, lambda origin: [*filter(None, [origin.condition])]):
+        return _io.obs_column(inputs.about, name).iloc[inputs.cells].rename(name)
+    return None
+
+
 def _batches(inputs: _io.Inputs[Views], columns: list[str]) -> Ints:
     """Return each cell's combination of the `columns`, numbered from 0."""
-    combined = np.zeros(len(inputs.cells), np.int64)
-    for name in columns:
-        codes = batch_codes(_io.obs_column(inputs.about, name).iloc[inputs.cells], name)
-        combined = pd.factorize(combined * (codes.max() + 1) + codes)[0]
-    return combined
+    codes = [
+        batch_codes(_io.obs_column(inputs.about, name).iloc[inputs.cells], name) for name in columns
+    ]
+    return combined([np.zeros(len(inputs.cells), np.int64), *codes])

@@ -170,7 +170,7 @@ def metaspec(
     """
     _checks.choice("method", method, ("umap", "kpca", "tsne", None))
     _checks.choice("weights", weights, ("auto", "eigenscore", "equal"))
-    inputs = _io.read_views(_io.describe(data), keys, _io.Needs())
+    inputs = _io.read_views(_io.describe(data), keys, _io.Needs(key_added=key_added))
     output = _io.Output(inputs, "metaspec", key_added, copy=copy)
     views = inputs.views
     n_components = tsne_dimensions(n_components, views.n_cells if method == "tsne" else 0)

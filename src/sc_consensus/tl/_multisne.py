@@ -82,7 +82,7 @@ def multisne(
     (600, 2)
     >>> rna_weight, atac_weight = mdata.uns["multisne"]["weights"]
     """
-    needs = needs_for_pretraining(pretrain, weights, tsne_neighbors(perplexity))
+    needs = needs_for_pretraining(pretrain, weights, tsne_neighbors(perplexity), key_added)
     inputs = _io.read_views(_io.describe(data), keys, needs)
     output = _io.Output(inputs, "multisne", key_added, copy=copy)
     n_components = tsne_dimensions(n_components, inputs.views.n_cells)

@@ -37,8 +37,8 @@ def neighbors(
     """Compute one neighbour graph from several modalities or representations.
 
     Use this in place of `sc.pp.neighbors`, or of the weighted nearest neighbours of Seurat and muon,
-    to cluster cells by all their modalities. Cells may lack a modality. The function also reports which
-    modality distinguishes each population.
+    to cluster cells by all their modalities. Cells may lack a modality. The function also reports what each
+    modality adds to the others.
 
     See :doc:`/recipes` for how to pass the graph to scanpy's Leiden, UMAP and PAGA. Use scanpy's
     functions on a MuData too, since `mu.tl.umap` expects a graph in another format.
@@ -69,9 +69,10 @@ def neighbors(
     `obsp["consensus_distances"]`, `obsp["consensus_connectivities"]`
         The graph, in scanpy's format.
     `obsm["consensus_contribution"]`
-        How much each view alone contributes to distinguishing a cell's population from others (cells ×
-        views). If only ATAC separates two cell types, their cells have a high value for ATAC. Each row
-        sums to 1, and is 0 for a view that the cell lacks. :func:`.pl.view_weights` plots it.
+        How much each view adds to what the other views say of a cell's population (cells × views). Each
+        row sums to 1, and is 0 for a view that the cell lacks. :func:`.pl.view_weights` plots it. If
+        only ATAC separates two cell types, their cells have a high value for ATAC. The reverse does not
+        hold: :func:`audit_clusters` says which modality separates two groups better.
     `obsm["consensus_weights"]`
         The weights with which each cell's neighbours were chosen (cells × views). Views of good quality
         get similar weights, so this shows where a modality failed rather than what defines a cell type.
@@ -100,7 +101,9 @@ def neighbors(
     ['rna:X_pca', 'atac:X_lsi']
     """
     listed = _CANDIDATE_FACTOR * _checks.integer("n_neighbors", n_neighbors, least=2)
-    inputs = _io.read_views(_io.describe(data), keys, _io.Needs(weights, listed))
+    inputs = _io.read_views(
+        _io.describe(data), keys, _io.Needs(weights, listed, key_added=key_added)
+    )
     output = _io.Output(inputs, "neighbors", key_added, copy=copy, name="consensus")
     n_neighbors = _checks.neighbor_count(n_neighbors, inputs.views.n_cells)
     with _checks.threads(n_jobs):

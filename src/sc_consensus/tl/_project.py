@@ -1,31 +1,25 @@
 """New cells in an existing map."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
 from .. import _checks, _io
-from .._feedback import warn, warn_all
+from .._feedback import in_words, say, warn_all
 from .._io.choose.default_map import ATLAS, TAKE_NEW_CELLS, preferred
 from .._io.query.counts import Where
 from .._public import public
-from ..core.base.arrays import Floats, Ints
-from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
-from ..core.base.sampling import sample_rows
-from ..core.base.views import Cells, Views
-from ..core.projection.familiarity import Familiarity
-from ..core.projection.placement import NeighborPlacement
-from ._labels import Labels, LabelTransfer
+from ..core.base.arrays import Floats
+from ..core.base.parallel import joined_rows
+from ..core.base.views import Cells
+from ..core.projection.novelty import NEW
+from ._labels import Labels
 from ._mds import cell_stress
-from ._mds_records import AnyModel, reopened_model
+from ._projector import CELL_COLUMNS, Projector, cell_column
 from ._query import read_usable
-from ._shared import as_pretrained
-
-_MDS_TOOLS = ("comds", "locomds")
-_CELL_COLUMNS = {"consensus_map": "kl", "multisne": "kl", "dreams": "displacement", "steer": None}
-# Cells sampled from a reference in Dask arrays. Their PCA, which each worker receives, takes 20 MB.
-_GATHERED = 100_000
+from ._query_batches import Comparison, QueryBatch, read_batches
 
 
 @public
@@ -36,6 +30,8 @@ def project(
     *,
     keys: Mapping[str, str] | None = None,
     labels: str | None = None,
+    correct: bool | Literal["auto"] = "auto",
+    batch: str | None = None,
     layer: str | None = None,
     gene_symbols: str | None = None,
     key_added: str | None = None,
@@ -44,11 +40,13 @@ def project(
 ) -> _io.Data | None:
     """Place new cells in the map of a reference atlas, and transfer its labels to them.
 
-    The map of the reference does not change. Each new (query) cell also gets a score for how well it
-    fits the reference, which can reveal cell types that the reference lacks.
+    The map of the reference does not change. If the new cells (the query) come from another batch, lab
+    or protocol, that batch effect is removed first. Cells that the reference cannot explain, such as a
+    cell type that it lacks, are marked as new.
 
     If the map was made from :func:`.pp.representations`, the query needs only raw counts, of any of the
-    reference's assays. Genes, peaks and antibodies are matched by name.
+    reference's assays. Genes, peaks and antibodies are matched by name. Keep the raw counts in the
+    reference too: the correction and the search for new cells are much better with them.
 
     Otherwise, the query needs at least one of the representations or embeddings (the views) that the
     map was made from, **in the coordinates of the reference**. You can get those from `sc.tl.ingest`,
@@ -77,6 +75,13 @@ def project(
         with the most weight among its nearest labelled reference cells, which are found in the views
         and not in the map. A column of floats, such as pseudotime, is averaged over those cells
         instead, unless it holds only a few whole numbers, such as cluster numbers.
+    correct
+        Whether to remove the query's batch effect. `"auto"` does so only if most of its cells lie off
+        the reference in the same direction, so cells from the reference's own batch are left as they
+        are. With False, a cell's position does not depend on the other cells of the query.
+    batch
+        A column of the query's `obs` with each cell's sample or batch, if it has several. Each is then
+        corrected, and searched for new cells, by itself.
     layer
         The layer of the query that holds its raw counts. By default, this is the layer that was given
         to :func:`.pp.representations` for the reference, if the query has it too. Otherwise the counts
@@ -100,25 +105,29 @@ def project(
     `obsm["X_<key>"]`
         The positions in the reference's map, under the same key as in the reference.
         :func:`.pl.project` draws them over the reference.
-    `obs["<key>_fit"]`
-        How well each cell fits the reference. It is 1 for a cell that is at least as close to its
-        nearest reference cells as a typical reference cell is, 0.5 for one twice as far, and so on. A
-        group of cells with low values may be a type that the reference lacks. A batch effect lowers
-        the values of all cells.
+    `obs["<key>_novelty"]`, `obs["<key>_is_new"]`
+        How badly the reference explains a cell and the query cells that resemble it, and whether that is
+        above 1.5. Most cells of known types score 1 or less. New cells may be a type or a state that the
+        reference lacks, or damaged cells, so look at their markers. The novelty is NaN in a batch of
+        fewer than eight cells.
     `obs["<key>_<labels>"]`, `obs["<key>_confidence"]`
         Only with `labels`: the transferred label, and how well the nearest reference cells agree on it,
-        from 0 to 1. They can agree even if the cell resembles none of them, so check the fit too.
+        from 0 to 1. A new cell gets the label of its nearest reference cells, with a confidence of 0.
+    `obs["<key>_fit"]`
+        How close each single cell is to the reference, after any correction. It is 1 for a cell that is
+        as close to its nearest reference cells as a typical reference cell is, and 0.5 for one twice as
+        far. It is also low for noisy cells, so use the novelty to look for new types.
     `obs["<key>_stress"]`, `obs["<key>_kl"]` or `obs["<key>_displacement"]`
         The per-cell diagnostic of the function that made the map, if it has one. The stress is computed
         for the query cell, as is `obsm["<key>_view_stress"]`. The other two are means over its nearest
         reference cells.
     `uns["<key>"]`
-        The names of the `views` that were used.
+        The names of the `views` that were used, and whether the query `is_corrected`.
 
     Notes
     -----
-    For a given choice of views, a cell's position does not depend on the other query cells. Views of
-    the query that are Dask arrays are read block by block.
+    The correction follows Symphony (Kang et al. 2021), but matches cells to the reference by their
+    counts. Views of the query that are Dask arrays are read block by block, unless you give `batch`.
 
     Examples
     --------
@@ -137,6 +146,7 @@ def project(
     >>> predicted = query.obs["consensus_map_cell_type"]
     """
     atlas, new = _io.describe(reference), _io.describe(query)
+    wanted = None if isinstance(correct, str) and correct == "auto" else _switch(correct)
     key = atlas_key(atlas, key)
     record = _io.with_coordinates(atlas, _io.stored_result(atlas, key, "locomds"))
     known = _io.read_as_recorded(atlas, record)
@@ -152,105 +162,72 @@ def project(
     warn_all(changes := _io.out_of_date(atlas, key))
 
     with _checks.threads(n_jobs):
-        inputs, places = read_usable(new, known, record, keys or {}, Where(layer, gene_symbols))
+        where = Where(layer, gene_symbols)
+        inputs, places = read_usable(new, known, record, keys or {}, where)
         output = _io.Output(inputs, "project", name, copy=copy, name=key)
-        projector = _Projector.of(
-            known, key, record, layout, places, column, is_stale=bool(changes)
-        )
-        result = _projection_of(inputs, projector, key, drawn, column)
+        comparison = Comparison(inputs, known, record, places)
+        batches = comparison.batches(read_batches(inputs, batch), where, wanted)
+        projector = Projector.of(known, key, record, layout, places, column, is_stale=bool(changes))
+        params = {"key": key, "correct": "auto" if wanted is None else wanted, "batch": batch}
+        result = _projection_of(inputs, batches, projector, params, drawn, column)
     return output.write(result)
+
+
+def _switch(correct: object) -> bool:
+    if not isinstance(correct, bool | np.bool_):
+        raise ValueError(f"`correct` must be True, False or 'auto', not {correct!r}.")
+    return bool(correct)
 
 
 def _projection_of(
     inputs: _io.Inputs[Cells],
-    projector: "_Projector",
-    key: str,
+    batches: list[QueryBatch],
+    projector: Projector,
+    params: dict[str, Any],
     drawn: _io.Source,
     column: Labels | None,
 ) -> _io.Result:
-    """Place the query's cells in the map that the reference's run `key` has `drawn`."""
+    """Place the query's cells in the map that the reference's run has `drawn`."""
     record, places = projector.record, projector.places
     weights = np.array(record["weights"])
-    embedding, diagnostic, fit, *transferred = inputs.views.map(projector, "Placing cells")
-    obs, obsm = {"fit": fit}, {}
+    embedding, diagnostic, fit, novelty, *transferred = _placed(inputs.views, batches, projector)
+    is_new = novelty > NEW
+    obs, obsm = {"fit": fit, "novelty": novelty, "is_new": is_new}, {}
     if projector.model is not None:
         obs["stress"], obsm["view_stress"] = cell_stress(diagnostic, weights), diagnostic[:, places]
-    elif _cell_column(drawn.part, key, record):
-        obs[str(_CELL_COLUMNS[record["tool"]])] = diagnostic
+    elif cell_column(drawn.part, params["key"], record):
+        obs[str(CELL_COLUMNS[record["tool"]])] = diagnostic
     if column is not None:
-        obs |= column.decoded(*transferred)
-    params = {"key": key, "reference_tool": record["tool"], "labels": column and column.name}
+        obs |= column.decoded(transferred[0], transferred[1] * ~is_new)
+    _say_what_was_found(batches, is_new)
+    params = params | {"reference_tool": record["tool"], "labels": column and column.name}
     stats = {
         "weights": weights[places] / (weights[places].sum() or 1),
         "reference_map": _io.fingerprint_of(drawn),
+        "is_corrected": any(batch.is_corrected for batch in batches),
     }
     return _io.Result(params, stats, embedding, obs, obsm)
 
 
-@dataclass(frozen=True)
-class _Projector:
-    """All that a block of the query needs of the reference, in a form that Dask can send."""
+def _placed(views: Cells, batches: list[QueryBatch], projector: Projector) -> list[np.ndarray]:
+    """Return what the projector gives for every cell, in the order of the query."""
+    found = []
+    for batch in batches:
+        own = views if len(batches) == 1 else views.take(batch.cells)
+        found.append(own.map(partial(projector, batch), "Placing cells"))
+    order = np.argsort(np.concatenate([batch.cells for batch in batches]))
+    return [values[order] for values in joined_rows(found)]
 
-    record: _io.Record
-    places: list[int]
-    widths: list[int]
-    placement: NeighborPlacement
-    familiarity: Familiarity
-    model: AnyModel | None
-    transfer: LabelTransfer | None
-    is_stale: bool
 
-    @classmethod
-    def of(
-        cls,
-        known: _io.Inputs[Cells],
-        key: str,
-        record: _io.Record,
-        layout: Floats,
-        places: list[int],
-        labels: Labels | None,
-        *,
-        is_stale: bool,
-    ) -> "_Projector":
-        weights, model = np.array(record["weights"]), None
-        needed = [] if labels is None else [labels.examples()]
-        if record["tool"] in _MDS_TOOLS:
-            landmarks = _landmarks(known, key, record)
-            model = reopened_model(record, landmarks, layout[landmarks.cells])
-            needed.append(landmarks.cells)
-        cells = _gathered(known.views, needed)
-        theirs = as_pretrained(known.views.take(cells), record)
-        diagnostic: Floats = np.zeros(len(cells))
-        if name := _cell_column(known.about.root, key, record):
-            diagnostic = _numbers(known, name, missing=np.nan)[cells]
-        return cls(
-            record,
-            places,
-            [len(source.columns) for source in known.sources],
-            NeighborPlacement(theirs, layout[cells], weights, diagnostic),
-            Familiarity(theirs, weights),
-            model,
-            None if labels is None else LabelTransfer(theirs, weights, labels.values[cells]),
-            is_stale,
+def _say_what_was_found(batches: list[QueryBatch], is_new: np.ndarray) -> None:
+    if corrected := [batch.name for batch in batches if batch.is_corrected]:
+        say(f"removing the batch effect of {in_words(corrected) or 'the query'}")
+    if is_new.any():
+        say(
+            f"{is_new.sum():,} of the query's {len(is_new):,} cells are unlike any in the reference, "
+            "and are marked as new",
+            is_surprising=True,
         )
-
-    def __call__(self, block: Views) -> tuple[np.ndarray, ...]:
-        """Return the cells' places, diagnostic and fit, and any labels and their confidence."""
-        block = as_pretrained(block.among(self.places, self.widths), self.record)
-        placed = self._place_by_model(self.model, block) if self.model else self.placement(block)
-        return *placed, self.familiarity(block), *(self.transfer(block) if self.transfer else ())
-
-    def _place_by_model(self, model: AnyModel, block: Views) -> tuple[Floats, Floats]:
-        """Minimise the loss of a cell that has all views, and place any other among its neighbours."""
-        whole = block.present[:, model.weights > 0].all(axis=1) & (not self.is_stale)
-        places = np.empty((block.n_cells, model.layout.shape[1]), np.float32)
-        stress = np.empty(block.present.shape, np.float32)
-        if len(cells := np.flatnonzero(whole)):
-            places[cells], stress[cells] = model.place(block.take(cells))
-        if len(cells := np.flatnonzero(~whole)):
-            places[cells] = self.placement(rest := block.take(cells))[0]
-            stress[cells] = model.stress(rest, places[cells])
-        return places, stress
 
 
 def atlas_key(atlas: _io.Description, key: str | None) -> str:
@@ -289,35 +266,3 @@ def _read_layout(known: _io.Inputs[Cells], drawn: _io.Source) -> Floats:
             "again."
         )
     return layout
-
-
-def _cell_column(reference: _io.Part, key: str, record: _io.Record) -> str | None:
-    """Return the column of `obs` with a t-SNE map's diagnostic, if the reference still has it."""
-    what = _CELL_COLUMNS.get(record["tool"])
-    return f"{key}_{what}" if what and f"{key}_{what}" in reference.columns else None
-
-
-def _numbers(known: _io.Inputs[Cells], column: str, *, missing: float) -> Floats:
-    return _io.obs_column(known.about, column).to_numpy(np.float64, na_value=missing)[known.cells]
-
-
-def _landmarks(known: _io.Inputs[Cells], key: str, record: _io.Record) -> Landmarks:
-    """Return the fit's landmarks, or new ones if the reference has lost some."""
-    column = f"{key}_landmark_mass"
-    if column in known.about.root.columns:
-        mass = _numbers(known, column, missing=0)
-        if len(cells := np.flatnonzero(mass)) == record["params"]["n_landmarks"]:
-            return Landmarks(cells, known.views.take(cells), mass[cells])
-    warn(
-        f"The reference has lost cells, or the column `obs[{column!r}]`, since its map was made. The "
-        "query is placed relative to the remaining cells, which is less exact. To avoid this, use the "
-        "complete reference, or compute its map again."
-    )
-    return choose_landmarks(known.views, LANDMARKS, np.random.default_rng(0))
-
-
-def _gathered(cells: Cells, needed: list[Ints]) -> Ints:
-    """Return all cells if they are in memory, or else a sample with those that are `needed`."""
-    most = cells.n_cells if isinstance(cells, Views) else _GATHERED
-    sample = sample_rows(cells.n_cells, most, np.random.default_rng(0))
-    return np.unique(np.concatenate([sample, *needed]))

@@ -267,7 +267,10 @@ def stable_neighbors(
     _checks.integer(
         "n_candidates", n_candidates, least=_checks.integer("n_neighbors", n_neighbors, 2) - 1
     )
-    about, needs = _io.describe(data), _io.Needs(neighbors=n_candidates, fewest=_FEWEST_EMBEDDINGS)
+    about, needs = (
+        _io.describe(data),
+        _io.Needs(neighbors=n_candidates, fewest=_FEWEST_EMBEDDINGS, key_added=key_added),
+    )
     inputs, reference, view = _io.read_with_reference(
         about, keys, use_rep, needs, _io.defaults.embeddings
     )

@@ -67,12 +67,15 @@ def tsne_dimensions(value: Any, n_cells: int) -> int:
     return value
 
 
-def needs_for_pretraining(pretrain: Pretrain, weights: Any, neighbors: int) -> _io.Needs:
+def needs_for_pretraining(
+    pretrain: Pretrain, weights: Any, neighbors: int, key_added: str | None
+) -> _io.Needs:
     """Check `pretrain`, and return what the call asks of its views. CCA takes no graphs."""
     _checks.choice("pretrain", pretrain, PRETRAININGS)
     if pretrain == "cca":
-        return _io.Needs(weights, fewest=2, who="`pretrain='cca'` looks for what is shared by")
-    return _io.Needs(weights, neighbors)
+        who = "`pretrain='cca'` looks for what is shared by"
+        return _io.Needs(weights, fewest=2, who=who, key_added=key_added)
+    return _io.Needs(weights, neighbors, key_added=key_added)
 
 
 def pretrained(inputs: _io.Inputs[Views], pretrain: Pretrain) -> tuple[Views, str, dict[str, Any]]:

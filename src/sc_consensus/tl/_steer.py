@@ -86,7 +86,9 @@ def steer(
     >>> adata.obsm["X_steer"].shape
     (500, 2)
     """
-    inputs = _io.read_views(_io.describe(data), keys, _io.Needs(), _io.defaults.main)
+    inputs = _io.read_views(
+        _io.describe(data), keys, _io.Needs(key_added=key_added), _io.defaults.main
+    )
     output = _io.Output(inputs, "steer", key_added, copy=copy)
     strength = _checks.number("strength", strength)
     tolerance = _checks.number("tolerance", tolerance)

@@ -76,6 +76,13 @@ DEPTH = re.compile(
     re.IGNORECASE,
 )
 
+# A column of `obs` with the share of mitochondrial counts has a word of each list. scanpy's and
+# Seurat's own are percentages even if all are below 1, as in nuclei.
+MITOCHONDRIA = "mt mito mitochondria mitochondrial".split()
+SHARES = "pct percent percentage perc frac fraction prop proportion ratio share".split()
+ALWAYS_PERCENT = re.compile(r"pct_counts|percent[._]mt$")
+MITOCHONDRIAL_GENE = re.compile(r"(^|_)mt[-:]", re.IGNORECASE)
+
 # Columns of `obs` with cell types or clusters, as patterns for one word, in order of preference.
 # "genotype" and "confident" are none, and nor is a column about the `SAMPLES`.
 LABELS = [

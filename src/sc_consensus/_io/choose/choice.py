@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import _checks
 from ..._feedback import Notes
+from ..base.matrices import is_dask
 from ..describe.description import Description
 from .announcing import announce
 from .defaults import Rule
@@ -35,6 +36,10 @@ class Needs:
     combined, linked
         Whether the tool combines the views, rather than comparing them; and whether they must be
         joined to each other by shared cells, as views that are combined always must.
+    key_added
+        The user's name for the result, which must not be that of a view.
+    streams
+        Whether the tool reads Dask arrays block by block, so that they need not fit in memory.
     """
 
     weights: Any = None
@@ -43,6 +48,8 @@ class Needs:
     who: str = "This tool compares"
     combined: bool = True
     linked: bool = True
+    key_added: str | None = None
+    streams: bool = False
 
     def check_enough(self, sources: Sequence[Source]) -> None:
         """Check the number of views against the least."""
@@ -63,6 +70,16 @@ class Needs:
         counts = [len(sources), *[len(families_of(sources).firsts)] * release.knew_families]
         if given not in counts:
             raise MisfitError(_checks.wrong_weights(self.weights, len(sources)))
+
+    def hindrance(self, about: Description, sources: Sequence[Source]) -> str:
+        """Say why the call would be refused with these views, although they are sound, or return ""."""
+        for source in sources:
+            if source.key == self.key_added:
+                return f"The result would overwrite {source.key!r}, which is one of its inputs."
+            is_loaded = not source.is_graph and not (self.streams and is_dask(source.matrix))
+            if is_loaded and not _checks.fits_in_memory(source.bytes_to_load(about.n_cells)):
+                return f"{source.key!r} is too large to load."
+        return ""
 
 
 @dataclass(frozen=True)
@@ -85,7 +102,7 @@ def choose(
     def propose(release: Release) -> Choice:
         return Choice(usable(release.views(about, default), graphs=needs.neighbors > 0))
 
-    choice = _first_that_fits(propose, needs, lambda own: {argument: own.sources})
+    choice = _first_that_fits(about, propose, needs, lambda own: {argument: own.sources})
     announce(about, choice.sources)
     return choice
 
@@ -113,7 +130,7 @@ def choose_with_reference(
         chosen = {} if named else {"keys": choice.sources}
         return chosen | ({} if named_reference else {"use_rep": choice.reference.sources})
 
-    choice = _first_that_fits(propose, needs, left_to_us)
+    choice = _first_that_fits(about, propose, needs, left_to_us)
     if left_to_us(choice):
         announce(about, choice.sources, against=choice.reference.sources)
     return choice
@@ -134,6 +151,7 @@ def choose_for_map(about: Description, layout: Source, keys: Named, needs: Needs
     if keys is not None:
         return as_choice(without(resolve_all(about, keys), [layout]))
     choice = _first_that_fits(
+        about,
         lambda release: as_choice(release.reference_for(about, layout)),
         needs,
         lambda own: {"keys": own.sources},
@@ -143,29 +161,37 @@ def choose_for_map(about: Description, layout: Source, keys: Named, needs: Needs
 
 
 def _first_that_fits(
+    about: Description,
     propose: Callable[[Release], Choice],
     needs: Needs,
     as_arguments: Callable[[Choice], dict[str, list[Source]]],
 ) -> Choice:
     """Return today's proposal if it fits the call, or else the latest release's that does.
 
-    Only the numbers of views and weights decide. No view is read yet, so a faulty one is never
+    Only the views' number, names and shapes decide. No view is read yet, so a faulty one is never
     passed over here: reading it raises the error.
     """
 
-    def fitting(release: Release) -> Choice:
+    def counted(release: Release) -> Choice:
         needs.check_enough((choice := propose(release)).sources)
         needs.check_weights(choice.sources, release)
         return choice
 
+    def fitting(release: Release) -> Choice:
+        choice = counted(release)
+        if hindrance := needs.hindrance(about, [*choice.sources, *choice.reference.sources]):
+            raise MisfitError(hindrance)
+        return choice
+
     try:
         return fitting(TODAY)
-    except MisfitError as misfit:
-        for release in EARLIER:
-            with suppress(MisfitError):
-                choice = fitting(release)
-                return replace(choice, notes=[_earlier_note(as_arguments(choice), misfit)])
-        raise
+    except MisfitError as error:
+        misfit = error
+    for release in EARLIER:
+        with suppress(MisfitError):
+            choice = fitting(release)
+            return replace(choice, notes=[_earlier_note(as_arguments(choice), misfit)])
+    return counted(TODAY)  # the step that meets a hindrance says best what to do about it
 
 
 def _earlier_note(arguments: dict[str, list[Source]], misfit: MisfitError) -> str:

@@ -19,6 +19,7 @@ from ..describe.part import Part
 from ..describe.records import Record
 
 OWN_METRICS = ("euclidean", "cosine", "correlation")
+_BYTES_PER_NUMBER = 20.0  # while loading: two copies in float64, and the result in float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,10 @@ class Source:
     def width(self) -> int:
         """The number of columns that the matrix has."""
         return int(np.prod(self.matrix.shape[1:]))
+
+    def bytes_to_load(self, n_cells: int) -> float:
+        """Return the memory that it takes to read so many cells, or all that it has."""
+        return _BYTES_PER_NUMBER * min(n_cells, self.matrix.shape[0]) * len(self.columns)
 
     @property
     def description(self) -> str:

@@ -40,6 +40,16 @@ class Origin:
         return [str(name) for name in np.ravel(self._field("params", {}).get("batch", []))]
 
     @property
+    def condition(self) -> str | None:
+        """The column of `obs` within whose values the batches were corrected."""
+        return self._field("params", {}).get("condition")
+
+    @property
+    def nested_in(self) -> list[str]:
+        """The other columns of `obs` whose differences were removed with the batches'."""
+        return [str(name) for name in self._field("nested_in", [])]
+
+    @property
     def is_corrected(self) -> bool | None:
         """Whether batches were corrected, or None without a record."""
         return None if self.record is None else bool(self.batches)
@@ -93,7 +103,8 @@ class Origin:
         if self.record is None or other.record is None:
             return False
         loadings = self.record["model"]["loadings"], other.record["model"]["loadings"]
-        return self.batches == other.batches and np.array_equal(*loadings)
+        is_alike = (self.batches, self.condition) == (other.batches, other.condition)
+        return is_alike and np.array_equal(*loadings)
 
     def _field(self, key: str, if_none: Any) -> Any:
         """Return a field of the record. One that was None is not stored."""

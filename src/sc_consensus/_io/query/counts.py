@@ -38,14 +38,7 @@ def views_from_counts(
     if theirs.record is None or (own.views and own.is_same_run(theirs) and own.is_from_one_run):
         return {}
     try:
-        if theirs.is_corrected:
-            raise _CannotComputeError(
-                "The reference's representations were batch-corrected by Harmony, and that "
-                "correction cannot be applied to new cells. Concatenate the reference and the "
-                "query, run `sct.pp.representations(both, batch=...)`, and split them again. Then "
-                "make the map of the reference, and project the query."
-            )
-        views = _computed(_counts(query, theirs, where.layer), reference, where.gene_symbols)
+        views = _computed(query_counts(query, theirs, where.layer), reference, where.gene_symbols)
     except (NoCountsError, _CannotComputeError) as error:
         if own.views and (own.record is None or own.is_same_run(theirs)):
             _warn_of_unknown_run([*own.views])
@@ -63,7 +56,7 @@ def reference_features(reference: Measurement) -> Names:
     return now if origin.record is None else origin.features().completed(now)
 
 
-def _counts(query: Measurement, theirs: Origin, layer: str | None) -> Counts:
+def query_counts(query: Measurement, theirs: Origin, layer: str | None) -> Counts:
     """Read the layer that is named; or else the one that the reference was made from; or any counts."""
 
     def read(name: str | None) -> Counts:

@@ -70,6 +70,14 @@ def query_sources(
     ]
 
 
+def paired_assays(
+    query: Description, views: Sequence[Source]
+) -> list[tuple[Measurement, Measurement]]:
+    """Return the query's and the reference's side of each assay of the `views` that both have."""
+    pairs = zip(_counterparts(query, assays := _by_assay(views)), assays, strict=True)
+    return [(own, assayed.theirs) for own, assayed in pairs if own]
+
+
 def _whole(key: str) -> View:
     return View(key, dims=slice(None))
 

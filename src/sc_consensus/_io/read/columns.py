@@ -1,6 +1,6 @@
 """One value per cell, by name: a column of `obs`, or a gene."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import reduce
 from typing import Any
 
@@ -49,6 +49,16 @@ def column_of_part(about: Description, part: Part, name: str) -> pd.Series:
     return column if rows is None else column.reindex(rows)
 
 
+def columns_of_part(about: Description, part: Part) -> Iterator[tuple[str, pd.Series]]:
+    """Yield the columns that a part and the object have, except clusterings and a MuData's copies."""
+    parts = (about.root, part)
+    for name in dict.fromkeys(name for own in parts for name in own.columns):
+        is_copy = ":" in str(name) and name not in part.columns
+        is_clustering = any(name in own.uns for own in parts)
+        if isinstance(name, str) and not is_copy and not is_clustering:
+            yield name, column_of_part(about, part, name)
+
+
 def stated_depths(about: Description, modality: str | None) -> Floats | None:
     """Return each cell's depth as the `obs` of a modality has it, and 0 where it does not."""
     part = about.modalities.get(modality or "", about.root)
@@ -80,6 +90,17 @@ def batch_codes(column: pd.Series, name: str, *, sort: bool = False) -> Ints:
         raise ValueError(
             f"{name!r} has {len(batches):,} different values among {len(codes):,} cells, too many "
             "to be batches. Name a column of `obs` that gives each cell's sample or donor."
+        )
+    return codes
+
+
+def condition_codes(column: pd.Series, name: str) -> Ints:
+    """Return each cell's condition as a number. The column must give every cell one."""
+    codes = pd.factorize(column)[0]
+    if missing := np.count_nonzero(codes < 0):
+        raise ValueError(
+            f"{missing:,} cells have no {name!r}, so their condition is unknown. Fill in that column "
+            "of `obs`, or remove these cells."
         )
     return codes
 

@@ -3,6 +3,7 @@
 The report chooses its views once for all tools, and so uses the steps that these functions combine.
 """
 
+from dataclasses import replace
 from typing import TypeVar
 
 from ..._feedback import Notes, warn_all
@@ -46,7 +47,7 @@ def read_cells(
     about: Description, keys: Named, needs: Needs, default: Rule = defaults.inputs
 ) -> Inputs[Cells]:
     """Do as `read_views`, but leave Dask arrays where they are."""
-    choice = choose(about, keys, needs, default)
+    choice = choose(about, keys, replace(needs, streams=True), default)
     return _checked(open_sources(about, choice.sources), choice, needs)
 
 

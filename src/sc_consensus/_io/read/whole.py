@@ -10,8 +10,6 @@ from ..base.matrices import Survey, as_numbers, is_dask, needs_coordinates, rows
 from ..choose.sources import Source
 from ..describe.description import Description
 
-_BYTES_PER_NUMBER = 20.0  # while loading: two copies in float64, and the result in float32
-
 
 def read_matrix(about: Description, source: Source) -> Floats:
     """Return a view's numbers in their own units, with a row of NaN for a missing cell."""
@@ -33,7 +31,7 @@ def _load(about: Description, source: Source) -> tuple[Floats, Survey]:
     rows, width = about.rows_in(source.part), len(source.columns)
     n_rows = source.matrix.shape[0] if about.sample is None else about.n_cells
     _checks.memory(
-        _BYTES_PER_NUMBER * n_rows * width,
+        source.bytes_to_load(n_rows),
         f"Loading {source.name!r} ({n_rows:,} × {width:,})",
         "Reduce it with `sc.pp.pca`, or choose fewer columns with `sct.View(key, dims=...)`. "
         "`tl.comds`, `tl.locomds` and `tl.eigenscores` can also read a Dask array block by block.",

@@ -1,5 +1,7 @@
 """Plain samples of cells, which carry no weights as landmarks do."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .arrays import Ints
@@ -24,3 +26,11 @@ def ranks_in_groups(codes: Ints) -> Ints:
     for rows in grouped(codes):
         ranks[rows] = np.arange(len(rows))
     return ranks
+
+
+def combined(columns: Sequence[Ints]) -> Ints:
+    """Return each row's combination of the codes in one or more columns, numbered from 0."""
+    found = np.zeros(len(columns[0]), np.int64)
+    for codes in columns:
+        found = np.unique(found * (int(codes.max()) + 1) + codes, return_inverse=True)[1]
+    return found

@@ -32,14 +32,22 @@ def valley(x: Floats, first: Ints, second: Ints) -> float:
         return 1.0
     own, other = x[first], x[second]
     step = other.mean(axis=0, dtype=np.float64) - own.mean(axis=0, dtype=np.float64)
-    # Both clusters get the same weight, or a rare type would have no component of its own.
-    direction = linear_discriminant(step, 2 * (_covariance(own) + _covariance(other)))
+    direction = direction_between(own, other)
     if not direction @ step > 0:
         return 1.0
     direction /= direction @ step
     return lowest_density(
         *_in_corridor(own, other, direction.astype(x.dtype), step.astype(x.dtype))
     )
+
+
+def direction_between(first: Floats, second: Floats) -> Floats:
+    """Return the linear discriminant of two clusters' rows.
+
+    Both clusters get the same weight, or a rare type would have no component of its own.
+    """
+    step = second.mean(axis=0, dtype=np.float64) - first.mean(axis=0, dtype=np.float64)
+    return linear_discriminant(step, 2 * (_covariance(first) + _covariance(second)))
 
 
 def lowest_density(first: Floats, second: Floats) -> float:

@@ -29,7 +29,7 @@ def halves_of(counts: sparse.csr_matrix) -> list[Floats]:
     order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
     filled = counts if has.all() else counts[has]
 
-    parts = map_blocks(lambda half, _: _components(filled[:, np.sort(order[half::2])]), 2, 1)
+    parts = map_blocks(lambda half, _: share_components(filled[:, np.sort(order[half::2])]), 2, 1)
     halves = [_confirmed(*parts), _confirmed(*parts[::-1])]
     rows = np.cumsum(has) - 1
     return [np.where(has[:, None], x[rows], np.float32(np.nan)) for x in halves]
@@ -43,7 +43,7 @@ def scaled_to_median(counts: sparse.csr_matrix) -> tuple[sparse.csr_matrix, Floa
     return with_values(counts, counts.data / per_entry(counts, relative)), relative
 
 
-def _components(counts: sparse.csr_matrix) -> Floats:
+def share_components(counts: sparse.csr_matrix) -> Floats:
     """Return a PCA of each feature's share of the cell's total, in standard deviations.
 
     No logarithm is taken: a share has the same mean at any depth, and its logarithm has not. So depth
@@ -58,7 +58,11 @@ def _components(counts: sparse.csr_matrix) -> Floats:
 
     no_mix = sparse.csr_matrix((len(depths), 1), dtype=np.float32)
     shares = Normalised(x, no_mix, np.zeros((1, x.shape[1]), np.float32))
-    return times(shares, principal_axes(shares, min(_COMPONENTS, *x.shape), np.minimum(depths, 1)))
+    # A plain mean holds more of the shallow cells' noise. Among many features, such as peaks, the first
+    # component about that mean would follow depth, in both halves.
+    weights = np.minimum(depths, 1)
+    centre = weights @ x / weights.sum()
+    return times(shares, principal_axes(shares, min(_COMPONENTS, *x.shape), weights, centre))
 
 
 def _confirmed(own: Floats, other: Floats) -> Floats:

@@ -6,8 +6,8 @@ from typing import Literal, Self
 import numpy as np
 
 from ..base.arrays import Bools, Floats
+from .batches import Batches
 from .cells import ClusteredCells
-from .confounders import Batches
 from .gaps import GAP, lowest_of, valley
 from .pairs import Labels
 from .replication import REPLICATED
@@ -29,12 +29,12 @@ class Difference:
     @classmethod
     def of(cls, clustered: ClusteredCells, pair: Labels) -> Self:
         """Test two clusters."""
-        cells = clustered.cells(pair)
-        batches = Batches.of(*(clustered.batch_of[own] for own in cells))
+        cells, batch_of = clustered.cells(pair), clustered.batches_for(pair)
+        batches = Batches.of(*(batch_of[own] for own in cells))
         z = (
             np.full(len(clustered.modalities), np.nan)
             if batches.are_apart
-            else clustered.replication(pair)
+            else clustered.replication(pair, batch_of)
         )
         holds_both = [
             any(all((~np.isnan(x[own, 0])).any() for own in cells) for x in modality.views)

@@ -7,27 +7,33 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..base.neighbors import nearest_neighbors
 from ..base.parallel import thread_count
-from ..base.sampling import sample_rows
+from ..base.sampling import combined, sample_rows
 from ..measures.metrics import mixing
+from .mergers import restrained
 
 FEWEST_FOR_HARMONY = 16  # cells. It takes a cluster for every 30, rounded, and needs one.
 _SAMPLE, _NEIGHBOURS = 4000, 10
 
 
-def harmonised(views: list[Floats], batches: Mapping[str, Ints], seed: int) -> list[Floats]:
-    """Correct each complete view, and then all of them once more, side by side.
+def harmonised(
+    views: list[Floats], batches: Mapping[str, Ints], seed: int
+) -> tuple[list[Floats], Floats]:
+    """Return the corrected views, and the weight that `restrained` gave each cell's own correction.
 
-    One view in which Harmony stops short brings the batches back for all. On the T cells of
-    pbmc_integrations, neither round alone mixes them.
+    Each complete view is corrected, and then all of them once more, side by side. One view in which
+    Harmony stops short brings the batches back for all. On the T cells of pbmc_integrations, neither
+    round alone mixes them.
     """
-    views = [_harmony(x, batches, seed) for x in views]
-    return views if len(views) == 1 else _together(views, batches, seed)
+    corrected = [_harmony(x, batches, seed) for x in views]
+    corrected = corrected if len(views) == 1 else _together(corrected, batches, seed)
+    spreads = [_spread(x) for x in views]
+    after = np.hstack([x / spread for x, spread in zip(corrected, spreads, strict=True)])
+    after, trust = restrained(_side_by_side(views), after, combined(list(batches.values())))
+    return _apart(after, spreads), trust
 
 
 def _together(views: list[Floats], batches: Mapping[str, Ints], seed: int) -> list[Floats]:
-    spreads = [_spread(x) for x in views]
-    parts = np.hsplit(_harmony(_side_by_side(views), batches, seed), len(views))
-    return [spread * x for spread, x in zip(spreads, parts, strict=True)]
+    return _apart(_harmony(_side_by_side(views), batches, seed), [_spread(x) for x in views])
 
 
 class Mixing:
@@ -56,6 +62,11 @@ def _harmony(x: Floats, batches: Mapping[str, Ints], seed: int) -> Floats:
 
 def _side_by_side(views: list[Floats]) -> Floats:
     return np.hstack([x / _spread(x) for x in views]).astype(np.float32)
+
+
+def _apart(joined: Floats, spreads: list[np.float32]) -> list[Floats]:
+    """Undo `_side_by_side`."""
+    return [spread * x for spread, x in zip(spreads, np.hsplit(joined, len(spreads)), strict=True)]
 
 
 def _spread(x: Floats) -> np.float32:

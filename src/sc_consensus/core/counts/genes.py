@@ -53,7 +53,7 @@ class GeneModel:
 
         def reduce(view: int, _: int) -> tuple[Floats, Floats, EqualNoise, Floats]:
             x = normalised[view]
-            axes, mean = principal_axes(x, width, precisions(depths)), x.mean()
+            axes = principal_axes(x, width, precisions(depths), mean := x.mean())
             scores = (times(x, axes) - mean @ axes).astype(np.float32)
             turn, equal_noise = denoising(scores, depths)
             return mean, axes @ turn, equal_noise, equal_noise(scores @ turn, depths)

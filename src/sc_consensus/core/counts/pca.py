@@ -17,9 +17,9 @@ _PARTS = 8  # of the cells, each with a sum of its own for every feature
 _SPARE = 90  # vectors of the search, beyond two for each wanted axis
 
 
-def principal_axes(x: Normalised, count: int, weights: Floats) -> Floats:
-    """Return features × `count` axes of the covariance in which each cell counts by its weight."""
-    mean, shares = x.mean().astype(np.float32), (weights / weights.sum()).astype(np.float32)
+def principal_axes(x: Normalised, count: int, weights: Floats, centre: Floats) -> Floats:
+    """Return features × `count` axes of the scatter about a `centre`, with a weight for each cell."""
+    mean, shares = centre.astype(np.float32), (weights / weights.sum()).astype(np.float32)
 
     def covariance_times(vectors: Floats) -> Floats:
         scores = (times(x, vectors) - mean @ vectors) * shares[:, None]

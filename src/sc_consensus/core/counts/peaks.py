@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..base.arrays import TINY, Bools, Floats, Ints
 from ..base.parallel import kernel, map_rows
+from . import saturation
 from .components import EqualNoise, denoising, from_some_features, precisions
 from .matrix import Normalised, depths_of, totals_of, with_values
 from .model import Limits
@@ -27,7 +28,8 @@ _BLOCK = 1024  # cells
 class PeakModel:
     """The `loadings` of (count / depth − share) · unit, where a peak's unit is about 1 / √share.
 
-    A peak that is not used has a unit of 0.
+    A peak that is not used has a unit of 0. If the fitted matrix `is_binary`, its saturation is undone,
+    and other cells are read in the same way.
     """
 
     shares: Floats
@@ -35,6 +37,7 @@ class PeakModel:
     loadings: Floats
     centre: Floats
     equal_noise: EqualNoise
+    is_binary: bool = False
 
     @property
     def used(self) -> Ints:
@@ -47,6 +50,8 @@ class PeakModel:
 
         A fitted cell's scores leave the cell itself out, so they are on the scale of a new cell's.
         """
+        if is_binary := saturation.is_binary(counts):
+            counts = saturation.desaturated(counts)
         depths = depths_of(counts)
         shares = totals_of(counts) / depths.sum()
         units = (limits.allowed & (shares > 0)) / np.sqrt(shares + 1 / depths.sum())
@@ -65,7 +70,7 @@ class PeakModel:
         axes = transposed_times(x, roots * vectors * (spreads > 0) / (spreads + TINY))
         centre = scores.mean(axis=0)
         turn, equal_noise = denoising(scores - centre, depths)
-        model = cls(shares, units, axes @ turn, centre @ turn, equal_noise)
+        model = cls(shares, units, axes @ turn, centre @ turn, equal_noise, is_binary)
         return model, [equal_noise((scores - centre) @ turn, depths)]
 
     @classmethod
@@ -75,6 +80,8 @@ class PeakModel:
 
     def __call__(self, counts: sparse.csr_matrix) -> list[Floats]:
         """Return the view of other cells. An empty cell is NaN."""
+        if self.is_binary:
+            counts = saturation.desaturated(counts, self.shares)
         depths = depths_of(counts) / self.shares.sum(dtype=float)
         x = _residuals(counts, depths, self.shares, self.units)[0]
         scores = times(x, self.loadings) - self.centre

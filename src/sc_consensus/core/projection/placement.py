@@ -55,6 +55,7 @@ class ReferenceSearch:
     """
 
     def __init__(self, reference: Views, weights: Floats, effort: Effort = "usual") -> None:
+        self._reference = reference
         self._present, self._arrays = reference.present, filled(reference).arrays
         self._weights, self._effort = weights, effort
         self._indexes: dict[bytes, tuple[Ints, Index]] = {}
@@ -67,14 +68,18 @@ class ReferenceSearch:
         )
         for pattern, cells in by_pattern(query.present):
             weights = pattern * (self._weights if self._weights[pattern].any() else 1.0)
-            own = _joined(query.arrays, cells, weights)
+            own = joined(query.arrays, cells, weights)
             found.nearest[cells], found.shares[cells] = self._search(own, weights, k)
         return found
+
+    def among(self, cells: Ints) -> "ReferenceSearch":
+        """Return the search among only some of the reference's cells."""
+        return ReferenceSearch(self._reference.take(cells), self._weights, self._effort)
 
     def _search(self, own: Floats, weights: Floats, k: int) -> tuple[Ints, Floats]:
         if weights.tobytes() not in self._indexes:
             known = self._measured(weights > 0, k)
-            self._indexes[weights.tobytes()] = known, Index(_joined(self._arrays, known, weights))
+            self._indexes[weights.tobytes()] = known, Index(joined(self._arrays, known, weights))
         known, theirs = self._indexes[weights.tobytes()]
         count = min(_CANDIDATES, len(known))
         rows, distances = nearest_neighbors(theirs, count, query=own, effort=self._effort)
@@ -121,6 +126,7 @@ class NeighborPlacement:
         return self._modes(found.nearest, found.shares), found.mean(self._values)
 
 
-def _joined(arrays: tuple[Floats, ...], cells: Ints, weights: Floats) -> Floats:
+def joined(arrays: tuple[Floats, ...], cells: Ints | slice, weights: Floats) -> Floats:
+    """Return some cells in the views side by side, so that squared distances add by the `weights`."""
     roots = np.sqrt(weights).astype(np.float32)
     return np.hstack([root * x[cells] for root, x in zip(roots, arrays, strict=True) if root])

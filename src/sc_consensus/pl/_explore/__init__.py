@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ... import _checks, _io
+from ..._extras import require
 from ..._feedback import warn_all
 from ..._public import public
 from .._panels import aligned_panels, inputs_of
@@ -19,7 +20,7 @@ from .maps import (
     reference_for_all,
     stored_contributions,
 )
-from .page import framed, require, standalone
+from .page import framed, standalone
 from .scene import Scene, ShownCells, color_names
 
 if TYPE_CHECKING:
@@ -105,7 +106,7 @@ def explore(
     >>> maps = sct.pl.explore(adata, color="bulk_labels", live=True)
     >>> picked = adata[maps.selected]
     """
-    require("bokeh.models", *["anywidget"] * live)
+    require("report", "`pl.explore`", "bokeh", *["anywidget"] * live)
     from .widgets import drawn_places, linked_maps
 
     where = {"layer": layer, "use_raw": use_raw, "gene_symbols": gene_symbols}

@@ -1,21 +1,7 @@
 """Bokeh models as HTML that needs no server and no network."""
 
 import json
-from importlib import import_module
 from typing import Any
-
-
-def require(*modules: str) -> None:
-    """Say how to install any module of the extra `report` that is missing."""
-    for module in modules:
-        try:
-            import_module(module)
-        except ImportError as error:
-            package = module.partition(".")[0]
-            raise ImportError(
-                f"Interactive maps and reports need the package {package}, which is not installed. "
-                f"Install it with `pip install 'sc-consensus[report]'`, or `pip install {package}`."
-            ) from error
 
 
 def script_json(value: Any) -> str:

@@ -1,31 +1,15 @@
-"""Whether sequencing depth or a batch goes with the split between two clusters."""
+"""How the cells of two clusters divide among batches, or among any other groups."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Ints
 
 # These say when a difference is worth a mention, and were not tuned.
-_DEEPER, _OFTEN_DEEPER = 1.5, 0.8  # a ratio of medians, and a share of all pairs of cells
 _OTHER_BATCHES = 0.4  # of a cluster's cells, which would have to change batch to match the other
 _FEWEST_MATCHED = 20  # cells; fewer may be doublets, or given to the wrong sample
-_SURE = 3.0  # standard errors
-
-
-def depth_ratio(first: Floats, second: Floats) -> float:
-    """Return the second cluster's median depth over the first's, or 1 unless they clearly differ."""
-    from scipy.stats import rankdata
-
-    first, second = first[first > 0], second[second > 0]
-    m, n = len(first), len(second)
-    if not (m and n):
-        return 1.0
-    ratio = float(np.median(second) / np.median(first))
-    deeper = (rankdata(np.r_[first, second])[m:].mean() - (n + 1) / 2) / m  # Mann and Whitney's
-    least = max(_OFTEN_DEEPER - 0.5, _SURE * np.sqrt((m + n + 1) / (12 * m * n)))
-    return ratio if abs(deeper - 0.5) >= least and max(ratio, 1 / ratio) >= _DEEPER else 1.0
 
 
 @dataclass(frozen=True)
@@ -65,3 +49,9 @@ class Batches:
         return bool(
             (np.abs(self.first / m - self.second / n) - by_chance).sum() / 2 > _OTHER_BATCHES
         )
+
+    def unusual(self, codes: Ints) -> int:
+        """Return which cluster, 0 or 1, is less like all cells, whose batches are the `codes`."""
+        overall = np.bincount(codes[codes >= 0], minlength=len(self.first)) / np.sum(codes >= 0)
+        sides = (self.first, self.second)
+        return int(np.argmin([np.minimum(x / x.sum(), overall[: len(x)]).sum() for x in sides]))
