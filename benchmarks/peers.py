@@ -21,7 +21,7 @@ def umap(x: np.ndarray, seed: int = 0) -> np.ndarray:
 
 @kept
 def pca(x: np.ndarray) -> np.ndarray:
-    return sc.pp.pca(np.asarray(x, np.float32), 50, svd_solver="arpack")
+    return sc.pp.pca(np.asarray(x, np.float32), min(50, x.shape[1] - 1), svd_solver="arpack")
 
 
 def pca_of_logs(counts: AnnData) -> np.ndarray:

@@ -29,6 +29,7 @@ import evaluation
 import gallery
 import held_out
 import modalities
+import projection
 import quality
 import release
 import report
@@ -55,6 +56,7 @@ CASES = {
         report,
         trust,
         clusters,
+        projection,
         atlas,
     )
     for case in part.CASES
@@ -66,6 +68,7 @@ SECTIONS = {
         combined,
         held_out,
         controls,
+        projection,
         assays,
         consensus,
         denoising,

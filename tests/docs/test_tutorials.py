@@ -56,11 +56,12 @@ def test_the_multiome_tutorial_runs(downloads):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Writing zarr v2 data")
-def test_only_the_fit_reveals_the_type_that_the_atlas_tutorial_removes():
+def test_the_atlas_tutorial_marks_the_type_that_it_removes():
     names = run(code_cells("4_atlas.ipynb"))
-    table = names["summary"](names["query"])
-    assert table["fit"].idxmin() == "CD56+ NK"
-    assert table.loc["CD56+ NK", "confidence"] > 0.8
+    table = names["summary"](query := names["query"])
+    assert query.uns["consensus_map"]["is_corrected"]
+    assert table.loc["CD19+ B", "new"] > 0.5 > table.loc["CD14+ Monocyte", "new"]
+    assert table.loc["CD19+ B", "confidence"] == 0
 
 
 @pytest.mark.slow

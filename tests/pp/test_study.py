@@ -113,6 +113,8 @@ def test_real_conditions_are_kept(data_file):
     adata = real_counts(data_file("kang_conditions.npz"))
     x = joined(adata, sct.pp.representations(adata, batch="sample", condition="condition"))
     assert share_alike(x, adata.obs["condition"]) > 0.95
+    aligned = joined(adata, sct.pp.representations(adata, batch="sample"))
+    assert share_alike(aligned, adata.obs["condition"]) < 0.7
     adata.obs["batch"] = adata.obs["sample"]
     assert share_alike(scanpy_and_harmony(adata), adata.obs["condition"]) < 0.8
 
@@ -126,7 +128,6 @@ def test_removed_conditions_are_named_once_and_recorded(capsys):
     assert "single value of 'donor' and of 'treatment'" in line
     assert "`condition`" in line
     assert list(mdata["rna"].uns["representations"]["nested_in"]) == ["donor", "treatment"]
-    assert share_alike(mdata["rna"].obsm["X_rep_log"], rna.obs["treatment"]) < 0.7
 
     sct.pp.representations(rna, batch="donor")  # each donor has both treatments
     assert "also removes" not in capsys.readouterr().out

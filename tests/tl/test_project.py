@@ -353,7 +353,7 @@ def test_the_plot_shares_the_references_colours(atlas):
     figure.canvas.draw()
     assert [panel.get_title() for panel in figure.axes if panel.get_title()] == [
         "mine_label",
-        "mine_fit",
+        "mine_novelty",
     ]
     front, back = figure.axes[0].collections
     assert back.get_zorder() < front.get_zorder()

@@ -136,8 +136,8 @@ def project(
     }
     back |= {"title": [panel.get_title() for panel in canvas.axes], "na_color": "darkgrey"}
     behind = np.vstack([theirs, np.full_like(own, np.nan)])
-    contents = [*product(colors or [None], subsets)]
-    repeated = [name for name, _ in contents]
+    contents = [*product(colors or [""], subsets)]
+    repeated = [name or None for name, _ in contents]
     _draw(both, basis, behind, color=repeated, ax=canvas.axes, **kwargs | back)
     for panel, (name, subset) in zip(canvas.axes, contents, strict=True):
         if panel.name != "3d":

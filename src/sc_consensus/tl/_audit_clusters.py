@@ -178,7 +178,7 @@ class AuditedClusters:
         for name, size, split in zip(
             map(str, self.groups.categories[labels]), sizes, splits, strict=True
         ):
-            parts = split and Wording(split, (name, name), self.known, narrow=[])
+            parts = Wording(split, (name, name), self.known, narrow=[]) if split else None
             rows.append(ClusterRow(name, size, [p for p in self.pairs if name in p.names], parts))
         table = cluster_table(rows)
         table.attrs = self.table.attrs

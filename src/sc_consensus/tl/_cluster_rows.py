@@ -61,8 +61,8 @@ class ClusterRow:
         ]
         clauses = [f"{subject} {', and '.join(found) or 'is the only cluster'}"]
         if across := [own for own in self.pairs if own.is_response]:
-            others = in_words([self._other(own) for own in across])
-            clauses.append(f"its difference from {others} goes with {across[0].condition_name}")
+            those = in_words([self._other(own) for own in across])
+            clauses.append(f"its difference from {those} goes with {across[0].condition_name}")
         if names := [own.name for own in self.confounders]:
             clauses.append(f"it also stands out in {in_words(names)}")
         if self.parts:

@@ -159,7 +159,8 @@ class Wording:
 
     @property
     def _within(self) -> str:
-        return " within batches" if len(self.pair.comparison.difference.batches.first) > 1 else ""
+        is_across = self.pair.comparison.difference.across_batches
+        return " within batches" if self.known.measured.batch_columns and not is_across else ""
 
     @property
     def _obstacle(self) -> str:

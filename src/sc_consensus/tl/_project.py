@@ -114,9 +114,9 @@ def project(
         Only with `labels`: the transferred label, and how well the nearest reference cells agree on it,
         from 0 to 1. A new cell gets the label of its nearest reference cells, with a confidence of 0.
     `obs["<key>_fit"]`
-        How close each single cell is to the reference, after any correction. It is 1 for a cell that is
-        as close to its nearest reference cells as a typical reference cell is, and 0.5 for one twice as
-        far. It is also low for noisy cells, so use the novelty to look for new types.
+        How close each single cell is to the reference. It is 1 for a cell that is as close to its nearest
+        reference cells as a typical reference cell is, and 0.5 for one twice as far. It is also low for
+        noisy cells and for much of a batch effect, so use the novelty to look for new types.
     `obs["<key>_stress"]`, `obs["<key>_kl"]` or `obs["<key>_displacement"]`
         The per-cell diagnostic of the function that made the map, if it has one. The stress is computed
         for the query cell, as is `obsm["<key>_view_stress"]`. The other two are means over its nearest
@@ -167,7 +167,16 @@ def project(
         output = _io.Output(inputs, "project", name, copy=copy, name=key)
         comparison = Comparison(inputs, known, record, places)
         batches = comparison.batches(read_batches(inputs, batch), where, wanted)
-        projector = Projector.of(known, key, record, layout, places, column, is_stale=bool(changes))
+        projector = Projector.of(
+            known,
+            key,
+            record,
+            layout,
+            places,
+            column,
+            is_stale=bool(changes),
+            as_released=wanted is False,
+        )
         params = {"key": key, "correct": "auto" if wanted is None else wanted, "batch": batch}
         result = _projection_of(inputs, batches, projector, params, drawn, column)
     return output.write(result)
@@ -222,6 +231,13 @@ def _placed(views: Cells, batches: list[QueryBatch], projector: Projector) -> li
 def _say_what_was_found(batches: list[QueryBatch], is_new: np.ndarray) -> None:
     if corrected := [batch.name for batch in batches if batch.is_corrected]:
         say(f"removing the batch effect of {in_words(corrected) or 'the query'}")
+    if ambiguous := [batch.name for batch in batches if batch.is_ambiguous]:
+        say(
+            f"all cells of {in_words(ambiguous) or 'the query'} resemble one part of the reference, but "
+            "differ from it. With only one kind of cell, a batch effect cannot be told from a type "
+            "that the reference lacks, so check their markers before you trust their labels.",
+            is_surprising=True,
+        )
     if is_new.any():
         say(
             f"{is_new.sum():,} of the query's {len(is_new):,} cells are unlike any in the reference, "

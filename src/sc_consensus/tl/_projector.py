@@ -23,6 +23,9 @@ _MDS_TOOLS = ("comds", "locomds")
 CELL_COLUMNS = {"consensus_map": "kl", "multisne": "kl", "dreams": "displacement", "steer": None}
 # Cells sampled from a reference in Dask arrays. Their PCA, which each worker receives, takes 20 MB.
 _GATHERED = 100_000
+# A corrected cell is drawn to its few nearest neighbours, by this power of their shares. Among many, the
+# cells of a type gather in its middle. Other cells must keep the places that earlier releases gave them.
+_SHARPER = 2
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,12 @@ class Projector:
         labels: Labels | None,
         *,
         is_stale: bool,
+        as_released: bool,
     ) -> Self:
-        """Prepare the reference's `known` cells, which its run `key` drew in a `layout`."""
+        """Prepare the reference's `known` cells, which its run `key` drew in a `layout`.
+
+        Unless cells must be placed exactly `as_released`, a large reference's noise is only estimated.
+        """
         weights, model = np.array(record["weights"]), None
         needed = [] if labels is None else [labels.examples()]
         if record["tool"] in _MDS_TOOLS:
@@ -71,10 +78,12 @@ class Projector:
             record,
             places,
             [len(source.columns) for source in known.sources],
-            search := ReferenceSearch(theirs, weights),
+            search := ReferenceSearch(
+                theirs, weights, for_noise="usual" if as_released else "nearby"
+            ),
             Modes(layout[cells]),
             diagnostic,
-            Familiarity(theirs, weights),
+            Familiarity(theirs, weights, search.of_views),
             model,
             None if labels is None else LabelTransfer(search, labels.values[cells]),
             is_stale,
@@ -82,19 +91,21 @@ class Projector:
 
     def __call__(self, batch: QueryBatch, block: Views) -> tuple[np.ndarray, ...]:
         """Return the cells' places, diagnostic, fit and novelty, and any labels and their confidence."""
-        block, novelty = batch(as_pretrained(block.among(self.places, self.widths), self.record))
+        block = as_pretrained(block.among(self.places, self.widths), self.record)
+        block, shifted_as_one, novelty = batch(block)
+        power = _SHARPER if batch.is_corrected else 1
         if self.model is None:
             nearest = self.search(block)
-            placed = self._place_among(nearest), nearest.mean(self.diagnostic)
+            placed = self._place_among(nearest, power), nearest.mean(self.diagnostic)
         else:
-            nearest, placed = None, self._place_by_model(self.model, block)
+            nearest, placed = None, self._place_by_model(self.model, block, power)
         labelled = self.transfer(block, nearest) if self.transfer else ()
-        return *placed, self.familiarity(block), novelty, *labelled
+        return *placed, self.familiarity(shifted_as_one), novelty, *labelled
 
-    def _place_among(self, found: ReferenceNeighbors) -> Floats:
-        return self.modes(found.nearest, found.shares)
+    def _place_among(self, found: ReferenceNeighbors, power: int) -> Floats:
+        return self.modes(found.nearest, found.shares**power)
 
-    def _place_by_model(self, model: AnyModel, block: Views) -> tuple[Floats, Floats]:
+    def _place_by_model(self, model: AnyModel, block: Views, power: int) -> tuple[Floats, Floats]:
         """Minimise the loss of a cell that has all views, and place any other among its neighbours."""
         whole = block.present[:, model.weights > 0].all(axis=1) & (not self.is_stale)
         places = np.empty((block.n_cells, model.layout.shape[1]), np.float32)
@@ -102,7 +113,7 @@ class Projector:
         if len(cells := np.flatnonzero(whole)):
             places[cells], stress[cells] = model.place(block.take(cells))
         if len(cells := np.flatnonzero(~whole)):
-            places[cells] = self._place_among(self.search(rest := block.take(cells)))
+            places[cells] = self._place_among(self.search(rest := block.take(cells)), power)
             stress[cells] = model.stress(rest, places[cells])
         return places, stress
 

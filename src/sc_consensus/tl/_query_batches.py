@@ -38,18 +38,25 @@ class QueryBatch:
         """Whether a batch effect is removed from any of its cells."""
         return any(survey.shifts is not None for survey in self.surveys.values())
 
-    def __call__(self, block: Views) -> tuple[Views, Floats]:
-        """Return some of its cells without the batch effect, and their novelty.
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether its batch effect could as well be the difference of a new type."""
+        return all(survey.is_ambiguous for survey in self.surveys.values())
+
+    def __call__(self, block: Views) -> tuple[Views, Views, Floats]:
+        """Return some of its cells in the two forms of `Survey`, and their novelty.
 
         A corrected cell loses its place in any map, since that was found with the batch effect.
         """
-        arrays, novelty = [x.copy() for x in block.arrays], np.empty(block.n_cells, np.float32)
+        forms = [[x.copy() for x in block.arrays] for _ in range(2)]
+        novelty = np.empty(block.n_cells, np.float32)
         for pattern, cells in by_pattern(block.present):
             survey = self.surveys[pattern.tobytes()]
-            corrected, novelty[cells] = survey(block.take(cells))
-            for x, own, is_map in zip(arrays, corrected, self.is_map, strict=True):
-                x[cells] = np.nan if is_map and survey.shifts is not None else own
-        return Views.of(arrays), novelty
+            *found, novelty[cells] = survey(block.take(cells))
+            for arrays, own in zip(forms, found, strict=True):
+                for x, rows, is_map in zip(arrays, own, self.is_map, strict=True):
+                    x[cells] = np.nan if is_map and survey.shifts is not None else rows
+        return Views.of(forms[0]), Views.of(forms[1]), novelty
 
 
 def read_batches(inputs: _io.Inputs[Cells], batch: str | None) -> dict[str, Ints]:

@@ -44,6 +44,7 @@ def read_shared(
                     _read(query, own, mine, cells[0], match.columns[found]),
                     _read(atlas, theirs, known, cells[1], found),
                     _in_views(theirs, names.index[found]),
+                    are_peaks=theirs.assay is ATAC,
                 )
     return None
 

@@ -18,12 +18,13 @@ from .leaves import LEAF_SIZE, grouped, nearest_centre
 from .parallel import BLOCK, kernel, map_blocks, map_rows
 from .scan import Tiles, scan
 
-Effort = Literal["rough", "usual", "thorough", "exact"]
+Effort = Literal["nearby", "rough", "usual", "thorough", "exact"]
 
 # Leaves that a cell is compared with, whatever the number of cells, so that the time is linear.
-# The first two were chosen on cells drawn from stephenson, and docs/tables/speed.md has their recall.
-# t-SNE's maps of those cells are as good with the rough search as with the exact one.
-_PROBES = {"rough": 24, "usual": 64, "thorough": 256}
+# The rough and the usual were chosen on cells drawn from stephenson; docs/tables/speed.md has their recall.
+# t-SNE's maps of those cells are as good with the rough search as with the exact one. The nearby one
+# serves to tell how far away the neighbours are, and not which they are.
+_PROBES = {"nearby": 4, "rough": 24, "usual": 64, "thorough": 256}
 ALWAYS_EXACT = 20_000  # cells, up to which the usual search would save less than half the time
 _CANDIDATES_PER_NEIGHBOUR = 40  # at least; the rough search has 50 for each of t-SNE's 90
 _LISTED_PER_PROBE = 12  # leaves around its home, among which a cell chooses; costs 1% of recall

@@ -19,12 +19,14 @@ Verdict = Literal["distinct", "continuous", "unsupported", "untested"]
 class Difference:
     """Whether two clusters differ, with the `z` of each modality, NaN where it allows no test.
 
-    A modality `is_unread` if its representation holds both clusters, but it allows no test.
+    A modality `is_unread` if its representation holds both clusters, but it allows no test. Clusters
+    of different conditions are compared `across_batches`, as if all cells had one.
     """
 
     batches: Batches
     z: Floats
     is_unread: Bools
+    across_batches: bool
 
     @classmethod
     def of(cls, clustered: ClusteredCells, pair: Labels) -> Self:
@@ -40,7 +42,9 @@ class Difference:
             any(all((~np.isnan(x[own, 0])).any() for own in cells) for x in modality.views)
             for modality in clustered.modalities
         ]
-        return cls(batches, z, np.isnan(z) & np.array(holds_both, bool))
+        return cls(
+            batches, z, np.isnan(z) & np.array(holds_both, bool), batch_of is not clustered.batch_of
+        )
 
     @property
     def supports(self) -> Bools:

@@ -5,6 +5,8 @@ the residuals of the whole reference, not those nearby: a batch shift adds the s
 would make the cells of dense regions seem to fit worst.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..base.arrays import TINY, TRACE, Floats, Ints
@@ -22,11 +24,13 @@ _RIDGE = 0.1  # of the mean variance, so that no direction counts without limit
 class Familiarity:
     """Scores cells from 1, as near to the reference as its own median cell, down to 0."""
 
-    def __init__(self, reference: Views, weights: Floats) -> None:
+    def __init__(self, reference: Views, weights: Floats, indexes: Sequence[Index]) -> None:
+        """Search the given `indexes` of the views, where no cell is missing from them."""
         self._weights = weights
         self._is_wide = np.array([x.shape[1] > MAP_WIDTH for x in reference.arrays])
         self._residuals = [
-            _Residuals(reference.observed(view)[1]) for view in range(len(reference))
+            Residuals(index if has.all() else Index(index.x[has]))
+            for index, has in zip(indexes, reference.present.T, strict=True)
         ]
 
     def __call__(self, query: Views) -> Floats:
@@ -44,11 +48,12 @@ class Familiarity:
         return 1 / np.maximum((sizes * cell_weights(self._weights + TRACE, counted)).sum(axis=1), 1)
 
 
-class _Residuals:
+class Residuals:
     """One view's Mahalanobis length of residuals, in units of the reference's median."""
 
-    def __init__(self, x: Floats) -> None:
-        self._x, self._index, self._k = x, Index(x), min(_NEIGHBOURS, len(x) - 1)
+    def __init__(self, index: Index) -> None:
+        x = index.x
+        self._x, self._index, self._k = x, index, min(_NEIGHBOURS, len(x) - 1)
         if self._k < 1:
             return
         rows = np.arange(0, len(x), -(-len(x) // _SAMPLE))
@@ -61,6 +66,7 @@ class _Residuals:
         self._unit = max(float(np.median(self._lengths(held_out))), _LEAST_UNIT)
 
     def __call__(self, query: Floats) -> Floats:
+        """Return the length of each row's residual."""
         if self._k < 1:
             return np.ones(len(query))
         nearest = nearest_neighbors(self._index, self._k, query=query).indices

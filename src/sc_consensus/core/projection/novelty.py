@@ -10,17 +10,20 @@ from scipy import sparse
 from ..base.arrays import TINY, Floats, Ints
 from ..base.denoising import Directions
 from ..base.leaves import group_centres, nearest_centre
-from ..base.neighbors import mean_over
+from ..base.neighbors import Index, mean_over, nearest_neighbors
 from ..base.sampling import ranks_in_groups
 from ..clusters.halves import share_components
 from ..clusters.pairs import membership
 from ..counts.matrix import totals_of
+from ..counts.model import Limits
+from ..counts.peaks import PeakModel
+from .familiarity import Residuals
 from .profiles import PRIOR_COUNTS
 
 NEW = 1.5  # the novelty above which a cell is marked
 FEWEST_CELLS = 8  # of a pool
 _POOL = 25  # cells, on average
-_MOST_FEATURES = 10_000
+_MOST_FEATURES, _COMPONENTS = 10_000, 30
 
 # These and `NEW` were chosen on pbmc_integrations, kang_donors and teaseq_cite, less one type at a time.
 _WELL_FITTING, _ROUNDS = (
@@ -29,12 +32,13 @@ _WELL_FITTING, _ROUNDS = (
 )  # the share of the cells on which the factors are fitted, and how often
 _LARGEST_FACTOR = 3.0  # a larger one could explain the markers of a common new type away
 _ABUNDANT = 30  # times the mean share, beyond which a feature counts no more
-# A misfit is measured against the query's median, plus the first of these. The second is the most that
-# this median can be put down to the batch.
-_OF_COUNTS, _OF_VIEWS = (0.01, 0.05), (0.02, 0.05)
+_LEAST_MISFIT = 0.01  # is added to the query's median, against which a misfit is measured
+_LEAST_OFFSET = 0.3  # likewise for peaks, as a share of the variance; chosen on buenrostro_atac
+# Without counts, a cell is new if it lies `_FAR` times as far from the atlas as the query's median cell.
+_AROUND, _FAR, _MOST_DISTANT = 10, 2.0, 2.0
 
 
-def novelty_in_counts(counts: sparse.csr_matrix, atlas: sparse.csr_matrix, nearest: Ints) -> Floats:
+def novelty_in_genes(counts: sparse.csr_matrix, atlas: sparse.csr_matrix, nearest: Ints) -> Floats:
     """Score the cells by their `counts`, and those of their `nearest` cells in the `atlas`.
 
     They are pooled by a PCA of their own, since the atlas's lacks what sets a new type apart.
@@ -46,18 +50,31 @@ def novelty_in_counts(counts: sparse.csr_matrix, atlas: sparse.csr_matrix, neare
     pools = _pools((own - own.mean(axis=0)) @ Directions.of(own).filter)
     observed = [(half @ counts).toarray() for half in _halves(pools)]
     expected = [(half @ atlas).toarray() for half in _atlas_halves(pools, nearest, atlas.shape[0])]
-    return _relative(_misfits(observed, expected, np.bincount(pools))[pools], *_OF_COUNTS)
+    misfits = _misfits(observed, expected, np.bincount(pools))[pools].clip(0)
+    return misfits / (_LEAST_MISFIT + np.median(misfits))
 
 
-def novelty_in_views(x: Floats, atlas: Floats, nearest: Ints, shift: Floats) -> Floats:
-    """Score the cells by their offsets from their `nearest` cells, less a `shift` that all share."""
-    pools, offsets = _pools(x), x - shift - mean_over(atlas, nearest)
+def novelty_in_peaks(counts: sparse.csr_matrix, atlas: sparse.csr_matrix, nearest: Ints) -> Floats:
+    """Do as `novelty_in_genes`. Even a pool has too few counts of a peak, so components are compared."""
+    has = np.diff(counts.indptr) > 0
+    model, (own,) = PeakModel.fit(
+        counts[has], Limits(np.ones(counts.shape[1], bool), 0, _COMPONENTS)
+    )
+    x, theirs = np.zeros((len(has), own.shape[1]), np.float32), np.nan_to_num(model(atlas)[0])
+    x[has] = own
+    pools, offsets = _pools(x), x - mean_over(theirs, nearest)
+    offsets -= np.median(offsets, axis=0)
     first, second = (half @ offsets / half.sum(axis=1).A for half in _halves(pools))
-    return _relative((first * second).sum(axis=1)[pools], *_OF_VIEWS)
+    misfits = ((first * second).sum(axis=1) / x.var(axis=0).sum())[pools].clip(0)
+    return misfits / (_LEAST_OFFSET + np.median(misfits))
 
 
-def _relative(misfits: Floats, least: float, most: float) -> Floats:
-    return np.maximum(misfits, 0) / (least + np.clip(np.median(misfits), 0, most))
+def novelty_in_views(x: Floats, atlas: Floats) -> Floats:
+    """Score the cells by how far they and their neighbours lie from the `atlas`, against its own cells."""
+    lengths = Residuals(Index(atlas))(x)
+    around = lengths[nearest_neighbors(x, min(_AROUND, len(x) - 1)).indices]
+    smoothed = np.median(np.column_stack([lengths, around]), axis=1)
+    return smoothed / np.clip(np.median(smoothed), 1, _MOST_DISTANT) * (NEW / _FAR)
 
 
 def _pools(x: Floats) -> Ints:

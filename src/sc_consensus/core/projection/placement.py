@@ -1,7 +1,6 @@
 """Placing and labelling new cells by their nearest reference cells."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -54,10 +53,18 @@ class ReferenceSearch:
     reference cells are near to everything. Each reference cell's own noise is therefore subtracted.
     """
 
-    def __init__(self, reference: Views, weights: Floats, effort: Effort = "usual") -> None:
-        self._reference = reference
+    def __init__(
+        self,
+        reference: Views,
+        weights: Floats,
+        effort: Effort = "usual",
+        for_noise: Effort = "usual",
+    ) -> None:
+        self._reference, self._for_noise = reference, for_noise
         self._present, self._arrays = reference.present, filled(reference).arrays
         self._weights, self._effort = weights, effort
+        self.of_views = [Index(x) for x in self._arrays]
+        self._noise = np.full(self._present.shape, np.nan, np.float32)
         self._indexes: dict[bytes, tuple[Ints, Index]] = {}
 
     def __call__(self, query: Views) -> ReferenceNeighbors:
@@ -74,7 +81,9 @@ class ReferenceSearch:
 
     def among(self, cells: Ints) -> "ReferenceSearch":
         """Return the search among only some of the reference's cells."""
-        return ReferenceSearch(self._reference.take(cells), self._weights, self._effort)
+        return ReferenceSearch(
+            self._reference.take(cells), self._weights, self._effort, self._for_noise
+        )
 
     def _search(self, own: Floats, weights: Floats, k: int) -> tuple[Ints, Floats]:
         if weights.tobytes() not in self._indexes:
@@ -83,7 +92,7 @@ class ReferenceSearch:
         known, theirs = self._indexes[weights.tobytes()]
         count = min(_CANDIDATES, len(known))
         rows, distances = nearest_neighbors(theirs, count, query=own, effort=self._effort)
-        squares = np.square(distances) - (self._noise @ weights.astype(np.float32))[known[rows]]
+        squares = np.square(distances) - self._noise_of(known[rows]) @ weights.astype(np.float32)
         nearest, lengths = best_of(known[rows], np.sqrt(squares - squares.min(axis=1)[:, None]), k)
         shares = conditionals(lengths, min(_PERPLEXITY, k / NEIGHBOURS_PER_PERPLEXITY))
         same = distances[:, 0] < _SAME_CELL
@@ -95,15 +104,20 @@ class ReferenceSearch:
         cells = np.flatnonzero(self._present[:, views].any(axis=1))
         return cells if len(cells) >= fewest else np.arange(len(self._present))
 
-    @cached_property
-    def _noise(self) -> Floats:
-        """Cells × views: half the mean squared distance to a cell's neighbours, or 0 in a map."""
-        noise = np.zeros(self._present.shape, np.float32)
-        for view, x in enumerate(self._arrays):
-            if x.shape[1] > MAP_WIDTH and len(x) > 1:
-                found = nearest_neighbors(x, min(_NOISE_NEIGHBOURS, len(x) - 1))
-                noise[:, view] = np.square(found.distances).mean(axis=1) / 2
-        return noise
+    def _noise_of(self, cells: Ints) -> Floats:
+        """Return, for each view, half a cell's mean squared distance to its neighbours, or 0 in a map.
+
+        It is found only for the cells that come up, so a small query costs little.
+        """
+        if len(new := np.unique(cells[np.isnan(self._noise[cells, 0])])):
+            noise = np.zeros((len(new), len(self.of_views)), np.float32)
+            for view, index in enumerate(self.of_views):
+                if index.x.shape[1] > MAP_WIDTH and len(index.x) > 1:
+                    k = min(_NOISE_NEIGHBOURS, len(index.x) - 1)
+                    found = nearest_neighbors(index, k, rows=new, effort=self._for_noise)
+                    noise[:, view] = np.square(found.distances).mean(axis=1) / 2
+            self._noise[new] = noise
+        return self._noise[cells]
 
 
 class NeighborPlacement:
