@@ -18,6 +18,7 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 Weights = Sequence[float] | np.ndarray
 
 BYTES_PER_NEIGHBOUR = 60.0  # an estimate for the neighbour lists, their graphs and their copies
+MOST_DIMENSIONS = 64
 _FEW_BYTES = 1e7  # less than Python itself takes, so the limits need not be read from their files
 _LIKENESS = 0.4  # below difflib's 0.6, so that a short name finds a longer key
 _MOST_LISTED = 60  # names in an error; there may be thousands of genes
@@ -45,6 +46,16 @@ def integer(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"`{name}` must be an integer of at least {least}, not {value!r}.")
     return int(value)
+
+
+def dimensions(value: Any) -> int:
+    """Return `n_components` if a map can have so many dimensions."""
+    if (count := integer("n_components", value)) > MOST_DIMENSIONS:
+        raise ValueError(
+            f"`n_components` must be at most {MOST_DIMENSIONS}, not {count:,}. It is the number of "
+            "dimensions of the map, which is 2 for a figure, and not a number of principal components."
+        )
+    return count
 
 
 def number(

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from helpers.measures import overlap
 from sc_consensus.core.base import graph, neighbors
 from sc_consensus.core.base.mosaic import filled
-from sc_consensus.core.base.neighbors import distances_to, nearest_neighbors
+from sc_consensus.core.base.neighbors import distances_to, mean_over, nearest_neighbors
 from sc_consensus.core.base.views import Views
 from sc_consensus.core.projection.modes import Modes
 
@@ -30,6 +30,13 @@ def test_search_matches_the_twin(width, k):
             found.distances, np.take_along_axis(true, found.indices, 1), atol=1e-4
         )
         assert (np.diff(np.sort(found.indices, axis=1)) > 0).all()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.int64])
+def test_the_mean_over_neighbours_is_numpys(dtype):
+    rng = np.random.default_rng(0)
+    x, nearest = (10 * rng.random((50, 7))).astype(dtype), rng.integers(50, size=(30, 4))
+    np.testing.assert_allclose(mean_over(x, nearest), x[nearest].mean(axis=1), rtol=1e-5)
 
 
 def test_distances_to_matches_the_twin():

@@ -116,6 +116,6 @@ def real_counts(path, assay="counts"):
         adata = AnnData(
             sparse.csr_matrix(parts, tuple(file[f"{assay}_shape"]), np.float32), var=var
         )
-        for column in {"labels", "batch", "sample", "donor", "condition"} & set(file):
+        for column in sorted({"labels", "batch", "sample", "donor", "condition"} & set(file)):
             adata.obs[column.removesuffix("s")] = file[column]
     return adata

@@ -186,7 +186,7 @@ def test_any_form_of_the_counts_gives_the_same_view(assay, form, prepared, tmp_p
 
 @pytest.mark.parametrize("assay", ["rna", "atac", "protein"])
 def test_cells_beyond_the_fitted_sample_mix_with_it(assay, monkeypatch):
-    monkeypatch.setattr("sc_consensus.pp._representations._FITTED", 500)
+    monkeypatch.setattr("sc_consensus.pp._job._FITTED", 500)
     rna = counts(1000)
     adata = rna if assay == "rna" else MAKERS[assay](rna)
     x = adata.obsm[sct.pp.representations(adata, assays=assay)[0]]

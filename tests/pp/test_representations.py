@@ -182,8 +182,8 @@ def test_harmony_mixes_the_batches_and_an_uncorrected_view_brings_a_warning():
     assert list(adata.uns["consensus_map"]["views"]) == KEYS
     with pytest.warns(UserWarning, match="not in X_pca, so batch effects will return"):
         sct.tl.locomds(adata, [*KEYS, "X_pca"])
-    with pytest.raises(ValueError, match="Concatenate the reference and the query"):
-        sct.tl.project(counts(seed=1), adata, "consensus_map")
+    sct.tl.project(new := counts(seed=1), adata, "consensus_map", labels="label")
+    assert (new.obs["consensus_map_label"] == new.obs["label"]).mean() > 0.9
     sct.tl.project(query := adata[:100].copy(), adata, "consensus_map")
     assert np.isfinite(query.obsm["X_consensus_map"]).all()
 

@@ -4,11 +4,14 @@ import numpy as np
 
 from .. import _io
 from .._feedback import say, warn
-from .._io.base.assays import ASSAYS, OTHER, RNA, TAGS, UNMARKED
-from .._io.choose.assays import how_to_name
+from .._io.base import words
+from .._io.base.assays import ASSAYS, OTHER, PROTEIN, RNA, TAGS, UNMARKED
+from .._io.base.matrices import holds_counts
+from .._io.choose.assays import how_to_name, on_intensities
 from .._io.choose.main import own_entries
 from .._io.describe.measurements import Measurement
 from .._io.describe.places import counts_at
+from .._io.describe.roles import is_numeric
 
 _LEFT_OUT = {TAGS: "hashtags or guides", OTHER: "features of another type"}
 _ALL = "Pass `assays='all'` to give genes, peaks and antibodies each their own normalisation."
@@ -36,7 +39,26 @@ def say_what_was_recognised(
                 f"skipped. {how_to_name(about, modality)}"
             )
     rest = f"; left out {', '.join(left_out)}" if left_out else ""
-    say(f"recognised {', '.join(found)}{rest}", is_surprising=bool(left_out))
+    reason = on_intensities(about)
+    say(
+        f"recognised {', '.join(found)}{rest}{reason and f'. {reason}'}",
+        is_surprising=bool(left_out),
+    )
+    if wants_all and all(own.assay is not PROTEIN for own in chosen):
+        _warn_of_antibodies_in_obsm(about)
+
+
+def _warn_of_antibodies_in_obsm(about: _io.Description) -> None:
+    for part in about.anndatas:
+        for entry in part.entries:
+            is_named = words.says(entry, words.ENTRIES_OF_ASSAY[PROTEIN.name])
+            if is_named and is_numeric(part.obsm[entry]) and holds_counts(part.obsm[entry]):
+                warn(
+                    f"`obsm[{entry!r}]` of {part.where} seems to hold antibody counts, which are "
+                    "skipped, because only features in `var` are processed. To use them, make a "
+                    f"modality of them: `mudata.MuData({{'rna': adata, 'prot': "
+                    f"anndata.AnnData(adata.obsm[{entry!r}], obs=adata.obs[[]])}})`."
+                )
 
 
 def warn_of_other_assays(about: _io.Description, rna: Measurement) -> None:

@@ -1,35 +1,24 @@
 """From raw counts of genes, peaks and antibodies to views."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import _checks, _io
-from .._feedback import say, warn, warn_all
-from .._io.base.assays import RNA
+from .._feedback import say, warn_all
 from .._io.base.counts import Counts
-from .._io.base.features import Names
-from .._io.base.matrices import FEWEST_CELLS
-from .._io.base.slots import REPRESENTATIONS, SPLIT
+from .._io.base.slots import REPRESENTATIONS
 from .._io.choose.assays import Assays, chosen_assays, layers_for
 from .._io.describe.measurements import Measurement
-from .._io.describe.origins import origin_fields
 from .._io.describe.places import find_counts
 from .._public import public
-from ..core.base.arrays import Bools, Floats
-from ..core.base.sampling import sample_rows
-from ..core.counts.absence import least_shares
-from ..core.counts.matrix import totals_of
-from ..core.counts.model import CountModel, Limits
-from . import _batches
+from ..core.base.arrays import Bools
+from ..core.counts.model import Limits
 from ._design import Design, batch_names, on_removed
+from ._job import Job
+from ._masks import masks_for, read_mask
 from ._recognition import say_what_was_recognised, warn_of_other_assays
-
-_FITTED = 20_000  # cells in the sample, among which a type of one cell in 2,000 still has ten
-_FITTED_ENTRIES = 1.2e8  # non-zero counts in the sample, which take about 2 GB to fit
-_SAME_FEATURES = 0.9  # the overlap above which an earlier run had the same features as this one
 
 
 @public
@@ -89,7 +78,8 @@ def representations(
     mask_var
         Restricts the features that may be used, for example to exclude mitochondrial genes. Give the
         name of a boolean column of `var`, or a boolean array, in which True marks the features to keep.
-        If several assays are processed, it applies only to the genes.
+        If several assays are processed, it applies to each of which it keeps some features, so it can
+        also leave out isotype controls.
     {rng}
     {n_jobs}
 
@@ -133,21 +123,22 @@ def representations(
     measurements, batches = chosen_assays(about, assays), batch_names(batch, condition)
     n_comps, generator = _checks.integer("n_comps", n_comps), _checks.generator(rng)
     n_top_genes = _checks.integer("n_top_genes", n_top_genes)
-    jobs = []
-    for own, own_layer in zip(measurements, layers_for(measurements, layer), strict=True):
+    for own in measurements:
         _io.check_target(own.part, REPRESENTATIONS, copy=False)
-        mask = mask_var if own.assay is RNA or len(measurements) == 1 else None
-        counts, allowed = _read_counts(own, own_layer, mask, by_default=assays is None)
+    jobs, layers = [], layers_for(measurements, layer)
+    read = _with_masks(measurements, layers, mask_var, by_default=assays is None)
+    for own, own_layer, (counts, mask) in zip(measurements, layers, read, strict=True):
+        allowed = np.ones(len(counts.var), bool) if mask is None else mask
         params = {
             "layer": own_layer,
             "batch": (batch if isinstance(batch, str) else batches) or None,
             "condition": condition,
-            "mask_var": mask if isinstance(mask, str) else None,
+            "mask_var": mask_var if isinstance(mask_var, str) and mask is not None else None,
             "rng": rng,
         }
         limits = Limits(allowed, n_top_genes, n_comps)
         design = Design.read(about, own.part, batches, condition)
-        jobs.append(_Job(own, counts, limits, design, params))
+        jobs.append(Job(own, counts, limits, design, params))
     if assays is None:
         warn_of_other_assays(about, measurements[0])
     else:
@@ -159,133 +150,21 @@ def representations(
         say(on_removed(jobs[0].design.batch_name, nested_in), is_surprising=True)
 
     with _checks.threads(n_jobs):
-        prepared = [job.run(about, generator) for job in jobs]
+        prepared: list[_io.Prepared] = []
+        for job in jobs:
+            prepared.append(job.run(about, generator, prepared))
     _io.add_views(REPRESENTATIONS, prepared)
     return [own.part.prefix + key for own in measurements for key in own.assay.keys]
 
 
-@dataclass(frozen=True)
-class _Job:
-    """One assay, with its checked arguments."""
-
-    own: Measurement
-    counts: Counts
-    limits: Limits
-    design: Design
-    params: dict[str, Any]
-
-    def run(self, about: _io.Description, rng: np.random.Generator) -> _io.Prepared:
-        own, counts = self.own, self.counts
-        where = f" for the {own.assay.features} of {own.part.where}" * (own.assay is not RNA)
-        say(f"using the {counts.description}{where}", is_surprising=counts.is_surprising)
-        model, views, least = self._fit(rng)
-        if self.design.codes:
-            warn_all(_batches.correct(about, own, views, self.design, int(rng.integers(2**31))))
-        kinds = own.part.kinds
-        if own.assay is RNA or RNA.name not in kinds:
-            warn_all(_batches.on_lost_correction(about, own, views, self.design))
-        self._warn_of_empty(int(np.isnan(views[0][:, 0]).sum()))
-
-        sizes = {
-            "n_comps": views[0].shape[1],
-            "n_top_genes": len(model.used) if own.assay is RNA else None,
-        }
-        features = Names.of(counts.var)
-        record = {
-            "params": self.params | sizes,
-            "counts": counts.place,
-            "recovered": bool(counts.form),
-            "split": own.part.records.get(SPLIT, {}).get("params"),
-            "other_assays": sorted(kinds - {own.assay.name, ""}) or None,
-            "nested_in": self.design.nested_in or None,
-            "least_shares": least,
-            **origin_fields(own.assay, model, features, views),
-        }
-        named = dict(zip(own.assay.keys, views, strict=True))
-        return _io.Prepared(own.part, named, own.assay.record, record, self._outdated(features))
-
-    def _fit(self, rng: np.random.Generator) -> tuple[CountModel, list[Floats], Floats]:
-        """Fit a sample of the cells. Return the model, all cells' views, and the `least_shares`."""
-        counts, n_cells = self.counts, self.counts.matrix.shape[0]
-        few = counts.sample()
-        most = min(_FITTED, int(_FITTED_ENTRIES * few.shape[0] / max(few.nnz, 1)))
-        sample = counts.take(rows := sample_rows(n_cells, most, rng))
-        if not (has_counts := np.diff(sample.indptr) > 0).all():
-            sample = sample[has_counts]
-        if sample.shape[0] < FEWEST_CELLS or not totals_of(sample)[self.limits.allowed].any():
-            raise ValueError(
-                f"{counts.place} has counts in {sample.shape[0]} cells of {self.own.part.where}, and at "
-                f"least {FEWEST_CELLS} cells with counts of the chosen {self.own.assay.features} are "
-                "needed. Check that `layer` holds the counts, and that `mask_var`, if you gave it, "
-                "keeps features that have counts."
-            )
-        model, fitted = self.own.assay.model.fit(sample, self.limits)
-        least = least_shares(sample, fitted[0])
-        del sample
-        if len(rows) < n_cells:
-            views = counts.views(model)
-        else:
-            views = [np.full((n_cells, x.shape[1]), np.nan, np.float32) for x in fitted]
-        for x, own in zip(views, fitted, strict=True):
-            x[rows[has_counts]] = own
-        return model, views, least
-
-    def _warn_of_empty(self, count: int) -> None:
-        if not count:
-            return
-        cause = (
-            " If the object comes from an outer concatenation, some of the concatenated objects may "
-            "have lacked that layer."
-        )
-        cells = "1 cell has" if count == 1 else f"{count:,} cells have"
-        warn(
-            f"{cells} no counts of {self.own.assay.features} in {self.counts.place}, and will be NaN "
-            "in that assay's representations. Such cells can be placed in a map only if they have "
-            f"another modality; otherwise filter them out.{cause * self.counts.place.startswith('layers')}"
-        )
-
-    def _outdated(self, features: Names) -> list[tuple[str, str]]:
-        """Return the slots of an earlier run that took these very features for another assay."""
-        slots = []
-        for origin in self.own.part.origins.values():
-            if origin.assay is self.own.assay or origin.record is None or not origin.views:
-                continue
-            then = origin.features().index
-            shared = np.count_nonzero(features.index.isin(then))
-            if shared > _SAME_FEATURES * max(len(then), len(features)):
-                slots += [("uns", origin.assay.record), *(("obsm", key) for key in origin.views)]
-        return slots
-
-
-def _read_counts(
-    own: Measurement, layer: str | None, mask: Any, *, by_default: bool
-) -> tuple[Counts, Bools]:
-    """Return an assay's counts, and which of its features the user's mask allows."""
-    counts = own.counts(layer)
-    allowed = _read_mask(own, counts, mask)
-    if by_default and not allowed.any():  # the mask asks for other features in place of the genes
-        counts = find_counts(own.part, layer)
-        allowed = _read_mask(own, counts, mask)
-    return counts, allowed
-
-
-def _read_mask(own: Measurement, counts: Counts, mask: Any) -> Bools:
-    """Return a mask of the counts' features, which in `.raw` may be more than the object's."""
-    if mask is None:
-        return np.ones(len(counts.var), bool)
-    var = own.part.var
-    if isinstance(mask, str):
-        tables = [table for table in (var, counts.var) if mask in table.columns]
-        if not tables:
-            raise _checks.unknown("column of `var`", mask, var.columns)
-        mask = tables[0][mask]
-    mask = np.array(np.asarray(mask).tolist())
-    lengths = (counts.matrix.shape[1], len(counts.var), len(var))
-    if mask.dtype != bool or mask.ndim != 1 or len(mask) not in lengths:
-        raise ValueError(
-            f"`mask_var` must be True or False for each of the {len(var):,} features. Give the "
-            "name of a boolean column of `var`, or a boolean array such as `adata.var_names.isin(genes)`."
-        )
-    if len(mask) == counts.matrix.shape[1]:
-        return mask if counts.columns is None else mask[counts.columns]
-    return mask if len(mask) == len(counts.var) else counts.var.index.isin(var.index[mask])
+def _with_masks(
+    measurements: list[Measurement], layers: list[str | None], mask_var: Any, *, by_default: bool
+) -> list[tuple[Counts, Bools | None]]:
+    """Return each assay's counts, and which of its features the user's mask allows."""
+    counts = [own.counts(layer) for own, layer in zip(measurements, layers, strict=True)]
+    masks = masks_for([*zip(measurements, counts, strict=True)], mask_var)
+    if by_default and masks[0] is not None and not masks[0].any():
+        # The mask asks for other features in place of the genes.
+        every = find_counts(measurements[0].part, layers[0])
+        return [(every, read_mask(measurements[0], every, mask_var))]
+    return [*zip(counts, masks, strict=True)]

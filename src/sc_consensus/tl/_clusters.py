@@ -16,6 +16,7 @@ from ._measured import Batch, Measured
 from ._neighbors import N_NEIGHBORS, joint_neighbors
 
 _FINE = 2.0  # the resolution that proposes splits; chosen on the first half of the benchmark's sets
+_FINEST = 100  # at which Leiden already gives a cluster to every few cells
 
 
 @public
@@ -84,7 +85,7 @@ def clusters(
     about = _io.describe(data)
     inputs = _io.read_views(about, keys, _io.Needs(), _io.defaults.main)
     output = _io.Output(inputs, "clusters", key_added, copy=copy)
-    resolution = _checks.number("resolution", resolution, above=True)
+    resolution = _checks.number("resolution", resolution, high=_FINEST, above=True)
     measured = Measured.read(inputs, find_features(about, layer), batch)
     if not measured.features:
         say(
@@ -126,7 +127,8 @@ def _clusters_of(
         "rng": rng,
     }
     names = [str(label) for label in range(labels.max() + 1)]
-    obs = {"confidence": confidence, "": pd.Categorical.from_codes(labels, names)}
+    clusters = pd.Categorical.from_codes(labels[measured.of_given], names)
+    obs = {"confidence": confidence[measured.of_given], "": clusters}
     return _io.Result(params, stats, obs=obs, notes=notes)
 
 

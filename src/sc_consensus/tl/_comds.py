@@ -33,6 +33,11 @@ _FINE_PERCENTILE, _FINE_REACH = 0.05, 5.0
 # Per cell on average, so that the map of a small data set stays connected. Not tuned.
 _FEWEST_NEIGHBOURS = 30
 
+_MOST_SETTINGS, _LARGEST = (
+    1000,
+    1e9,
+)  # of a grid, of which the paper's has 81; and of `tau` or `reach`
+
 
 @public
 def comds(
@@ -365,11 +370,19 @@ def _grid(percentile: Any, tau: Any, reach: Any, fineness: float, n_cells: int) 
         percentile = _PERCENTILE ** (1 - fineness) * finest**fineness
     if _is_auto(reach):
         reach = _REACH + (_FINE_REACH - _REACH) * fineness
-    reach = None if reach is None else _checks.number("reach", reach, above=True)
-    grid = []
-    for share, repulsion in product(_listed("percentile", percentile), _listed("tau", tau)):
+    reach = None if reach is None else _checks.number("reach", reach, high=_LARGEST, above=True)
+    shares, repulsions, grid = _listed("percentile", percentile), _listed("tau", tau), []
+    if (count := len(shares) * len(repulsions)) > _MOST_SETTINGS:
+        raise ValueError(
+            f"`percentile` and `tau` give {count:,} combinations, each of which would be fitted, and "
+            f"at most {_MOST_SETTINGS:,} are allowed. A few values of each are enough."
+        )
+    for share, repulsion in product(shares, repulsions):
         share = _checks.number("percentile", share, high=1, above=True)
-        repulsion = share**-fineness if _is_auto(repulsion) else _checks.number("tau", repulsion)
+        if _is_auto(repulsion):
+            repulsion = share**-fineness
+        else:
+            repulsion = _checks.number("tau", repulsion, high=_LARGEST)
         grid.append(Locality(share, repulsion, reach))
     return grid
 

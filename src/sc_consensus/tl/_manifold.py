@@ -198,7 +198,7 @@ def _run(
     robust: bool,
     copy: bool,
 ) -> _io.Data | None:
-    n_components = _checks.integer("n_components", n_components)
+    n_components = _checks.dimensions(n_components)
     listed = _checks.integer("n_neighbors", n_neighbors, least=2) if method.takes_graphs else 0
     inputs = _io.read_views(
         _io.describe(data), keys, needs_for_pretraining(pretrain, weights, listed, key_added)

@@ -41,7 +41,7 @@ class MdsRun:
         _checks.choice("constraint", constraint, get_args(Constraint))
         self._inputs, self._constraint = inputs, constraint
         self.notes: Notes = []
-        self._n_components = _checks.integer("n_components", n_components)
+        self._n_components = _checks.dimensions(n_components)
         self._max_iter = _checks.integer("max_iter", max_iter)
         n_cells = inputs.views.n_cells
         self.n_landmarks = landmark_count(n_landmarks, n_cells, automatic_count(n_cells))

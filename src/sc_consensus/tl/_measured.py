@@ -1,7 +1,7 @@
 """What the tools for clusters know of the cells: representations, counts and batches."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
 
@@ -12,17 +12,22 @@ from scipy import sparse
 from .. import _io
 from .._feedback import Notes, say
 from .._io.base.assays import PROTEIN
+from .._io.base.matrices import FEWEST_CELLS
 from .._io.describe.origins import Origin
 from .._io.read.columns import batch_codes
 from .._io.read.features import Features
 from ..core.base.arrays import Floats, Ints
 from ..core.base.denoising import denoised
 from ..core.base.mosaic import side_by_side
-from ..core.base.sampling import combined
+from ..core.base.sampling import combined, sample_rows
 from ..core.base.views import Views
 from ..core.clusters.cells import ClusteredCells, Modality
+from ..core.counts import oddities
 
 Batch = str | Sequence[str] | None
+
+_WIDE = 10  # columns, in which cells are not equal by chance
+_ASKED, _BLOCK = 5000, 100_000  # cells whose counts are read: at first, and at a time
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,8 @@ class Measured:
     """The representations, the features by their modality's name, and each cell's batch.
 
     The batches are the combinations of some `batch_columns`. The `condition` is the one that
-    `pp.representations` kept. Cells are numbered as in `inputs`.
+    `pp.representations` kept. Cells are numbered as in `inputs`, which hold each duplicated cell
+    once. `of_given` has the number of every cell that was given.
     """
 
     inputs: _io.Inputs[Views]
@@ -38,6 +44,7 @@ class Measured:
     batch_columns: list[str]
     batch_of: Ints
     condition: pd.Series | None
+    of_given: Ints
 
     @classmethod
     def read(cls, inputs: _io.Inputs[Views], found: Sequence[Features], batch: Batch) -> Self:
@@ -50,7 +57,11 @@ class Measured:
                 f"comparing clusters within {' and '.join(batch)}, for which the views were corrected"
             )
         columns = [] if batch is None else np.ravel(batch).tolist()
-        return cls(inputs, features, columns, _batches(inputs, columns), _condition(inputs))
+        cells, of_given = np.unique(_originals(inputs, found), return_inverse=True)
+        inputs = replace(inputs, cells=inputs.cells[cells], views=inputs.views.keep(cells))
+        return cls(
+            inputs, features, columns, _batches(inputs, columns), _condition(inputs), of_given
+        )
 
     @property
     def batch_name(self) -> str:
@@ -59,14 +70,21 @@ class Measured:
 
     @property
     def notes(self) -> Notes:
-        """What makes the representations unfit to show gaps."""
-        if not all(source.is_named_map for source in self.inputs.sources):
-            return []
-        return [
-            f"Gaps are looked for in a map ({', '.join(self.inputs.names)}), and maps draw gaps "
-            "that the data does not have. Name the representation that it was computed from, such "
-            "as 'X_pca'."
-        ]
+        """What makes the cells or their representations unfit for the tests."""
+        notes = []
+        if count := len(self.of_given) - len(self.inputs.cells):
+            notes.append(
+                f"{count:,} cells are exact duplicates of other cells, as after concatenating a sample "
+                "twice. Duplicates form clusters even in pure noise, so each is counted only once "
+                "here. Remove them from the object."
+            )
+        if all(source.is_named_map for source in self.inputs.sources):
+            notes.append(
+                f"Gaps are looked for in a map ({', '.join(self.inputs.names)}), and maps draw gaps "
+                "that the data does not have. Name the representation that it was computed from, such "
+                "as 'X_pca'."
+            )
+        return notes
 
     @property
     def names(self) -> list[str]:
@@ -123,6 +141,25 @@ class Measured:
             return Modality(views, partial(_take, features, self.inputs.cells), unknown)
         depths = _io.stated_depths(self.inputs.about, name)
         return Modality(views, depths=None if depths is None else depths[self.inputs.cells])
+
+
+def _originals(inputs: _io.Inputs[Views], features: Sequence[Features]) -> Ints:
+    """Return for each cell the first of its duplicates, if there are many; or else the cell itself.
+
+    They are known by their counts, of which all are read only if a sample has any; or else by their
+    rows in wide views.
+    """
+    cells = first = np.arange(len(inputs.cells))
+    if features:
+        some = inputs.cells[sample_rows(len(cells), _ASKED, np.random.default_rng(0))]
+        if oddities.repeated(features[0].take(some)).any():
+            blocks = np.array_split(inputs.cells, len(cells) // _BLOCK + 1)
+            hashes = [oddities.hashes_of_counts(features[0].take(own)) for own in blocks]
+            first = oddities.originals(np.concatenate(hashes))
+    elif inputs.views.bounds[-1] >= _WIDE:
+        first = oddities.originals(oddities.hashes_of_rows(inputs.views.joined()))
+    are_many = np.mean(first != cells) >= oddities.MANY_COPIES
+    return first if are_many and len(np.unique(first)) >= FEWEST_CELLS else cells
 
 
 def _take(features: Features, cells: Ints, rows: Ints) -> sparse.csr_matrix:

@@ -57,7 +57,7 @@ def checked_perplexity(value: Any, views: Views) -> float:
 
 def tsne_dimensions(value: Any, n_cells: int) -> int:
     """Check `n_components` for the t-SNE engine."""
-    value = _checks.integer("n_components", value)
+    value = _checks.dimensions(value)
     if value > TREE_DIMENSIONS and n_cells > _ALL_PAIRS_CELLS:
         raise ValueError(
             f"`n_components={value}` is limited to {_ALL_PAIRS_CELLS:,} cells, and there are "

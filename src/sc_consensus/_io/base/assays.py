@@ -109,7 +109,7 @@ def feature_kinds(var: pd.DataFrame, modality: str | None = None) -> np.ndarray:
     by_name, names = kind_of_name(modality), var.index.astype(str)
     if by_name == TAGS:
         return np.full(len(var), TAGS, object)
-    kinds = _marked(var)
+    kinds = _marked(var, type_column(var, modality))
     is_open = kinds == UNMARKED
     if (is_range := _are_ranges(names[is_open])).any():
         kinds[is_open] = np.where(is_range, ATAC.name, by_name or RNA.name)
@@ -120,14 +120,26 @@ def feature_kinds(var: pd.DataFrame, modality: str | None = None) -> np.ndarray:
     return kinds
 
 
-def _marked(var: pd.DataFrame) -> np.ndarray:
-    """Read the first column with any known feature type. CELLxGENE's holds gene biotypes instead."""
-    for column in var.columns.intersection(words.TYPE_COLUMNS, sort=False):
-        codes, values = pd.factorize(var[column])
-        kinds = [_KINDS.get(str(value).lower(), OTHER) for value in values]
-        if set(kinds) - {OTHER}:
-            return np.array([*kinds, UNMARKED], object)[codes]
-    return np.full(len(var), UNMARKED, object)
+def type_column(var: pd.DataFrame, modality: str | None) -> str | None:
+    """Return the first column with any known feature type. CELLxGENE's holds gene biotypes instead.
+
+    Cell Ranger's own column counts without one in a modality that its name does not explain, since
+    `MuData(adata)` makes a modality of each of its values.
+    """
+    columns = var.columns.intersection(words.TYPE_COLUMNS, sort=False)
+    known = (c for c in columns if any(str(value).lower() in _KINDS for value in var[c].unique()))
+    is_split_off = modality is not None and not kind_of_name(modality)
+    return next(
+        known, words.TYPE_COLUMNS[0] if is_split_off and words.TYPE_COLUMNS[0] in columns else None
+    )
+
+
+def _marked(var: pd.DataFrame, column: str | None) -> np.ndarray:
+    if column is None:
+        return np.full(len(var), UNMARKED, object)
+    codes, values = pd.factorize(var[column])
+    kinds = [_KINDS.get(str(value).lower(), OTHER) for value in values]
+    return np.array([*kinds, UNMARKED], object)[codes]
 
 
 def _are_ranges(names: pd.Index) -> Bools:

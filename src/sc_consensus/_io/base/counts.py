@@ -117,6 +117,13 @@ class Counts:
                 advance(block.shape[0])
         return found
 
+    def of_features(self, is_kept: Bools) -> Self:
+        """Return the counts of only some of these features."""
+        columns = np.flatnonzero(is_kept) if self.columns is None else self.columns[is_kept]
+        cut_sites = None if self.cut_sites is None else self.cut_sites[is_kept]
+        var, kinds = self.var[is_kept], self.kinds[is_kept]
+        return replace(self, columns=columns, var=var, kinds=kinds, cut_sites=cut_sites)
+
     def as_fragments(self, is_peak: Bools) -> Self:
         """Halve the counts of peaks if they count both ends of a fragment, which are not independent."""
         if is_peak.any() and are_cut_sites(self.sample()[:, is_peak]):

@@ -46,6 +46,7 @@ ENTRIES_OF_ASSAY = {
 
 # Kinds of feature, by a modality's name or by a value in one of the `TYPE_COLUMNS` of `var`.
 TYPE_COLUMNS = ("feature_types", "feature_type", "modality")  # Cell Ranger's, and scvi-tools'
+INTENSITIES = "protein expression"  # Xenium's stains, which are not counted
 FEATURES_OF_KIND = {
     "rna": ["gene expression", *"rna gex".split()],
     "atac": ["chromatin accessibility", *"peaks peak atac".split()],
@@ -54,6 +55,7 @@ FEATURES_OF_KIND = {
         *("multiplexing capture", *"hto hash hashing hashtag hashtags cmo".split()),
         *("crispr guide capture", *"crispr gdo grna sgrna guide guides".split()),
     ],
+    "other": [INTENSITIES],
 }
 # In the names of features. Cell Ranger counts a hashtag as an antibody, unless it is told otherwise.
 HASHTAG = re.compile(r"(?:^|[^a-z])(?:hashtag|hash|hto|cmo)(?:[^a-z]|$)", re.IGNORECASE)

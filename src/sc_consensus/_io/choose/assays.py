@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from ... import _checks
+from ..base import words
 from ..base.assays import ASSAYS, RNA, UNMARKED, kind_of_name
 from ..describe.description import Description
 from ..describe.measurements import Measurement
@@ -39,6 +40,8 @@ def layers_for(measurements: list[Measurement], layer: str | None) -> list[str |
 
 def how_to_name(about: Description, modality: str | None = None) -> str:
     """Say how to tell us what an object holds."""
+    if reason := on_intensities(about):
+        return reason
     if not about.root.is_mudata:
         return (
             "Mark each feature in `var['feature_types']` as 'Gene Expression', 'Peaks' or "
@@ -47,6 +50,18 @@ def how_to_name(about: Description, modality: str | None = None) -> str:
     last = next((part.modality for part in reversed(about.anndatas)), "peaks")
     example = {str(modality or last): "atac"}
     return f"Say what each modality holds, as in `assays={example}`."
+
+
+def on_intensities(about: Description) -> str:
+    """Say why Xenium's proteins are no antibodies, if the object has them."""
+    types = (name for part in about.anndatas for name in part.other_types)
+    return "".join(
+        f"The features of the type {name!r} are intensities of stains, and not counts, so they cannot "
+        "be normalised here. To use them, reduce them yourself, for example by a PCA, and name that "
+        "in `keys`."
+        for name in dict.fromkeys(types)
+        if name.lower() == words.INTENSITIES
+    )
 
 
 def _rna(about: Description) -> Measurement:

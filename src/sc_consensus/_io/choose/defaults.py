@@ -25,7 +25,7 @@ from .sources import Source, source_of
 
 Rule: TypeAlias = Callable[[Description], list[Source]]
 
-UNREDUCED, TAGGED = "no reduction such as X_pca", "hashtags or guides"
+UNREDUCED, TAGGED = "no reduction such as X_pca", "hashtags, guides or controls"
 
 
 def inputs(about: Description) -> list[Source]:

@@ -28,7 +28,7 @@ class Description:
     loaded
         The views that have been read for a sample. They are small, and a page uses each many times.
     skips_tags
-        Whether a modality of hashtags or guides gives no default view. Earlier releases took it.
+        Whether a modality of hashtags, guides or controls gives no default view. Earlier releases took it.
     """
 
     root: Part
@@ -59,7 +59,7 @@ class Description:
 
     def skips(self, part: Part) -> bool:
         """Return whether a part gives no default view."""
-        return self.skips_tags and part is not self.root and part.holds_only_tags
+        return self.skips_tags and part is not self.root and part.is_auxiliary
 
     @property
     def n_cells(self) -> int:

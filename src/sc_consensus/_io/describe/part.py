@@ -11,7 +11,16 @@ import pandas as pd
 from ...core.base.arrays import Ints
 from ...core.base.views import MAP_WIDTH
 from ..base import slots, words
-from ..base.assays import ASSAYS, TAGS, Assay, assay_of_view, feature_kinds, kind_of_name
+from ..base.assays import (
+    ASSAYS,
+    OTHER,
+    TAGS,
+    Assay,
+    assay_of_view,
+    feature_kinds,
+    kind_of_name,
+    type_column,
+)
 from ..base.containers import Data, copied_table, is_mudata, modalities, rows_by_name
 from ..base.matrices import holds_counts, is_constant
 from . import roles
@@ -266,9 +275,19 @@ class Part:
         return frozenset(self.feature_kinds) or frozenset({kind_of_name(self.modality)})
 
     @property
-    def holds_only_tags(self) -> bool:
-        """Whether its features are nothing but hashtags or guides."""
-        return not self.is_mudata and self.kinds == {TAGS}
+    def is_auxiliary(self) -> bool:
+        """Whether it holds only hashtags or guides, or else controls that the user has not reduced."""
+        if self.is_mudata:
+            return False
+        return self.kinds == {TAGS} or (self.kinds <= {TAGS, OTHER} and not self.entries)
+
+    @property
+    def other_types(self) -> list[str]:
+        """What `var` calls those of its features that are of no assay, and no hashtags or guides."""
+        if self.is_mudata or OTHER not in self.kinds:
+            return []
+        types = self.var[type_column(self.var, self.modality)][self.feature_kinds == OTHER]
+        return [*map(str, types.unique())]
 
     @cached_property
     def raw(self) -> FeatureMatrix | None:

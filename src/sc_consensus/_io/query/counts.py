@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._feedback import say, warn
+from ..._feedback import say, warn, warn_all
 from ...core.base.arrays import Bools, Floats
 from ...core.counts.absence import are_zeros_padding
 from ...core.counts.matrix import totals_of
 from ...core.counts.model import CountModel
 from ..base.assays import ATAC, PROTEIN, RNA, Assay
 from ..base.counts import Counts, NoCountsError
-from ..base.features import Match, Names, matched
+from ..base.features import Match, Names, has_probes, matched
 from ..describe.measurements import Measurement
 from ..describe.origins import Origin
 from ..describe.places import find_counts
@@ -20,6 +20,10 @@ from ..describe.places import find_counts
 FEWEST_FEATURES = 0.2  # of those that the reference uses, below which a query is refused
 _KNOWN = 0.5  # of a query's features; if the reference has so many, the names are of one kind
 _EXPECTED_ANTIBODY = 20  # counts in all the query's cells, which chance does not turn into none
+_PROBES = (
+    "It has several probes for each gene. Add up the counts of each gene's probes first, so that the "
+    "query has one column for each gene, under the gene's name."
+)
 
 
 @dataclass(frozen=True)
@@ -129,7 +133,10 @@ def _check_match(
             "outer concatenation)"
         )
     if not _has_enough(match, model):
-        raise _CannotComputeError(f"The query {lack}. {_advice(assay, is_known=is_known)}")
+        advice = _advice(assay, is_known=is_known)
+        advice = _PROBES if has_probes(counts.var, match.names[model.used]) else advice
+        raise _CannotComputeError(f"The query {lack}. {advice}")
+    warn_all(match.notes)
     has_all = match.is_found[model.used].all()
     found = f"has all {len(model.used):,} {assay.features} that the reference uses"
     say(

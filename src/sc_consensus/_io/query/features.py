@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..._feedback import say, warn
+from ..._feedback import say, warn, warn_all
 from ...core.base.arrays import Bools, Floats, regression
 from ...core.base.sampling import sample_rows
 from ..base.features import Names, matched
@@ -43,6 +43,7 @@ def in_their_order(own: Source, theirs: Source) -> Source:
             "order differs, the result is wrong: give both the same names."
         )
         return own
+    warn_all(match.notes)
     say(f"using the features of {own.key}, matched {match.how}")
     if match.is_found.all() and is_dask(own.matrix):
         return replace(own, matrix=own.matrix[:, match.columns], is_stored=False)

@@ -175,7 +175,7 @@ def _name_the_absent(
     if not absent or not found:
         return
     used = {query.root, *(source.part for source in found.values())}
-    unused = [repr(p.modality) for p in query.anndatas if p not in used and not p.holds_only_tags]
+    unused = [repr(p.modality) for p in query.anndatas if p not in used and not p.is_auxiliary]
     names = " and ".join(own.name for own in absent)
     if unused:
         warn(

@@ -63,7 +63,7 @@ def find_features(about: Description, layer: str | None) -> list[Features]:
 
     Hashtags, guides and placeholder matrices are skipped.
     """
-    parts = [part for part in about.anndatas if not part.holds_only_tags]
+    parts = [part for part in about.anndatas if not part.is_auxiliary]
     measurements = [own for part in parts for own in measurements_in(part)]
     found = []
     for own, own_layer in zip(measurements, layers_for(measurements, layer), strict=True):

@@ -193,7 +193,25 @@ def reranked(candidates: list[Ints], lengths: Callable[[slice, Ints], Floats], k
 
 def mean_over(x: Floats, nearest: Ints) -> Floats:
     """Return the mean of the rows of `x` that each row of `nearest` lists."""
-    return map_rows(lambda at: x.take(nearest[at].T, axis=0).mean(axis=0), len(nearest), BLOCK)
+    rows = np.ascontiguousarray(x.reshape(len(x), -1), np.result_type(x.dtype, np.float32))
+    nearest = np.ascontiguousarray(nearest, np.int32)
+    found = map_rows(lambda at: _mean_over(rows, nearest[at]), len(nearest), 4 * BLOCK)
+    return found.reshape(len(nearest), *x.shape[1:])
+
+
+@kernel
+def _mean_over(x: Floats, nearest: Ints) -> Floats:
+    """Return out[i] = Σ_a x[nearest[i, a]] / k."""
+    out = np.zeros((len(nearest), x.shape[1]), x.dtype)
+    for i in range(len(nearest)):
+        total = out[i]
+        for j in nearest[i]:
+            row = x[j]
+            for c in range(len(row)):
+                total[c] += row[c]
+        for c in range(len(total)):
+            total[c] /= nearest.shape[1]
+    return out
 
 
 def distances_to(query: Floats, x: Floats, indices: Ints) -> Floats:

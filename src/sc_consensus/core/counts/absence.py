@@ -1,9 +1,12 @@
 """Telling features that were never measured, and filled with zeros, from those not expressed."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Bools, Floats
+from ..base.arrays import TINY, Bools, Floats, Ints
 from ..base.leaves import group_centres, grouped, nearest_centre
 from .matrix import totals_of
 
@@ -15,14 +18,33 @@ _OF_ALL_GROUPS, _ON_AVERAGE = 0.05, 0.5
 _FEWEST = 3  # absent features, below which a share says nothing
 
 
-def least_shares(counts: sparse.csr_matrix, view: Floats) -> Floats:
-    """Return each feature's share of the counts in the group of alike cells that has least of it."""
-    count = int(np.clip(len(view) // _CELLS_PER_GROUP, 1, _GROUPS))
-    least = np.ones(counts.shape[1])
-    for rows in grouped(nearest_centre(view, group_centres(view, count))):
-        totals = totals_of(counts[rows])
-        least = np.minimum(least, totals / totals.sum())
-    return least.astype(np.float32)
+@dataclass(frozen=True)
+class GroupTotals:
+    """The `cells` of each group of alike cells, and groups × features: their `totals`."""
+
+    cells: list[Ints]
+    totals: Floats
+
+    @classmethod
+    def of(cls, counts: sparse.csr_matrix, view: Floats) -> Self:
+        """Group cells that are not empty by their `view`."""
+        count = int(np.clip(len(view) // _CELLS_PER_GROUP, 1, _GROUPS))
+        return cls.among(counts, grouped(nearest_centre(view, group_centres(view, count))))
+
+    @classmethod
+    def among(cls, counts: sparse.csr_matrix, cells: list[Ints]) -> Self:
+        """Sum the counts of the given groups."""
+        return cls(cells, np.array([totals_of(counts[rows]) for rows in cells]))
+
+    @property
+    def shares(self) -> Floats:
+        """Groups × features: each one's share of a group's counts."""
+        return self.totals / (self.totals.sum(axis=1, keepdims=True) + TINY)
+
+    @property
+    def least_shares(self) -> Floats:
+        """Each feature's share of the counts in the group that has least of it."""
+        return self.shares.min(axis=0).astype(np.float32)
 
 
 def are_zeros_padding(totals: Floats, shares: Floats, least: Floats | None) -> bool:

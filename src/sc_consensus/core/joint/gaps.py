@@ -56,7 +56,8 @@ def marked(views: Views, strengths: Floats, searched: Bools, rng: np.random.Gene
     tested = [
         rng.permutation(np.flatnonzero(group > _MEMBER))[:_TESTED_CELLS] for _, group in found
     ]
-    near = nearest_neighbors(x, min(_NEIGHBOURS, len(x) - 1), rows=np.concatenate(tested)).indices
+    rows, places = np.unique(np.concatenate(tested), return_inverse=True)  # views share groups
+    near = nearest_neighbors(x, min(_NEIGHBOURS, len(x) - 1), rows=rows).indices[places]
     ends = np.cumsum([len(cells) for cells in tested])
     for (view, group), cells, end in zip(found, tested, ends, strict=True):
         edges = np.s_[end - len(cells) : end, : np.count_nonzero(group > _MEMBER) // 2]

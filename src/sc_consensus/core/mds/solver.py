@@ -105,13 +105,10 @@ def _ending(result: OptimizeResult, is_negligible: Callable[[float], bool]) -> E
 
 def _basis(constraint: Constraint, p: int) -> Floats:
     """Return the matrices along which a view's scaling may move."""
-    entries = np.eye(p * p).reshape(-1, p, p)
-    return {
-        "idioscal": entries,
-        "indscal": entries[:: p + 1],
-        "isotropic": np.eye(p)[None],
-        "identity": entries[:0],
-    }[constraint]
+    if constraint == "idioscal":
+        return np.eye(p * p).reshape(-1, p, p)
+    diagonal = np.eye(p)[:, :, None] * np.eye(p)
+    return {"indscal": diagonal, "isotropic": np.eye(p)[None], "identity": diagonal[:0]}[constraint]
 
 
 def _step_sizes(
