@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that threadpoolctl finds it)
+from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 from threadpoolctl import ThreadpoolController
 
@@ -36,13 +37,32 @@ _thread_count: ContextVar[int] = ContextVar("thread_count", default=_MAX_THREADS
 BLOCK, HEAVY_BLOCK = 512, 256
 
 
+class _Interruptible(CPUDispatcher):
+    """A kernel that lets Ctrl-C through as KeyboardInterrupt.
+
+    numba calls Python to return an array, and that is where a waiting signal is handled. Within a
+    tuple, it overlooks the exception, which Python then wraps in a SystemError for each array.
+    """
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().__call__(*arguments, **options)
+        except SystemError as error:
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
+
+
 def kernel(function: F) -> F:
     """Compile `function` on first use, and cache it on disk where that is possible.
 
     `fastmath` assumes finite numbers: NaN and inf must reach no kernel, not even as sentinels.
     """
     compiled = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
-    cache_if_possible(compiled, function)
+    if isinstance(compiled, CPUDispatcher):  # and not the function, as under NUMBA_DISABLE_JIT
+        compiled.__class__ = _Interruptible
+        cache_if_possible(compiled, function)
     return cast("F", compiled)
 
 
