@@ -8,8 +8,8 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.user ## Map and audit 700 blood cells; write an .h5ad, a figure and a report
 	$(BIN)/python examples/demo.py demo-output
 
-# A process per core. Idle OpenMP and BLAS threads must sleep, or they spin on each other's cores.
-PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/python -m pytest -n $(WORKERS) --dist worksteal
+# A process per core. So BLAS gets one thread, and idle OpenMP threads sleep instead of spinning.
+PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n $(WORKERS) --dist worksteal
 
 test: $(VENV)/.test ## Twins, properties and behaviour, without the longer tests
 	$(PYTEST) -m 'not extended and not slow'

@@ -9,7 +9,7 @@ from itertools import chain, count
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import sc_consensus as sct
 from helpers.cells import FIVE, annotated, blobs
@@ -25,8 +25,8 @@ THREADED = [tool for tool in TOOLS if tool.name != "mantel"]
 
 @pytest.fixture
 def three_threads(monkeypatch):
-    """Allow several threads on a machine of any size."""
-    with ThreadPoolExecutor(3) as pool:
+    """Allow several threads on a machine of any size, for BLAS too."""
+    with ThreadPoolExecutor(3) as pool, threadpool_limits(2, "blas"):
         monkeypatch.setattr(parallel, "_MAX_THREADS", 3)
         monkeypatch.setattr(parallel._process, "pool", pool)
         yield
