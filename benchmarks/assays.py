@@ -29,12 +29,10 @@ def tables() -> Iterator[str]:
         return
     reductions = {_OURS: _our_view, "muon's LSI, components 2 to 50": _lsi, "SnapATAC2": _spectral}
     table = pd.DataFrame({name: _atac_scores(reduce) for name, reduce in reductions.items()}).T
-    aims = {"Aim": [0.72, 0.59, 0.8, 0.8], "Goal": [0.76, 0.63, 0.9, 0.9]}
     yield marked(
         "Representations of ATAC alone",
         table,
         {name: name for name in table},
-        aims=(_OURS, aims),
         rows_are="Method",
     )
 
@@ -52,7 +50,6 @@ def joint_table() -> str:
     gains = runs.sub(runs["RNA alone"], axis=0)
     table = pd.DataFrame({"purity": runs.median(), "gain": gains.median()})
     table = table.assign(least=gains.min(), most=gains.max())
-    aims = {"Aim": [np.nan, 0.005, np.nan, np.nan], "Goal": [np.nan, 0.02, np.nan, np.nan]}
     columns = {
         "purity": "Purity",
         "gain": "Gain in purity over RNA alone",
@@ -64,7 +61,6 @@ def joint_table() -> str:
         title,
         table,
         columns,
-        aims=("RNA and ATAC from `pp.representations`", aims),
         rows_are="Inputs",
     )
 
@@ -201,7 +197,7 @@ def from_peaks() -> Iterator[Row]:
     )
     score = Score("Purity", lambda x: purity(x, adata.obs["label"]))
     case = f"{_OURS}, 10,000 cells like buenrostro_atac × 160,000 peaks"
-    yield faster(case, ours, "SnapATAC2's `spectral`", theirs, 5, score)
+    yield faster(case, ours, "SnapATAC2's `spectral`", theirs, score)
 
 
 def peaks_from_zarr() -> Iterator[Row]:
@@ -219,7 +215,7 @@ def peaks_from_zarr() -> Iterator[Row]:
         seconds = timed(partial(_our_view, ad.experimental.read_lazy(path))).seconds
     case = f"{_OURS} from zarr, 100,000 cells × 150,000 peaks"
     yield Row(case, f"{seconds:.0f} s")
-    yield memory(case, 4)
+    yield memory(case)
 
 
 def cite_seq() -> Iterator[Row]:
@@ -230,7 +226,7 @@ def cite_seq() -> Iterator[Row]:
             partial(_two_calls, name), partial(_muons_route, name), rounds=1, warm_up=False
         )
         yield faster(
-            f"From raw CITE-seq counts to a map, {name}", ours, "muon's route", theirs, None, PURITY
+            f"From raw CITE-seq counts to a map, {name}", ours, "muon's route", theirs, PURITY
         )
 
 

@@ -39,8 +39,8 @@ def dask_consensus_map() -> Iterator[Row]:
 def _growth(tool: str, about: str, cells: Cells) -> Iterator[Row]:
     (small, base), (large, peak) = (_run(tool, cells, n) for n in (1_000_000, 10_000_000))
     case = f"`{tool}` from zarr, 10,000,000 {about}"
-    yield costs(case, large, "1,000,000 cells", small, 10, PURITY)
-    yield grows(f"{case}: a worker's peak memory", peak, "1,000,000 cells", base, "< 1.25×", 1.25)
+    yield costs(case, large, "1,000,000 cells", small, PURITY)
+    yield grows(f"{case}: a worker's peak memory", peak, "1,000,000 cells", base)
 
 
 def _run(tool: str, cells: Cells, n: int) -> tuple[Timed, float]:

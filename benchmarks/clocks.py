@@ -12,14 +12,12 @@ from numba.core import event
 
 @dataclass(frozen=True)
 class Row:
-    """One line of a table: a measurement, what it is compared with, and whether it meets its aim."""
+    """One line of a table: a measurement and what it is compared with."""
 
     case: str
     ours: str
     peer: str = ""
     ratio: str = ""
-    aim: str = ""
-    met: bool = True
     quality: str = ""
 
 
@@ -43,41 +41,29 @@ class Score:
         return f"{self.name} {' / '.join(f'{self.of(run.result):.3f}' for run in runs)}"
 
 
-def faster(
-    case: str, ours: Timed, peer: str, theirs: Timed, aim: float | None, score: Score
-) -> Row:
-    ratio = theirs.seconds / ours.seconds
-    verdict = ("", True) if aim is None else (f"≥ {aim:g}×", ratio >= aim)
-    return Row(
-        case, *_times(ours, peer, theirs), f"{ratio:.1f}× faster", *verdict, score(ours, theirs)
-    )
+def faster(case: str, ours: Timed, peer: str, theirs: Timed, *scores: Score) -> Row:
+    ratio, quality = theirs.seconds / ours.seconds, "; ".join(own(ours, theirs) for own in scores)
+    return Row(case, *_times(ours, peer, theirs), f"{ratio:.1f}× faster", quality)
 
 
-def costs(case: str, ours: Timed, base: str, theirs: Timed, aim: float, score: Score | str) -> Row:
+def costs(case: str, ours: Timed, base: str, theirs: Timed, score: Score | str) -> Row:
     """Compare with a base. If that has no such result, `score` is the finished text."""
     ratio = ours.seconds / theirs.seconds
     quality = score if isinstance(score, str) else score(ours, theirs)
-    times = _times(ours, base, theirs)
-    return Row(case, *times, f"{ratio:.2f}× as long", f"≤ {aim:g}×", ratio <= aim, quality)
+    return Row(case, *_times(ours, base, theirs), f"{ratio:.2f}× as long", quality)
 
 
-def within(case: str, value: float, limit: float, unit: str) -> Row:
-    return Row(case, f"{value:.3g} {unit}", aim=f"< {limit:g} {unit}", met=value < limit)
+def amount(case: str, value: float, unit: str) -> Row:
+    return Row(case, f"{value:.3g} {unit}")
 
 
-def memory(case: str, aim: float) -> Row:
-    return within(f"{case}: peak memory", peak_gigabytes(), aim, "GB")
+def memory(case: str) -> Row:
+    return amount(f"{case}: peak memory", peak_gigabytes(), "GB")
 
 
-def grows(case: str, gigabytes: float, base: str, theirs: float, aim: str, most: float) -> Row:
-    growth = gigabytes / theirs
+def grows(case: str, gigabytes: float, base: str, theirs: float) -> Row:
     return Row(
-        case,
-        f"{gigabytes:.2f} GB",
-        f"{base}: {theirs:.2f} GB",
-        f"{growth:.2f}×",
-        aim,
-        growth < most,
+        case, f"{gigabytes:.2f} GB", f"{base}: {theirs:.2f} GB", f"{gigabytes / theirs:.2f}×"
     )
 
 

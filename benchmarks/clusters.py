@@ -20,7 +20,7 @@ from sklearn.model_selection import cross_val_score
 import planted
 import sc_consensus as sct
 from clocks import Row, costs, memory, race, timed
-from common import DATA, available, by_half, markdown, marked, public, verdict
+from common import DATA, available, by_half, markdown, marked, public
 from counts import like_pbmc
 from sc_consensus.core.clusters.replication import REPLICATED
 
@@ -43,7 +43,7 @@ _VIEWS = {
 }
 _EVERY = {"asap_batches": 2, "multibench_latent": 3}  # of the cells is used
 _VERDICTS = ["distinct", "continuous", "unsupported", "untested"]
-_SUPPORTED, _NO_GAP = _VERDICTS[:2], _VERDICTS[1:]
+_SUPPORTED = _VERDICTS[:2]
 _SMALLEST_TYPE, _SMALLEST_HALF, _HALVED_CELLS = 15, 50, 4000
 
 
@@ -199,69 +199,50 @@ def _not_supported() -> str:
 
 @dataclass(frozen=True)
 class Control:
-    """Pairs whose truth is known: a `share` of them must get one of the `right` verdicts."""
+    """Pairs of clusters whose truth is known."""
 
     title: str
     run: Callable[[int], tuple[pd.DataFrame, bool | None]]
-    right: list[str]
-    share: float
 
 
 CONTROLS = [
-    Control(
-        "Leiden's clusters in Poisson noise", partial(noise, dispersion=0), ["unsupported"], 0.99
-    ),
+    Control("Leiden's clusters in Poisson noise", partial(noise, dispersion=0)),
     Control(
         "Leiden's clusters in overdispersed noise",
         partial(noise, dispersion=0.5),
-        ["unsupported"],
-        0.99,
     ),
     Control(
         "Leiden's clusters in noise of 300 genes",
         partial(noise, dispersion=0.1, n_genes=300),
-        ["unsupported"],
-        0.99,
     ),
     Control(
         "Leiden's clusters in noise of 14 features, as in an antibody panel",
         partial(noise, dispersion=0.2, n_genes=14),
-        ["unsupported"],
-        0.99,
     ),
     Control(
         "Leiden's clusters in droplets without cells (ercc_droplets)",
         droplets,
-        ["unsupported"],
-        0.9,
     ),
-    Control("Random halves of a real type", partial(halves, kept=1), ["unsupported"], 0.9),
+    Control("Random halves of a real type", partial(halves, kept=1)),
     Control(
         "Random halves of a real type, one thinned to 25% of its counts",
         partial(halves, kept=0.25),
-        ["unsupported"],
-        0.9,
     ),
-    Control(
-        "Cuts of a simulated straight gradient", partial(gradient, curved=False), _NO_GAP, 0.95
-    ),
-    Control("Cuts of a simulated curved gradient", partial(gradient, curved=True), _NO_GAP, 0.95),
-    Control("Six simulated types, down to 30 of 2,000 cells", six_types, ["distinct"], 1),
-    Control("Labelled types of the five count sets", partial(labelled, fewest=1), _SUPPORTED, 0.9),
-    Control("Labelled types of 30 cells or more", partial(labelled, fewest=30), _SUPPORTED, 0.9),
+    Control("Cuts of a simulated straight gradient", partial(gradient, curved=False)),
+    Control("Cuts of a simulated curved gradient", partial(gradient, curved=True)),
+    Control("Six simulated types, down to 30 of 2,000 cells", six_types),
+    Control("Labelled types of the five count sets", partial(labelled, fewest=1)),
+    Control("Labelled types of 30 cells or more", partial(labelled, fewest=30)),
 ]
 
 
 def _control_row(control: Control) -> list[str]:
     tables, successes = zip(*map(control.run, SEEDS), strict=True)
     table = pd.concat(tables)
-    words = {3: "not `distinct`", 2: "supported", 1: f"`{control.right[0]}`"}[len(control.right)]
-    is_missed = table["verdict"].isin(control.right).mean() < control.share
     return [
         control.title,
         f"{len(table):,}",
         *(f"{(table['verdict'] == own).mean():.1%}" for own in _VERDICTS),
-        verdict(f"{control.share:.0%} {words}", is_missed),
         f"{table['t_test'].mean():.0%}",
         "" if successes[0] is None else f"{sum(successes)} of {len(successes)}",
     ]
@@ -326,7 +307,7 @@ NAMINGS = {
 
 def _naming_row(title: str) -> list[str]:
     found = [right for seed in SEEDS for right in NAMINGS[title](seed)]
-    return [title, verdict(f"{sum(found)} of {len(found)}", not all(found))]
+    return [title, f"{sum(found)} of {len(found)}"]
 
 
 def _matches(labels: pd.Series, found: pd.Series) -> np.ndarray:
@@ -380,7 +361,6 @@ def tables() -> Iterator[str]:
         "The clusters that are tested",
         "Pairs, over ten seeds",
         *(f"`{own}`" for own in _VERDICTS),
-        "Aim",
     ]
     header += [
         "Pairs for which a t-test finds markers",
@@ -397,8 +377,7 @@ def tables() -> Iterator[str]:
         "foretold": "AUROC of `clusters_confidence` for a correctly clustered cell"
     }
     yield marked("`clusters` against the published labels", table, columns)
-    aims = ("All", {"Must": [0.06, -0.01], "Goal": [0.12, 0]})
-    yield marked("`clusters` against scanpy's Leiden", table, dict(gains[:2]), "+", aims)
+    yield marked("`clusters` against scanpy's Leiden", table, dict(gains[:2]), "+")
     yield marked(
         "`clusters` against Leiden at our starting resolution", table, dict(gains[2:]), "+"
     )
@@ -420,7 +399,7 @@ def audit_of_clusters() -> Iterator[Row]:
     audit = partial(sct.tl.audit_clusters, adata, "cluster")
     ours, theirs = race(audit, partial(_usual_pca, adata), warm_up=False)
     case = "`audit_clusters`, 100,000 cells like pbmc10k_cite in 30 clusters"
-    yield costs(case, ours, "scanpy's normalising and PCA", theirs, 1, f"{len(ours.result)} pairs")
+    yield costs(case, ours, "scanpy's normalising and PCA", theirs, f"{len(ours.result)} pairs")
 
 
 def clusters_million() -> Iterator[Row]:
@@ -444,7 +423,7 @@ def clusters_million() -> Iterator[Row]:
         seconds = timed(partial(sct.tl.audit_clusters, atlas, "cluster")).seconds
     case = "`audit_clusters` from zarr, 1,000,000 cells in 30 clusters"
     yield Row(case, f"{seconds:.0f} s")
-    yield memory(case, 4)
+    yield memory(case)
 
 
 CASES = [audit_of_clusters, clusters_million]

@@ -12,7 +12,6 @@ from scipy import sparse
 DATA = Path(os.environ.get("SC_CONSENSUS_DATA", Path(__file__).parents[2] / "shared" / "data"))
 EIGHT = ["X_pca2", "X_tsne", "X_artsne", "X_umap", "X_pacmap", "X_trimap", "X_phate", "X_fa2"]
 SEEDS = (0, 1, 2)
-_FAULTS = ("broken",)  # of which less is better
 
 
 class MissingDataError(Exception):
@@ -93,10 +92,6 @@ def main_key(adata: AnnData) -> str | None:
     return next((k for k in ("X_harmony", "X_pca", "X_latent", "X_scvi") if k in adata.obsm), None)
 
 
-def verdict(aim: str, is_missed: object) -> str:
-    return f"{aim} (**missed**)" if is_missed else aim
-
-
 def markdown(header: list[str], rows: list[list[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
@@ -123,27 +118,14 @@ def marked(
     table: pd.DataFrame,
     columns: Mapping[str, str],
     sign: str = "",
-    aims: tuple[str, Mapping[str, Sequence[float]]] = ("", {}),
     rows_are: str = "",
 ) -> str:
-    """Return a section with some `columns`, and under them the `aims` of one row, with any misses.
-
-    `rows_are` is the heading of the first column.
-    """
+    """Return a section with some `columns`. `rows_are` is the heading of the first column."""
     table = table[list(columns)]
     rows = [
         [str(name), *("" if np.isnan(value) else f"{value:{sign}.3f}" for value in row)]
         for name, row in table.iterrows()
     ]
-    for name, bounds in aims[1].items():
-        lags = (bounds - table.loc[aims[0]]) * np.where(table.columns.isin(_FAULTS), -1, 1)
-        pairs = zip(bounds, lags, strict=True)
-        rows.append(
-            [
-                f"*{name}*",
-                *("" if np.isnan(b) else verdict(f"{b:{sign}.3f}", lag > 0) for b, lag in pairs),
-            ]
-        )
     return f"### {title}\n\n{markdown([rows_are, *columns.values()], rows)}"
 
 

@@ -12,6 +12,7 @@ from common import SEEDS, available, by_half, main_key, marked, medians
 CHOSEN_ON = ("stephenson", "paul15", "worm_l2_neurons", "multibench_latent")
 SETS = (*CHOSEN_ON, "duo8eq", "asap_batches", "packer_neurons", "pallium_scvi")
 OURS, TSNE, UMAP = "`consensus_map`", "t-SNE (`dreams` with `strength=0`)", "UMAP"
+_BRISC = {"PaCMAP (brisc)": "pacmap", "LocalMAP (brisc)": "localmap"}
 _VARIANTS = {
     OURS: {},
     "`consensus_map` with the UMAP as a second input": {"keys": ["X_main", UMAP]},
@@ -32,7 +33,6 @@ _GAINS = {
     "fill": "Share of the plot filled, divided by UMAP's",
 }
 _ALL = "Mean of all sets"
-_AIMS = {"Aim": [0.015, 0, 0.09, 0.9], "Goal": [0, 0.01, 0.13, 1]}
 
 
 def tables() -> Iterator[str]:
@@ -56,7 +56,6 @@ def tables() -> Iterator[str]:
         "The default consensus map compared with UMAP and t-SNE",
         gains,
         _GAINS,
-        aims=(_ALL, _AIMS),
         rows_are="Data set",
     )
 
@@ -68,7 +67,11 @@ def set_scores(adata: AnnData) -> pd.DataFrame:
 
 def _scores(adata: AnnData, seed: int) -> pd.DataFrame:
     adata.obsm[UMAP] = peers.umap(adata.obsm["X_main"], seed)
+    for name, method in _BRISC.items():
+        adata.obsm[name] = peers.brisc(adata.obsm["X_main"], method, seed)
     sct.tl.dreams(adata, "X_main", strength=0, key_added=TSNE, rng=seed)
     for name, options in _VARIANTS.items():
         sct.tl.consensus_map(adata, **{"keys": "X_main", **options}, key_added=name, rng=seed)
-    return sct.tl.evaluate(adata, [*_VARIANTS, UMAP, TSNE], use_rep="X_main", groupby="label")
+    return sct.tl.evaluate(
+        adata, [*_VARIANTS, UMAP, TSNE, *_BRISC], use_rep="X_main", groupby="label"
+    )

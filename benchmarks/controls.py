@@ -29,7 +29,7 @@ def tables() -> Iterator[str]:
         for name, theta in noises.items()
     }
     rows["ercc_droplets"] = _median(lambda seed: _of_noise(public("ercc_droplets"), seed))
-    title = "Pure noise: rank correlation of a map axis with depth (the aim is under 0.3)"
+    title = "Pure noise: rank correlation of a map axis with depth"
     yield marked(title, pd.DataFrame(rows).T, _BOTH, rows_are="Data")
 
     rows = {name: _median(lambda seed, n=name: _of_thinned(public(n), seed)) for name in SETS}

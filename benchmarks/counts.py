@@ -8,12 +8,13 @@ from pathlib import Path
 
 import anndata as ad
 import numpy as np
+import pandas as pd
 import scanpy as sc
 from scipy import sparse
 
 import sc_consensus as sct
 from clocks import Row, Score, costs, faster, memory, race, timed
-from common import public
+from common import public, with_batch_effect
 from scores import PURITY, drawn
 
 _CHUNK = 50_000
@@ -37,11 +38,20 @@ def from_counts() -> Iterator[Row]:
     adata = like_pbmc(50_000)
     views, theirs = race(partial(_views, adata), partial(_scanpy, adata))
     case = "`pp.representations`, 50,000 cells like pbmc10k_cite × 3,000 genes"
-    yield costs(case, views, "scanpy's one PCA", theirs, 1.5, _IN_THE_VIEW)
+    yield costs(case, views, "scanpy's one PCA", theirs, _IN_THE_VIEW)
     _map(adata[:5000].copy())
     ours, theirs = race(partial(_map, adata), partial(_scranpy, adata), warm_up=False)
     case = "`pp.representations` and `consensus_map`, 50,000 cells like pbmc10k_cite × 3,000 genes"
-    yield faster(case, ours, "scranpy's PCA and UMAP", theirs, 5, PURITY)
+    yield faster(case, ours, "scranpy's PCA and UMAP", theirs, PURITY)
+
+
+def with_batches() -> Iterator[Row]:
+    adata = like_pbmc(50_000)
+    adata.obs["batch"] = pd.Categorical(np.arange(adata.n_obs) % 4)
+    adata = with_batch_effect(adata, "batch", 0)
+    corrected, plain = race(partial(_views, adata, batch="batch"), partial(_views, adata))
+    case = "`pp.representations` with `batch`, 50,000 cells like pbmc10k_cite in four batches"
+    yield costs(case, corrected, "without `batch`", plain, _IN_THE_VIEW)
 
 
 def counts_million() -> Iterator[Row]:
@@ -59,11 +69,11 @@ def counts_million() -> Iterator[Row]:
         seconds = timed(partial(sct.pp.representations, ad.experimental.read_lazy(path))).seconds
     case = "`pp.representations` from zarr, 1,000,000 cells × 3,000 genes"
     yield Row(case, f"{seconds:.0f} s")
-    yield memory(case, 4)
+    yield memory(case)
 
 
-def _views(adata: ad.AnnData) -> ad.AnnData:
-    return drawn(adata, adata.obsm[sct.pp.representations(adata)[0]])
+def _views(adata: ad.AnnData, batch: str | None = None) -> ad.AnnData:
+    return drawn(adata, adata.obsm[sct.pp.representations(adata, batch=batch)[0]])
 
 
 def _map(adata: ad.AnnData) -> ad.AnnData:
@@ -89,4 +99,4 @@ def _scranpy(adata: ad.AnnData) -> ad.AnnData:
     return drawn(adata, scranpy.run_umap(pca["components"], **threads))
 
 
-CASES = [from_counts, counts_million]
+CASES = [from_counts, with_batches, counts_million]

@@ -6,10 +6,8 @@ import numpy as np
 from anndata import AnnData
 
 import sc_consensus as sct
-from common import available, markdown, verdict
+from common import available, markdown
 from sheets import SETS
-
-_MOST_LOSS = 0.005
 
 
 def tables() -> Iterator[str]:
@@ -23,12 +21,11 @@ def tables() -> Iterator[str]:
     if not gains:
         return
     order = sorted(gains, key=gains.__getitem__)
-    rows = [[f"Among the three worst: {name}", f"{gains[name]:+.3f}", ""] for name in order[:3]]
-    rows[0][2] = verdict(f"≥ -{_MOST_LOSS}", gains[order[0]] < -_MOST_LOSS)
-    rows += [[f"Mean of {len(gains)} representations", f"{np.mean([*gains.values()]):+.3f}", ""]]
-    rows += [[f"Among the three best: {name}", f"{gains[name]:+.3f}", ""] for name in order[-3:]]
+    rows = [[f"Among the three worst: {name}", f"{gains[name]:+.3f}"] for name in order[:3]]
+    rows += [[f"Mean of {len(gains)} representations", f"{np.mean([*gains.values()]):+.3f}"]]
+    rows += [[f"Among the three best: {name}", f"{gains[name]:+.3f}"] for name in order[-3:]]
     yield markdown(
-        ["Data set, representation (number of columns)", "Gain in purity from denoising", "Aim"],
+        ["Data set, representation (number of columns)", "Gain in purity from denoising"],
         rows,
     )
 

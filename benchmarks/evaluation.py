@@ -20,9 +20,7 @@ def evaluate_held_out() -> Iterator[Row]:
         scoring = timed(partial(sct.tl.evaluate, cells, held_out="held_out"))
     case = "`evaluate(held_out=)`, 300,000 cells like pbmc10k_cite with three representations and a map"
     explained = scoring.result.loc["X_consensus_map", "explained"]
-    yield costs(
-        case, scoring, "making that map", mapping, 2, f"Explained by the map {explained:.3f}"
-    )
+    yield costs(case, scoring, "making that map", mapping, f"Explained by the map {explained:.3f}")
 
 
 CASES = [evaluate_held_out]

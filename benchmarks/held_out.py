@@ -23,7 +23,6 @@ _COLUMNS = {
     "held_out_cpd": "Held-out distance correlation",
     "proteins": "Protein variance explained",
 }
-_AIMS = {"Aim": [0.8, 0.772, 0.712, 0.64, np.nan], "Goal": [0.94, 0.79, 0.73, 0.70, np.nan]}
 
 
 def tables() -> Iterator[str]:
@@ -32,9 +31,7 @@ def tables() -> Iterator[str]:
     if not scores:
         return
     means = pd.concat(scores).groupby(level=1, sort=False).mean()
-    yield marked(
-        "Mean scores over the five data sets", means, _COLUMNS, aims=(OURS, _AIMS), rows_are="Map"
-    )
+    yield marked("Mean scores over the five data sets", means, _COLUMNS, rows_are="Map")
     ours = pd.DataFrame({name: table.loc[OURS] for name, table in scores.items()}).T
     yield marked("The consensus map on each data set", ours, _COLUMNS, rows_are="Data set")
     others = "UMAP|openTSNE|LocalMAP"

@@ -207,7 +207,7 @@ def projection_cost() -> Iterator[Row]:
     theirs, ours = race(map_atlas, lambda: _projected(query, atlas))
     case = "`project`, 1,000 cells of another batch into 50,000 like pbmc10k_cite"
     right = f"Right labels {ours.result.obs['is_right'].mean():.3f}"
-    yield costs(case, ours, "mapping that atlas from its counts", theirs, 1 / 3, right)
+    yield costs(case, ours, "mapping that atlas from its counts", theirs, right)
 
 
 CASES = [projection_cost]

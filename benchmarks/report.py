@@ -13,7 +13,7 @@ import scanpy as sc
 from anndata import AnnData
 
 import sc_consensus as sct
-from clocks import Row, timed, within
+from clocks import Row, amount, timed
 from common import available, markdown
 from sc_consensus import _io
 from sc_consensus._report.answer import answer_for
@@ -23,7 +23,6 @@ from sc_consensus.pl._explore.maps import ShownMap
 from sc_consensus.pl._explore.scene import ShownCells
 from simulated import simulated_cells
 
-_SECONDS, _MEGABYTES = 30, 15
 _REPRESENTATIONS = {
     "paul15": "X_pca",
     "packer_neurons": "X_pca",
@@ -90,8 +89,8 @@ def report(n: int = 1_000_000) -> Iterator[Row]:
         sct.report(adata[:2000].copy(), path, groupby="label")  # compiles the kernels
         time = timed(partial(sct.report, adata, path, groupby="label")).seconds
         size = path.stat().st_size / 1e6
-    yield within(case, time, _SECONDS, "s")
-    yield within(f"{case}: size of the file", size, _MEGABYTES, "MB")
+    yield amount(case, time, "s")
+    yield amount(f"{case}: size of the file", size, "MB")
 
 
 CASES = [report]

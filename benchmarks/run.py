@@ -11,6 +11,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import astuple
 from importlib.metadata import version
 from pathlib import Path
 
@@ -31,8 +32,8 @@ import held_out
 import modalities
 import projection
 import quality
-import release
 import report
+import rival
 import sheets
 import speed
 import targets
@@ -40,18 +41,19 @@ import trust
 import tsne
 import waits
 from clocks import Row
-from common import DATA, MissingDataError, markdown, verdict
+from common import DATA, MissingDataError, markdown
 
 TABLES = Path(__file__).parents[1] / "docs" / "tables"
+_RULES = Path(__file__).with_name("ablation.md")  # for contributors, and not in the manual
 CASES = {
     case.__name__: case
     for part in (
+        rival,
         counts,
         assays,
         tsne,
         waits,
         speed,
-        release,
         evaluation,
         report,
         trust,
@@ -80,11 +82,12 @@ SECTIONS = {
         ablation,
     )
 }
-_HEADER = ["Case", "Ours", "Compared with", "Ratio", "Aim", "Quality: ours / the other"]
+_HEADER = ["Case", "Ours", "Compared with", "Ratio", "Quality: ours / the other"]
 _PEERS = (
     "numba",
     "scikit-learn",
     "scikit-learn-intelex",
+    "brisc",
     "scranpy",
     "manifolds-rs",
     "umap-learn",
@@ -113,7 +116,7 @@ def _write(name: str, text: str) -> None:
     """Replace a table, unless the public data is absent and it would lose rows."""
     print(text, flush=True)
     if DATA.is_dir():
-        (TABLES / f"{name}.md").write_text(text)
+        (_RULES if name == "ablation" else TABLES / f"{name}.md").write_text(text)
 
 
 def _speed_table() -> str:
@@ -128,17 +131,7 @@ def _rows(name: str) -> list[list[str]]:
     except MissingDataError as reason:
         print(f"{name} skipped: {reason}")
         return []
-    rows = [
-        [
-            row.case,
-            row.ours,
-            row.peer,
-            row.ratio,
-            verdict(row.aim, not row.met),
-            row.quality,
-        ]
-        for row in found
-    ]
+    rows = [list(astuple(row)) for row in found]
     print("\n".join(" | ".join(row) for row in rows), flush=True)
     return rows
 

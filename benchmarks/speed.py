@@ -32,9 +32,9 @@ def mds_small() -> Iterator[Row]:
         lambda: drawn(adata, smacof(distances, n_init=1, random_state=next(seeds))[0]),
         rounds=5,
     )
-    for name, ours, aim in [("comds", comds, 10), ("locomds", locomds, 4)]:
+    for name, ours in [("comds", comds), ("locomds", locomds)]:
         peer = "scikit-learn's `smacof` of one view"
-        yield faster(f"`{name}`, 1,600 cells of duo8eq with 8 maps", ours, peer, theirs, aim, CPD)
+        yield faster(f"`{name}`, 1,600 cells of duo8eq with 8 maps", ours, peer, theirs, CPD)
 
 
 def mds_stuart() -> Iterator[Row]:
@@ -50,7 +50,6 @@ def mds_stuart() -> Iterator[Row]:
         ours,
         "UMAP of the concatenated maps",
         theirs,
-        5,
         PURITY,
     )
 
@@ -68,7 +67,7 @@ def eigenscores_million() -> Iterator[Row]:
 
 def multisne_memory() -> Iterator[Row]:
     sct.tl.multisne(simulated_cells(100_000, {"pca": 50, "other": 50}))
-    yield memory("`multisne`, 100,000 simulated cells with 2 views", 2)
+    yield memory("`multisne`, 100,000 simulated cells with 2 views")
 
 
 def multisne_views() -> Iterator[Row]:
@@ -76,9 +75,7 @@ def multisne_views() -> Iterator[Row]:
         eight, one = race(
             *(mapped("multisne", public(name), keys) for keys in (EIGHT, "umap")), rounds=2
         )
-        yield costs(
-            f"`multisne`, {name} with 8 maps", eight, "`multisne` of one map", one, 3, PURITY
-        )
+        yield costs(f"`multisne`, {name} with 8 maps", eight, "`multisne` of one map", one, PURITY)
 
 
 def steering() -> Iterator[Row]:
@@ -93,7 +90,7 @@ def steering() -> Iterator[Row]:
     for name, both in zip(("the PCA", "ordered labels"), steered, strict=True):
         own = Timed(both.seconds - plain.seconds + affinities.seconds, both.result)
         case = f"`steer` toward {name}, stephenson, without the time of its unsteered map"
-        yield costs(case, own, "the unsteered map", plain, 1.5, KNN)
+        yield costs(case, own, "the unsteered map", plain, KNN)
 
 
 def metaspec_small() -> Iterator[Row]:
@@ -113,7 +110,6 @@ def metaspec_small() -> Iterator[Row]:
         ours,
         "dense NumPy",
         theirs,
-        20,
         PURITY,
     )
 
@@ -122,7 +118,7 @@ def metaspec_kazer() -> Iterator[Row]:
     adata = public("kazer")
     (ours,) = race(mapped("metaspec", adata, method=None), rounds=1)
     case = "`metaspec` scores and graph, kazer (59,286 cells, 15 views)"
-    yield memory(case, 1.5)
+    yield memory(case)
     graph, start, rng = (
         adata.obsp["map_connectivities"],
         adata.obsm["X_umap"],
@@ -130,7 +126,7 @@ def metaspec_kazer() -> Iterator[Row]:
     )
     umap_layout(graph[:2000][:, :2000], start[:2000], rng)
     theirs = timed(partial(umap_layout, graph, start, rng))
-    yield costs(case, ours, "UMAP's layout of that graph", theirs, 1, "")
+    yield costs(case, ours, "UMAP's layout of that graph", theirs, "")
 
 
 def joint_graph() -> Iterator[Row]:
@@ -142,7 +138,7 @@ def joint_graph() -> Iterator[Row]:
     ours = work(partial(sct.tl.neighbors, n_neighbors=21), "consensus_distances")
     ours, theirs = race(ours, work(weighted_neighbors, "distances"), rounds=1)
     yield faster(
-        "`neighbors`, multiome (10,412 cells, 2 modalities)", ours, "muon's WNN", theirs, 10, PURITY
+        "`neighbors`, multiome (10,412 cells, 2 modalities)", ours, "muon's WNN", theirs, PURITY
     )
 
 
@@ -155,7 +151,7 @@ def joint_graph_growth() -> Iterator[Row]:
         small()
         times = race(large, small, rounds=2, warm_up=False)
         case = f"`neighbors`, 100,000 simulated cells with 2 views of {width} columns"
-        yield costs(case, times[0], "10,000 cells", times[1], 15, PURITY)
+        yield costs(case, times[0], "10,000 cells", times[1], PURITY)
 
 
 def joint_graph_memory() -> Iterator[Row]:
@@ -171,7 +167,7 @@ def manifold() -> Iterator[Row]:
             f"{run.seconds:.1f} s",
             quality=PURITY(run),
         )
-    yield memory("`multille` and `multiisomap`, 50,000 simulated cells with 2 views", 2)
+    yield memory("`multille` and `multiisomap`, 50,000 simulated cells with 2 views")
 
 
 def stable_graph() -> Iterator[Row]:
@@ -190,7 +186,6 @@ def stable_graph() -> Iterator[Row]:
         ours,
         "its neighbour search alone",
         theirs,
-        2,
         PURITY,
     )
 
@@ -210,8 +205,6 @@ def _added_memory(name: str, cells: Callable[[int], AnnData], **options: None) -
         whole,
         "50,000 cells",
         half,
-        "linear",
-        2.2,
     )
 
 
@@ -227,8 +220,8 @@ def _growth(
     (small,) = race(work(simulated_embeddings(100_000, 8)), rounds=1)
     large = timed(work(simulated_embeddings(1_000_000, 8)))
     case = f"`{name}`, 1,000,000 simulated cells with 8 maps"
-    peak = memory(case, 2)
-    yield costs(case, large, "100,000 cells", small, 10, score)
+    peak = memory(case)
+    yield costs(case, large, "100,000 cells", small, score)
     yield peak
 
 

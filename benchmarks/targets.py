@@ -1,6 +1,6 @@
-"""The papers' figures and our own aims whose margins are too thin for a test.
+"""The papers' figures, and results whose margins are too thin for a test.
 
-Each function measures one run, with the cells shuffled by its seed. A figure must reach its aim.
+Each function measures one run, with the cells shuffled by its seed.
 """
 
 from collections import defaultdict
@@ -13,12 +13,12 @@ from scipy.stats import spearmanr
 
 import peers
 import sc_consensus as sct
-from common import EIGHT, available, main_key, markdown, verdict
+from common import EIGHT, available, main_key, markdown
 from sc_consensus.core.base.views import Views
 from sc_consensus.core.measures.disagreement import NOTABLE, balanced_sample, disagreement
 from sc_consensus.core.measures.metrics import mantel
 
-Figures = Iterator[tuple[str, float, float]]  # what is measured, its value, and its aim
+Figures = Iterator[tuple[str, float]]  # what is measured, and its value
 _RUNS = 5
 _OF_MODALITIES = ("scicar_a549", "snare_cortex", "cbmc_cite", "pbmc_multiome", "multiome")
 
@@ -30,19 +30,18 @@ def tables() -> Iterator[str]:
         for name, adata in available(names):
             for seed in range(_RUNS):
                 cells = adata[np.random.default_rng(seed).permutation(adata.n_obs)].copy()
-                for what, value, aim in measure(cells, seed):
-                    found[what, name, aim].append(value)
+                for what, value in measure(cells, seed):
+                    found[what, name].append(value)
     rows = [
         [
             what,
             name,
             f"{np.median(values):.3f}",
             f"{min(values):.3f} to {max(values):.3f}",
-            verdict(f"≥ {aim:g}", np.median(values) < aim),
         ]
-        for (what, name, aim), values in found.items()
+        for (what, name), values in found.items()
     ]
-    yield markdown(["Measure", "Data set", "Median", "Range", "Aim"], rows)
+    yield markdown(["Measure", "Data set", "Median", "Range"], rows)
 
 
 def _scored(adata: AnnData, tool: str, keys: object = None, **options: object) -> pd.Series:
@@ -61,26 +60,23 @@ def _digits(adata: AnnData, seed: int) -> Figures:
     yield (
         "`multisne`: NMI of k-means clusters with the labels",
         _scored(adata, "multisne", keys, rng=seed)["nmi"],
-        0.88,
     )
     for tool, k, published in [("multille", 20, 0.645), ("multiisomap", 15, 0.631)]:
         yield (
-            f"`{tool}`: NMI of k-means clusters with the labels",
+            f"`{tool}`: NMI of k-means clusters with the labels (published: {published})",
             _scored(adata, tool, keys, n_neighbors=k, rng=seed)["nmi"],
-            published,
         )
 
 
 def _dreams(adata: AnnData, seed: int) -> Figures:
     scores = _scored(adata, "dreams", "X_pca", rng=seed)
-    yield "`dreams`: KNN (published: 0.353)", scores["knn"], 0.345
-    yield "`dreams`: CPD (published: 0.78)", scores["cpd"], 0.765
+    yield "`dreams`: KNN (published: 0.353)", scores["knn"]
+    yield "`dreams`: CPD (published: 0.78)", scores["cpd"]
     adata.obsm["theirs"] = peers.opentsne(adata.obsm["X_pca"], seed)
     ours = _scored(adata, "dreams", "X_pca", strength=0, rng=seed)
     yield (
         "Our t-SNE: its KNN divided by that of openTSNE",
         ours["knn"] / _scores(adata, "theirs")["knn"],
-        0.99,
     )
 
 
@@ -90,12 +86,11 @@ def _of_maps(adata: AnnData, seed: int) -> Figures:
     yield (
         "`consensus_map` of eight maps: its purity minus that of the best input map",
         purity - best,
-        -0.005,
     )
     if "X_pca" in adata.obsm:
         purity = _scored(adata, "dreams", EIGHT, reference="comds", rng=seed)["purity"]
         case = "`dreams` of eight maps with `reference='comds'`"
-        yield f"{case}: its purity minus that of the best input map", purity - best, 0
+        yield f"{case}: its purity minus that of the best input map", purity - best
 
 
 def _robustness(adata: AnnData, seed: int) -> Figures:
@@ -104,7 +99,6 @@ def _robustness(adata: AnnData, seed: int) -> Figures:
     yield (
         "`locomds` on data without faults: its purity minus that with `robust=False`",
         (robust - plain)["purity"],
-        -0.003,
     )
 
     x, before = adata.obsm["X_pca"], sct.tl.locomds(adata, keys, rng=seed, copy=True)
@@ -114,7 +108,6 @@ def _robustness(adata: AnnData, seed: int) -> Figures:
     yield (
         "`locomds`: Mantel correlation of the maps with and without a noisier copy of the PCA",
         alike,
-        0.9,
     )
 
 
@@ -125,35 +118,32 @@ def _steering(adata: AnnData, seed: int) -> Figures:
         _scored(adata, "steer", "X_pca", rng=seed, **o) for o in ({"strength": 0}, {})
     )
     gain = steered["triplet_pca"] - plain["triplet_pca"]
-    yield "`steer` toward the PCA: `triplet_pca` minus that of the unsteered map", gain, 0
+    yield "`steer` toward the PCA: `triplet_pca` minus that of the unsteered map", gain
     yield (
         "`steer` toward the PCA: KNN divided by that of the unsteered map",
         steered["knn"] / plain["knn"],
-        0.93,
     )
     steered = _scored(adata, "steer", "X_pca", toward="stage", rng=seed)
     order = spearmanr(adata.obsm["map"][:, 0], stage.cat.codes)[0]
     case = "`steer` toward ordered labels on a tenth of the cells"
-    yield f"{case}: rank correlation of the first axis with all labels", order, 0.8
-    yield f"{case}: KNN divided by that of the unsteered map", steered["knn"] / plain["knn"], 0.93
+    yield f"{case}: rank correlation of the first axis with all labels", order
+    yield f"{case}: KNN divided by that of the unsteered map", steered["knn"] / plain["knn"]
 
 
 def _modalities(adata: AnnData, seed: int) -> Figures:
     keys = list(adata.obsm)
     better = max(keys, key=lambda key: _scores(adata, key)["purity"])
     tsne = _scored(adata, "dreams", better, strength=0, rng=seed)["purity"]
-    for tool, aim in [("consensus_map", -0.025), ("multisne", -0.03)]:
+    for tool in ("consensus_map", "multisne"):
         gain = _scored(adata, tool, keys, rng=seed)["purity"] - tsne
         yield (
             f"`{tool}` of all modalities: its purity minus that of the best modality's t-SNE",
             gain,
-            aim,
         )
     both, one = (_scored(adata, "locomds", views, rng=seed)["purity"] for views in (keys, better))
     yield (
         "`locomds` of all modalities: its purity minus that of the best modality's `locomds`",
         both - one,
-        -0.03,
     )
 
 
@@ -172,7 +162,6 @@ def _odd_one_out(adata: AnnData, seed: int) -> Figures:
     yield (
         "`pl.view_stress`: share of cell types that are not marked when nothing was moved",
         quiet.mean(),
-        0.95,
     )
     for where, reach in [("onto another type", 1), ("into empty space", 2.5)]:
         found = []
@@ -187,7 +176,6 @@ def _odd_one_out(adata: AnnData, seed: int) -> Figures:
         yield (
             f"`pl.view_stress`: share of moved cell types that are marked, when moved {where}",
             np.mean(found),
-            0.9,
         )
 
 

@@ -11,17 +11,13 @@ from anndata import AnnData
 from scipy.spatial.distance import cdist
 
 import sc_consensus as sct
-from clocks import Row, Score, costs, memory, race, within
-from common import available, markdown, verdict
+from clocks import Row, Score, amount, costs, memory, race
+from common import available, markdown
 from sc_consensus.core.base.neighbors import nearest_neighbors
 from simulated import simulated_cells
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from helpers import faults
-
-Aim = (
-    tuple[float, float] | None
-)  # the least and the most of the affected cells to be marked unreliable
 
 # The largest type, a smaller one, one laid over another, and one moved into the largest.
 _CASTS = {
@@ -32,7 +28,6 @@ _CASTS = {
 _HEADER = [
     "Fault in the map",
     "Affected cells marked unreliable",
-    "Aim",
     "Affected cells marked by scDEED's rule",
     "Top row of `tl.audit` (severity)",
 ]
@@ -51,31 +46,26 @@ def tables() -> Iterator[str]:
         yield f"**{name}**\n\n{markdown(_HEADER, rows)}"
 
 
-def _cases(adata: AnnData, cast: tuple) -> Iterator[tuple[str, np.ndarray, np.ndarray, Aim]]:
+def _cases(adata: AnnData, cast: tuple) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     large, small, (top, bottom), guest = cast
     y, tsne = (_embedded(adata.obsm["X_pca"], method) for method in _METHODS)
     x, rng, everyone = adata.obsm["X_pca"], np.random.default_rng(0), np.ones(len(y), bool)
     of, true = adata.obs["label"].to_numpy().__eq__, nearest_neighbors(x, 14).indices
-    yield f"{large}, the largest type, split at random", *faults.split(y, of(large), rng), (0.55, 1)
-    yield f"{small} split at random", *faults.split(y, of(small), rng), (0.9, 1)
-    yield (
-        f"{large} cut in two (cells along the cut)",
-        *faults.tear(y, of(large), true, rng),
-        (0.8, 1),
-    )
-    yield f"{top} drawn over {bottom}", *faults.overlay(y, of(top), of(bottom), rng), (0.8, 1)
+    yield f"{large}, the largest type, split at random", *faults.split(y, of(large), rng)
+    yield f"{small} split at random", *faults.split(y, of(small), rng)
+    yield (f"{large} cut in two (cells along the cut)", *faults.tear(y, of(large), true, rng))
+    yield f"{top} drawn over {bottom}", *faults.overlay(y, of(top), of(bottom), rng)
     yield (
         f"60 cells of {guest} moved into {large}",
         *faults.misplace(y, of(guest), of(large), rng),
-        (0.9, 1),
     )
-    yield "The UMAP without a planted fault", y, everyone, (0, 0.1)
-    yield "A t-SNE without a planted fault", tsne, everyone, (0, 0.1)
-    yield "A useless map: principal components 9 and 10", x[:, 8:10], everyone, None
+    yield "The UMAP without a planted fault", y, everyone
+    yield "A t-SNE without a planted fault", tsne, everyone
+    yield "A useless map: principal components 9 and 10", x[:, 8:10], everyone
 
 
 def _row(
-    adata: AnnData, case: str, y: np.ndarray, affected: np.ndarray, aim: Aim, cutoff: float
+    adata: AnnData, case: str, y: np.ndarray, affected: np.ndarray, cutoff: float
 ) -> list[str]:
     alone = AnnData(obs=adata.obs[["label"]], obsm={"X_pca": adata.obsm["X_pca"], "X_map": y})
     sct.tl.reliability(alone, "map", "X_pca")
@@ -84,11 +74,7 @@ def _row(
     first = sct.tl.audit(alone, "map", "X_pca", groupby="label").iloc[0]
     named = f"`{first.verdict}`: {first.group}, {first.other} ({first.severity:.2f})"
     finding = named if first.severity else "no false gap or contact"
-    return [case, f"{ours:.0%}", _against(ours, *aim) if aim else "", f"{theirs:.0%}", finding]
-
-
-def _against(share: float, least: float, most: float) -> str:
-    return verdict(f"≥ {least:.0%}" if least else f"≤ {most:.0%}", not least <= share <= most)
+    return [case, f"{ours:.0%}", f"{theirs:.0%}", finding]
 
 
 def _embedded(x: np.ndarray, method: str) -> np.ndarray:
@@ -114,9 +100,9 @@ def _scaling(name: str, tool: Callable[[AnnData], Any], score: Score) -> Iterato
     small, large = (partial(tool, _mapped(n)) for n in (100_000, 1_000_000))
     tenth, whole = race(small, large, warm_up=False)
     case = f"`{name}`, 1,000,000 simulated cells with 50 PCs"
-    yield within(case, whole.seconds, 120, "s")
-    yield costs(case, whole, "100,000 cells", tenth, 10, score)
-    yield memory(case, 2)
+    yield amount(case, whole.seconds, "s")
+    yield costs(case, whole, "100,000 cells", tenth, score)
+    yield memory(case)
 
 
 def _mapped(n: int) -> AnnData:

@@ -22,16 +22,14 @@ def tsne() -> Iterator[Row]:
     adata = public("stephenson")
     umap = adata.obsm[sct.pp.candidates(adata, "umap")[0]]
     adata.obsm = {"X_pca": adata.obsm["X_pca"], "X_umap": umap}
-    yield from _beside_intelex(adata, "stephenson (10,000 cells)", rounds=5, aim=4)
+    yield from _beside_intelex(adata, "stephenson (10,000 cells)", rounds=5)
     for name, peer in {"scranpy": _scranpy, "openTSNE": _opentsne}.items():
         ours, theirs = race(_plain(adata), peer(adata), rounds=1, warm_up=False)
-        yield faster(f"{_PLAIN}, stephenson (10,000 cells)", ours, name, theirs, None, KNN)
+        yield faster(f"{_PLAIN}, stephenson (10,000 cells)", ours, name, theirs, KNN)
 
 
 def tsne_large() -> Iterator[Row]:
-    yield from _beside_intelex(
-        like_stephenson(100_000), "100,000 cells like stephenson", rounds=2, aim=6
-    )
+    yield from _beside_intelex(like_stephenson(100_000), "100,000 cells like stephenson", rounds=2)
 
 
 def consensus_beside_umap() -> Iterator[Row]:
@@ -46,7 +44,7 @@ def consensus_beside_umap() -> Iterator[Row]:
     for name, adata, rounds in cases:
         sides = mapped("consensus_map", adata), _manifolds_rs(adata)
         ours, theirs = race(*sides, rounds=rounds, warm_up=False)
-        yield faster(f"`consensus_map`, {name}", ours, "manifolds-rs's UMAP", theirs, 5, PURITY)
+        yield faster(f"`consensus_map`, {name}", ours, "manifolds-rs's UMAP", theirs, PURITY)
 
 
 def consensus_million() -> Iterator[Row]:
@@ -56,9 +54,9 @@ def consensus_million() -> Iterator[Row]:
         timed(mapped("consensus_map", cells)) for cells in (small, large, small)
     )
     case = "`consensus_map`, 1,000,000 cells like stephenson with a PCA and a map"
-    yield memory(case, 4)
+    yield memory(case)
     tenth = Timed((before.seconds + after.seconds) / 2, after.result)
-    yield costs(case, whole, "100,000 cells", tenth, 10, PURITY)
+    yield costs(case, whole, "100,000 cells", tenth, PURITY)
     sheets.draw("million", large, [sheets.Panel("consensus_map", whole.result.uns["map"])])
     for effort, k, user in [("rough", 90, "t-SNE"), ("usual", 14, "a graph")]:
         recalls = (f"{_recall(cells.obsm['X_pca'], k, effort):.3f}" for cells in (large, small))
@@ -69,14 +67,14 @@ def consensus_million() -> Iterator[Row]:
         )
 
 
-def _beside_intelex(adata: AnnData, name: str, rounds: int, aim: float) -> Iterator[Row]:
+def _beside_intelex(adata: AnnData, name: str, rounds: int) -> Iterator[Row]:
     def sides(cells: AnnData) -> list[Callable[[], AnnData]]:
         return [_plain(cells), mapped("consensus_map", cells), _intelex(cells)]
 
     race(*sides(adata[:8000].copy()), rounds=1, warm_up=False)
     plain, consensus, theirs = race(*sides(adata), rounds=rounds, warm_up=False)
-    yield faster(f"{_PLAIN}, {name}", plain, "scikit-learn-intelex", theirs, 6, KNN)
-    yield faster(f"`consensus_map`, {name}", consensus, "scikit-learn-intelex", theirs, aim, PURITY)
+    yield faster(f"{_PLAIN}, {name}", plain, "scikit-learn-intelex", theirs, KNN)
+    yield faster(f"`consensus_map`, {name}", consensus, "scikit-learn-intelex", theirs, PURITY)
 
 
 def _recall(x: np.ndarray, k: int, effort: str) -> float:

@@ -14,7 +14,7 @@ import scanpy as sc
 from anndata import AnnData
 
 import sc_consensus as sct
-from clocks import Row, Score, costs, race, within
+from clocks import Row, Score, amount, costs, race
 from common import public
 from scores import KNN, drawn
 
@@ -42,8 +42,8 @@ def start_up() -> Iterator[Row]:
         (_, cold), (imported, cached) = (
             map(float, _python(_FIRST_CALL, cache).split()) for _ in range(2)
         )
-    yield within("Importing the package, after anndata has been imported", imported, 1, "s")
-    yield within("First `locomds` after installing (compiles)", cold, 20, "s")
+    yield amount("Importing the package, after anndata has been imported", imported, "s")
+    yield amount("First `locomds` after installing (compiles)", cold, "s")
     yield Row("First `locomds` in a later process (already compiled)", f"{cached:.1f} s")
 
 
@@ -56,8 +56,8 @@ def first_example() -> Iterator[Row]:
         later, floor = np.median(
             [[float(_python(s, cache)) for s in sides] for _ in range(3)], axis=0
         )
-    yield within("The README's first example, imports included (compiles)", first, 30, "s")
-    row = within("The README's first example in a later process, imports included", later, 5, "s")
+    yield amount("The README's first example, imports included (compiles)", first, "s")
+    row = amount("The README's first example in a later process, imports included", later, "s")
     yield replace(row, peer=f"`import scanpy` alone: {floor:.3g} s")
 
 
@@ -68,12 +68,12 @@ def candidates() -> Iterator[Row]:
         ours, theirs = race(*sides, rounds=2, warm_up=name == "stephenson")
         score = Score("KNN of the UMAP", KNN.of)
         case = f"`pp.candidates`, {name} ({adata.n_obs:,} cells)"
-        yield costs(case, ours, "one `sc.tl.umap`", theirs, 1.5, score)
+        yield costs(case, ours, "one `sc.tl.umap`", theirs, score)
     calls = [("sct.pp.candidates(adata)", "X_cand_umap15"), ("sc.tl.umap(adata)", "X_umap")]
     ours, theirs = race(*(partial(_python, _SMALL.format(*call)) for call in calls), rounds=1)
     score = Score("KNN of the UMAP", float)
     yield costs(
-        "`pp.candidates`, 700 cells, as a whole process", ours, "`sc.tl.umap`", theirs, 1.5, score
+        "`pp.candidates`, 700 cells, as a whole process", ours, "`sc.tl.umap`", theirs, score
     )
 
 

@@ -5,6 +5,7 @@ from scipy.spatial.distance import cdist
 
 from helpers.measures import overlap
 from sc_consensus.core.base import graph, neighbors
+from sc_consensus.core.base.leaves import nearest_centre
 from sc_consensus.core.base.mosaic import filled
 from sc_consensus.core.base.neighbors import distances_to, mean_over, nearest_neighbors
 from sc_consensus.core.base.views import Views
@@ -133,3 +134,11 @@ def test_a_thorough_search_of_many_cells_is_all_but_exact():
     found = nearest_neighbors(x, 10, rows=rows, effort="thorough").indices
     expected = np.argpartition(cdist(x[rows], x), 10, axis=1)[:, :11]
     assert (found[:, :, None] == expected[:, None]).any(axis=2).mean() > 0.998
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_nearest_centre_matches_the_twin_far_from_the_origin(dtype):
+    x = (1000 + np.random.default_rng(0).normal(size=(2500, 7))).astype(dtype)
+    distances = cdist(x, x[:40])
+    found = distances[np.arange(len(x)), nearest_centre(x, x[:40])]
+    np.testing.assert_allclose(found, distances.min(axis=1), atol=1e-3)

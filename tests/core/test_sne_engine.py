@@ -11,7 +11,7 @@ from helpers.cells import annotated
 from helpers.measures import finite_differences, knn, relative_error
 from sc_consensus.core.base.views import Views
 from sc_consensus.core.sne.affinities import view_affinities
-from sc_consensus.core.sne.attraction import Attraction, _packed
+from sc_consensus.core.sne.attraction import Attraction
 from sc_consensus.core.sne.forces import Forces
 from sc_consensus.core.sne.loss import Loss
 from sc_consensus.core.sne.mesh import mesh_repulsion, mesh_shape
@@ -107,10 +107,9 @@ def test_thinning_is_symmetric_and_unbiased():
     views = Views.standardised([clustered(1500, 2, 1, seed) for seed in range(6)])
     matrices, dense = view_affinities(views, 30), np.zeros((1500, 1500))
     attraction = Attraction.of(matrices, np.full(6, 1 / 6), views.present, floor=1 / 240)
-    for block, (indptr, edges, unit) in enumerate(attraction.blocks):
-        rows = block * attraction.size + np.repeat(np.arange(len(indptr) - 1), np.diff(indptr))
-        weights, columns = np.divmod(edges, 2**attraction.bits)
-        dense[rows, columns] = unit * weights
+    for block, (ends, columns, weights) in enumerate(attraction.blocks):
+        rows = block * attraction.size + np.repeat(np.arange(len(ends) - 1), np.diff(ends))
+        dense[rows, columns] = weights
     full = sum(matrices).toarray() / 6
     np.testing.assert_allclose(dense, dense.T, rtol=1e-5)
     assert np.count_nonzero(dense) <= 240 * 1500 < np.count_nonzero(full)
@@ -119,13 +118,13 @@ def test_thinning_is_symmetric_and_unbiased():
     np.testing.assert_allclose(dense[~light], full[~light], rtol=1e-5)
 
 
-@pytest.mark.parametrize(("bits", "error"), [(7, 1e-5), (21, 1e-3), (22, 1e-5), (31, 1e-5)])
+@pytest.mark.parametrize("density", [0.005, 0.2, 1])
 @pytest.mark.parametrize("p", [2, 3])
-def test_edges_packed_for_any_number_of_cells_pull_as_the_twin(p, bits, error):
-    edges, y = sparse.random(80, 80, 0.2, "csr", np.float32, 0), clustered(80, p, 3)
-    block = edges.indptr, *_packed(edges.indices.astype(np.uint32), edges.data, bits)
-    Attraction([block], 80, bits).pull(0, y, found := np.empty_like(y))
-    assert relative_error(found, pulled(edges.toarray() * cauchy(y), y)) < error
+def test_rows_of_any_length_pull_as_the_twin(p, density):
+    edges, y = sparse.random(80, 80, density, "csr", np.float32, 0), clustered(80, p, 3)
+    attraction = Attraction.of([edges], np.ones(1), np.ones((80, 1), bool))
+    attraction.pull(0, y, found := np.empty_like(y))
+    assert relative_error(found, pulled(edges.toarray() * cauchy(y), y)) < 1e-5
 
 
 def test_the_update_matches_the_twin():

@@ -11,8 +11,9 @@ from mudata import MuData
 
 import sc_consensus as sct
 from helpers.counts import counts, real_counts, study, with_peaks, with_proteins
-from helpers.measures import nearest
+from helpers.measures import nearest, purity
 from helpers.storage import frozen, reopened
+from sc_consensus.core.counts.batches import harmonised
 from sc_consensus.core.counts.mergers import restrained
 
 HELD_BACK = "moved some cells much farther than the rest of their batch"
@@ -174,3 +175,15 @@ def test_an_old_harmony_is_refused_before_any_work(monkeypatch):
     monkeypatch.setattr(harmonypy, "__version__", "0.0.10")
     with pytest.raises(ImportError, match=r"harmonypy 2\.1 or later, but version 0\.0\.10"):
         sct.pp.representations(ad.AnnData(shape=(5, 0)), batch="batch")
+
+
+def test_cells_outside_the_first_round_are_corrected_as_well(monkeypatch):
+    rng = np.random.default_rng(0)
+    labels, batch = rng.integers(4, size=1600), rng.integers(2, size=1600)
+    shifts = 3 * rng.normal(size=(4, 10))[labels] + np.outer(batch, rng.normal(size=10))
+    views = [(shifts + rng.normal(size=shifts.shape)).astype(np.float32) for _ in range(2)]
+    for name, value in {"_MANY": 1000, "_FIRST_ROUND": 400, "_OF_EACH_BATCH": 100}.items():
+        monkeypatch.setattr(f"sc_consensus.core.counts.batches.{name}", value)
+    before, after = np.hstack(views), np.hstack(harmonised(views, {"batch": batch}, 0)[0])
+    assert purity(after, batch) < 0.58 < 0.75 < purity(before, batch)
+    assert purity(after, labels) > 0.99

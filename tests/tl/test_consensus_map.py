@@ -16,6 +16,7 @@ from helpers.cells import FIVE, annotated, blobs, rotation
 from helpers.measures import cpd, mantel, nearest, purity, relative_error
 from sc_consensus.core.base.views import Views
 from sc_consensus.core.consensus.groups import Groups
+from sc_consensus.core.consensus.inputs import rank_affinities
 from sc_consensus.core.consensus.support import EdgeSupport
 from sc_consensus.core.sne.attraction import Attraction
 
@@ -72,6 +73,16 @@ def test_a_spring_closes_a_gap_in_a_chain_and_no_other():
     assert moves[29] > 1
     assert moves[30] < -1
     assert not np.delete(moves, [29, 30]).any()
+
+
+def test_far_ranks_are_thinned_and_keep_their_weight():
+    n, k = 400, 90
+    following = (np.arange(n)[:, None] + np.arange(1, k + 1)) % n
+    row = 2 * rank_affinities(following)[0].toarray()[0, 1 : k + 1]
+    weights = 1 / (np.arange(k) + 3)
+    np.testing.assert_allclose(row[:15], weights[:15] / weights.sum(), rtol=1e-5)
+    np.testing.assert_allclose(row.cumsum(), weights.cumsum() / weights.sum(), atol=0.02)
+    assert np.count_nonzero(row) < k / 2
 
 
 def test_votes_match_numpy_and_a_map_abstains_from_cells_that_it_lacks():

@@ -144,8 +144,10 @@ def consensus_of(
     map_inputs, shares, map_weights = _weigh(
         inputs, views, given, generator, notes, denoise=denoise
     )
+    sample = views if len(rows) < cells.n_cells else None
+    del views  # a copy of every view, unless it is a sample
     layout = consensus_layout(map_inputs, n_components, strength, generator)
-    embedding, kl = extended(cells, rows, views, shares, layout)
+    embedding, kl = extended(cells, rows, sample, shares, layout)
     params = {
         "strength": strength,
         "weights": "auto" if given is None else given,

@@ -166,7 +166,7 @@ def as_numbers(matrix: Any, columns: Ints, name: str) -> Floats:
     if sparse.issparse(matrix):
         matrix, columns = matrix.tocsr()[:, columns].toarray(), np.arange(len(columns))
     array = np.asarray(matrix)
-    array = (array[:, None] if array.ndim == 1 else array)[:, columns]
+    array = (array[:, None] if array.ndim == 1 else array).take(columns, axis=1)
     if array.dtype.kind == "O" and all(isinstance(value, int | float) for value in array.flat):
         array = array.astype(np.float64)
     if array.dtype.kind not in "fiub":

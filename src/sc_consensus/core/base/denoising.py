@@ -7,6 +7,7 @@ import numpy as np
 
 from .arrays import FLAT, TINY, TRACE, Floats, principal_axes
 from .neighbors import mean_over, nearest_neighbors
+from .parallel import map_blocks
 from .views import MAP_WIDTH, Views
 
 _FOLDS, _NEIGHBOURS = 5, 15
@@ -73,11 +74,14 @@ def denoised(views: Views) -> Views:
 def _confirmed(scores: Floats) -> Floats:
     (n, width), found = scores.shape, np.zeros(scores.shape[1])
     k, rows = min(_NEIGHBOURS, n // 4), np.arange(min(n, _QUERIES))
-    for fold in range(min(_FOLDS, width) if k and width > MAP_WIDTH else 0):
+
+    def confirm(fold: int, _: int) -> None:
         held = np.arange(width) % _FOLDS == fold
-        nearest = nearest_neighbors(scores[:, ~held], k, rows=rows, effort="rough").indices
+        nearest = nearest_neighbors(scores[:, ~held], k, rows=rows, effort="quick").indices
         own, around = scores[rows][:, held], mean_over(scores[:, held], nearest)
         around -= around.mean(axis=0)
         scales = np.linalg.norm(own, axis=0) * np.linalg.norm(around, axis=0)
         found[held] = (own * around).sum(axis=0) / (scales + TINY)
+
+    map_blocks(confirm, min(_FOLDS, width) if k and width > MAP_WIDTH else 0, 1)
     return found.clip(0, 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Ints
-from .parallel import BLOCK, kernel, map_blocks, map_rows
+from .parallel import kernel, map_blocks, map_rows
 
 # Chosen on 100,000 and a million cells drawn from stephenson. Smaller leaves find more neighbours
 # among as many candidates, and larger ones make faster matrix products.
@@ -13,6 +13,7 @@ LEAF_SIZE = 192
 _BRANCHES = 256  # per split; with 64, the search among a million cells loses 4% of its recall
 LARGEST_LEAF = LEAF_SIZE * 3 // 2  # anything larger splits into two or more
 _CACHED_CELLS = 30_000  # whose map fits a processor's cache, so that their order does not matter
+_ASSIGNED_AT_ONCE = 1024  # cells, whose distances to the centres stay in the cache
 _SAMPLED_PER_CENTRE, _ROUNDS = 32, 4  # of k-means, which need not converge to give compact groups
 
 
@@ -80,11 +81,30 @@ def _recentre(centres: Floats, x: Floats, group: Ints) -> None:
 
 def nearest_centre(x: Floats, centres: Floats) -> Ints:
     """Return the nearest of the `centres` to each row of `x`."""
-    origin = centres.mean(axis=0)
-    local = centres - origin
-    half_norms = np.square(local).sum(axis=1) / 2
+    kind = np.result_type(x, centres, np.float32)
+    x, centres = (np.ascontiguousarray(rows, kind) for rows in (x, centres))
+    if len(x) <= _ASSIGNED_AT_ONCE:
+        return _nearest_centre(x, centres)
+    return map_rows(lambda at: _nearest_centre(x[at], centres), len(x), _ASSIGNED_AT_ONCE)
 
-    def nearest(at: slice) -> Ints:
-        return (half_norms - (x[at] - origin) @ local.T).argmin(axis=1)
 
-    return nearest(slice(None)) if len(x) <= BLOCK else map_rows(nearest, len(x), BLOCK)
+@kernel
+def _nearest_centre(x: Floats, centres: Floats) -> Ints:
+    """Compare by a matrix product about the first centre, since a far origin would cost accuracy."""
+    (n, width), count = x.shape, len(centres)
+    local, rows = np.zeros((count, width + 1), x.dtype), np.ones((n, width + 1), x.dtype)
+    for g in range(count):
+        for c in range(width):
+            local[g, c] = centres[0, c] - centres[g, c]
+            local[g, width] += local[g, c] ** 2 / 2
+    for i in range(n):
+        for c in range(width):
+            rows[i, c] = x[i, c] - centres[0, c]
+    gaps, found = np.dot(local, rows.T), np.zeros(n, np.int64)
+    least = gaps[0]
+    for g in range(1, count):
+        row = gaps[g]
+        for i in range(n):
+            found[i] = g if row[i] < least[i] else found[i]
+            least[i] = min(row[i], least[i])
+    return found

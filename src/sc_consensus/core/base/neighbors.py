@@ -1,7 +1,7 @@
 """The one nearest-neighbour search.
 
 Narrow data goes to a KD-tree. Wide data is cut into compact leaves by k-means and compared leaf by
-leaf in matrix products: all of them for few cells, and each cell's nearest leaves for many.
+leaf: all of them for few cells, and each cell's nearest leaves for many.
 Unlike pynndescent, that gives one result at any thread count and is safe in threads and forks.
 """
 
@@ -18,13 +18,14 @@ from .leaves import LEAF_SIZE, grouped, nearest_centre
 from .parallel import BLOCK, kernel, map_blocks, map_rows
 from .scan import Tiles, scan
 
-Effort = Literal["nearby", "rough", "usual", "thorough", "exact"]
+Effort = Literal["nearby", "quick", "rough", "usual", "thorough", "exact"]
 
 # Leaves that a cell is compared with, whatever the number of cells, so that the time is linear.
 # The rough and the usual were chosen on cells drawn from stephenson; docs/tables/speed.md has their recall.
 # t-SNE's maps of those cells are as good with the rough search as with the exact one. The nearby one
-# serves to tell how far away the neighbours are, and not which they are.
-_PROBES = {"nearby": 4, "rough": 24, "usual": 64, "thorough": 256}
+# serves to tell how far away the neighbours are, and not which they are. The quick one is for averages
+# over neighbours, which hardly change if a few are missed.
+_PROBES = {"nearby": 4, "quick": 8, "rough": 24, "usual": 64, "thorough": 256}
 ALWAYS_EXACT = 20_000  # cells, up to which the usual search would save less than half the time
 _CANDIDATES_PER_NEIGHBOUR = 40  # at least; the rough search has 50 for each of t-SNE's 90
 _LISTED_PER_PROBE = 12  # leaves around its home, among which a cell chooses; costs 1% of recall
@@ -81,7 +82,7 @@ def nearest_neighbors(
         query = x if rows is None else x[rows]
     if x.shape[1] <= _TREE_WIDTH:
         return _search_tree(index, k, query, own)
-    if effort == "exact" or (effort != "rough" and len(x) <= ALWAYS_EXACT):
+    if effort == "exact" or (effort not in ("quick", "rough") and len(x) <= ALWAYS_EXACT):
         return _search_leaves(index, k, query, own, probes=len(x))
     probes = max(_PROBES[effort], _CANDIDATES_PER_NEIGHBOUR * k // LEAF_SIZE)
     return _search_leaves(index, k, query, own, probes)
@@ -139,7 +140,7 @@ def _by_home(queries: Floats, centres: Floats, *, may_share: bool) -> list[tuple
     """Return small groups of queries, each with the leaf that is nearest to them.
 
     If every leaf is listed from every home, the home only orders the tour. Queries of adjacent leaves
-    then `may_share` one, since a matrix product of a few rows is several times slower per row.
+    then `may_share` one, since a tour for only a few queries costs far more per query.
     """
     home = nearest_centre(queries, centres)
     if may_share:

@@ -32,7 +32,7 @@ def _register_width() -> int:
 WIDTH = _register_width()
 
 _FAST = ("nnan", "ninf", "nsz", "arcp", "contract", "afn")  # `fastmath`, but in the order written
-_FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
+_FLOAT, _INDEX, _PAIR = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _FLOATS = ir.VectorType(_FLOAT, WIDTH)
 
 
@@ -137,6 +137,37 @@ def load(_: Any, array: Any, index: Any) -> Any:
         return builder.load(_address(context, builder, signature.args, values), align=4)
 
     return (_vector(array, index), build) if _holds_vectors(array) else None
+
+
+@intrinsic
+def load_points(_: Any, points: Any, rows: Any, index: Any) -> Any:
+    """Return the x and the y of the 2-D `points` whose uint32 `rows` are listed from `index` on.
+
+    Reading each point as one 64-bit number takes a third of the time of two gather instructions.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        source, listed = (
+            context.make_array(kind)(context, builder, value).data
+            for kind, value in zip(signature.args[:2], values, strict=False)
+        )
+        source, listed = (
+            builder.bitcast(source, _PAIR.as_pointer()),
+            builder.gep(listed, values[2:]),
+        )
+        pairs = ir.VectorType(_PAIR, WIDTH)(None)
+        for lane in map(_INDEX, range(WIDTH)):
+            row = builder.zext(builder.load(builder.gep(listed, [lane])), _PAIR)
+            pair = builder.load(builder.gep(source, [row]), align=4)
+            pairs = builder.insert_element(pairs, pair, lane)
+        both = builder.bitcast(pairs, ir.VectorType(_FLOAT, 2 * WIDTH))
+        lanes = (ir.VectorType(_INDEX, WIDTH)(list(range(c, 2 * WIDTH, 2))) for c in (0, 1))
+        axes = [builder.shuffle_vector(both, both, chosen) for chosen in lanes]
+        return context.make_tuple(builder, signature.return_type, axes)
+
+    if _holds_vectors(points) and rows.dtype == types.uint32 and rows.layout == "C":
+        return types.UniTuple(_vector, 2)(points, rows, types.intp), build
+    return None
 
 
 @intrinsic

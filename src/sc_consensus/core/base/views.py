@@ -9,9 +9,10 @@ import numpy as np
 from ..._progress import progress
 from .arrays import Bools, Floats, Ints
 from .links import Links
-from .parallel import joined_rows
+from .parallel import joined_rows, map_blocks
 
 MAP_WIDTH = 3  # columns, the most that can be drawn; a view with more is wide
+_ROWS_AT_ONCE = 16_384  # so that the float64 copies of a large view stay small
 _STEPS_PER_RADIUS = 2**20  # float32 holds these exactly for a cell up to 16 radii out
 _FARTHEST = 1e6  # radii. Only a query can lie farther, and its squares would overflow float32.
 _VISITED = 50_000  # cells at a time: enough for every thread, in little memory
@@ -144,6 +145,8 @@ class Moments:
     @classmethod
     def of(cls, x: Floats) -> Self:
         """Measure the rows of `x` that are not missing, in float64."""
+        if len(x) > _ROWS_AT_ONCE:
+            return cls.pooled(map_blocks(lambda a, b: cls.of(x[a:b]), len(x), _ROWS_AT_ONCE))
         missing = np.isnan(x[:, 0])
         x = x[~missing] if missing.any() else x
         if not len(x):
@@ -174,9 +177,13 @@ class Moments:
         The rounding absorbs the last digits that other units or offsets would change, and that
         t-SNE and UMAP would amplify.
         """
+        out = np.empty(x.shape, np.float32)
+        map_blocks(lambda a, b: self._standardise(x[a:b], out[a:b]), len(x), _ROWS_AT_ONCE)
+        return out
+
+    def _standardise(self, x: Floats, out: Floats) -> None:
         shifted = np.subtract(x, self.centre, dtype=np.float64)
         np.clip(shifted, -_FARTHEST * self.scale, _FARTHEST * self.scale, out=shifted)
         shifted *= _STEPS_PER_RADIUS / self.scale
-        rounded = np.rint(shifted, out=shifted).astype(np.float32, order="C")
-        rounded /= _STEPS_PER_RADIUS
-        return rounded
+        out[:] = np.rint(shifted, out=shifted)
+        out /= _STEPS_PER_RADIUS

@@ -15,8 +15,8 @@ from ..base.parallel import kernel
 # These two were chosen on the six benchmark sets that have a PCA and labels, together.
 _GROUPS, _CELLS_PER_GROUP = 256, 15  # more groups add no CPD
 # In fewer steps, or with other springs, the branches of packer_neurons more often end up crossed.
-_STEPS, _RATE, _SPRINGS, _FLATTENING = 300, 0.7, 0.3, 0.25
-_PULL, _MOST_PULL = 0.35, 0.6  # of the way to the targets in a step: per strength, and at most
+_STEPS, _RATE, _SPRINGS, _FLATTENING = 200, 0.7, 0.3, 0.25
+_PULL, _MOST_PULL = 0.25, 0.6  # of the way to the targets in a step: per strength, and at most
 _WEAK_LINK = 0.01  # a share of edges; a weaker link is put down to doublets
 _TIES, _SLACK = 0.2, 2.0  # a spring's rate, and its rest length in those of the mean link
 
@@ -36,7 +36,7 @@ class Groups:
         pairs = np.outer(self.mass, self.mass) * (1 - np.eye(len(counts), dtype=np.float32))
         self._pairs = pairs / (pairs.sum() or 1)
         self.targets, self.links = self._quantiles(x), self._links(nearest)
-        self._ties = _leverages(np.sqrt(self.links * self.links.T))
+        self._ties = _leverages(np.sqrt(self.links * self.links.T)).astype(np.float32)
 
     def gradient(self, places: Floats) -> Floats:
         """Return the stress's gradient per unit of mass, less the part that would rescale `places`."""
@@ -48,11 +48,9 @@ class Groups:
 
     def moves(self, places: Floats, strength: float) -> Floats:
         """Return a step down the stress, and one that closes gaps between linked groups."""
-        lengths = cdist(places, places)
-        rest = _SLACK * np.vdot(self._ties, lengths) / (self._ties.sum() or 1)
-        holds = _TIES * self._ties * np.maximum(0, 1 - rest / (lengths + TINY))
         pull = min(_PULL * strength, _MOST_PULL) * self._capped(self.gradient(places), strength)
-        return -(_stretch(holds, places) + pull).astype(np.float32)
+        stretch = _stretch(np.ascontiguousarray(places.T, np.float32), self._ties)
+        return -(stretch + pull).astype(np.float32)
 
     def layout(self, start: Floats) -> Floats:
         """Return the cells at their groups' places, in one dimension fewer than `start` has.
@@ -98,38 +96,71 @@ def _stress_gradient(columns: Floats, pairs: Floats, targets: Floats, mass: Floa
     It is zero while the distances do not rise with their targets.
     """
     p, n = columns.shape
-    lengths, gradient = np.zeros((n, n), np.float32), np.zeros((n, p), np.float32)
+    lengths = _lengths(columns)
     mean = square = covariance = 0.0
     for a in range(n):
-        row = lengths[a]
-        for c in range(p):
-            for b in range(n):
-                row[b] += (columns[c, a] - columns[c, b]) ** 2
+        first = second = mixed = np.float32(0)
         for b in range(n):
-            row[b] = np.sqrt(row[b])
-            weighted = pairs[a, b] * row[b]
-            mean += weighted
-            square += weighted * row[b]
-            covariance += weighted * targets[a, b]
+            weighted = pairs[a, b] * lengths[a, b]
+            first += weighted
+            second += weighted * lengths[a, b]
+            mixed += weighted * targets[a, b]
+        mean, square, covariance = mean + first, square + second, covariance + mixed
     if covariance <= 1e-4 * mean:
-        return gradient
+        return np.zeros((n, p), np.float32)
     alpha, beta = np.float32(mean), np.float32((square - mean * mean) / covariance)
     for a in range(n):
         row = lengths[a]
         for b in range(n):
             excess = row[b] - alpha - beta * targets[a, b]
             row[b] = mass[b] * excess / (row[b] + np.float32(1e-6) * alpha)
+    return _weighted_spans(lengths, columns)
+
+
+@kernel
+def _stretch(columns: Floats, ties: Floats) -> Floats:
+    """Return the pull of springs of the strengths `ties`, which are slack up to their rest length."""
+    holds = _lengths(columns)
+    lengths, strengths = holds.ravel(), ties.ravel()
+    length = strength = np.float32(0)
+    for k in range(len(lengths)):
+        length += strengths[k] * lengths[k]
+        strength += strengths[k]
+    rest = np.float32(_SLACK * length / (strength + TINY))
+    for k in range(len(lengths)):
+        excess = max(lengths[k] - rest, np.float32(0)) / (lengths[k] + np.float32(TINY))
+        lengths[k] = np.float32(_TIES) * strengths[k] * excess
+    return _weighted_spans(holds, columns)
+
+
+@kernel
+def _lengths(columns: Floats) -> Floats:
+    """Return the distances d_ab."""
+    p, n = columns.shape
+    lengths = np.zeros((n, n), np.float32)
+    for a in range(n):
+        row = lengths[a]
+        for c in range(p):
+            own, others = columns[c, a], columns[c]
+            for b in range(n):
+                row[b] += (own - others[b]) ** 2
+        for b in range(n):
+            row[b] = np.sqrt(row[b])
+    return lengths
+
+
+@kernel
+def _weighted_spans(weights: Floats, columns: Floats) -> Floats:
+    """Return Σ_b w_ab (z_a − z_b)."""
+    p, n = columns.shape
+    sums = np.empty((n, p), np.float32)
+    for a in range(n):
         for c in range(p):
             total = np.float32(0)
             for b in range(n):
-                total += row[b] * (columns[c, a] - columns[c, b])
-            gradient[a, c] = total
-    return gradient
-
-
-def _stretch(weights: Floats, places: Floats) -> Floats:
-    """Return Σ_b w_ab (z_a − z_b)."""
-    return weights.sum(axis=1)[:, None] * places - weights @ places
+                total += weights[a, b] * (columns[c, a] - columns[c, b])
+            sums[a, c] = total
+    return sums
 
 
 def _leverages(links: Floats) -> Floats:

@@ -13,9 +13,12 @@ from ..base.parallel import map_blocks
 from ..base.views import Views
 from .support import EdgeSupport, supported_neighbors
 
-_NEIGHBOURS, _CELLS_PER_NEIGHBOUR = 90, 8  # the second keeps a neighbourhood local among few cells
+# By the number of cells. With fewer, types of small data sets break more often; large ones gain nothing.
+_SIZES, _NEIGHBOURS = (20_000, 200_000), (90, 30)
+_CELLS_PER_NEIGHBOUR = 8  # keeps a neighbourhood local among few cells
 _LEAST_SUPPORT = 0.5  # that of an edge as long as the distance to a cell's 50th neighbour
 _RANK_OFFSET = 3  # with less, a sparse end of a type comes off; with more, detail is lost
+_RANK_STRIDE = 0.08  # of a rank; more than half of 90 edges are saved, at the same purity
 
 
 @dataclass(frozen=True)
@@ -46,15 +49,22 @@ class MapInputs:
 
 def neighbour_count(n_cells: int) -> int:
     """Return how many neighbours each of so many cells gets."""
-    return int(np.clip(n_cells // _CELLS_PER_NEIGHBOUR, min(5, n_cells - 1), _NEIGHBOURS))
+    most = np.interp(np.log(n_cells), np.log(_SIZES), _NEIGHBOURS)
+    return int(np.clip(n_cells // _CELLS_PER_NEIGHBOUR, min(5, n_cells - 1), most))
 
 
 def rank_affinities(nearest: Ints) -> sparse.csr_matrix:
     """Return symmetric affinities from p_j|i ∝ 1 / (rank + offset), where the nearest has rank 0.
 
-    Unlike t-SNE's, they do not fade across a sparse stretch of a type or a trajectory.
+    Unlike t-SNE's, they do not fade across a sparse stretch of a type or a trajectory. Far ranks are
+    taken in runs, whose middle neighbour stands for the others.
     """
-    halves = edge_matrix(nearest, np.tile(_by_rank(nearest.shape[1]) / 2, (len(nearest), 1)))
+    k, starts = nearest.shape[1], [0]
+    while (start := starts[-1] + max(1, round(_RANK_STRIDE * (starts[-1] + _RANK_OFFSET)))) < k:
+        starts.append(start)
+    middles = (np.add(starts, [*starts[1:], k]) - 1) // 2
+    weights = np.add.reduceat(_by_rank(k), starts) / 2
+    halves = edge_matrix(nearest[:, middles], np.tile(weights, (len(nearest), 1)))
     return halves + halves.T
 
 

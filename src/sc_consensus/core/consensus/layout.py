@@ -16,14 +16,17 @@ from ..sne.schedules import SMALL_MAP, Step, brisk
 from .groups import Groups
 from .inputs import MapInputs, neighbour_count, rank_affinities
 
-_GATHER, _EASE, _GROW, _CALM, _RELEASE = 30, 40, 70, 30, 3  # steps
+_GATHER, _EASE, _GROW, _CALM, _RELEASE = 30, 20, 30, 15, 5  # steps
+# In the last steps the gains only fall. Otherwise dense types overshoot, and are drawn with ripples.
+_DAMPED, _FALLING_GAINS = 8, {"rise": 0.0, "decay": 0.7}
 _EXAGGERATION = 6.0  # at first
 # At last, by the number of cells. Few would be a diffuse cloud with less, and many cramped with more.
 _SIZES, _LAST_EXAGGERATIONS = (600, 20_000), (1.0, 0.75)
 _TAIL = 0.3  # more keeps more types whole, and blurs their insides
 _MAP_POWER, _CORE_POWER = 0.15, 0.1  # of the number of cells, by which the map and soft core grow
 _PULL_EVERY = 3  # steps between updates of the pull, which changes slowly
-_COARSE_CELLS, _FINE_NEIGHBOURS = 100_000, 30
+# From a smaller sample, types of a few dozen cells lose their islands.
+_COARSE_CELLS, _FINE_STEPS = 200_000, 22
 _LINKED = 15  # neighbours that link groups, and about the affinities' perplexity
 
 
@@ -35,18 +38,17 @@ def consensus_layout(
     Of very many, a sample is mapped, and all cells then take the last steps from there.
     """
     x, n = inputs.x, len(inputs.x)
-    stride = n // _COARSE_CELLS
-    if stride >= 2:
-        coarse = consensus_layout(inputs.take(slice(0, n, stride)), n_components, strength, rng)
-        nearest = inputs.nearest(_FINE_NEIGHBOURS)
-        start = _beside_sample(x, nearest, coarse.embedding * stride**_MAP_POWER, stride)
-        problem = Problem.single(rank_affinities(nearest), _LINKED)
-        return optimise(problem, start, None, schedule=_schedule(n)[-_CALM - _RELEASE :])
     nearest = inputs.nearest(neighbour_count(n))
     affinities, groups = rank_affinities(nearest), Groups(x, nearest[:, :_LINKED])
-    start = groups.layout(principal_components(x, n_components + 1))
-    pull = _Pull(groups, affinities, strength)
-    return optimise(Problem.single(affinities, _LINKED), start, rng, pull, _schedule(n))
+    problem, pull = Problem.single(affinities, _LINKED), _Pull(groups, affinities, strength)
+    if (stride := n // _COARSE_CELLS) < 2:
+        start = groups.layout(principal_components(x, n_components + 1))
+        return optimise(problem, start, rng, pull, _schedule(n))
+    coarse = consensus_layout(inputs.take(slice(0, n, stride)), n_components, strength, rng)
+    start = _beside_sample(x, nearest, coarse.embedding * stride**_MAP_POWER, stride)
+    del nearest
+    calm, *last = _schedule(n)[-_DAMPED - 1 :]
+    return optimise(problem, start, None, pull, [calm] * _FINE_STEPS + last)
 
 
 class _Pull:
@@ -60,7 +62,8 @@ class _Pull:
     def step(self, y: Floats, update: Floats, rate: float) -> Floats:
         if self._steps % _PULL_EVERY == 0:
             places = self._groups.mean @ (y + update)
-            self._move = self._shares @ self._groups.moves(places, self._strength)
+            moves = self._groups.moves(places, self._strength)
+            self._move = np.column_stack([self._shares @ axis for axis in moves.T])
         self._steps += 1
         return update + self._move
 
@@ -91,4 +94,4 @@ def _schedule(n_cells: int) -> list[Step]:
         step = brisk(exaggeration, growth, calm=count >= ends[2])
         shape = {"core": size ** (_CORE_POWER * grown), "tail": _TAIL * (count < ends[3])}
         steps.append(replace(step, **shape))
-    return steps
+    return steps[:-_DAMPED] + [replace(step, **_FALLING_GAINS) for step in steps[-_DAMPED:]]

@@ -25,13 +25,13 @@ def fitted_cells(cells: Cells, most: int, rng: np.random.Generator) -> tuple[Int
 
 
 def extended(
-    cells: Cells, rows: Ints, fitted: Views, weights: Floats, layout: Layout
+    cells: Cells, rows: Ints, sample: Views | None, weights: Floats, layout: Layout
 ) -> tuple[Floats, Floats]:
-    """Return every cell's place and KL divergence, given the `layout` of the `fitted` `rows`."""
-    if len(rows) == cells.n_cells:
+    """Return every cell's place and KL divergence, given the `layout` of all `rows` or of a `sample`."""
+    if sample is None:
         embedding, kl = np.empty_like(layout.embedding), np.empty_like(layout.cell_kl)
     else:
-        place = NeighborPlacement(fitted, layout.embedding, weights, layout.cell_kl, "rough")
+        place = NeighborPlacement(sample, layout.embedding, weights, layout.cell_kl, "rough")
         embedding, kl = cells.map(place, "Placing cells")
     embedding[rows], kl[rows] = layout.embedding, layout.cell_kl
     return embedding, kl

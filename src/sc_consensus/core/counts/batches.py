@@ -5,14 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..base.arrays import Floats, Ints
-from ..base.neighbors import nearest_neighbors
+from ..base.leaves import grouped
+from ..base.neighbors import mean_over, nearest_neighbors
 from ..base.parallel import thread_count
-from ..base.sampling import combined, sample_rows
+from ..base.sampling import combined, ranks_in_groups, sample_rows
 from ..measures.metrics import mixing
 from .mergers import restrained
 
 FEWEST_FOR_HARMONY = 16  # cells. It takes a cluster for every 30, rounded, and needs one.
 _SAMPLE, _NEIGHBOURS = 4000, 10
+# Of more cells, the first round takes a sample. On pbmc_integrations, even a smaller one mixes as well.
+_MANY, _FIRST_ROUND, _OF_EACH_BATCH, _FOLLOWED = 10_000, 3000, 500, 5
 
 
 def harmonised(
@@ -24,12 +27,41 @@ def harmonised(
     Harmony stops short brings the batches back for all. On the T cells of pbmc_integrations, neither
     round alone mixes them.
     """
-    corrected = [_harmony(x, batches, seed) for x in views]
-    corrected = corrected if len(views) == 1 else _together(corrected, batches, seed)
+    codes = combined(list(batches.values()))
+    begun = _each_apart(views, batches, codes, seed) if len(views) > 1 else views
+    corrected = _together(begun, batches, seed)
     spreads = [_spread(x) for x in views]
     after = np.hstack([x / spread for x, spread in zip(corrected, spreads, strict=True)])
-    after, trust = restrained(_side_by_side(views), after, combined(list(batches.values())))
+    after, trust = restrained(_side_by_side(views), after, codes)
     return _apart(after, spreads), trust
+
+
+def _each_apart(
+    views: list[Floats], batches: Mapping[str, Ints], codes: Ints, seed: int
+) -> list[Floats]:
+    """Correct each view by itself, in a sample of each batch, whose shifts the other cells follow.
+
+    What that leaves, such as the shift of a rare type, is for the round that takes all cells.
+    """
+    order, is_sampled = (
+        np.random.default_rng(seed).permutation(len(codes)),
+        np.ones(len(codes), bool),
+    )
+    if len(codes) > _MANY:
+        each = max(_FIRST_ROUND // (codes.max() + 1), _OF_EACH_BATCH)
+        is_sampled[order] = ranks_in_groups(codes[order]) < each
+    sample = {name: own[is_sampled] for name, own in batches.items()}
+    shifts = [np.zeros_like(x) for x in views]
+    for x, shift in zip(views, shifts, strict=True):
+        shift[is_sampled] = _harmony(x[is_sampled], sample, seed) - x[is_sampled]
+    space = _side_by_side(views)
+    for cells in grouped(codes):
+        led, leaders = cells[~is_sampled[cells]], cells[is_sampled[cells]]
+        if len(led):
+            found = nearest_neighbors(space[leaders], _FOLLOWED, query=space[led], effort="quick")
+            for shift in shifts:
+                shift[led] = mean_over(shift[leaders], found.indices)
+    return [x + shift for x, shift in zip(views, shifts, strict=True)]
 
 
 def _together(views: list[Floats], batches: Mapping[str, Ints], seed: int) -> list[Floats]:

@@ -8,10 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Bools, Floats, Ints
-from ..base.parallel import map_blocks
 from .components import EqualNoise, denoising, from_some_features, precisions
 from .earlier import EarlierNormaliser
-from .matrix import depths_of, totals_of
+from .matrix import Normalised, depths_of, totals_of
 from .model import Limits
 from .normalisations import Normaliser
 from .pca import principal_axes, times
@@ -49,16 +48,16 @@ class GeneModel:
         counts = counts[:, genes]
         normaliser = Normaliser.of(counts, depths)
         width = min(limits.n_components, len(genes), len(depths) - 1)
-        normalised = list(normaliser(counts, depths))
 
-        def reduce(view: int, _: int) -> tuple[Floats, Floats, EqualNoise, Floats]:
-            x = normalised[view]
+        def reduce(x: Normalised) -> tuple[Floats, Floats, EqualNoise, Floats]:
             axes = principal_axes(x, width, precisions(depths), mean := x.mean())
             scores = (times(x, axes) - mean @ axes).astype(np.float32)
             turn, equal_noise = denoising(scores, depths)
             return mean, axes @ turn, equal_noise, equal_noise(scores @ turn, depths)
 
-        means, loadings, scalings, views = zip(*map_blocks(reduce, len(normalised), 1), strict=True)
+        means, loadings, scalings, views = zip(
+            *map(reduce, normaliser(counts, depths)), strict=True
+        )
         tables = np.array(means, np.float32), np.array(loadings, np.float32)
         equal_noise = {str(view): scaling for view, scaling in enumerate(scalings)}
         return cls(shares, genes, normaliser, *tables, equal_noise), list(views)

@@ -14,7 +14,8 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import TINY, Floats
+from ..base.arrays import TINY, Floats, Ints
+from ..base.parallel import kernel
 from .matrix import (
     DEPTHS,
     Normalised,
@@ -49,8 +50,17 @@ class _Clipped:
         return cls(*(x.astype(np.float32) for x in (tops, units, -means * units)))
 
     def __call__(self, y: sparse.csr_matrix, mix: sparse.csr_matrix) -> Normalised:
-        excess = np.minimum(y.data, self.tops[y.indices]) * self.units[y.indices]
+        excess = _clipped(y.data, y.indices, self.tops, self.units)
         return Normalised(with_values(y, excess), mix, self.baselines)
+
+
+@kernel
+def _clipped(values: Floats, genes: Ints, tops: Floats, units: Floats) -> Floats:
+    out = np.empty_like(values)
+    for at in range(len(values)):
+        gene = np.uint32(genes[at])
+        out[at] = min(values[at], tops[gene]) * units[gene]
+    return out
 
 
 @dataclass(frozen=True)

@@ -7,27 +7,27 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import TINY, Bools, Floats, Ints, Scalar
+from ..base import simd
+from ..base.arrays import Bools, Floats, Ints
+from ..base.lanes import LANES
 from ..base.parallel import kernel, map_blocks
 
-_ZERO, _ONE = np.float32(0), np.float32(1)
-_EDGES_PER_BLOCK = 200_000  # a fifth of a millisecond, which hides Python's overhead
+_ONE = np.float32(1)
+_EDGES_PER_BLOCK = 300_000  # a fifth of a millisecond, which hides Python's overhead
 _MOST_BLOCKS = 256  # each needs a scratch row over all cells while the views are mixed
-_LEAST_WEIGHT_BITS = 11  # of an edge; they give the lightest of thinned edges to about 5%
+
+Edges = tuple[Ints, Ints, Floats]  # where the rows end, their columns, and their weights
 
 
 @dataclass(frozen=True)
 class Attraction:
     """One affinity matrix, whose rows sum to 1 on average, as blocks of `size` rows.
 
-    A block holds where its rows end, its edges, and a unit of weight. An edge is one integer, with
-    its column in the low `bits` and its weight above them: on many cells, reading edges takes longer
-    than pulling along them.
+    Each row is filled up to whole vectors with edges that weigh nothing.
     """
 
-    blocks: list[tuple[Ints, Ints, float]]
+    blocks: list[Edges]
     size: int
-    bits: int
 
     @classmethod
     def of(
@@ -45,66 +45,84 @@ class Attraction:
         n = len(present)
         boost = (1 / (present @ weights)).astype(np.float32)
         per_row = sum(matrix.nnz for matrix in matrices) / n
-        size = int(np.clip(_EDGES_PER_BLOCK / min(per_row, 1 / (floor + 1e-9)), 16, 4096))
-        size, bits = max(size, n // _MOST_BLOCKS), n.bit_length()
+        size = int(np.clip(_EDGES_PER_BLOCK / min(per_row, 1 / (floor + 1e-9)), 16, 8192))
+        size = max(size, n // _MOST_BLOCKS)
         lots = np.random.default_rng(0).random(n, np.float32)
 
-        def mix(start: int, stop: int) -> tuple[Ints, Ints, float]:
-            mixer = sparse.kron([weights], sparse.identity(stop - start), "csr").astype(np.float32)
-            rows = mixer @ sparse.vstack([m[start:stop] for m in matrices], "csr")
-            i, j = np.repeat(np.arange(start, stop), np.diff(rows.indptr)), rows.indices
-            values, lot = rows.data * np.maximum(boost[i], boost[j]), lots[i] + lots[j]
-            kept = np.flatnonzero(values > floor * (lot - np.floor(lot)))  # ij and ji draw alike
-            edges = _packed(j[kept].astype(np.uint32), np.maximum(values[kept], floor), bits)
-            return np.searchsorted(kept, rows.indptr), *edges
+        def mix(start: int, stop: int) -> Edges:
+            rows = _mixed([matrix[start:stop] for matrix in matrices], weights)
+            edges = rows.indptr, rows.indices, rows.data
+            ends, columns, kept = _thinned(start, edges, boost, lots, np.float32(floor))
+            return ends, columns[: ends[-1]].copy(), kept[: ends[-1]].copy()
 
-        return cls(map_blocks(mix, n, size), size, bits)
+        return cls(map_blocks(mix, n, size), size)
 
     def pull(self, block: int, y: Floats, out: Floats, core: float = 1, tail: float = 0) -> None:
         """Set a block's rows of `out` to Σ_j P_ij w_ij (y_i − y_j).
 
         With q = 1 / (1 + d² / core²), w is (1 − tail) q + tail √q. The defaults are t-SNE's.
         """
+        pull = _pull_in_plane if y.shape[1] == 2 else _pull
         shape = np.float32(core**-2), np.float32(tail)
-        _pull(block * self.size, self.blocks[block], self.bits, shape, y, out)
+        pull(block * self.size, self.blocks[block], shape, y, out)
 
 
-def _packed(columns: Ints, weights: Floats, bits: int) -> tuple[Ints, float]:
-    """Return the edges, and the unit in which they count their weights."""
-    width = 32 if bits + _LEAST_WEIGHT_BITS <= 32 else 64
-    most = 2 ** min(width - bits, np.finfo(np.float32).nmant) - 2  # the rounding may add one
-    unit = float(weights.max(initial=TINY)) / most
-    edges = np.rint(weights * (1 / unit)).astype(f"uint{width}")
-    return edges << bits | columns, unit
-
-
-@kernel
-def _weight(spread: Scalar, tail: Scalar) -> Scalar:
-    return (_ONE - tail + tail * np.sqrt(spread)) / spread if tail else _ONE / spread
+def _mixed(parts: list[sparse.csr_matrix], weights: Floats) -> sparse.csr_matrix:
+    """Return the weighted sum, as one product: adding many matrices in turn takes far longer."""
+    if len(parts) == 1:
+        return parts[0].astype(np.float32, copy=False) * np.float32(weights[0])
+    mixer = sparse.kron([weights], sparse.identity(parts[0].shape[0]), "csr").astype(np.float32)
+    return (mixer @ sparse.vstack(parts, "csr")).astype(np.float32, copy=False)
 
 
 @kernel
-def _pull(start: int, block: tuple, bits: int, shape: tuple, y: Floats, out: Floats) -> None:
-    (indptr, edges, unit), (sharpness, tail) = block, shape
-    p, flat, shift, mask = y.shape[1], y.ravel(), np.uint64(bits), np.uint64((1 << bits) - 1)
+def _thinned(start: int, edges: Edges, boost: Floats, lots: Floats, floor: float) -> Edges:
+    """Return the edges that are kept of the rows from `start` on, with room to spare at the end."""
+    indptr, indices, data = edges
+    room = len(data) + LANES * len(indptr)
+    columns, weights = np.empty(room, np.uint32), np.empty(room, np.float32)
+    ends, at = np.zeros(len(indptr), np.int64), 0
     for row in range(len(indptr) - 1):
-        i, own = start + row, edges[indptr[row] : indptr[row + 1]]
-        if p == 2:
-            x0, x1, f0, f1 = y[i, 0], y[i, 1], _ZERO, _ZERO
-            for e in range(len(own)):
-                at, weight = np.uint64(2) * (own[e] & mask), np.float32(np.int32(own[e] >> shift))
-                d0, d1 = x0 - flat[at], x1 - flat[at + np.uint64(1)]
-                force = weight * _weight(_ONE + sharpness * (d0 * d0 + d1 * d1), tail)
-                f0 += force * d0
-                f1 += force * d1
-            out[i, 0], out[i, 1] = unit * f0, unit * f1
-            continue
-        for c in range(p):
+        i = start + row
+        for edge in range(indptr[row], indptr[row + 1]):
+            j = np.uint32(indices[edge])
+            weight, lot = data[edge] * max(boost[i], boost[j]), lots[i] + lots[j]
+            columns[at], weights[at] = j, max(weight, floor)
+            at += weight > floor * (lot - np.floor(lot))  # ij and ji draw alike
+        while at % LANES:
+            columns[at], weights[at] = i, 0
+            at += 1
+        ends[row + 1] = at
+    return ends, columns, weights
+
+
+@kernel
+def _pull_in_plane(start: int, edges: Edges, shape: tuple, y: Floats, out: Floats) -> None:
+    (ends, columns, weights), (sharpness, tail) = edges, shape
+    for row in range(len(ends) - 1):
+        i = start + row
+        f0 = f1 = simd.repeated(0)
+        for edge in range(ends[row], ends[row + 1], simd.WIDTH):
+            x0, x1 = simd.load_points(y, columns, edge)
+            d0, d1 = y[i, 0] - x0, y[i, 1] - x1
+            root = _ONE / simd.sqrt(_ONE + sharpness * (d0 * d0 + d1 * d1))
+            force = simd.load(weights, edge) * root * ((_ONE - tail) * root + tail)
+            f0 += force * d0
+            f1 += force * d1
+        out[i, 0], out[i, 1] = simd.total(f0), simd.total(f1)
+
+
+@kernel
+def _pull(start: int, edges: Edges, shape: tuple, y: Floats, out: Floats) -> None:
+    (ends, columns, weights), (sharpness, tail) = edges, shape
+    for row in range(len(ends) - 1):
+        i = start + row
+        for c in range(y.shape[1]):
             out[i, c] = 0
-        for e in range(len(own)):
-            j, spread = own[e] & mask, _ONE
-            for c in range(p):
+        for edge in range(ends[row], ends[row + 1]):
+            j, spread = columns[edge], _ONE
+            for c in range(y.shape[1]):
                 spread += sharpness * (y[i, c] - y[j, c]) ** 2
-            force = np.float32(unit * (own[e] >> shift)) * _weight(spread, tail)
-            for c in range(p):
+            force = weights[edge] * (_ONE - tail + tail * np.sqrt(spread)) / spread
+            for c in range(y.shape[1]):
                 out[i, c] += force * (y[i, c] - y[j, c])

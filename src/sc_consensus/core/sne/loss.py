@@ -27,7 +27,7 @@ class Loss:
 
     def by_cell(self, y: Floats, sums: Floats, weights: Floats) -> Floats:
         """Return each cell's KL between its row of P and of Q, both summing to 1, over its views."""
-        mass = np.maximum([p @ np.ones(len(y)) for p in self._affinities], 1e-30)
+        mass = np.maximum([p @ np.ones(len(y), p.dtype) for p in self._affinities], 1e-30)
         kl = self._row_terms(y) / mass + np.log(sums * (self._counts / len(y))[:, None] / mass)
         shares = self._present.T * weights[:, None]
         return np.maximum((shares * kl).sum(axis=0) / shares.sum(axis=0), 0).astype(np.float32)
