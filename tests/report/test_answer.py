@@ -38,7 +38,8 @@ def test_a_small_split_type_gets_a_mostly_although_few_cells_are_unreliable(tmp_
     adata.obsm["X_umap"][-50:] += 20
     answer = said(adata, tmp_path, "answer")
     assert answer.startswith("Mostly. umap")
-    assert "8% of its cells are unreliable, which is normal. In “3”, 100% are unreliable." in answer
+    assert "8% of its cells are unreliable, which is normal." in answer
+    assert "share of unreliable cells: 3 (100%) What to do: Judge the groups" in answer
     assert "In 1 place, it separates cells that belong together:" in answer
     assert "The 100 cells of “3” are drawn as 2 separate pieces, of 50 and 50 cells" in answer
 

@@ -6,7 +6,7 @@ from matplotlib.colors import to_rgb
 from scipy.spatial.distance import cdist
 
 import sc_consensus as sct
-from helpers.browser import PHONE, chromium, opened
+from helpers.browser import MODEL, PHONE, chromium, opened
 from helpers.cells import annotated
 
 pytest.importorskip("bokeh")
@@ -142,3 +142,28 @@ def test_on_a_phone_a_swipe_scrolls_until_the_lasso_is_chosen(browser, path):
         reader.swipe(0, reach * np.array([(0, 0), (0, 1.1), (1.1, 1.1), (1.1, 0), (0, 0)]))
         reader.until_status("20 of 6,000 cells selected")
         assert reader.selected() == list(MISPLACED)
+
+
+def test_a_click_in_the_legend_undoes_a_zoom(reader):
+    start = reader.model("map0", "x_range.start")
+    reader.model("map0", "x_range.setv({start: 0, end: 1})")
+    reader.find(".legend .bk-btn").first.click()
+    reader.until_status("of 6,000 cells selected")
+    assert reader.model("map0", "x_range.start") == start
+
+
+def test_beside_a_selection_unreliable_cells_keep_their_colour(reader):
+    select_misplaced(reader)
+    others = "renderers[0].nonselection_glyph.fill_color.field"
+    assert reader.model("map0", others) is None
+    reader.find("select").select_option(label="umap: unreliable cells")
+    reader.frame.wait_for_function(f"() => ({MODEL})('map0').{others} == 'shown'")
+
+
+def test_after_a_click_on_a_pair_the_legend_is_on_the_screen(browser, path):
+    with opened(browser, path, viewport={"width": 1366, "height": 500}) as reader:
+        reader.find("#clusters details").first.evaluate("folded => { folded.open = true }")
+        reader.find("#clusters .finding").first.click()
+        reader.until_status("cells selected")
+        legend = reader.find(".legend").first.bounding_box()
+        assert 0 < legend["y"] + legend["height"] <= 501

@@ -184,8 +184,8 @@ def test_a_split_within_a_subtype_is_not_called_a_split_of_the_whole_type(tmp_pa
         "28 of the 428 cells of “C” are drawn away from the cells of that group that they resemble in "
         "the data.": ("misplaced cells, notable", [6]),
     }
-    real = "Two pieces of “A” (220 and 70 of its 350 cells) are separate in the map, and in the data too."
-    assert real in [sentence for _, sentence, _ in findings]
+    real = "Two pieces of “A” (220 and 70 of its 350 cells) are separate in the map, and are seldom"
+    assert any(sentence.startswith(real) for _, sentence, _ in findings)
 
 
 def test_the_sentences_of_the_audit_count_the_same_cells_as_its_columns():
@@ -235,6 +235,8 @@ def test_the_numbers_on_a_faulty_map(tmp_path, monkeypatch, max_cells):
     page.strike(f"{shown(is_unreliable.mean())} of its cells are unreliable")
     page.strike("; ".join(f"{name}: {shown(share)}" for name, share in shares.items()))
     page.strike(" ".join(f"{name} {shown(share)}" for name, share in worst.head(5).items()))
+    listed = ", ".join(f"{name} ({shown(share)})" for name, share in worst.head(5).items())
+    page.strike(f"{listed} and {len(worst) - 5} more")
     for place, name in enumerate(worst.index[:5]):
         expected = np.flatnonzero(is_unreliable & (adata.obs["label"] == name))
         assert page.cells(f"unreliable-{place}") == [expected.tolist()]
@@ -266,7 +268,8 @@ def test_the_numbers_on_two_modalities_with_missing_cells(tmp_path):
 
     own, joint = unreliable(mdata, "rna:umap"), unreliable(mdata, "rna:umap", ["rna", "atac"])
     page.strike(f"{shown(own.mean())} of its cells are unreliable")
-    page.strike(f"Compared with rna:pca + atac:pca, {shown(joint.mean())} of its cells would be")
+    page.strike(f"Compared with RNA and ATAC, {shown(joint.mean())} of its cells would be")
+    page.strike(f"RNA and ATAC together, {shown(joint.mean())} of its cells are")
     page.strike("in all 4 groups", "at most 10% of the cells", "at most 10% in every group")
     n_real = len(sct.tl.audit(mdata, "rna:umap", groupby="label"))
     page.strike(f"{n_real} gaps and contacts between groups are real")
@@ -282,8 +285,8 @@ def test_the_numbers_on_two_modalities_with_missing_cells(tmp_path):
     both = sct.tl.evaluate(mdata, "rna:umap", use_rep=["rna", "atac"])["cpd"].item()
     assert abs(alone - both) > 0.005
     page.strike(f"a rank correlation of {alone:.2f} with those in rna:pca.")
-    page.strike(f"gives {both:.3f}, because it compares every map with rna:pca + atac:pca.")
-    assert f"in the map and in rna:pca + atac:pca. {both:.3f}" in section(path, "scores")
+    page.strike(f"gives {both:.3f}, because it compares every map with RNA and ATAC.")
+    assert f"in the map and in RNA and ATAC. {both:.3f}" in section(path, "scores")
 
     held = sct.tl.evaluate(mdata, ["rna:umap", "rna:tsne", "rna:pca"], held_out="atac")
     strike_explained(page, held["explained"].set_axis(["rna:umap", "rna:tsne", "rna:pca"]))
@@ -321,7 +324,7 @@ def test_the_numbers_in_the_tables_and_on_held_out_counts(tmp_path):
     page = Page(path, "summary")
     assert "umap is the best map." in page.text
     held = sct.tl.evaluate(adata, ["umap", "tsne", "rep_log"], held_out="held_out")
-    strike_explained(page, held["explained"].set_axis(["umap", "tsne", "rep_log"]), 0.05)
+    strike_explained(page, held["explained"].set_axis(["umap", "tsne", "RNA"]), 0.05)
 
     table = sct.tl.evaluate(adata, ["umap", "tsne"], **options)
     rows = dict(re.findall(r"<code>(\w+)</code>(.*?)</tr>", page.html, re.S))

@@ -63,7 +63,7 @@ def test_it_opens_with_the_users_map_and_names_no_winner(written):
     assert " knn " in folded
     assert "eigenscore" not in folded
     methods = section(path, "methods")
-    for fact in ("tl.consensus_map", "strength = ", sct.__version__, "Rodosthenous"):
+    for fact in ("tl.consensus_map", "strength = ", sct.__version__, "van der Maaten"):
         assert fact in methods
     assert section(path, "contributions") is None
 
@@ -134,7 +134,7 @@ def test_held_out_molecules_come_first_and_may_name_a_winner(tmp_path):
     assert scores.index("Independent scores, on the held-out") < scores.index(
         "cannot show which is best"
     )
-    shown = re.search(r"Random neighbours give 0\. (\S+) \S+ \S+ in rep_log", scores)[1]
+    shown = re.search(r"Random neighbours give 0\. (\S+) \S+ \S+ in RNA", scores)[1]
     assert float(shown) == pytest.approx(table["explained"].item(), abs=0.05)
 
 
@@ -151,7 +151,7 @@ def test_another_modality_scores_only_the_maps_that_were_made_without_it(tmp_pat
     assert re.search(r"give 0\. 0\.[789]\d\d not scored", section(path, "scores"))
     sct.report(mdata, path, held_out="atac")
     assert "not scored" not in section(path, "scores")
-    assert "consensus_map from rna:X_pca and rna:X_umap" in section(path, "methods")
+    assert "computed for this report from RNA and rna:umap" in section(path, "methods")
     sct.tl.consensus_map(mdata)
     with pytest.warns(UserWarning, match="consensus_map was made from the held-out data"):
         sct.report(mdata, path, held_out="atac")
@@ -169,8 +169,8 @@ def test_modalities_get_their_contributions(tmp_path):
     sct.report(mdata, tmp_path / "report.html", groupby="label")
     assert frozen(mdata) == before
     summary = section(tmp_path / "report.html", "summary")
-    assert re.search(r"For “0”[^.]*, it is rna\. For “1”[^.]*, it is atac\.", summary)
-    assert "rna atac 0" in section(tmp_path / "report.html", "contributions")
+    assert re.search(r"For “0”[^.]*, it is RNA\. For “1”[^.]*, it is ATAC\.", summary)
+    assert "RNA ATAC 0" in section(tmp_path / "report.html", "contributions")
 
 
 def test_maps_alone_are_compared_with_each_other(tmp_path):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .audits import Audit
 from .findings import GradedFinding
-from .normal import IN_ORDER, MOST_UNRELIABLE, N_SETS, N_WITH_FINDINGS, NORMAL
+from .normal import CORRELATIONS, MOST_UNRELIABLE, N_SETS, N_WITH_FINDINGS, NORMAL
 from .study import Study
 from .words import as_printed, counted, percent
 
@@ -18,7 +18,8 @@ _MOST_OF_A_GROUP = 0.5
 class Answer:
     """The `word` of the answer, its `headline` and `reason`, and the `background` to read them by.
 
-    The reason leads up to the `worst` finding, if there is one.
+    The reason leads up to the `worst` finding, if there is one. The `limit` is what the map cannot
+    show, however well it is drawn.
     """
 
     word: str
@@ -26,6 +27,8 @@ class Answer:
     reason: str
     background: str = ""
     worst: GradedFinding | None = None
+    limit: str = ""
+    advice: str = ""
 
     @classmethod
     def of(cls, study: Study) -> "Answer":
@@ -43,11 +46,20 @@ class Answer:
             MOSTLY: f"{audit.title} is right for most cells, but misleading in places",
             NO: f"{audit.title} places too many cells wrongly",
         }[word] + ("." if are_data else ", as far as the other maps can tell.")
-        background = _background(audit, word, are_data=are_data)
-        reason = _reason(audit)
-        if word == YES and as_printed(study.own_cpd) < IN_ORDER:
-            reason += " As in most such maps, the distances between groups can still be misleading."
-        return cls(word, headline, reason, background, next(iter(audit.important), None))
+        lack, limit = _limit(study, audit)
+        worst, advice = next(iter(audit.important), None), _advice(audit, word, are_data=are_data)
+        if word == YES and lack:
+            word, headline = MOSTLY, f"{audit.title} is right about {audit.reference}, but {lack}."
+        advice += " Look at a map of all modalities too." * bool(limit)
+        return cls(
+            word,
+            headline,
+            _reason(audit),
+            _background(audit),
+            worst,
+            limit,
+            advice + _on_distances(study),
+        )
 
 
 def answer_for(audit: Audit) -> str:
@@ -64,12 +76,11 @@ def _reason(audit: Audit) -> str:
     level = "normal" if share <= NORMAL else f"{'far ' * (share > _TOO_MANY)}more than normal"
     amount = percent(audit.share_unreliable).capitalize()
     sentences = [f"{amount} of its cells are unreliable, which is {level}."]
-    if share <= _TOO_MANY:
-        sentences += [
-            f"In “{group}”, {percent(own)} are unreliable."
-            for group, own in audit.shares.head(1).items()
-            if own > _MOST_OF_A_GROUP
-        ]
+    if audit.alpha is not None:
+        sentences.append(
+            "What is normal holds for the default threshold, whereas these cells were marked with "
+            f"alpha = {audit.alpha:g}."
+        )
     if count := len(audit.important):
         worst = ". The worst case" * (count > 1)
         sentences.append(f"In {counted(count, 'place')}, it {_faults(audit.important)}{worst}:")
@@ -78,6 +89,33 @@ def _reason(audit: Audit) -> str:
     elif audit.real:
         sentences.append("No groups were found to be wrongly separated or joined.")
     return " ".join(sentences)
+
+
+def _limit(study: Study, audit: Audit) -> tuple[str, str]:
+    """Say what the map leaves out that matters, as a clause of the headline and as a sentence."""
+    if as_printed(share := audit.share_against_all or 0) > NORMAL:
+        return (
+            "misses what the other measurements add",
+            f"Compared with {study.reference} together, {percent(share)} of its cells are unreliable.",
+        )
+    return "cannot show the differences that the batch correction removed" * bool(study.removed), ""
+
+
+def _advice(audit: Audit, word: str, *, are_data: bool) -> str:
+    if word == NO:
+        other = (
+            " If it was computed from something else, such as fewer components or a batch "
+            "correction, name that as use_rep and make the report again."
+        )
+        return "Draw no conclusions from this map." + other * are_data
+    if len(audit.worst) or audit.important:
+        return "Judge the groups that are named here by their markers, and not by where they lie."
+    return "You can read from the map which cells are alike."
+
+
+def _on_distances(study: Study) -> str:
+    is_ordinary = as_printed(study.own_cpd) <= CORRELATIONS[1]
+    return " Do not compare the distances between groups." * is_ordinary
 
 
 def _faults(findings: Sequence[GradedFinding]) -> str:
@@ -90,22 +128,11 @@ def _faults(findings: Sequence[GradedFinding]) -> str:
     )
 
 
-def _background(audit: Audit, word: str, *, are_data: bool) -> str:
-    text = (
+def _background(audit: Audit) -> str:
+    return (
         "A cell is unreliable if the map draws it away from similar cells or among dissimilar ones. "
         f"Similarity is measured in {audit.reference}, called “the data” here. Up to "
         f"{NORMAL:.0%} is normal: the UMAPs of {N_SETS} public data sets had at most "
         f"{MOST_UNRELIABLE:.0%} unreliable cells, and {N_WITH_FINDINGS} of them wrongly "
         "separated or joined some groups."
     )
-    if audit.alpha is not None:
-        text += (
-            f" Those figures are for the default threshold, whereas this object's cells were marked "
-            f"with alpha = {audit.alpha:g}."
-        )
-    if word == NO and are_data:
-        text += (
-            " If the map was computed from something else, such as fewer components or a batch "
-            "correction, name that as use_rep and make the report again."
-        )
-    return text

@@ -15,7 +15,7 @@ from ..tl._audit import audit_of, read_groups
 from ..tl._reliability import ALPHA
 from .findings import REAL, SLIGHT, GradedFinding, graded
 from .normal import NORMAL
-from .words import as_printed, named
+from .words import as_printed, named, titles
 
 FEWEST_CELLS = 10  # of a group, for its share of unreliable cells to mean anything
 
@@ -63,7 +63,11 @@ class Audit:
             title=title,
             reference=named(reference),
             findings=graded(
-                title, found, rows, "cells" if shown.sample.is_whole else "sampled cells"
+                title,
+                found,
+                titles(inputs.names),
+                rows,
+                "cells" if shown.sample.is_whole else "sampled cells",
             ),
             groups=pd.Series(found.groups, rows).cat.rename_categories(str),
             is_unreliable=is_unreliable[is_unreliable.index.isin(rows)],

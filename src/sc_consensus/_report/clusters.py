@@ -1,7 +1,9 @@
 """Whether the report's clusters are real, and each cell's sequencing depth."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from ..pl._explore.colorings import Coloring
 from ..tl._audit_clusters import as_clustered, cluster_audit_of, read_clusters
 from ..tl._cluster_words import MEANINGS
 from ..tl._measured import Measured
+from .findings import GradedFinding
 from .words import named
 
 _NO_GROUPS = "No clusters were tested. To test them, name their column of obs as groupby."
@@ -35,6 +38,17 @@ class ClusterPair(NamedTuple):
     sentence: str
     markers: str
     cells: list[Ints]
+    groups: frozenset[str]
+
+
+class Cluster(NamedTuple):
+    """A row of `tl.audit_clusters(by="cluster")`, with its `name` on the page and its shown cells."""
+
+    name: str
+    group: str
+    has_two_populations: bool
+    sentence: str
+    cells: Ints
 
 
 @dataclass(frozen=True)
@@ -51,6 +65,7 @@ class Clusters:
     batch: str = ""
     obstacle: str = ""
     notes: Notes = field(default_factory=list)
+    rows: list[Cluster] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -87,11 +102,39 @@ class Clusters:
                 f"clusters-{row.Index}",
                 *(row.verdict, row.confounder, row.sentence, row.markers),
                 [cells[row.group], cells[row.other]],
+                frozenset((row.group, row.other)),
             )
             for row in found.table[found.table["n_other"] > 0].itertuples()
         ]
         read = named(reference), in_words(found.counted), found.batch
-        return cls(pairs, features, *read, obstacle="" if pairs else _ONE, notes=found.notes)
+        each = [
+            Cluster(
+                f"cluster-{row.Index}",
+                row.group,
+                row.has_two_populations,
+                row.sentence,
+                cells[row.group],
+            )
+            for row in found.by_cluster().itertuples()
+        ]
+        obstacle = "" if len(each) > 1 else _ONE
+        return cls(pairs, features, *read, obstacle, found.notes, each)
+
+    def untested_contacts(self, findings: Iterable[GradedFinding]) -> list[list[str]]:
+        """Return the pairs that rightly touch in some map, but too little to count as neighbouring."""
+        known, tested = {row.group for row in self.rows}, {pair.groups for pair in self.pairs}
+        touching = {own.groups for own in findings if own.kind == "real contact"} - tested
+        return sorted(sorted(pair) for pair in touching if len(pair & known) == 2)
+
+    def reservation(self, finding: GradedFinding) -> str:
+        """Say so if a gap that a map rightly draws between two clusters is none for their own test."""
+        if finding.kind != "real gap" or finding.groups not in self._without_gap:
+            return ""
+        return "Sharing few neighbours is less than a clear gap, which the test of clusters does not confirm."
+
+    @cached_property
+    def _without_gap(self) -> set[frozenset[str]]:
+        return {pair.groups for pair in self.pairs if pair.verdict != "distinct"}
 
     @property
     def by_verdict(self) -> dict[str, list[ClusterPair]]:

@@ -8,12 +8,12 @@ import pandas as pd
 
 from .. import _checks, _io
 from .._feedback import Notes
-from .._io.base.assays import RNA, assay_of_view
+from .._io.base.assays import RNA, assay_of_view, kind_of_name
 from .._io.base.words import ENTRIES_OF_ASSAY, says
-from ..pl._canvas import display_names
 from ..pl._explore.maps import CellContributions, stored_contributions
 from ..pl._weights import by_leading_view, by_modality, name_of_family
 from ..tl._neighbors import N_NEIGHBORS, graph_of
+from .words import ASSAY_NAMES, titles
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,7 @@ class Contributions:
         values, names = by_modality(*by_cell)
         if len({*map(name_of_family, names)}) < 2:
             return None
-        owners = [name.partition(":")[0] for name in names]
-        are_distinct = len(set(owners)) == len(names)
-        table = pd.DataFrame(values, columns=display_names(owners if are_distinct else names))
+        table = pd.DataFrame(values, columns=_spoken(names))
         groups = (
             np.full(len(table), "all cells") if groupby is None else _io.obs_groups(about, groupby)
         )
@@ -64,6 +62,22 @@ def joint_contributions(
     result = graph_of(inputs, rng, min(N_NEIGHBORS, inputs.views.n_cells))
     found = CellContributions(inputs.spread(result.obsm["contribution"]), inputs.names)
     return found, notes + result.notes
+
+
+def in_menu(by_cell: CellContributions | None) -> CellContributions | None:
+    """Return the contributions as the page's menu offers them, with one for each modality."""
+    if by_cell is None:
+        return None
+    values, names = by_modality(*by_cell)
+    return CellContributions(values, _spoken(names))
+
+
+def _spoken(names: list[str]) -> list[str]:
+    """Call views by their measurements, or else by their modalities, if those tell them apart."""
+    owners = [name.partition(":")[0] for name in names]
+    kinds = [ASSAY_NAMES.get(kind_of_name(owner), owner) for owner in owners]
+    are_distinct = len({*kinds}) == len(names) and all(":" in name for name in names)
+    return kinds if are_distinct else titles(names)
 
 
 def _are_modalities(names: Sequence[str]) -> bool:

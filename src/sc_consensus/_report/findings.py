@@ -26,7 +26,8 @@ _ADVICE = {
 class GradedFinding:
     """Something that a map shows, and the sets of `cells` that a click on it selects.
 
-    The cells are rows of the shown cells. The `name` is unique on the page.
+    The cells are rows of the shown cells. The `name` is unique on the page. `strays_of` is the
+    group of some cells that are probably doublets or mislabelled.
     """
 
     map: str
@@ -35,6 +36,8 @@ class GradedFinding:
     grade: str
     sentence: str
     cells: list[Ints]
+    groups: frozenset[str]
+    strays_of: str | None
 
     @property
     def label(self) -> str:
@@ -67,10 +70,13 @@ class _Split(NamedTuple):
         return self.phrasing.finding.second.island
 
 
-def graded(title: str, audited: Audited, rows: Ints, word: str) -> list[GradedFinding]:
+def graded(
+    title: str, audited: Audited, references: list[str], rows: Ints, word: str
+) -> list[GradedFinding]:
     """Return the findings on one map, the worst first.
 
-    `rows` places its cells among those shown, and `word` is what a count of them is called.
+    `references` are the names of its views. `rows` places its cells among those shown, and
+    `word` is what a count of them is called.
     """
     findings, splits = [], defaultdict(list)
     for place, (plain, sides) in enumerate(zip(audited.phrasings, audited.cells, strict=True)):
@@ -84,8 +90,10 @@ def graded(title: str, audited: Audited, rows: Ints, word: str) -> list[GradedFi
             name=f"{title} {place}",
             kind=found.verdict.replace("_", " "),
             grade=grade,
-            sentence=f"{phrasing.statement} {phrasing.dissent(audited.references)}".strip(),
+            sentence=f"{phrasing.statement} {phrasing.dissent(references)}".strip(),
             cells=[rows[side] for side in sides],
+            groups=frozenset(plain.names),
+            strays_of=None if plain.stray_side is None else plain.names[plain.stray_side],
         )
         if found.is_false and found.first.group == found.second.group:
             splits[found.first.group].append(_Split(finding, phrasing))

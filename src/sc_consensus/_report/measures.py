@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..core.measures.metrics import FEWEST_OF_A_TYPE
 from .scores import DATA, TWO_PCS
 from .study import Study
 
@@ -35,7 +36,7 @@ _MEASURES = {
     "broken": (
         "Fragmented groups",
         "The share of a group's cells that lie outside its largest connected patch in the map, on "
-        "average. Lower is better.",
+        f"average. Groups of fewer than {FEWEST_OF_A_TYPE} cells are left out. Lower is better.",
         TWO_PCS,
     ),
     "cpd": (
@@ -98,7 +99,7 @@ _MEASURES = {
     ),
 }
 _LEADING = 5
-_FEWEST_MAPS = 3  # two maps agree with each other equally
+FEWEST_MAPS = 3  # two maps agree with each other equally
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,7 @@ class Measures:
                 )
                 for name, column in held.table.items()
             ]
-        idle = ["eigenscore"] * (len(table) < _FEWEST_MAPS)
+        idle = ["eigenscore"] * (len(table) < FEWEST_MAPS)
         fitted = [
             _measure(
                 table[name],

@@ -6,5 +6,5 @@ IN_ORDER = 0.8  # a correlation of distances, from which about four pairs in fiv
 # scanpy's default UMAP of each of several public data sets.
 N_SETS = 9
 MOST_UNRELIABLE = 0.09
-N_WITH_FINDINGS = 4  # that are serious or notable
-CORRELATIONS = (0.48, 0.72)  # the lowest and the highest, of distances
+N_WITH_FINDINGS = 3  # that are serious or notable
+CORRELATIONS = (0.56, 0.74)  # the lowest and the highest, of distances

@@ -30,7 +30,7 @@ def page(study: Study, title: str) -> str:
     colors = (
         [] if study.contributions is None else view_palette(study.contributions.shares.shape[1])
     )
-    shown, reference = _with_more_colors(study), study.request.reference
+    shown, reference = _with_more_colors(study), study.figure_reference
     scene = Scene.of(shown, study.maps, study.panels, reference, study.cell_contributions)
     return templates.get_template("page.html").render(
         title=title,
@@ -54,14 +54,15 @@ def page(study: Study, title: str) -> str:
         audits=study.audits,
         unaudited=study.scores.index.drop([audit.title for audit in study.audits]).tolist(),
         clusters=study.clusters,
+        untested=study.clusters.untested_contacts(f for audit in study.audits for f in audit.real),
         meanings=MEANINGS,
         listed=_LISTED,
         most=_MOST,
         findings=_cells_of_findings(study),
         contributions=study.contributions,
         share_colors=[(color, ink_on(color)) for color in colors],
-        methods=methods.paragraph(study),
-        papers=methods.papers(study),
+        methods=(paragraphs := methods.paragraphs(study)),
+        papers=methods.papers(paragraphs),
         bad=BAD,
     )
 
@@ -99,6 +100,7 @@ def _cells_of_findings(study: Study) -> dict[str, Any]:
     }
     for pairs in study.clusters.by_verdict.values():
         linked |= {pair.name: pair.cells for pair in pairs[:_MOST]}
+    linked |= {row.name: [row.cells] for row in study.clusters.rows}
     if figure := study.figure:
         worst = enumerate(figure.worst.index[:_LISTED])
         linked |= {f"unreliable-{place}": [figure.unreliable(group)] for place, group in worst}

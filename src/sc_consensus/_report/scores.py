@@ -11,11 +11,10 @@ from .._feedback import Notes
 from .._io.store.held_out import HeldOutData
 from ..core.base.arrays import Floats, principal_components
 from ..core.base.views import Moments, Views
-from ..pl._canvas import display_name
 from ..pl._explore.maps import ShownMap
 from ..tl._evaluate import N_NEIGHBORS, Groups, scores_of
 from ..tl._held_out import held_out_scores
-from .words import named
+from .words import named, titles
 
 DATA, TWO_PCS = "the data itself", "the first two principal components"
 MARGIN = 0.01  # of `explained`, which moves by less than half as much between seeds
@@ -55,7 +54,7 @@ class HeldOutScores:
         table, notes = held_out_scores(held.open(about), layouts, N_NEIGHBORS - 1, seed)
         table = table.reindex([*maps, DATA])
         name = (
-            "the held-out count data" if held.counts else display_name(held.name).removesuffix(":X")
+            "the held-out count data" if held.counts else titles([held.name])[0].removesuffix(":X")
         )
         return cls(name, table.drop(DATA), made_from_it, named(behind), table.loc[DATA], notes)
 

@@ -1,7 +1,7 @@
 """What a report finds out about the cells that it shows."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +24,10 @@ from ..tl._evaluate import Groups
 from ..tl._held_out import on_seen
 from .audits import Audit
 from .clusters import Clusters
-from .contributions import Contributions, joint_contributions
+from .contributions import Contributions, in_menu, joint_contributions
 from .held_out import not_made_from, other_modality
 from .scores import HeldOutScores, baseline_scores, map_scores
-from .words import distinct, named
+from .words import distinct, named, titles
 
 _AUDITED = 4  # maps; more would repeat each other's findings, and each takes its time
 
@@ -61,7 +61,7 @@ class Study:
 
     `own_cpd` is the figure's correlation of distances with its own reference, which need not be that
     of the `scores`. `left_out` says what was not scored, and `removed` what a batch correction took out
-    of the data. The `notes` bear on all the rest.
+    of the data. The `notes` bear on all the rest. `new_inputs` are those of the `new` map.
     """
 
     request: Request
@@ -80,6 +80,7 @@ class Study:
     removed: Notes
     notes: Notes
     held_out_notes: Notes
+    new_inputs: list[_io.Source]
 
     @classmethod
     def of(cls, shown: ShownCells, request: Request) -> "Study":
@@ -89,6 +90,8 @@ class Study:
         new = _consensus_if_needed(about, request)
         maps = _maps(about, request, new)
         panels = aligned_panels(about, maps[0].source, [own.source for own in maps[1:]])
+        headings = titles([own.source.name for own in maps])
+        panels = [replace(own, title=title) for own, title in zip(panels, headings, strict=True)]
         drawn = [at for at, panel in enumerate(panels) if panel.width <= MAP_WIDTH or not at]
         audited = _worth_auditing(maps, drawn)
         maps = [
@@ -131,11 +134,12 @@ class Study:
             audits=audits,
             clusters=clusters,
             contributions=Contributions.of(about, by_cell, request.groupby),
-            cell_contributions=by_cell,
+            cell_contributions=in_menu(by_cell),
             left_out=[*_unread(about, request), *_unscored(scored, by_title, data)],
             removed=distinct(_on_removed([*common.sources, *maps[0].reference.sources])),
             notes=_with_those_on(new, distinct(notes)),
             held_out_notes=held_out_notes,
+            new_inputs=new.inputs if new else [],
         )
 
     @property
@@ -153,6 +157,12 @@ class Study:
         """The title of a consensus map that was made for the report."""
         pairs = zip(self.panels, self.maps, strict=True)
         return next((panel.title for panel, own in pairs if not own.source.is_stored), None)
+
+    @property
+    def figure_reference(self) -> _io.Reference:
+        """What the page calls "the data"."""
+        own = self.maps[0].reference
+        return own if own and own.are_data else self.request.reference
 
     @property
     def figure(self) -> Audit | None:

@@ -59,7 +59,7 @@ def reading(study: Study, audit: Audit) -> Reading:
         lead = f"{count} between groups {'is' if len(audit.real) == 1 else 'are'} real."
         found.right.append(Sentence(lead, "The data shows the same as the map there."))
     if not np.isnan(study.own_cpd):
-        is_kept = as_printed(study.own_cpd) >= IN_ORDER
+        is_kept = as_printed(study.own_cpd) > CORRELATIONS[1]
         (found.right if is_kept else found.wrong).append(_distances(study, audit, is_kept=is_kept))
     return found
 
@@ -87,8 +87,10 @@ def _distances(study: Study, audit: Audit, *, is_kept: bool) -> Sentence:
             f" The table of scores below gives {study.scores['cpd'].iloc[0]:.3f}, because it "
             f"compares every map with {study.reference}."
         )
-    if is_kept:
+    if as_printed(study.own_cpd) >= IN_ORDER:
         return Sentence("The distances between groups are roughly right.", rest)
+    if is_kept:
+        return Sentence("The distances between groups are truer than in ordinary UMAPs.", rest)
     lead = "The distances between groups can be misleading."
     return Sentence(lead, f"{rest} To compare how different groups are, use the data itself.")
 
@@ -98,8 +100,14 @@ def remarks(study: Study) -> list[Sentence]:
     sentences = [best] if (best := best_map(study)) else []
     if others := [audit for audit in study.audits if audit is not study.figure]:
         sentences.append(_other_maps(others))
+    if study.figure and (strays := _strays(study.figure)):
+        sentences.append(strays)
     if study.clusters.pairs:
         sentences.append(_clusters(study.clusters))
+    if mixed := [row.group for row in study.clusters.rows if row.has_two_populations]:
+        verb = "is itself" if len(mixed) == 1 else "are each"
+        rest = f"{some_of(mixed, _NAMED)} {verb} two separate populations."
+        sentences.append(Sentence("Some clusters should be split.", rest))
     if study.figure and study.figure.share_against_all is not None:
         sentences.append(_one_modality(study.figure, study.reference))
     if study.contributions:
@@ -118,6 +126,17 @@ def remarks(study: Study) -> list[Sentence]:
             rest += f" The maps also show {counted(len(sample.extra), 'further unreliable cell')}."
         sentences.append(Sentence(lead, rest))
     return sentences
+
+
+def _strays(audit: Audit) -> Sentence | None:
+    groups = [*dict.fromkeys(own.strays_of for own in audit.real if own.strays_of is not None)]
+    if not groups:
+        return None
+    return Sentence(
+        "Some cells are probably doublets or mislabelled.",
+        f"Small parts of {some_of(groups, _NAMED)} lie among cells of other labels in the data, and the "
+        "map is right to draw them there.",
+    )
 
 
 def _clusters(clusters: Clusters) -> Sentence:

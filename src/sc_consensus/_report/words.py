@@ -1,11 +1,23 @@
 """Lists, numbers and views as a reader would say them."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from .. import _io
 from .._feedback import in_words
+from .._io.base.assays import kind_of_name
 from ..pl._canvas import display_names
+
+ASSAY_NAMES = {"rna": "RNA", "atac": "ATAC", "protein": "proteins"}
+_VIEWS = {
+    "X_rep_*": "RNA",
+    "X_rep_log": "RNA (log counts)",
+    "X_rep_scaled": "RNA (scaled log counts)",
+    "X_rep_pearson": "RNA (Pearson residuals)",
+    "X_rep_atac": "ATAC",
+    "X_rep_protein": "proteins",
+}
 
 
 class Sentence(NamedTuple):
@@ -39,8 +51,31 @@ def as_printed(value: float) -> float:
 
 
 def named(reference: _io.Reference) -> str:
-    """Return the short name of a reference, which may consist of several views."""
-    return " + ".join(display_names([source.description for source in reference.sources]))
+    """Return what a reader would call some views, such as `pca` or `RNA and proteins`."""
+    sources = reference.sources
+    by_kind: dict[str, list[_io.Source]] = defaultdict(list)
+    for source in sources:
+        by_kind[_kind(source) if source.assay or len(sources) > 1 else ""].append(source)
+    names = []
+    for kind, own in by_kind.items():
+        is_whole = {s.entry for s in own} == {*own[0].assay.keys} if own[0].assay else len(own) == 1
+        names += [kind] if kind and is_whole else titles([source.description for source in own])
+    return in_words(names)
+
+
+def titles(keys: Sequence[str]) -> list[str]:
+    """Return views' keys as headings, and those of `pp.representations` in words."""
+    spoken = [
+        _VIEWS.get(key.rpartition(":")[2], plain)
+        for key, plain in zip(keys, display_names(keys), strict=True)
+    ]
+    return spoken if len({*spoken}) == len(keys) else display_names(keys)
+
+
+def _kind(source: _io.Source) -> str:
+    """Return the measurement that a representation is of, if that is known."""
+    kind = source.assay.name if source.assay else kind_of_name(source.modality)
+    return ASSAY_NAMES.get(kind, "") if source.role != "map" else ""
 
 
 def distinct(notes: Sequence[str]) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from ..core.trust.audit import INTERLEAVED, Finding
+from ..core.trust.audit import CONTINUOUS, INTERLEAVED, KIN, Finding
 
 _ADVICE = {
     "false_gap": "Do not conclude from this gap that they differ.",
@@ -56,14 +56,44 @@ class Phrasing:
         """What the map shows, and whether the data agrees."""
         finding = self.finding
         in_map = "overlap" if finding.map_mixing >= INTERLEAVED else "touch"
-        in_data = "are mixed" if finding.data_mixing >= INTERLEAVED else "form a continuum"
         predicates = {
-            "real_gap": "are separate in the map, and in the data too",
-            "false_gap": f"are separate in the map, but {in_data} in the data",
-            "real_contact": "touch in the map, and are neighbours in the data too",
-            "false_contact": f"{in_map} in the map, but are far less often neighbours in the data",
+            "real_gap": f"are separate in the map, and {self._in_data} in the data",
+            "false_gap": f"are separate in the map, but {self._in_data} in the data",
+            "real_contact": f"{in_map} in the map, and {self._in_data} in the data",
+            "false_contact": f"{in_map} in the map far more than in the data, where they {self._in_data}",
         }
-        return f"{self.subject} {predicates[finding.verdict]}."
+        if (side := self.stray_side) is None:
+            return f"{self.subject} {predicates[finding.verdict]}."
+        count = len((finding.first, finding.second)[side].cells)
+        return (
+            f"{self.subject} {in_map if finding.is_contact else 'are separate'} in the map. In the data, "
+            f"many neighbours of those {count:,} {self.cells} carry another label, so they are probably "
+            "doublets or mislabelled."
+        )
+
+    @property
+    def stray_side(self) -> int | None:
+        """The side, if any, whose cells lie among those of another label, in the data as in the map."""
+        finding = self.finding
+        is_own = finding.first.group == finding.second.group
+        if is_own or (finding.is_contact and finding.kinship >= KIN):
+            return 1 if finding.second.is_stray else 0 if finding.first.is_stray else None
+        return None
+
+    @property
+    def _in_data(self) -> str:
+        """The same words for the same two sets of cells, whatever a map makes of them.
+
+        They speak of neighbours, and never of a gap: that is for the test of clusters to say.
+        """
+        finding = self.finding
+        if finding.data_mixing >= INTERLEAVED:
+            return "are mixed"
+        if finding.kinship >= KIN:
+            return "are often neighbours"
+        if finding.data_continuity >= CONTINUOUS:
+            return "share a border"
+        return "are seldom or never neighbours"
 
     def dissent(self, references: list[str]) -> str:
         """Say which of several references would not give this verdict alone, if any."""

@@ -53,7 +53,7 @@ class ClusterRow:
     @property
     def sentence(self) -> str:
         """What was found, and what to do."""
-        subject = f"{in_sentence(self.name, opens=True)} ({self.size:,} cells)"
+        subject = f"{in_sentence(self.name, opens=True)} ({self.size:,} cell{'' if self.size == 1 else 's'})"
         found = [
             f"{relation} {in_words(others)}"
             for verdict, relation in _RELATIONS.items()

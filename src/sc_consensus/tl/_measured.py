@@ -149,7 +149,8 @@ def _originals(inputs: _io.Inputs[Views], features: Sequence[Features]) -> Ints:
     They are known by their counts, of which all are read only if a sample has any; or else by their
     rows in wide views.
     """
-    cells = first = np.arange(len(inputs.cells))
+    cells = np.arange(len(inputs.cells))
+    first: Ints = cells
     if features:
         some = inputs.cells[sample_rows(len(cells), _ASKED, np.random.default_rng(0))]
         if oddities.repeated(features[0].take(some)).any():

@@ -105,7 +105,9 @@ def _stress_gradient(columns: Floats, pairs: Floats, targets: Floats, mass: Floa
             first += weighted
             second += weighted * lengths[a, b]
             mixed += weighted * targets[a, b]
-        mean, square, covariance = mean + first, square + second, covariance + mixed
+        mean += float(first)
+        square += float(second)
+        covariance += float(mixed)
     if covariance <= 1e-4 * mean:
         return np.zeros((n, p), np.float32)
     alpha, beta = np.float32(mean), np.float32((square - mean * mean) / covariance)

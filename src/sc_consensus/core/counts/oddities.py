@@ -30,7 +30,7 @@ def empty_droplets(depths: Floats) -> tuple[float, float] | None:
     typical = ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]
     limit = min(_EMPTY_COUNTS, typical / _EMPTY_RATIO)
     below, just_above = np.mean(depths <= limit), np.mean((depths > limit) & (depths <= 3 * limit))
-    return (below, limit) if below >= _MANY_DROPLETS and just_above < below / 2 else None
+    return (float(below), limit) if below >= _MANY_DROPLETS and just_above < below / 2 else None
 
 
 def hashes_of_counts(counts: sparse.csr_matrix) -> Floats:

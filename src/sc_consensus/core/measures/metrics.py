@@ -11,7 +11,7 @@ from ..base.parallel import map_blocks, map_rows
 
 PAIRED_CELLS = 1000  # as in Kobak & Berens's definition of CPD
 GRID = 50  # squares along each side, about as many as a figure shows apart
-_FEWEST_CELLS = 50  # of a type, below which a few misplaced cells would count as a split
+FEWEST_OF_A_TYPE = 50  # cells, below which a few misplaced cells would count as a split
 _ROWS = 32  # in a block, which is small since each row ranks all cells
 _MOST_CLASSES, _SAMPLED_TRIPLETS = 100, 100_000  # 161,700 triplets; a sample errs by under 0.002
 _K_MEANS_STARTS = 10  # scikit-learn's former default; one start may miss a cluster
@@ -82,7 +82,7 @@ def broken(y: Floats, codes: Ints) -> float:
     occupied = np.bincount(squares, minlength=side**2).reshape(side, side)
     patches = label(occupied, np.ones((3, 3)))[0].ravel()[squares]
     types = (
-        patches[codes == c] for c in np.flatnonzero(np.bincount(codes + 1)[1:] >= _FEWEST_CELLS)
+        patches[codes == c] for c in np.flatnonzero(np.bincount(codes + 1)[1:] >= FEWEST_OF_A_TYPE)
     )
     shares = [1 - np.bincount(own).max() / len(own) for own in types]
     return float(np.mean(shares)) if shares else np.nan

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base import simd
-from ..base.arrays import Bools, Floats, Ints
+from ..base.arrays import Bools, Floats, Ints, Scalar
 from ..base.lanes import LANES
 from ..base.parallel import kernel, map_blocks
 
@@ -76,7 +76,7 @@ def _mixed(parts: list[sparse.csr_matrix], weights: Floats) -> sparse.csr_matrix
 
 
 @kernel
-def _thinned(start: int, edges: Edges, boost: Floats, lots: Floats, floor: float) -> Edges:
+def _thinned(start: int, edges: Edges, boost: Floats, lots: Floats, floor: Scalar) -> Edges:
     """Return the edges that are kept of the rows from `start` on, with room to spare at the end."""
     indptr, indices, data = edges
     room = len(data) + LANES * len(indptr)

@@ -21,18 +21,27 @@ _NEAREST_GAPS = 12  # real gaps listed per piece, so that the table grows with g
 # These four were chosen on UMAPs and t-SNEs of stephenson, paul15 and duo8eq, with and without
 # planted faults.
 INTERLEAVED = 0.4  # mixing; a random split has 1
-_CONTINUOUS = 0.6  # a cut through an even spread has about 1, and two normals 4 sd apart have 0.4
+CONTINUOUS = 0.6  # a cut through an even spread has about 1, and two normals 4 sd apart have 0.4
 _EXAGGERATED = 4  # a map's mixing over the data's; a faithful map mixes no more than the data does
+# Of some cells' neighbours in the data. If another piece holds so many, a map is right to draw them at it.
+KIN = 0.25
+# A stray piece has at most this share of its group, and at least this share of neighbours from others.
+_STRAY, _FOREIGN = 0.2, 1 / 3
 _CUT = 0.25  # the severity of a cut through a continuum, however few neighbours cross it
 
 
 @dataclass(frozen=True)
 class Piece:
-    """The cells of one group on one island."""
+    """The cells of one group on one island.
+
+    They are `stray` if they are few, and their neighbours in the data carry other labels far more often
+    than those of the rest of their group.
+    """
 
     group: int
     island: int
     cells: Ints
+    is_stray: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,7 @@ class Finding:
     """A gap or a contact between two pieces, with its measurements.
 
     The `seam` has the cells of each that touch in the map, or else in the data; or else all.
+    `kinship` is the larger share that one has of the other's neighbours in the data.
     `by_view` says whether each of several references gives the same verdict alone.
     """
 
@@ -53,6 +63,7 @@ class Finding:
     map_mixing: float
     map_distance: float
     maps_agree: float
+    kinship: float
     by_view: tuple[bool, ...] = ()
 
     @property
@@ -136,6 +147,17 @@ def _rank(finding: Finding) -> tuple[float, bool, float]:
     return -finding.severity, is_between, round(finding.map_distance, _DIGITS)
 
 
+def _with_strays(pieces: Sequence[Piece], shares: Floats) -> list[Piece]:
+    """Mark the stray pieces, given the `shares` of their neighbours in the data."""
+    groups, sizes = np.array([(piece.group, len(piece.cells)) for piece in pieces]).T
+    is_same = groups == groups[:, None]
+    foreign, largest = (shares * ~is_same).sum(axis=1), is_same.argmax(axis=1)
+    is_stray = (sizes <= _STRAY * (is_same @ sizes)) & (
+        foreign > np.maximum(2 * foreign[largest], _FOREIGN)
+    )
+    return [replace(piece, is_stray=bool(own)) for piece, own in zip(pieces, is_stray, strict=True)]
+
+
 class _Pairs:
     """Holds the measurements on all pairs of pieces, and checks one pair at a time."""
 
@@ -148,9 +170,10 @@ class _Pairs:
         x: Floats,
         other_maps: Sequence[Floats],
     ) -> None:
-        self.pieces, self.cells, self.x, layout = pieces, cells, x[cells], layout[cells]
+        self.cells, self.x, layout = cells, x[cells], layout[cells]
         self.members = [np.flatnonzero(owner == place) for place in range(len(pieces))]
         self.data = Ties.of(self.x, owner, len(pieces))
+        self.pieces = _with_strays(pieces, self.data.shares)
         self.shown = Ties.of_map(layout, owner, len(pieces))
         self.others = [Ties.of_map(y[cells], owner, len(pieces)) for y in other_maps]
         centres = np.array([np.median(layout[rows], axis=0) for rows in self.members])
@@ -175,20 +198,23 @@ class _Pairs:
         is_contact = on_one_island and (bool(self.shown.touch[a, b]) or is_mingled)
         is_tied = bool(self.data.touch[a, b])
         level = self._continuity(a, b) if is_tied else 0.0
+        kinship = float(max(self.data.shares[a, b], self.data.shares[b, a]))
+        near_a, near_b = self._seam(self.shown if is_contact else self.data, a, b)
         if is_contact:
-            is_false = in_map > _EXAGGERATED * in_data
+            at_seam = max(self.data.share(near_a, b), self.data.share(near_b, a))
+            is_false = in_map > _EXAGGERATED * in_data and max(kinship, at_seam) < KIN
         elif on_one_island and not self.shown.apart[a, b]:
             return None  # small pieces can miss each other by chance
         elif on_one_island and (is_tied or in_map > 0) and in_data < INTERLEAVED:
             return None  # other cells lie between them, as a flat map may need
         else:
-            is_false = is_tied and (in_data >= INTERLEAVED or level >= _CONTINUOUS)
+            is_false = is_tied and (in_data >= INTERLEAVED or level >= CONTINUOUS)
+            is_false &= not (first.is_stray or second.is_stray)  # which lie between two types
         if is_false == is_contact and not self.data.apart[a, b]:
             return None  # a false contact and a real gap both say that the data parts them
         agreements = [t.touch[a, b] == is_contact for t in self.others if t.sizes[[a, b]].all()]
         agree = float(np.mean(agreements)) if agreements else np.nan
-        measured = in_data, level, in_map, float(self.distances[a, b]), agree
-        near_a, near_b = self._seam(self.shown if is_contact else self.data, a, b)
+        measured = in_data, level, in_map, float(self.distances[a, b]), agree, kinship
         seam = self.cells[near_a], self.cells[near_b]
         return Finding(first, second, seam, is_contact, is_false, *measured)
 

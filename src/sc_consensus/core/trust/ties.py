@@ -36,6 +36,8 @@ class Ties:
         Sets × sets: whether fewer edges join two than chance explains, among so many pairs.
     gathered
         Whether more edges lie within a set than chance explains, among so many sets.
+    shares
+        Sets × sets: the share of the first one's neighbours that are in the second.
     links
         Cells × sets: the number of edges between the cell and the set.
     """
@@ -45,6 +47,7 @@ class Ties:
     touch: Bools
     apart: Bools
     gathered: Bools
+    shares: Floats
     links: sparse.csr_matrix
 
     @classmethod
@@ -79,7 +82,14 @@ class Ties:
         apart = bdtr(edges // 2, np.ceil(total / 2).astype(int), chance) < _RISK / edges.size
         expected = graph.nnz * (sizes / len(owner)) ** 2
         gathered = pdtrc(within // 2, expected / 2) < _RISK / n_sets
-        return cls(sizes, mixing, enough & enough.T, apart, gathered, links)
+        outgoing = member.T @ graph
+        shares = (outgoing @ member).toarray() / np.maximum(np.asarray(outgoing.sum(axis=1)), 1)
+        return cls(sizes, mixing, enough & enough.T, apart, gathered, shares, links)
+
+    def share(self, cells: Ints, other: int) -> float:
+        """Return the share of the edges of some `cells` that they have with the set `other`."""
+        links = self.links[cells]
+        return float(links[:, [other]].sum() / max(links.sum(), 1))
 
     def reaches(self, cells: Ints, other: int) -> Bools:
         """Return which of the `cells` have an edge with the set `other`."""

@@ -59,6 +59,11 @@ class Coloring:
         is_salient = (values >= np.quantile(known, 1 - _ON_TOP)) & (values > known.min())
         return np.flatnonzero(is_salient).astype(np.int32)
 
+    @property
+    def is_diagnostic(self) -> bool:
+        """Whether it marks faults, on a scale on which grey is good."""
+        return self.owner is not None or "good" in self.ends
+
     def heading(self, panel: Panel) -> str:
         """Return a panel's title, which says so if these colours are about another map."""
         if self.owner in (None, panel.title):

@@ -86,6 +86,7 @@ function pickGroups(legend) {
     legend.active = legend.active.filter((group) => !legend.picked.includes(group))
   }
   legend.picked = legend.active
+  for (const plot of plots) [plot.x_range, plot.y_range].forEach((range) => range.reset()) // a zoom could hide them
   cells.selected.indices = cellsOf(legend.active)
 }
 
@@ -191,8 +192,9 @@ function styleDots(plot) {
   const clamp = (value, least, most) => Math.min(Math.max(value, least), most)
   const size = clamp(DOT * room(names.length), SMALLEST_DOT, LARGEST_DOT)
   const large = clamp(SELECTED_DOT * room(count), size, LARGEST_SELECTED)
-  // Pale means "far" among distances, so there the other cells keep their colours.
-  const others = (otherwise) => (showsDistance ? all.glyph.fill_color : {value: otherwise})
+  // Pale means "far" among distances, and "good" in a diagnostic, so there the other cells keep their colours.
+  const isPaleTaken = showsDistance || scales[choice].is_diagnostic
+  const others = (otherwise) => (isPaleTaken ? all.glyph.fill_color : {value: otherwise})
   all.glyph.setv({size: {value: size}, hit_dilation: POINTER_REACH / size})
   all.nonselection_glyph.setv({size: {value: size}, fill_color: others(pale)})
   onTop.glyph.size = {value: size}
@@ -200,7 +202,7 @@ function styleDots(plot) {
   outline.glyph.setv({size: {value: large + OUTLINE}, fill_color: {value: showsDistance ? AMBER : INK}})
   selected.glyph.size = {value: large}
   selected.visible = count > 0
-  outline.visible = count > 0 && (showsDistance || large >= OUTLINED_FROM)
+  outline.visible = count > 0 && (isPaleTaken || large >= OUTLINED_FROM)
 }
 
 function startAgain() {

@@ -55,6 +55,7 @@ def linked_maps(scene: Scene, *, live: bool = False) -> models.Column:
     scales = [
         {"palette": c.palette, "low": c.low, "high": c.high, "on_top": c.on_top}
         | {"headings": [c.heading(panel) for panel in scene.panels]}
+        | {"is_diagnostic": c.is_diagnostic}
         for c in choices
     ]
     shown = {"plots": plots, "titles": titles, "legends": legends, "scales": scales}
