@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy.stats import spearmanr
+from sklearn.metrics import roc_auc_score
 
 import peers
 import sc_consensus as sct
@@ -111,6 +112,22 @@ def _robustness(adata: AnnData, seed: int) -> Figures:
     )
 
 
+def _misplaced(adata: AnnData, seed: int) -> Figures:
+    """Put 60 B cells in one clump among the CD4 T cells of a t-SNE."""
+    adata = adata[:5000].copy()
+    sct.tl.dreams(adata, "X_pca", strength=0, key_added="X_tsne", rng=seed)
+    sct.tl.metaspec(adata, "X_pca", n_neighbors=15, key_added="X_umap", rng=seed)  # a plain UMAP
+    moved, hosts = (np.flatnonzero(adata.obs["label"] == name)[:60] for name in ("B_cell", "CD4"))
+    y = adata.obsm["X_tsne"]
+    y[moved] = np.random.default_rng(seed).normal(y[hosts[0]], 0.05, (60, 2))
+    sct.tl.locomds(adata, ["X_pca", "X_umap", "X_tsne"], n_landmarks=1000, rng=seed)
+    is_moved = np.isin(np.arange(adata.n_obs), moved)
+    yield (
+        "`locomds`: AUROC of its stress for 60 cells that one input misplaces together",
+        roc_auc_score(is_moved, adata.obs["locomds_stress"]),
+    )
+
+
 def _steering(adata: AnnData, seed: int) -> Figures:
     stage, is_known = adata.obs["label"].cat.as_ordered(), np.arange(adata.n_obs) % 10 == 0
     adata.obs["stage"] = stage.where(is_known)
@@ -184,6 +201,7 @@ _TARGETS: dict[Callable[[AnnData, int], Figures], tuple[str, ...]] = {
     _dreams: ("genomes",),
     _of_maps: ("duo8eq", "stuart"),
     _robustness: ("duo8eq",),
+    _misplaced: ("stephenson",),
     _steering: ("duo8eq", "stephenson"),
     _odd_one_out: ("paul15", "packer_neurons", "genomes"),
     _modalities: _OF_MODALITIES,

@@ -150,7 +150,10 @@ def test_tables_allow_missing_cells(tool):
 @pytest.mark.extended
 @each_tool
 @pytest.mark.filterwarnings(
-    "ignore:The neighbour graph falls", "ignore:Steering raised", "ignore:.*has collapsed"
+    "ignore:The neighbour graph falls",
+    "ignore:Steering raised",
+    "ignore:.*has collapsed",
+    "ignore:99 cells are exact duplicates",
 )
 @pytest.mark.parametrize(
     "case", ["duplicates", "identical views", "widths", "pieces", "two values"]

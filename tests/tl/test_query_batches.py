@@ -53,7 +53,8 @@ def atlas():
 
 @pytest.fixture(scope="module")
 def query():
-    return of_another_lab(deep(400, 1))
+    # With seed 0, from which `counts` draws the genes' levels, the effect would only sharpen those.
+    return of_another_lab(deep(400, 1), seed=3)
 
 
 def test_a_batch_effect_is_removed_and_nothing_is_new(atlas, query):

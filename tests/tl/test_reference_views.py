@@ -40,7 +40,7 @@ def test_of_two_graphs_each_map_gets_its_own(tmp_path):
     assert judged(adata)[0] == "X_pca (first 5 of 10 columns)"
     assert judged(adata, "umap_of_all")[0] == "X_pca"
     sct.report(adata, path := tmp_path / "report.html")
-    assert "is measured in pca (first 5 of 10 columns)" in section(path, "answer")
+    assert "Compared with pca (first 5 of 10 columns), " in section(path, "answer")
 
 
 def test_scanpys_own_record_is_followed(public):

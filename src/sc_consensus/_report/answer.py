@@ -74,8 +74,8 @@ def answer_for(audit: Audit) -> str:
 def _reason(audit: Audit) -> str:
     share = as_printed(audit.share_unreliable)
     level = "normal" if share <= NORMAL else f"{'far ' * (share > _TOO_MANY)}more than normal"
-    amount = percent(audit.share_unreliable).capitalize()
-    sentences = [f"{amount} of its cells are unreliable, which is {level}."]
+    amount = f"{percent(audit.share_unreliable)} of its cells are unreliable"
+    sentences = [f"Compared with {audit.reference}, {amount}, which is {level}."]
     if audit.alpha is not None:
         sentences.append(
             "What is normal holds for the default threshold, whereas these cells were marked with "
