@@ -38,14 +38,17 @@ def consensus_layout(
     Of very many, a sample is mapped, and all cells then take the last steps from there.
     """
     x, n = inputs.x, len(inputs.x)
+    stride, coarse = n // _COARSE_CELLS, None
+    if stride >= 2:  # first, so that its memory is free again for what follows
+        sample = inputs.take(slice(0, n, stride))
+        coarse = consensus_layout(sample, n_components, strength, rng).embedding
     nearest = inputs.nearest(neighbour_count(n))
     affinities, groups = rank_affinities(nearest), Groups(x, nearest[:, :_LINKED])
     problem, pull = Problem.single(affinities, _LINKED), _Pull(groups, affinities, strength)
-    if (stride := n // _COARSE_CELLS) < 2:
+    if coarse is None:
         start = groups.layout(principal_components(x, n_components + 1))
         return optimise(problem, start, rng, pull, _schedule(n))
-    coarse = consensus_layout(inputs.take(slice(0, n, stride)), n_components, strength, rng)
-    start = _beside_sample(x, nearest, coarse.embedding * stride**_MAP_POWER, stride)
+    start = _beside_sample(x, nearest, coarse * stride**_MAP_POWER, stride)
     del nearest
     calm, *last = _schedule(n)[-_DAMPED - 1 :]
     return optimise(problem, start, None, pull, [calm] * _FINE_STEPS + last)
