@@ -13,8 +13,11 @@ import sc_consensus as sct
 from helpers.counts import counts, real_counts, study, with_peaks, with_proteins
 from helpers.measures import nearest, purity
 from helpers.storage import frozen, reopened
+from sc_consensus.core.base.leaves import grouped
+from sc_consensus.core.base.soft_groups import SoftGroups
 from sc_consensus.core.counts.batches import harmonised
 from sc_consensus.core.counts.mergers import restrained
+from sc_consensus.pp._batches import _held_back
 
 HELD_BACK = "moved some cells much farther than the rest of their batch"
 
@@ -101,6 +104,14 @@ def test_a_move_is_kept_if_its_batch_shares_it_and_taken_back_if_not():
     np.testing.assert_allclose(turned, 3 * found @ turn, atol=1e-3)
 
 
+def test_only_cells_that_are_held_back_together_count_for_the_warning():
+    x = np.random.default_rng(0).normal(size=(1000, 8)).astype(np.float32)
+    x[:40] += 10
+    trust = np.ones(1000)
+    trust[:40] = trust[::25] = 0
+    np.testing.assert_array_equal(np.flatnonzero(_held_back(x, trust)), np.arange(40))
+
+
 def test_conditions_are_kept_and_their_donors_mixed(tmp_path):
     adata = study()
     x = joined(adata, sct.pp.representations(adata, batch="sample", condition="treatment"))
@@ -177,13 +188,38 @@ def test_an_old_harmony_is_refused_before_any_work(monkeypatch):
         sct.pp.representations(ad.AnnData(shape=(5, 0)), batch="batch")
 
 
-def test_cells_outside_the_first_round_are_corrected_as_well(monkeypatch):
+@pytest.fixture
+def sampled(monkeypatch):
+    """Make Harmony take a sample of 400 among more than 1,000 cells."""
+    for name, value in {"_MANY": 1000, "_SAMPLED": 400, "_OF_EACH_BATCH": 100}.items():
+        monkeypatch.setattr(f"sc_consensus.core.counts.batches.{name}", value)
+
+
+@pytest.mark.usefixtures("sampled")
+def test_cells_outside_harmonys_sample_are_corrected_as_well():
     rng = np.random.default_rng(0)
     labels, batch = rng.integers(4, size=1600), rng.integers(2, size=1600)
     shifts = 3 * rng.normal(size=(4, 10))[labels] + np.outer(batch, rng.normal(size=10))
     views = [(shifts + rng.normal(size=shifts.shape)).astype(np.float32) for _ in range(2)]
-    for name, value in {"_MANY": 1000, "_FIRST_ROUND": 400, "_OF_EACH_BATCH": 100}.items():
-        monkeypatch.setattr(f"sc_consensus.core.counts.batches.{name}", value)
     before, after = np.hstack(views), np.hstack(harmonised(views, {"batch": batch}, 0)[0])
     assert purity(after, batch) < 0.58 < 0.75 < purity(before, batch)
     assert purity(after, labels) > 0.99
+
+
+@pytest.mark.usefixtures("sampled")
+def test_related_types_stay_apart_when_harmony_takes_a_sample():
+    adata = sorted_relatives()
+    with pytest.warns(UserWarning, match=HELD_BACK):
+        x = joined(adata, sct.pp.representations(adata, batch="batch"))
+    is_apart = adata.obs["label"].isin(["0", "1"]).to_numpy()
+    assert share_alike(x, adata.obs["label"], is_apart) > 0.95
+    assert share_alike(x, adata.obs["batch"], ~is_apart) < 0.6
+
+
+def test_the_offsets_of_batches_are_their_mean_differences_within_each_group():
+    rng, labels, batch = np.random.default_rng(0), np.arange(900) % 3, np.arange(900) // 450
+    batch[labels == 2] = 0  # a type that one batch lacks has nothing to differ from
+    effects = np.array([[0, 0, 0, 1], [0, 0, 0, -2], [0, 0, 0, 0]])[labels] * (batch - 0.5)[:, None]
+    x = (10 * np.eye(4)[labels] + effects + 0.01 * rng.normal(size=(900, 4))).astype(np.float32)
+    groups = SoftGroups(np.eye(3, 4, dtype=np.float32), 10 * np.eye(3, 4))
+    np.testing.assert_allclose(groups.offsets(x, grouped(batch)), effects, atol=0.02)

@@ -11,8 +11,9 @@ from .._io.base.matrices import as_numbers, in_memory
 from .._io.choose.main import corrected_entry, own_entries
 from .._io.describe.measurements import Measurement
 from .._io.read.columns import column_of_part, columns_of_part
-from ..core.base.arrays import Floats, Ints
+from ..core.base.arrays import Bools, Floats, Ints
 from ..core.base.leaves import grouped
+from ..core.base.neighbors import nearest_neighbors
 from ..core.base.sampling import combined
 from ..core.counts.batches import FEWEST_FOR_HARMONY, Mixing, harmonised
 from ._design import Design
@@ -24,16 +25,17 @@ _APART = 0.3
 # four sets of counts, the mixing of cell types drops by up to 0.07.
 _LOST = 0.25
 _MOST_BATCHES = 500  # a column with more distinct values is not taken for batches
-# A cell was held back if its own correction has less weight than this. Up to 1% of a batch's cells are,
-# here and there, in pbmc_integrations and kang_donors as they are.
-_HELD_BACK, _GROUP_SHARE, _GROUP_CELLS = 0.15, 0.03, 20
+# A cell was held back if its own correction has less weight than this, as have half of its neighbours.
+# Single cells have so little here and there: up to 5% of a batch among the T cells of pbmc_integrations.
+_HELD_BACK, _NEIGHBOURS = 0.15, 10
+_GROUP_SHARE, _GROUP_CELLS = 0.01, 20  # of a batch, from which that is worth a warning
 
 
 def correct(
     about: _io.Description, own: Measurement, views: list[Floats], design: Design, seed: int
 ) -> Notes:
     """Correct the views in place, within each condition."""
-    trust, notes = np.ones(len(views[0])), []
+    is_held, notes = np.zeros(len(views[0]), bool), []
     for cells in design.conditions(np.flatnonzero(~np.isnan(views[0][:, 0]))):
         batches = {
             name: codes[cells] for name, codes in design.codes.items() if np.ptp(codes[cells])
@@ -46,11 +48,21 @@ def correct(
                 f"{own.part.where} has {len(cells)}{design.in_condition_of(cells[0])}. Leave out "
                 "`batch`, or use more cells."
             )
-        corrected, trust[cells] = harmonised([x[cells] for x in views], batches, seed)
+        corrected, trust = harmonised([x[cells] for x in views], batches, seed)
+        is_held[cells] = _held_back(corrected[0], trust)
         for x, rows in zip(views, corrected, strict=True):
             x[cells] = rows
         notes += _on_still_apart(own, Mixing(views, cells), design, [*batches], cells[0])
-    return notes + _on_held_back(about, own, design, trust < _HELD_BACK)
+    return notes + _on_held_back(about, own, design, is_held)
+
+
+def _held_back(x: Floats, trust: Floats) -> Bools:
+    """Return which cells were kept from following Harmony, together with their neighbours in `x`."""
+    is_held = trust < _HELD_BACK
+    if len(rows := np.flatnonzero(is_held)) >= _GROUP_CELLS:
+        nearest = nearest_neighbors(x, _NEIGHBOURS, rows=rows, effort="quick").indices
+        is_held[rows] = is_held[nearest].mean(axis=1) >= 0.5
+    return is_held
 
 
 def _on_still_apart(
@@ -68,7 +80,7 @@ def _on_still_apart(
 
 
 def _on_held_back(
-    about: _io.Description, own: Measurement, design: Design, is_held: np.ndarray
+    about: _io.Description, own: Measurement, design: Design, is_held: Bools
 ) -> Notes:
     """Note the batches in which a whole group of cells was kept from following Harmony."""
     groups = [

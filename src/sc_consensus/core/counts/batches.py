@@ -4,68 +4,78 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Bools, Floats, Ints
 from ..base.leaves import grouped
 from ..base.neighbors import mean_over, nearest_neighbors
 from ..base.parallel import thread_count
 from ..base.sampling import combined, ranks_in_groups, sample_rows
+from ..base.soft_groups import SoftGroups
 from ..measures.metrics import mixing
 from .mergers import restrained
 
 FEWEST_FOR_HARMONY = 16  # cells. It takes a cluster for every 30, rounded, and needs one.
 _SAMPLE, _NEIGHBOURS = 4000, 10
-# Of more cells, the first round takes a sample. On pbmc_integrations, even a smaller one mixes as well.
-_MANY, _FIRST_ROUND, _OF_EACH_BATCH, _FOLLOWED = 10_000, 3000, 500, 5
+# Of more cells, Harmony takes a sample. Tried on pbmc_integrations, kang_donors and asap_batches, this
+# mixes the batches at least as well as Harmony on all their cells, and keeps the same types apart.
+_MANY, _SAMPLED, _OF_EACH_BATCH, _FOLLOWED = 10_000, 3000, 500, 5
 
 
 def harmonised(
     views: list[Floats], batches: Mapping[str, Ints], seed: int
 ) -> tuple[list[Floats], Floats]:
-    """Return the corrected views, and the weight that `restrained` gave each cell's own correction.
-
-    Each complete view is corrected, and then all of them once more, side by side. One view in which
-    Harmony stops short brings the batches back for all. On the T cells of pbmc_integrations, neither
-    round alone mixes them.
-    """
-    codes = combined(list(batches.values()))
-    begun = _each_apart(views, batches, codes, seed) if len(views) > 1 else views
-    corrected = _together(begun, batches, seed)
-    spreads = [_spread(x) for x in views]
-    after = np.hstack([x / spread for x, spread in zip(corrected, spreads, strict=True)])
-    after, trust = restrained(_side_by_side(views), after, codes)
+    """Return the corrected complete views, and the weight that `restrained` gave each cell's move."""
+    codes, spreads = combined(list(batches.values())), [_spread(x) for x in views]
+    is_sampled = _sample(codes, seed)
+    sample = {name: own[is_sampled] for name, own in batches.items()}
+    corrected = _two_rounds([x[is_sampled] for x in views], sample, seed)
+    before, after = _joined(views, spreads), _joined(corrected, spreads)
+    if not is_sampled.all():
+        after = _extended(before, after, is_sampled, grouped(codes))
+    after, trust = restrained(before, after, codes)
     return _apart(after, spreads), trust
 
 
-def _each_apart(
-    views: list[Floats], batches: Mapping[str, Ints], codes: Ints, seed: int
-) -> list[Floats]:
-    """Correct each view by itself, in a sample of each batch, whose shifts the other cells follow.
-
-    What that leaves, such as the shift of a rare type, is for the round that takes all cells.
-    """
-    order, is_sampled = (
-        np.random.default_rng(seed).permutation(len(codes)),
-        np.ones(len(codes), bool),
-    )
+def _sample(codes: Ints, seed: int) -> Bools:
+    """Choose the cells that Harmony gets: all, or of very many the same number from each batch."""
+    is_sampled = np.ones(len(codes), bool)
     if len(codes) > _MANY:
-        each = max(_FIRST_ROUND // (codes.max() + 1), _OF_EACH_BATCH)
+        order = np.random.default_rng(seed).permutation(len(codes))
+        each = max(_SAMPLED // (codes.max() + 1), _OF_EACH_BATCH)
         is_sampled[order] = ranks_in_groups(codes[order]) < each
-    sample = {name: own[is_sampled] for name, own in batches.items()}
-    shifts = [np.zeros_like(x) for x in views]
-    for x, shift in zip(views, shifts, strict=True):
-        shift[is_sampled] = _harmony(x[is_sampled], sample, seed) - x[is_sampled]
-    space = _side_by_side(views)
-    for cells in grouped(codes):
-        led, leaders = cells[~is_sampled[cells]], cells[is_sampled[cells]]
-        if len(led):
-            found = nearest_neighbors(space[leaders], _FOLLOWED, query=space[led], effort="quick")
-            for shift in shifts:
-                shift[led] = mean_over(shift[leaders], found.indices)
-    return [x + shift for x, shift in zip(views, shifts, strict=True)]
+    return is_sampled
+
+
+def _two_rounds(views: list[Floats], batches: Mapping[str, Ints], seed: int) -> list[Floats]:
+    """Correct each view, and then all of them once more, side by side.
+
+    One view in which Harmony stops short brings the batches back for all. On the T cells of
+    pbmc_integrations, neither round alone mixes them.
+    """
+    if len(views) > 1:
+        views = [_harmony(x, batches, seed) for x in views]
+    return _together(views, batches, seed)
 
 
 def _together(views: list[Floats], batches: Mapping[str, Ints], seed: int) -> list[Floats]:
-    return _apart(_harmony(_side_by_side(views), batches, seed), [_spread(x) for x in views])
+    spreads = [_spread(x) for x in views]
+    return _apart(_harmony(_joined(views, spreads), batches, seed), spreads)
+
+
+def _extended(x: Floats, corrected: Floats, is_sampled: Bools, batches: list[Ints]) -> Floats:
+    """Return all cells corrected, given the `corrected` rows of a sample.
+
+    A cell moves as the nearest sampled cells of its batch did. Their moves hold the sample's noise, and
+    miss a rare type, so what is left between the batches is then measured on all cells, and removed.
+    """
+    moves = np.empty_like(x)
+    moves[is_sampled] = corrected - x[is_sampled]
+    for cells in batches:
+        led, leaders = cells[~is_sampled[cells]], cells[is_sampled[cells]]
+        if len(led):
+            found = nearest_neighbors(x[leaders], _FOLLOWED, query=x[led], effort="quick")
+            moves[led] = mean_over(moves[leaders], found.indices)
+    moved = x + moves
+    return moved - SoftGroups.of(corrected).offsets(moved, batches)
 
 
 class Mixing:
@@ -73,7 +83,8 @@ class Mixing:
 
     def __init__(self, views: list[Floats], cells: Ints) -> None:
         self._cells = cells[sample_rows(len(cells), _SAMPLE, np.random.default_rng(0))]
-        x = _side_by_side([view[self._cells] for view in views])
+        views = [view[self._cells] for view in views]
+        x = _joined(views, [_spread(view) for view in views])
         self._nearest = nearest_neighbors(x, min(_NEIGHBOURS, len(x) - 1)).indices
 
     def __call__(self, codes: Ints) -> float:
@@ -92,12 +103,12 @@ def _harmony(x: Floats, batches: Mapping[str, Ints], seed: int) -> Floats:
     return np.asarray(found.Z_corr, np.float32)
 
 
-def _side_by_side(views: list[Floats]) -> Floats:
-    return np.hstack([x / _spread(x) for x in views]).astype(np.float32)
+def _joined(views: list[Floats], spreads: list[np.float32]) -> Floats:
+    return np.hstack([x / own for x, own in zip(views, spreads, strict=True)], dtype=np.float32)
 
 
 def _apart(joined: Floats, spreads: list[np.float32]) -> list[Floats]:
-    """Undo `_side_by_side`."""
+    """Undo `_joined`."""
     return [spread * x for spread, x in zip(spreads, np.hsplit(joined, len(spreads)), strict=True)]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import TINY, Floats, Ints
 from ..base.leaves import grouped
+from ..base.parallel import BLOCK, map_rows
 
 # The lower quartile of a batch's moves is usual even if most of its cells have no counterpart.
 _USUAL = 0.25
@@ -27,29 +28,33 @@ def restrained(before: Floats, after: Floats, batch_of: Ints) -> tuple[Floats, F
     batches, moves = grouped(batch_of), after - before
     metric = _spread_within(before, batches)
     least = _HARMLESS * float(np.linalg.norm(metric.T @ metric))
-    trust = _trust(moves @ metric, batches, least)
-    shared = np.empty_like(moves)
+    trust = _trust(_lengths(moves, metric), batches, least)
     for cells in batches:
-        mean = trust[cells] @ moves[cells] / trust[cells].sum()
-        shared[cells] = np.outer(np.maximum(moves[cells] @ mean / (mean @ mean + TINY), 1), mean)
-    moves -= shared
-    trust = _trust(moves @ metric, batches, least)
-    return before + shared + trust[:, None] * moves, trust
+        own = moves[cells]
+        mean = trust[cells] @ own / trust[cells].sum()
+        moves[cells] = own - np.outer(np.maximum(own @ mean / (mean @ mean + TINY), 1), mean)
+    trust = _trust(_lengths(moves, metric), batches, least)
+    moves *= 1 - trust[:, None]
+    return after - moves, trust
+
+
+def _lengths(moves: Floats, metric: Floats) -> Floats:
+    return map_rows(lambda at: np.linalg.norm(moves[at] @ metric, axis=1), len(moves), BLOCK) + TINY
 
 
 def _spread_within(x: Floats, batches: list[Ints]) -> Floats:
     """Return the matrix that weights each direction by the cells' spread along it, within batches."""
-    centred = (x[cells] - x[cells].mean(axis=0, dtype=np.float64) for cells in batches)
-    variances, axes = np.linalg.eigh(sum(own.T @ own for own in centred) / len(x))
+    centred = (x[cells] - x[cells].mean(axis=0) for cells in batches)
+    variances, axes = np.linalg.eigh(sum((own.T @ own).astype(float) for own in centred) / len(x))
     return (axes * np.sqrt(np.maximum(variances, 0))).astype(np.float32)
 
 
-def _trust(moves: Floats, batches: list[Ints], least: float) -> Floats:
+def _trust(lengths: Floats, batches: list[Ints], least: float) -> Floats:
     """Return 1 for a move of usual length, and less for a longer one.
 
     A batch that hardly moves is allowed as much as the average batch.
     """
-    lengths, usual = np.linalg.norm(moves, axis=1) + TINY, np.empty(len(moves), np.float32)
+    usual = np.empty(len(lengths), np.float32)
     for cells in batches:
         usual[cells] = np.quantile(lengths[cells], _USUAL)
     usual = np.maximum(usual, max(np.sqrt(np.square(usual).mean()), least))

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from ..base.arrays import TINY, Bools, Floats, Ints
 from ..base.neighbors import Index, mean_over, nearest_neighbors
+from ..base.soft_groups import SoftGroups
 from ..base.views import Views
-from .groups import Groups
 from .novelty import FEWEST_CELLS, novelty_in_genes, novelty_in_peaks, novelty_in_views
 from .placement import joined
 from .profiles import group_profiles, matched_groups
@@ -115,7 +115,7 @@ def _is_shifted(offsets: Floats) -> bool:
 
 
 def _shifts(x: Floats, atlas: Floats, counts: SharedCounts | None) -> Floats:
-    groups = Groups.of(atlas)
+    groups = SoftGroups.of(atlas)
     if counts:
         profiles = group_profiles(counts.atlas[:, counts.describe], groups.memberships(atlas))
         return groups.shifts(x, matched_groups(counts.query[:, counts.describe], profiles))

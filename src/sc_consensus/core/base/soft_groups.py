@@ -1,4 +1,4 @@
-"""Soft groups of an atlas's cells, by which a query's batch effect is measured, as in Symphony."""
+"""Soft groups of cells, within which a batch effect is measured, as in Harmony and Symphony."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,16 +6,17 @@ from typing import Self
 import numpy as np
 from scipy.special import softmax
 
-from ..base.arrays import TINY, Floats
-from ..base.leaves import group_centres
+from .arrays import TINY, Floats, Ints
+from .leaves import group_centres
+from .parallel import BLOCK, map_blocks, map_rows
 
 # As in Harmony and Symphony (Kang et al. 2021).
 _MOST_GROUPS, _CELLS_PER_GROUP, _WIDTH = 100, 30, 0.1
 
 
 @dataclass(frozen=True)
-class Groups:
-    """The groups' `centres` of unit length, and their `means` in the atlas."""
+class SoftGroups:
+    """The groups' `centres` of unit length, and their `means` in the cells that they were made from."""
 
     centres: Floats
     means: Floats
@@ -43,6 +44,23 @@ class Groups:
         around = memberships @ self.memberships(self.centres)
         local = around.T @ (offsets - overall) / (around.sum(axis=0)[:, None] + 1)
         return (overall + around @ local).astype(np.float32)
+
+    def offsets(self, x: Floats, batches: list[Ints]) -> Floats:
+        """Return, for each cell, how far its batch lies from all batches within the cell's groups.
+
+        Each batch counts one more cell with no offset in each group, so that few cells move little.
+        """
+        shares = map_rows(lambda at: self.memberships(x[at]), len(x), BLOCK)
+
+        def totals(batch: int, _: int) -> tuple[Floats, Floats]:
+            own = shares[batches[batch]].T
+            return own @ x[batches[batch]], own.sum(axis=1, keepdims=True)
+
+        sums, masses = map(np.array, zip(*map_blocks(totals, len(batches), 1), strict=True))
+        means, found = sums.sum(axis=0) / (masses.sum(axis=0) + TINY), np.empty_like(x)
+        for cells, own in zip(batches, (sums - masses * means) / (masses + 1), strict=True):
+            found[cells] = shares[cells] @ own
+        return found
 
 
 def _memberships(x: Floats, centres: Floats) -> Floats:
