@@ -195,6 +195,16 @@ def test_maps_that_only_voted_place_a_query_that_has_nothing_else():
     assert (query.obs["consensus_map_kl"] > 0).all()
 
 
+def test_the_quick_noise_is_that_of_all_views_together():
+    rng, weights = np.random.default_rng(0), np.array([0.25, 0.75])
+    known, new = ([rng.normal(size=(n, 6)) for _ in weights] for n in (80, 10))
+    x, query = (np.hstack(np.sqrt(weights)[:, None, None] * own) for own in (known, new))
+    noise = np.square(x[:, None] - x[nearest(x)]).sum(axis=2).mean(axis=1) / 2
+    search = ReferenceSearch(Views.of(known), weights, quick_noise=True)
+    expected = np.argsort(cdist(query, x, "sqeuclidean") - noise)[:, :45]
+    np.testing.assert_array_equal(search(Views.of(new)).nearest, expected)
+
+
 def test_placement_by_neighbours_matches_its_twin_and_can_be_pickled():
     rng = np.random.default_rng(0)
     x, new = rng.normal(size=(80, 6)), rng.normal(size=(10, 6))

@@ -12,7 +12,7 @@ from ..core.base.arrays import Floats, Ints
 from ..core.base.mosaic import filled, side_by_side
 from ..core.base.views import Cells, Views
 from ..core.consensus.inputs import MapInputs, neighbour_count
-from ..core.consensus.layout import consensus_layout
+from ..core.consensus.layout import prepared_layout
 from ..core.consensus.placement import extended, fitted_cells
 from ..core.joint.signal import Signal
 from ._modalities import joined
@@ -146,8 +146,9 @@ def consensus_of(
     )
     sample = views if len(rows) < cells.n_cells else None
     del views  # a copy of every view, unless it is a sample
-    layout = consensus_layout(map_inputs, n_components, strength, generator)
-    embedding, kl = extended(cells, rows, sample, shares, layout)
+    layout = prepared_layout(map_inputs, n_components, strength, generator)
+    del map_inputs
+    embedding, kl = extended(cells, rows, sample, shares, layout())
     params = {
         "strength": strength,
         "weights": "auto" if given is None else given,

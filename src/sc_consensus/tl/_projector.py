@@ -9,6 +9,7 @@ from .. import _io
 from .._feedback import warn
 from ..core.base.arrays import Floats, Ints
 from ..core.base.landmarks import LANDMARKS, Landmarks, choose_landmarks
+from ..core.base.neighbors import ALWAYS_EXACT
 from ..core.base.sampling import sample_rows
 from ..core.base.views import Cells, Views
 from ..core.projection.familiarity import Familiarity
@@ -71,6 +72,7 @@ class Projector:
             needed.append(landmarks.cells)
         cells = _gathered(known.views, needed)
         theirs = as_pretrained(known.views.take(cells), record)
+        quick_noise = not as_released and len(cells) > ALWAYS_EXACT
         diagnostic: Floats = np.zeros(len(cells))
         if name := cell_column(known.about.root, key, record):
             diagnostic = _numbers(known, name, missing=np.nan)[cells]
@@ -78,9 +80,7 @@ class Projector:
             record,
             places,
             [len(source.columns) for source in known.sources],
-            search := ReferenceSearch(
-                theirs, weights, for_noise="usual" if as_released else "nearby"
-            ),
+            search := ReferenceSearch(theirs, weights, quick_noise=quick_noise),
             Modes(layout[cells]),
             diagnostic,
             Familiarity(theirs, weights, search.of_views),

@@ -116,7 +116,9 @@ def _search_leaves(index: Index, k: int, query: Floats, own: Ints, probes: int) 
     if same:
         groups = [(home, leaves.cells(home)) for home in range(len(centres))]
     else:
-        groups = _by_home(points, centres, may_share=_LISTED_PER_PROBE * probes >= len(centres))
+        own_leaves = np.searchsorted(leaves.bounds, places[own], side="right") - 1
+        homes = own_leaves if (own >= 0).all() else nearest_centre(points, centres)
+        groups = _by_home(homes, may_share=_LISTED_PER_PROBE * probes >= len(centres))
     found = _unfilled(len(points), k)
 
     def search(group: int, _: int) -> None:
@@ -136,13 +138,12 @@ def _search_leaves(index: Index, k: int, query: Floats, own: Ints, probes: int) 
     return found
 
 
-def _by_home(queries: Floats, centres: Floats, *, may_share: bool) -> list[tuple[int, Ints]]:
-    """Return small groups of queries, each with the leaf that is nearest to them.
+def _by_home(home: Ints, *, may_share: bool) -> list[tuple[int, Ints]]:
+    """Return small groups of queries, each with its `home`: their own leaf, or the nearest.
 
     If every leaf is listed from every home, the home only orders the tour. Queries of adjacent leaves
     then `may_share` one, since a tour for only a few queries costs far more per query.
     """
-    home = nearest_centre(queries, centres)
     if may_share:
         order = np.argsort(home, kind="stable")
         parts = (order[start : start + LEAF_SIZE] for start in range(0, len(order), LEAF_SIZE))

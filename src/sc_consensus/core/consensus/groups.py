@@ -74,8 +74,10 @@ class Groups:
     def _links(self, nearest: Ints) -> Floats:
         """Return the share of each group's edges that lead to each group."""
         count = len(self.mass)
-        ends = np.repeat(self.of_cell, nearest.shape[1]), self.of_cell[nearest].ravel()
-        links = np.bincount(ends[0] * count + ends[1], minlength=count**2).reshape(count, count)
+        links = np.zeros((count, count), int)
+        for column in nearest.T:
+            pairs = self.of_cell * count + self.of_cell[column]
+            links += np.bincount(pairs, minlength=count**2).reshape(count, count)
         return ((links + links.T) / (links + links.T).sum(axis=1)[:, None]).astype(np.float32)
 
     def _quantiles(self, x: Floats) -> Floats:

@@ -14,7 +14,8 @@ from ..base.views import Views
 from .support import EdgeSupport, supported_neighbors
 
 # By the number of cells. With fewer, types of small data sets break more often; large ones gain nothing.
-_SIZES, _NEIGHBOURS = (20_000, 200_000), (90, 30)
+# From the last size on, a sample is mapped first, and these neighbours only settle each cell nearby.
+_SIZES, _NEIGHBOURS = (20_000, 200_000, 400_000), (90, 30, 20)
 _CELLS_PER_NEIGHBOUR = 8  # keeps a neighbourhood local among few cells
 _LEAST_SUPPORT = 0.5  # that of an edge as long as the distance to a cell's 50th neighbour
 _RANK_OFFSET = 3  # with less, a sparse end of a type comes off; with more, detail is lost

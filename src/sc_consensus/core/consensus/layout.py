@@ -4,6 +4,7 @@ The loss is t-SNE's, with an attraction that is weak nearby and does not vanish 
 stress and the springs of `Groups`. The benchmarks say on which data the constants were chosen.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -30,28 +31,33 @@ _COARSE_CELLS, _FINE_STEPS = 200_000, 22
 _LINKED = 15  # neighbours that link groups, and about the affinities' perplexity
 
 
-def consensus_layout(
+def prepared_layout(
     inputs: MapInputs, n_components: int, strength: float, rng: np.random.Generator
-) -> Layout:
-    """Map cells by their neighbours, and by their large distances.
+) -> Callable[[], Layout]:
+    """Return the call that maps cells by their neighbours, and by their large distances.
 
-    Of very many, a sample is mapped, and all cells then take the last steps from there.
+    It no longer needs the `inputs`, so their memory can be freed first. Of very many cells, a sample
+    is mapped at once, and all cells then take the last steps from there.
     """
     x, n = inputs.x, len(inputs.x)
     stride, coarse = n // _COARSE_CELLS, None
     if stride >= 2:  # first, so that its memory is free again for what follows
-        sample = inputs.take(slice(0, n, stride))
-        coarse = consensus_layout(sample, n_components, strength, rng).embedding
+        coarse = prepared_layout(inputs.take(slice(0, n, stride)), n_components, strength, rng)()
     nearest = inputs.nearest(neighbour_count(n))
-    affinities, groups = rank_affinities(nearest), Groups(x, nearest[:, :_LINKED])
-    problem, pull = Problem.single(affinities, _LINKED), _Pull(groups, affinities, strength)
+    groups, schedule = Groups(x, nearest[:, :_LINKED]), _schedule(n)
     if coarse is None:
         start = groups.layout(principal_components(x, n_components + 1))
-        return optimise(problem, start, rng, pull, _schedule(n))
-    start = _beside_sample(x, nearest, coarse * stride**_MAP_POWER, stride)
-    del nearest
-    calm, *last = _schedule(n)[-_DAMPED - 1 :]
-    return optimise(problem, start, None, pull, [calm] * _FINE_STEPS + last)
+    else:
+        start = _beside_sample(x, nearest, coarse.embedding * stride**_MAP_POWER, stride)
+        calm, *last = schedule[-_DAMPED - 1 :]
+        schedule = [calm] * _FINE_STEPS + last
+
+    def layout() -> Layout:
+        affinities = rank_affinities(nearest)
+        problem, pull = Problem.single(affinities, _LINKED), _Pull(groups, affinities, strength)
+        return optimise(problem, start, rng if stride < 2 else None, pull, schedule)
+
+    return layout
 
 
 class _Pull:

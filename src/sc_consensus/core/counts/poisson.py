@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.parallel import kernel
+from ..base.parallel import kernel, map_rows
 from .matrix import DEPTHS
 
 # A function of counts, given as depths × any number of columns, with one row for each of `DEPTHS`.
@@ -25,7 +25,8 @@ def moments(transform: Transform, shares: Floats, tops: Floats) -> tuple[Floats,
     """
     rates = np.outer(DEPTHS, shares)
     tops = np.ascontiguousarray(np.broadcast_to(tops, rates.shape), np.float64)
-    means, slopes = _sums(rates, transform(np.arange(_TERMS, dtype=float)[None]), tops)
+    terms = transform(np.arange(_TERMS, dtype=float)[None])
+    means, slopes = map_rows(lambda at: _sums(rates[at], terms[at], tops[at]), len(DEPTHS), 4)
     is_large = rates > _MOST_RATE
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):
         offsets = np.where(is_large, node * np.sqrt(rates), 0)

@@ -46,11 +46,31 @@ class ReferenceNeighbors:
         return mean, np.clip(1 - left / (values.var() or np.inf), 0, 1)
 
 
+class _Noise:
+    """Half the mean squared distance from a row of an index to its neighbours, or 0 in a map.
+
+    It is found only for the rows that come up, so a small query costs little.
+    """
+
+    def __init__(self, index: Index, effort: Effort) -> None:
+        self.index, self._effort = index, effort
+        has_noise = index.x.shape[1] > MAP_WIDTH and len(index.x) > 1
+        self._known = np.full(len(index.x), np.nan if has_noise else 0, np.float32)
+
+    def __call__(self, rows: Ints) -> Floats:
+        if len(new := np.unique(rows[np.isnan(self._known[rows])])):
+            k = min(_NOISE_NEIGHBOURS, len(self._known) - 1)
+            found = nearest_neighbors(self.index, k, rows=new, effort=self._effort)
+            self._known[new] = np.square(found.distances).mean(axis=1) / 2
+        return self._known[rows]
+
+
 class ReferenceSearch:
     """Finds new cells' nearest reference cells, in the views that each has and that have any weight.
 
     In a high-dimensional view, a squared distance includes both cells' noise, so the least noisy
     reference cells are near to everything. Each reference cell's own noise is therefore subtracted.
+    It is measured in each view, or for a `quick_noise` in one short search of all views together.
     """
 
     def __init__(
@@ -58,14 +78,15 @@ class ReferenceSearch:
         reference: Views,
         weights: Floats,
         effort: Effort = "usual",
-        for_noise: Effort = "usual",
+        *,
+        quick_noise: bool = False,
     ) -> None:
-        self._reference, self._for_noise = reference, for_noise
+        self._reference, self._quick_noise = reference, quick_noise
         self._present, self._arrays = reference.present, filled(reference).arrays
         self._weights, self._effort = weights, effort
         self.of_views = [Index(x) for x in self._arrays]
-        self._noise = np.full(self._present.shape, np.nan, np.float32)
-        self._indexes: dict[bytes, tuple[Ints, Index]] = {}
+        self._noises = [_Noise(index, "usual") for index in self.of_views]
+        self._joined: dict[bytes, tuple[Ints, _Noise]] = {}
 
     def __call__(self, query: Views) -> ReferenceNeighbors:
         """Return the neighbours. A reference cell that is equal to the new one gets the whole share."""
@@ -82,17 +103,22 @@ class ReferenceSearch:
     def among(self, cells: Ints) -> "ReferenceSearch":
         """Return the search among only some of the reference's cells."""
         return ReferenceSearch(
-            self._reference.take(cells), self._weights, self._effort, self._for_noise
+            self._reference.take(cells), self._weights, self._effort, quick_noise=self._quick_noise
         )
 
     def _search(self, own: Floats, weights: Floats, k: int) -> tuple[Ints, Floats]:
-        if weights.tobytes() not in self._indexes:
+        if weights.tobytes() not in self._joined:
             known = self._measured(weights > 0, k)
-            self._indexes[weights.tobytes()] = known, Index(joined(self._arrays, known, weights))
-        known, theirs = self._indexes[weights.tobytes()]
+            index = Index(joined(self._arrays, known, weights))
+            self._joined[weights.tobytes()] = known, _Noise(index, "nearby")
+        known, theirs = self._joined[weights.tobytes()]
         count = min(_CANDIDATES, len(known))
-        rows, distances = nearest_neighbors(theirs, count, query=own, effort=self._effort)
-        squares = np.square(distances) - self._noise_of(known[rows]) @ weights.astype(np.float32)
+        rows, distances = nearest_neighbors(theirs.index, count, query=own, effort=self._effort)
+        if self._quick_noise:
+            noise = theirs(rows)
+        else:
+            noise = np.dstack([of(known[rows]) for of in self._noises]) @ weights.astype(np.float32)
+        squares = np.square(distances) - noise
         nearest, lengths = best_of(known[rows], np.sqrt(squares - squares.min(axis=1)[:, None]), k)
         shares = conditionals(lengths, min(_PERPLEXITY, k / NEIGHBOURS_PER_PERPLEXITY))
         same = distances[:, 0] < _SAME_CELL
@@ -103,21 +129,6 @@ class ReferenceSearch:
         """Return the cells that have one of `views`, and not only imputed rows for them."""
         cells = np.flatnonzero(self._present[:, views].any(axis=1))
         return cells if len(cells) >= fewest else np.arange(len(self._present))
-
-    def _noise_of(self, cells: Ints) -> Floats:
-        """Return, for each view, half a cell's mean squared distance to its neighbours, or 0 in a map.
-
-        It is found only for the cells that come up, so a small query costs little.
-        """
-        if len(new := np.unique(cells[np.isnan(self._noise[cells, 0])])):
-            noise = np.zeros((len(new), len(self.of_views)), np.float32)
-            for view, index in enumerate(self.of_views):
-                if index.x.shape[1] > MAP_WIDTH and len(index.x) > 1:
-                    k = min(_NOISE_NEIGHBOURS, len(index.x) - 1)
-                    found = nearest_neighbors(index, k, rows=new, effort=self._for_noise)
-                    noise[:, view] = np.square(found.distances).mean(axis=1) / 2
-            self._noise[new] = noise
-        return self._noise[cells]
 
 
 class NeighborPlacement:
