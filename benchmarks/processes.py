@@ -1,4 +1,4 @@
-"""Tools that are timed in another process, which may hold another release or compile differently."""
+"""Tools that are timed in another process, so that their kernels can be compiled differently."""
 
 import os
 import pickle

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 
+import anndata as ad
 import numpy as np
 import pytest
 import scanpy as sc
@@ -12,6 +13,7 @@ import sc_consensus as sct
 from helpers.cells import annotated
 from helpers.counts import counts
 from helpers.reports import section
+from helpers.storage import FIXTURES
 
 pytest.importorskip("bokeh")
 pytestmark = pytest.mark.extended
@@ -109,6 +111,14 @@ def test_the_methods_name_each_step_and_cite_only_those(tmp_path):
     assert "rep_" not in " ".join(
         section(path, name) for name in ("answer", "summary", "scores", "methods")
     )
+
+
+def test_the_methods_do_not_describe_old_views_by_todays_normalisation(tmp_path):
+    adata = ad.read_h5ad(FIXTURES / "stored_by_ae29623.h5ad")
+    sct.report(adata, path := tmp_path / "r.html", basis="consensus_map")
+    text = section(path, "methods")
+    assert "[To fill in: how the genes were normalised, which an early release" in text
+    assert "Pearson residuals varied most" not in text
 
 
 def test_the_methods_follow_the_records_of_scanpy(tmp_path):

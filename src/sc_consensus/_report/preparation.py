@@ -65,7 +65,7 @@ def _steps(origin: Origin, record: _io.Record) -> Iterator[str]:
         yield "Only a random part of the molecules was used, and the rest was held out (pp.split_counts)."
     if params.get("mask_var"):
         yield f"The features were limited to those marked as “{params['mask_var']}”."
-    if origin.assay is RNA and not _is_current(record):
+    if not origin.is_normalised_as_today:
         yield blank(
             "how the genes were normalised, which an early release of sc_consensus did otherwise"
         )
@@ -79,11 +79,6 @@ def _steps(origin: Origin, record: _io.Record) -> Iterator[str]:
     if origin.nested_in:
         columns = in_words([f"“{name}”" for name in origin.nested_in])
         yield f"That also removed the differences between the values of {columns}."
-
-
-def _is_current(record: _io.Record) -> bool:
-    """Return whether the genes were normalised as this release does it."""
-    return bool(record["model"]["equal_noise"])
 
 
 def _of_other(source: _io.Source) -> str:

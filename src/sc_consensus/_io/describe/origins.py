@@ -75,6 +75,11 @@ class Origin:
         return self.record is not None and not self.record["of_all_features"]
 
     @property
+    def is_normalised_as_today(self) -> bool:
+        """Whether the counts were normalised as this release does it."""
+        return not self._field("is_normalised_otherwise", False)
+
+    @property
     def least_shares(self) -> Floats | None:
         """Each feature's least share of the counts in any group of cells, if it is recorded."""
         return self._field("least_shares", None)

@@ -5,7 +5,7 @@ the short distances are mostly noise and the long ones are right. So both sets h
 by side, but at different weights.
 
 The constants were chosen on pbmc10k_cite, packer_counts and snare_counts unless a comment names
-another data set. docs/tables/ablation.md shows what each rule buys.
+another data set. benchmarks/ablation.md shows what each rule buys.
 """
 
 from dataclasses import dataclass
