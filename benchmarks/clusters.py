@@ -403,7 +403,7 @@ def audit_of_clusters() -> Iterator[Row]:
 
 
 def clusters_million() -> Iterator[Row]:
-    """Audit copies of 50,000 cells, with the counts in a store and the views in memory."""
+    """Audit near copies of 50,000 cells, with the counts in a store and the views in memory."""
     import zarr
 
     chunk, copies = _clustered(50_000), 20
@@ -414,8 +414,13 @@ def clusters_million() -> Iterator[Row]:
         store = zarr.open_group(path, use_consolidated=False)
         chunk.X.indptr = chunk.X.indptr.astype(np.int64)
         ad.io.write_elem(store, "X", chunk.X)
-        for _ in range(copies - 1):
-            ad.io.sparse_dataset(store["X"]).append(chunk.X)
+        for seed in range(copies - 1):
+            other = (
+                chunk.X.copy()
+            )  # with a few more counts, since exact copies are tested only once
+            other.data += np.random.default_rng(seed).random(other.nnz, np.float32) < 0.02
+            other.indptr = other.indptr.astype(np.int64)
+            ad.io.sparse_dataset(store["X"]).append(other)
         atlas = AnnData(ad.io.sparse_dataset(store["X"]), var=chunk.var)
         atlas.obsm = {key: np.tile(x, (copies, 1)) for key, x in chunk.obsm.items()}
         atlas.obs["cluster"] = pd.Categorical(np.tile(chunk.obs["cluster"], copies))

@@ -11,6 +11,9 @@ from helpers.counts import counts
 from helpers.measures import mantel, purity
 from helpers.representations import KEYS, views
 from helpers.storage import frozen
+from sc_consensus import _io
+from sc_consensus._io.base import counts as reading
+from sc_consensus._io.read.features import find_features
 
 pytestmark = pytest.mark.extended
 
@@ -135,6 +138,25 @@ def test_the_raw_counts_of_a_store_on_disk_are_read(how, dense, expected, tmp_pa
         adata.write_h5ad(path := tmp_path / "a.h5ad")
     opened = ad.read_h5ad(path, backed="r") if how == "backed" else ad.experimental.read_lazy(path)
     np.testing.assert_allclose(views(opened), expected, atol=1e-3)
+    opened.file.close()
+
+
+@pytest.mark.filterwarnings("ignore:.*zarr")
+@pytest.mark.parametrize("how", ["lazy", "backed"])
+def test_rows_on_disk_are_read_without_those_before_and_after(how, tmp_path, monkeypatch):
+    (adata := counts()).write_h5ad(path := tmp_path / "a.h5ad")
+    opened = ad.read_h5ad(path, backed="r") if how == "backed" else ad.experimental.read_lazy(path)
+    rows, read, among = np.array([101, 102, 170, 229]), [], reading.among
+
+    def watched(blocks, wanted):
+        read.extend(blocks)
+        return among(iter(read), wanted)
+
+    monkeypatch.setattr(reading, "_SPARSE_ROWS", 50)
+    monkeypatch.setattr(reading, "among", watched)
+    (features,) = find_features(_io.describe(opened), None)
+    np.testing.assert_array_equal(features.take(rows).toarray(), adata.X[rows].toarray())
+    assert [block.shape[0] for block in read] == [50, 50, 29]
     opened.file.close()
 
 

@@ -77,13 +77,14 @@ class Counts:
             yield self.checked(block)
 
     def take(self, rows: Ints) -> sparse.csr_matrix:
-        """Return ascending `rows`."""
+        """Return ascending `rows`. From a file, only the stretch that holds them is read."""
         if isinstance(self.matrix, np.ndarray) or sparse.issparse(self.matrix):
             x = self.matrix.tocsr() if sparse.issparse(self.matrix) else self.matrix
             step = min(_step(x), _THREAD_ROWS)
             parts = map_blocks(lambda a, b: self.checked(x[rows[a:b]]), len(rows), step)
         else:
-            parts = [self.checked(block[own]) for block, own in among(_blocks(self.matrix), rows)]
+            blocks = _blocks(self.matrix, int(rows[0]), int(rows[-1]) + 1)
+            parts = [self.checked(block[own]) for block, own in among(blocks, rows - rows[0])]
         return sparse.vstack(parts, format="csr")
 
     def sample(self) -> sparse.csr_matrix:
@@ -202,12 +203,13 @@ def _step(matrix: Any) -> int:
     return _SPARSE_ROWS if is_sparse(matrix) else max(1, _NUMBERS // matrix.shape[1])
 
 
-def _blocks(matrix: Any) -> Iterator[Any]:
+def _blocks(matrix: Any, start: int = 0, stop: int | None = None) -> Iterator[Any]:
+    stop = matrix.shape[0] if stop is None else stop
     if is_dask(matrix):
-        for chunk in matrix.rechunk({1: -1}).to_delayed()[:, 0]:
+        for chunk in matrix[start:stop].rechunk({1: -1}).to_delayed()[:, 0]:
             yield from _blocks(chunk.compute())
         return
     if is_sparse(matrix) and matrix.format != "csr":  # whose rows cannot be read apart
         matrix = (matrix if sparse.issparse(matrix) else matrix.to_memory()).tocsr()
-    for start in range(0, matrix.shape[0], step := _step(matrix)):
-        yield matrix[start : start + step]
+    for first in range(start, stop, step := _step(matrix)):
+        yield matrix[first : min(first + step, stop)]
