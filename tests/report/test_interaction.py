@@ -67,6 +67,13 @@ def test_the_answer_and_the_map_are_on_the_first_screen(browser, path, screen, s
         assert plot["width"] > 300
 
 
+def test_on_a_laptop_the_legend_is_on_the_first_screen_below_the_map(browser, path):
+    with opened(browser, path, viewport={"width": 1366, "height": 768}) as reader:
+        plot, legend = (reader.find(part).first.bounding_box() for part in (".map", ".legend"))
+        assert plot["y"] + plot["height"] <= legend["y"]
+        assert legend["y"] + legend["height"] <= 769
+
+
 def test_after_a_zoom_a_finding_shows_its_misplaced_cells_and_their_names_are_saved(reader, adata):
     reach = reader.model("map0", "x_range.end")
     reader.press("Move and zoom")
