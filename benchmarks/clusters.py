@@ -415,9 +415,8 @@ def clusters_million() -> Iterator[Row]:
         chunk.X.indptr = chunk.X.indptr.astype(np.int64)
         ad.io.write_elem(store, "X", chunk.X)
         for seed in range(copies - 1):
-            other = (
-                chunk.X.copy()
-            )  # with a few more counts, since exact copies are tested only once
+            # Some counts are raised, since exact copies would be tested only once.
+            other = chunk.X.copy()
             other.data += np.random.default_rng(seed).random(other.nnz, np.float32) < 0.02
             other.indptr = other.indptr.astype(np.int64)
             ad.io.sparse_dataset(store["X"]).append(other)

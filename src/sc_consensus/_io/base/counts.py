@@ -77,7 +77,7 @@ class Counts:
             yield self.checked(block)
 
     def take(self, rows: Ints) -> sparse.csr_matrix:
-        """Return ascending `rows`. From a file, only the stretch that holds them is read."""
+        """Return ascending `rows`. Unless a file is in CSC format, only their stretch is read."""
         if isinstance(self.matrix, np.ndarray) or sparse.issparse(self.matrix):
             x = self.matrix.tocsr() if sparse.issparse(self.matrix) else self.matrix
             step = min(_step(x), _THREAD_ROWS)

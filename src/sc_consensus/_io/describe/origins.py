@@ -76,8 +76,8 @@ class Origin:
 
     @property
     def is_normalised_as_today(self) -> bool:
-        """Whether the counts were normalised as this release does it."""
-        return not self._field("is_normalised_otherwise", False)
+        """Whether the counts were normalised as now, which began when assays were told apart."""
+        return self.is_of_one_assay
 
     @property
     def least_shares(self) -> Floats | None:

@@ -32,12 +32,7 @@ _ADDED_LATER: dict[str, dict[str, Any]] = {
     },
 }
 # Release 0.2.0 knew no assays, took all features for genes, and did not even out their noise.
-_BEFORE_ASSAYS = {
-    "assay": RNA.name,
-    "of_all_features": True,
-    "is_normalised_otherwise": True,
-    "model": {"equal_noise": {}},
-}
+_BEFORE_ASSAYS = {"assay": RNA.name, "of_all_features": True, "model": {"equal_noise": {}}}
 
 
 def upgraded(stored: Record) -> Record:
